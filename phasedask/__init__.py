@@ -1,0 +1,54 @@
+"""Run sequential-looking algorithms in parallel on Dask, with exactly the sequential answer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from phasedask.errors import ClusterError, InputError, PhaseDaskError
+
+if TYPE_CHECKING:
+    from phasedask.algorithms.lis import Subsequence, lis
+    from phasedask.algorithms.paths import ShortestPaths, shortest_paths
+    from phasedask.engine.runner import Runner
+    from phasedask.engine.trace import Trace
+    from phasedask.graph.graph import Graph
+    from phasedask.io.graphs import read_graph
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClusterError",
+    "Graph",
+    "InputError",
+    "PhaseDaskError",
+    "Runner",
+    "ShortestPaths",
+    "Subsequence",
+    "Trace",
+    "lis",
+    "read_graph",
+    "shortest_paths",
+]
+
+# Dask and numba take most of a second to import, so each name loads on first use.
+_HOMES = {
+    "Graph": "graph.graph",
+    "Runner": "engine.runner",
+    "ShortestPaths": "algorithms.paths",
+    "Subsequence": "algorithms.lis",
+    "Trace": "engine.trace",
+    "lis": "algorithms.lis",
+    "read_graph": "io.graphs",
+    "shortest_paths": "algorithms.paths",
+}
+
+if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'phasedask' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"phasedask.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""A folder for each problem: its function, result, programs and kernels."""

@@ -1,0 +1,264 @@
+"""The threads of one shard relax arcs together.
+
+Each thread has a lane: a queue that takes the vertices whose distance it lowers. It works on the
+front of its own lane, or of another that has fallen behind, so the threads stay level without a
+barrier. No thread waits for one that has not started.
+
+With windows, only the keys up to `LIMIT` may be taken. The last thread to run out of them opens
+the next window, as far as `HORIZON`.
+
+Distances are held as the int64 bits of their float64 values.
+"""
+
+from typing import NamedTuple
+
+from phasedask.arrays import EXACT_INTEGERS
+from phasedask.structures import radix_queue
+from phasedask.structures.atomics import back_off, fetch_min, load, lock, store, unlock
+from phasedask.structures.bits import as_bits, as_float, prefetch, unsigned
+from phasedask.structures.csr import Arcs, weight_of
+from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.radix_queue import EMPTY, FRONT, FULL, LOCK, SIZE, Queue, key_of
+
+MOST_BATCH = 64
+BATCH_CELLS = 2 * (MOST_BATCH + radix_queue.CHUNK_ENTRIES)
+LOWERED_CELLS = 2048
+_BATCHES_AHEAD = 4  # how far a thread may lead a lane before it helps there
+
+# The cells of `Frontier.control`. The last two change often, and have a cache line of their own.
+LIMIT, HORIZON, STOP, OVERFLOW, _GATE, _BUSY = 0, 1, 2, 3, 16, 17
+CONTROL_CELLS = 32
+
+
+class Frontier(NamedTuple):
+    distances: Array  # of the shard's own vertices, then of its ghosts
+    lanes: Array  # the cells of a radix queue in each row
+    control: Array
+    spilled: Array  # marks the vertices for which no lane had room
+    width: float  # of a window; 0 for none
+    cutoff: float
+    whole: bool  # the weights are integers, so no sum may be rounded
+
+
+@inline
+def extend(distance: int, weight: float, whole: bool) -> float:
+    """The length of a path and one more arc."""
+    start = as_float(distance)
+    total: float = start + weight
+    if total == EXACT_INTEGERS and whole and total - start != weight:
+        return total + 2  # 2**53 + 1 would round down, and pass for exact
+    return total
+
+
+@kernel
+def relax(
+    arcs: Arcs, frontier: Frontier, lane: int, most: int, budget: int, batch: Array, lowered: Array
+) -> tuple[int, int, int]:
+    """Work until the round is over or `budget` is spent. Returns (vertices, arcs, effort).
+
+    Effort is arcs and queue upkeep together. A batch holds about `most` vertices at most.
+    `batch` and `lowered` are this thread's scratch.
+    """
+    control, lanes = frontier.control, frontier.lanes
+    vertices = relaxed = upkeep = steps = reached = behind = 0
+    _enter(control)
+    while True:
+        limit = load(control, LIMIT)
+        source = _choose_lane(lanes, lane, steps, limit, behind)
+        spent = relaxed + upkeep >= budget
+        if source < 0 or spent or load(control, STOP):
+            if _leave_and_return(frontier, spent):
+                continue
+            return vertices, relaxed, relaxed + upkeep
+        count, moves = _take(frontier, source, limit, most, batch)
+        upkeep += 1 + (count + moves) // 4
+        steps += 1
+        if count and steps % _BATCHES_AHEAD == 0:
+            behind, reached = reached, key_of(batch[0], frontier.width)
+        count = _drop_stale(arcs, frontier.distances, batch, count)
+        vertices += count
+        relaxed += _relax_batch(arcs, frontier, lane, batch, count, lowered)
+
+
+@kernel
+def offer(frontier: Frontier, vertices: Array, distances: Array, lowered: Array) -> int:
+    """Lower these vertices to these distances, and return the least key that is still due."""
+    count = turn = 0
+    for i in range(len(vertices)):
+        if distances[i] < frontier.distances[vertices[i]]:
+            frontier.distances[vertices[i]] = distances[i]
+            lowered[2 * count], lowered[2 * count + 1] = distances[i], vertices[i]
+            count += 1
+        if 2 * count == LOWERED_CELLS or i == len(vertices) - 1:
+            _push(frontier, turn % len(frontier.lanes), lowered, count)
+            count, turn = 0, turn + 1
+    if frontier.width > 0:
+        _drop_stale_fronts(frontier, lowered)
+    return _least_front(frontier.lanes)
+
+
+@inline
+def _drop_stale_fronts(frontier: Frontier, entries: Array) -> None:
+    """A window that holds only stale entries must not cost a round."""
+    for lane in range(len(frontier.lanes)):
+        live = 0
+        while live == 0 and frontier.lanes[lane, FRONT] != EMPTY and not frontier.control[OVERFLOW]:
+            count, _ = _take(frontier, lane, frontier.lanes[lane, FRONT], 1, entries)
+            for i in range(count):
+                distance, vertex = entries[2 * i], entries[2 * i + 1]
+                entries[2 * live], entries[2 * live + 1] = distance, vertex
+                live += frontier.distances[vertex] == distance
+        _push(frontier, lane, entries, live)
+
+
+@inline
+def _least_front(lanes: Array) -> int:
+    least = EMPTY
+    for lane in range(len(lanes)):
+        least = min(least, load(lanes[lane], FRONT))
+    return least
+
+
+@inline
+def _choose_lane(lanes: Array, own: int, step: int, limit: int, behind: int) -> int:
+    """Our own lane, unless another is still at keys that we passed some batches ago."""
+    other = step % len(lanes)
+    front = load(lanes[other], FRONT)
+    if front < behind and front <= limit:
+        return other
+    for offset in range(len(lanes)):
+        lane = (own + offset) % len(lanes)
+        front = load(lanes[lane], FRONT)
+        if front <= limit and front != EMPTY:
+            return lane
+    return -1
+
+
+@outline
+def _take(frontier: Frontier, lane: int, limit: int, most: int, batch: Array) -> tuple[int, int]:
+    """Returns the size of the batch, and how many entries were moved to find it."""
+    cells = frontier.lanes[lane]
+    lock(cells, LOCK)
+    # Vertices taken together may have to be done again; a small share of the queue rarely is.
+    wanted = min(most, 1 + cells[SIZE] // 16)
+    count, moves = radix_queue.take(Queue(cells, frontier.width), limit, wanted, batch)
+    radix_queue.publish(cells)
+    unlock(cells, LOCK)
+    if count == FULL:
+        _overflow(frontier.control)
+    return max(count, 0), moves
+
+
+@outline
+def _push(frontier: Frontier, lane: int, lowered: Array, count: int) -> None:
+    cells = frontier.lanes[lane]
+    lock(cells, LOCK)
+    added = radix_queue.push(Queue(cells, frontier.width), lowered, count)
+    radix_queue.publish(cells)
+    unlock(cells, LOCK)
+    for i in range(added, count):
+        frontier.spilled[lowered[2 * i + 1]] = True
+        _overflow(frontier.control)
+
+
+@inline
+def _overflow(control: Array) -> None:
+    store(control, OVERFLOW, 1)
+    store(control, STOP, 1)
+
+
+@inline
+def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
+    """Keep the entries that no shorter path has overtaken, and start to fetch what they need."""
+    for i in range(count):
+        prefetch(distances, batch[unsigned(2 * i + 1)])
+        prefetch(arcs.offsets, batch[unsigned(2 * i + 1)])
+    live = 0
+    for i in range(count):
+        distance, vertex = batch[unsigned(2 * i)], batch[unsigned(2 * i + 1)]
+        batch[unsigned(2 * live)], batch[unsigned(2 * live + 1)] = distance, vertex
+        live += distances[unsigned(vertex)] == distance
+    for i in range(live):
+        first = arcs.offsets[unsigned(batch[unsigned(2 * i + 1)])]
+        prefetch(arcs.targets, first)
+        prefetch(arcs.weights, first * arcs.weight_step)
+    return live
+
+
+@inline
+def _relax_batch(
+    arcs: Arcs, frontier: Frontier, lane: int, batch: Array, count: int, lowered: Array
+) -> int:
+    distances, owned = frontier.distances, len(arcs.offsets) - 1
+    relaxed = waiting = 0
+    for i in range(count):
+        vertex = batch[unsigned(2 * i + 1)]
+        first, end = arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]
+        for arc in range(first, min(end, first + 16)):
+            prefetch(distances, arcs.targets[unsigned(arc)])
+    for i in range(count):
+        distance, vertex = batch[unsigned(2 * i)], batch[unsigned(2 * i + 1)]
+        first, end = arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]
+        relaxed += end - first
+        for arc in range(first, end):
+            if arc + 16 < end:
+                prefetch(distances, arcs.targets[unsigned(arc + 16)])
+            target = arcs.targets[unsigned(arc)]
+            length = extend(distance, weight_of(arcs, arc), frontier.whole)
+            offered = as_bits(length)
+            if offered >= distances[unsigned(target)] or length > frontier.cutoff:
+                continue
+            if offered >= fetch_min(distances, target, offered):
+                continue
+            if target < owned:
+                lowered[unsigned(2 * waiting)], lowered[unsigned(2 * waiting + 1)] = offered, target
+                waiting += 1
+                if 2 * waiting == LOWERED_CELLS:
+                    _push(frontier, lane, lowered, waiting)
+                    waiting = 0
+            elif frontier.width > 0:
+                # The ghost's owner may answer in the window after this one.
+                fetch_min(frontier.control, HORIZON, key_of(offered, frontier.width))
+    if waiting:
+        _push(frontier, lane, lowered, waiting)
+    return relaxed
+
+
+@inline
+def _enter(control: Array) -> None:
+    lock(control, _GATE)
+    control[_BUSY] += 1
+    unlock(control, _GATE)
+
+
+@inline
+def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
+    """Stop counting as busy, and wait for more work. False if this thread is done for now."""
+    control, lanes = frontier.control, frontier.lanes
+    lock(control, _GATE)
+    control[_BUSY] -= 1
+    if control[_BUSY] == 0 and not load(control, STOP):
+        # Nothing is in flight, so the lanes hold all that is left.
+        front = _least_front(lanes)
+        if front == EMPTY or front > control[HORIZON]:
+            store(control, STOP, 1)
+        elif frontier.width > 0:
+            store(control, LIMIT, front)
+    unlock(control, _GATE)
+    attempts = 0
+    while not spent and not load(control, STOP):
+        if load(control, _BUSY) == 0 or _worth_sharing(lanes, load(control, LIMIT)):
+            _enter(control)
+            return True
+        # Look ever less often, since each look slows the busy threads' writes.
+        for _ in range(1 + min(attempts // 8, 64)):
+            attempts = back_off(attempts)
+    return False
+
+
+@inline
+def _worth_sharing(lanes: Array, limit: int) -> bool:
+    for lane in range(len(lanes)):
+        if load(lanes[lane], SIZE) >= MOST_BATCH and load(lanes[lane], FRONT) <= limit:
+            return True
+    return False

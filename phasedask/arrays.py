@@ -1,0 +1,138 @@
+"""Users' sequences as checked NumPy vectors, and their order as int64 keys."""
+
+import datetime
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasedask.errors import InputError
+
+MOST_OBJECTS = 2**31 - 1  # positions and ranks are int32
+EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
+
+_NUMBERS = (Real, Decimal, np.bool_)
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
+    """A one-dimensional array of real numbers, or of `times`, with none missing or rounded.
+
+    It holds Python objects if no NumPy type can hold the values. It may share memory with `values`.
+    """
+    array = _as_array(values, name)
+    if array.ndim != 1:
+        found = f"shape {array.shape}" if array.ndim else type(values).__name__
+        raise InputError(f"{name} must be a one-dimensional sequence, not {found}")
+    if array.dtype == object:
+        array = _narrowed(array, name, times)
+    elif array.dtype.kind not in ("biufMm" if times else "biuf"):
+        if len(array):
+            raise _wrong_kind(name, 0, array[0], times)
+        array = np.empty(0)
+    # The minimum is NaN or NaT if any value is, and finding it takes no memory.
+    if array.dtype.kind in "fMm" and len(array) and np.isnan(array.min()):
+        missing = "NaN" if array.dtype.kind == "f" else "NaT"
+        raise InputError(f"{name}[{np.isnan(array).argmax()}] is {missing}")
+    return array
+
+
+def refuse_masked(values: Any, name: str) -> None:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name}[{np.ma.getmaskarray(values).argmax()}] is masked")
+
+
+def is_missing(value: Any) -> bool:
+    """None, NaN, NaT or pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except (TypeError, ArithmeticError):  # NA has no truth value, and a signalling NaN no equality
+        return True
+    except ValueError:  # an array
+        return False
+
+
+def is_number(value: Any) -> bool:
+    """Whether `vector` takes this as a real number."""
+    return isinstance(value, _NUMBERS) and not is_missing(value)
+
+
+def comparable(values: NDArray[Any], name: str) -> NDArray[Any]:
+    """A vector in the same order that `order_keys` can read a slice at a time."""
+    if values.dtype != object and values.dtype.itemsize <= 8:
+        return values
+    try:
+        return np.unique(values, return_inverse=True)[1]
+    except TypeError as error:
+        raise InputError(f"{name} cannot be put in order: {error}") from None
+
+
+def order_keys(values: NDArray[Any], *, reverse: bool = False) -> NDArray[np.int64]:
+    """Contiguous read-only int64 keys that compare as the values do, without a copy if possible."""
+    kind = values.dtype.kind
+    if kind == "f":
+        keys = np.add(values, 0.0, dtype=np.float64).view(np.int64)  # turns -0.0 into 0.0
+        keys ^= (keys >> 63) & np.iinfo(np.int64).max
+    elif kind == "u" and values.dtype.itemsize == 8:
+        keys = values.astype(np.int64) ^ np.iinfo(np.int64).min
+    else:
+        keys = np.require(values, np.int64, ["C", "A"])
+    keys = ~keys if reverse else keys.view()
+    keys.flags.writeable = False
+    return keys
+
+
+def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """The shards' parts of a result as one writable array, without a copy if there is one part."""
+    return np.concatenate(parts) if len(parts) > 1 else np.require(parts[0], None, "W")
+
+
+def _as_array(values: Any, name: str) -> NDArray[Any]:
+    refuse_masked(values, name)
+    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
+        return np.asarray(values.to_numpy(f"datetime64[{values.dtype.unit}]"))  # as UTC
+    try:
+        array = np.asarray(values)
+    except ValueError:  # ragged
+        return np.fromiter(values, object)
+    if hasattr(values, "dtype") or array.ndim != 1:
+        return array
+    # NumPy turns a list of mixed kinds into text, and rounds large integers among floats.
+    rounded = array.dtype.kind == "f" and bool((np.abs(array) >= np.float64(EXACT_INTEGERS)).any())
+    return np.fromiter(values, object) if rounded or array.dtype.kind in "USc" else array
+
+
+def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:
+    allowed = _NUMBERS + _TIMES if times else _NUMBERS
+    for position, value in enumerate(objects):
+        if is_missing(value):
+            raise InputError(f"{name}[{position}] is missing ({value!r})")
+        if not isinstance(value, allowed):
+            raise _wrong_kind(name, position, value, times)
+    if all(isinstance(value, float) for value in objects):
+        return objects.astype(np.float64)
+    # NumPy's scalars round when they are compared across types; Python's do not.
+    plain = [value.item() if _is_numpy_number(value) else value for value in objects]
+    if all(isinstance(value, int) and -(2**63) <= value < 2**63 for value in plain):
+        return np.array(plain, np.int64)
+    return np.fromiter(plain, object)
+
+
+def _is_numpy_number(value: Any) -> bool:
+    return isinstance(value, np.generic) and value.dtype.kind in "biuf"
+
+
+def all_whole(values: NDArray[Any]) -> bool:
+    """Whether a vector holds integers, by type."""
+    if values.dtype == object:
+        return all(isinstance(value, Integral) for value in values)
+    return values.dtype.kind in "biu"
+
+
+def _wrong_kind(name: str, position: int, value: Any, times: bool) -> InputError:
+    wanted = "a real number or a time" if times else "a real number"
+    shown = str(value) if isinstance(value, np.str_) else value
+    return InputError(f"{name}[{position}] is {shown!r}, not {wanted}")

@@ -1,0 +1,148 @@
+"""Rounds on a `distributed` cluster: a shard for each worker, and messages straight between them."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+from dask.delayed import Delayed
+from dask.utils import parse_timedelta
+from distributed import Client, KilledWorker, get_worker
+from distributed.protocol import to_serialize
+from distributed.utils import sync
+
+from phasedask.engine import shards
+from phasedask.engine.plan import Plan, Resources
+from phasedask.engine.shards import Parcel, Post, Report, ShardLost, Ticket
+from phasedask.errors import ClusterError
+
+# A task pinned to a worker that has left waits for ever, so a slow round is checked this often.
+_POLL_SECONDS = 0.5
+
+
+class Cluster:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._available: list[str] = []
+        self._homes: tuple[str, ...] = ()
+
+    def resources(self) -> Resources:
+        workers = self._running_workers() or self._first_workers()
+        self._available = sorted(workers)
+        threads = min(worker["nthreads"] for worker in workers.values())
+        memory = min(worker["memory_limit"] or math.inf for worker in workers.values())
+        return Resources(len(workers), threads, memory, round_seconds=0.025)
+
+    def begin(self, plan: Plan) -> Post:
+        workers = self._available
+        self._homes = tuple(workers[shard % len(workers)] for shard in range(plan.shards))
+        return _WorkerPost(self._homes)
+
+    def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
+        return dask.annotate(workers=[self._homes[shard]], allow_other_workers=False, retries=0)
+
+    def ship(self, shard: int, parcel: Parcel) -> Any:
+        with self._watching():
+            return self._client.scatter(parcel, workers=[self._homes[shard]], hash=False, timeout=5)
+
+    def compute(self, tasks: Sequence[Delayed]) -> list[Report]:
+        with self._watching():
+            # Optimising would drop the annotations that pin tasks.
+            futures = self._client.compute(list(tasks), optimize_graph=False)
+            try:
+                for future in futures:
+                    while not future.done():
+                        try:
+                            future.exception(timeout=_POLL_SECONDS)
+                        except TimeoutError:
+                            self._check_homes()
+                return list(self._client.gather(futures))
+            finally:
+                # A traceback that someone keeps would otherwise keep the round's tasks alive.
+                for future in futures:
+                    future.release()
+
+    def close(self, run: str) -> None:
+        with contextlib.suppress(OSError, ClusterError):  # what is gone holds no shard
+            listed = self._workers()
+            homes = [home for home in set(self._homes) if home in listed]
+            if homes:
+                self._client.run(shards.close, run, workers=homes, on_error="ignore")
+
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Tell the loss of a worker from an error in the program, which passes as it is."""
+        try:
+            yield
+        except (KilledWorker, CancelledError) as error:
+            self._check_homes()
+            raise ShardLost(f"a task was lost ({error!r})") from error
+        except Exception:
+            self._check_homes()
+            raise
+
+    def _check_homes(self) -> None:
+        running = self._running_workers()
+        for home in self._homes:
+            if home not in running:
+                raise ShardLost(f"worker {home} has left or paused")
+
+    def _workers(self) -> dict[str, Any]:
+        if self._client.status != "running":
+            raise ClusterError(f"the Dask client is {self._client.status}")
+        try:
+            identity = self._client.sync(self._client.scheduler.identity, n_workers=-1)
+        except OSError as error:
+            raise ClusterError(f"the scheduler cannot be reached: {error}") from error
+        return dict(identity["workers"])
+
+    def _running_workers(self) -> dict[str, Any]:
+        return {key: info for key, info in self._workers().items() if info["status"] == "running"}
+
+    def _first_workers(self) -> dict[str, Any]:
+        seconds = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        with contextlib.suppress(TimeoutError):
+            self._client.wait_for_workers(1, timeout=seconds)
+        if workers := self._running_workers():
+            return workers
+        raise ClusterError(f"the cluster has no running worker after {seconds:g} s")
+
+
+@dataclass(frozen=True)
+class _WorkerPost:
+    homes: tuple[str, ...]
+
+    def worker(self) -> str:
+        return get_worker().address
+
+    def open(self) -> None:
+        get_worker().handlers["phasedask_receive"] = _receive
+
+    def deliver(self, ticket: Ticket, messages: Mapping[int, Any]) -> None:
+        worker = get_worker()
+
+        async def push(receiver: int, message: Any) -> None:
+            address = [ticket.run, ticket.round, ticket.shard, int(receiver)]
+            if self.homes[receiver] == worker.address:
+                _receive(address, Parcel(message))
+            else:
+                await worker.rpc(self.homes[receiver]).phasedask_receive(
+                    address=address, parcel=to_serialize(Parcel(message))
+                )
+
+        async def push_all() -> None:
+            await asyncio.gather(*(push(*item) for item in messages.items()))
+
+        try:
+            sync(worker.loop, push_all)
+        except OSError as error:
+            raise ShardLost(f"a message from {worker.address} was not delivered") from error
+
+
+def _receive(address: Sequence[Any], parcel: Parcel) -> None:
+    run, round_, sender, receiver = address
+    shards.receive(run, round_, sender, receiver, parcel.content)

@@ -1,0 +1,87 @@
+"""How many shards and partitions a run uses, and why."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from phasedask.engine.program import Size
+
+ROUNDS_PER_SHARD = 10  # a shard has to bring the work of this many empty rounds
+_SECONDS_PER_PARTITION = 0.002  # less would hardly pay for starting a task
+_MEMORY_SHARE = 0.5  # of a worker's limit; shards cannot spill, and messages need room too
+
+
+class Resources(NamedTuple):
+    """What the place that runs the rounds has to offer."""
+
+    workers: int
+    threads: int  # of each worker
+    memory: float  # bytes of each worker
+    round_seconds: float  # what an empty round costs there
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The shape of a run.
+
+    Attributes
+    ----------
+    shards, threads
+        The number of shards, and the most partitions on each.
+    fuse
+        Whether a round may cover many phases.
+    fixed
+        Whether the caller chose the shards, so that the run neither plans small nor gathers.
+    round_seconds
+        The assumed cost of an empty round, against which work is weighed.
+    shard_bytes
+        The most that one worker should hold.
+    reason
+        The choice in words.
+    """
+
+    shards: int
+    threads: int
+    fuse: bool
+    fixed: bool
+    round_seconds: float
+    shard_bytes: float
+    reason: str
+
+    @property
+    def band_seconds(self) -> float:
+        """The least work that a shard should do between two exchanges."""
+        return 4 * self.round_seconds
+
+    def partitions(self, seconds: float) -> int:
+        """How many tasks should share this much work on one shard."""
+        if self.fixed:
+            return self.threads
+        return _parts(seconds, _SECONDS_PER_PARTITION, self.threads)
+
+
+def make_plan(
+    size: Size, resources: Resources, shards: int | None, threads: int | None, fuse: bool
+) -> Plan:
+    shard_bytes = resources.memory * _MEMORY_SHARE
+    work = f"about {size.seconds:.2g} s of work"
+    if shards is not None:
+        count, reason = shards, f"shards={shards} was asked for"
+    elif resources.workers == 1:
+        count, reason = 1, f"{work} on one worker, whose threads share one shard"
+    else:
+        count = _parts(size.seconds, ROUNDS_PER_SHARD * resources.round_seconds, resources.workers)
+        reason = f"{work} pays for {count} of {resources.workers} workers"
+        for_memory = min(math.ceil(size.nbytes / shard_bytes), resources.workers)
+        if for_memory > count:
+            count = for_memory
+            reason = f"{size.nbytes / 1e6:,.0f} MB need {count} of {resources.workers} workers"
+    count = max(1, min(count, size.objects))
+    if threads is None:
+        threads = max(1, resources.threads // math.ceil(count / resources.workers))
+    fixed = shards is not None
+    return Plan(count, threads, fuse, fixed, resources.round_seconds, shard_bytes, reason)
+
+
+def _parts(seconds: float, seconds_each: float, most: int) -> int:
+    return max(1, min(int(seconds / seconds_each), most))

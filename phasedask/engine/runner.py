@@ -1,0 +1,127 @@
+"""The user's choice of where and how to run, and the loop of attempts."""
+
+import sys
+import traceback
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+import dask.base
+
+from phasedask.checks import flag, whole_number
+from phasedask.engine.place import Place, ThisProcess
+from phasedask.engine.plan import make_plan
+from phasedask.engine.program import Program
+from phasedask.engine.progress import Progress
+from phasedask.engine.run import Run
+from phasedask.engine.shards import ShardLost
+from phasedask.errors import ClusterError, InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how an algorithm runs. The result is the same on every runner.
+
+    Parameters
+    ----------
+    client
+        A `distributed.Client`. By default the active one if there is one, and otherwise threads in
+        this process.
+    shards
+        Use exactly this many shards (fewer only if there are fewer objects), in-process too. By
+        default a run uses no more shards and tasks than its input pays for.
+    threads
+        The most partitions on each shard. By default the threads that its worker has.
+    fuse
+        False gives the paper's schedule, a round for each phase. It is far slower, and meant for
+        study.
+    progress
+        Whether to show a bar. By default one appears on a terminal or in a notebook once a run
+        passes a second.
+    retries
+        How often a run starts again after losing a worker.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> result = ph.lis([3, 1, 4, 1, 5, 9, 2, 6], runner=ph.Runner(shards=3))
+    >>> result.length, result.trace.plan.shards
+    (4, 3)
+    """
+
+    client: "Client | None" = None
+    _: KW_ONLY
+    shards: int | None = None
+    threads: int | None = None
+    fuse: bool = True
+    progress: bool | None = None
+    retries: int = 2
+
+    def __post_init__(self) -> None:
+        for name in ("shards", "threads"):
+            if (count := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(count, name, least=1))
+        whole_number(self.retries, "retries", least=0)
+        flag(self.fuse, "fuse")
+        if self.progress is not None:
+            flag(self.progress, "progress")
+        if self.client is not None:
+            from distributed import Client
+
+            if not isinstance(self.client, Client):
+                kind = type(self.client).__name__
+                raise InputError(f"client must be a distributed.Client, not {kind}")
+
+
+def execute(program: Program[Answer], runner: Runner | None) -> Answer:
+    """Drive a program to its answer, from the start again whenever a worker is lost."""
+    if runner is None:
+        runner = Runner()
+    if not isinstance(runner, Runner):
+        raise InputError(f"runner must be a phasedask.Runner, not {type(runner).__name__}")
+    place, size, restarts = _place_of(runner), program.size, 0
+    while True:
+        plan = make_plan(size, place.resources(), runner.shards, runner.threads, runner.fuse)
+        progress = Progress(program.name, runner.progress)
+        run = Run(program.name, size, plan, place, progress)
+        run.trace.restarts = restarts
+        try:
+            return program.drive(run)
+        except ShardLost as lost:
+            if restarts == runner.retries:
+                raise ClusterError(f"{lost}, and retries={runner.retries} is spent") from lost
+            restarts += 1
+        except KeyboardInterrupt as interrupt:
+            # A prompt keeps its last traceback, and with it the tasks and data of this round.
+            traceback.clear_frames(interrupt.__traceback__)
+            raise
+        finally:
+            progress.close()
+            run.close()
+
+
+def _place_of(runner: Runner) -> Place:
+    client = _active_client() if runner.client is None else runner.client
+    if client is None:
+        return ThisProcess()
+    if client.asynchronous:
+        raise InputError("the Dask client is asynchronous; phasedask needs a blocking one")
+    from phasedask.engine.cluster import Cluster
+
+    return Cluster(client)
+
+
+def _active_client() -> "Client | None":
+    if "distributed" not in sys.modules:  # then there is none, and importing it is slow
+        return None
+    from distributed import Client
+    from distributed.utils import thread_state
+
+    if hasattr(thread_state, "key"):
+        return None  # inside a task, whose thread our pinned tasks might wait for
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, Client) else None

@@ -1,0 +1,182 @@
+"""The worker's side of a run: where shards live, and the tasks that change them.
+
+Shards are kept here under their run's id, out of Dask's sight, since Dask may spill, copy or
+recompute a task's result. Dask may also run a task twice, or on a new worker with an old address.
+So every task carries a ticket, and one that does not match its shard ends the attempt.
+"""
+
+import sys
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from phasedask.engine.program import Step, Task
+from phasedask.engine.trace import TaskRecord
+
+
+class ShardLost(Exception):
+    """The attempt cannot go on, but a new one from the input could."""
+
+
+class Post(Protocol):
+    """Carries messages from the worker that runs a task to the other shards."""
+
+    def worker(self) -> str: ...
+
+    def open(self) -> None: ...
+
+    def deliver(self, ticket: "Ticket", messages: Mapping[int, Any]) -> None: ...
+
+
+class Ticket(NamedTuple):
+    run: str
+    round: int
+    shard: int
+    post: Post
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Keeps Dask from looking inside a value, which it would otherwise take apart and rebuild."""
+
+    content: Any
+
+
+@dataclass
+class Report:
+    """What one shard sends to the driver at the end of a round."""
+
+    value: Any = None
+    tasks: list[TaskRecord] = field(default_factory=list)
+    counters: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass
+class _Slot:
+    state: Any = None
+    round: int = -1
+    started: set[tuple[str, int]] = field(default_factory=set)
+    processed: int = 0
+    report: Report = field(default_factory=Report)
+    inboxes: dict[int, dict[int, Any]] = field(default_factory=dict)  # by round, then by sender
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def admit(self, ticket: Ticket, kind: str, partition: int = 0) -> bool:
+        """Let a task in, once. True if it is the first of its round. Needs the lock."""
+        first = ticket.round > self.round
+        if first:
+            self.round, self.started, self.processed, self.report = ticket.round, set(), 0, Report()
+        if ticket.round < self.round or (kind, partition) in self.started:
+            raise ShardLost(f"a {kind} task of round {ticket.round} ran twice")
+        self.started.add((kind, partition))
+        return first
+
+
+_slots: dict[tuple[str, int], _Slot] = {}
+# A load task that was under way when its run closed must not leave a shard behind.
+_closed: deque[str] = deque(maxlen=1024)
+_registry_lock = threading.Lock()
+
+
+def load(ticket: Ticket, setup: Callable[[Any], Any], piece: Parcel) -> Report:
+    ticket.post.open()
+    with _registry_lock:
+        if ticket.run not in _closed:
+            _slots.setdefault((ticket.run, ticket.shard), _Slot())
+
+    def build(slot: _Slot) -> None:
+        slot.state = setup(piece.content)
+
+    return _alone(ticket, "load", build)
+
+
+def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: int) -> None:
+    slot, start = _find(ticket.run, ticket.shard), time.time()
+    with slot.lock:
+        if slot.admit(ticket, "process", partition):
+            step.prepare(slot.state)
+    task = Task(partition, partitions, slot.cancelled)
+    objects = step.process(slot.state, task)
+    with slot.lock:
+        slot.processed += 1
+        last = slot.processed == partitions and not slot.cancelled.is_set()
+    messages = step.send(slot.state) if last else {}
+    sending = time.time()
+    if messages:
+        ticket.post.deliver(ticket, messages)
+    end, sizes = time.time(), {int(shard): _nbytes(sent) for shard, sent in messages.items()}
+    worker, seconds, exchange = ticket.post.worker(), end - start, end - sending
+    record = TaskRecord(
+        "process", worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes
+    )
+    with slot.lock:
+        slot.report.tasks.append(record)
+        slot.report.counters.update(task.counters)
+
+
+def barrier(*_processed: None) -> None:
+    """Done when every message of the round is delivered. It keeps the graph's edges linear."""
+
+
+def reconcile(ticket: Ticket, step: Step[Any, Any], *_after: None) -> Report:
+    def take_in(slot: _Slot) -> Any:
+        inbox = slot.inboxes.pop(ticket.round, {})
+        return step.reconcile(slot.state, dict(sorted(inbox.items())))
+
+    return _alone(ticket, "reconcile", take_in)
+
+
+def collect(ticket: Ticket, read: Callable[[Any], Any]) -> Report:
+    return _alone(ticket, "collect", lambda slot: read(slot.state))
+
+
+def receive(run: str, round_: int, sender: int, receiver: int, message: Any) -> None:
+    # No lock: this runs on a worker's event loop, which must not wait for a task.
+    _find(run, receiver).inboxes.setdefault(round_, {})[sender] = message
+
+
+def close(run: str) -> None:
+    """Free a run's shards in this process, and tell its running tasks to return."""
+    with _registry_lock:
+        _closed.append(run)
+        for key in [key for key in _slots if key[0] == run]:
+            slot = _slots.pop(key)
+            slot.cancelled.set()
+
+
+def held() -> int:
+    """How many shards this process holds."""
+    return len(_slots)
+
+
+def _find(run: str, shard: int) -> _Slot:
+    try:
+        return _slots[run, shard]
+    except KeyError:
+        raise ShardLost(f"shard {shard} is no longer on its worker") from None
+
+
+def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
+    """Run the task that ends a shard's round, and hand over the round's report."""
+    slot, start = _find(ticket.run, ticket.shard), time.time()
+    with slot.lock:
+        slot.admit(ticket, kind)
+        value = work(slot)
+    seconds = time.time() - start
+    record = TaskRecord(kind, ticket.post.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {})
+    tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
+    return Report(value, [*tasks, record], slot.report.counters)
+
+
+def _nbytes(message: Any) -> int:
+    if isinstance(message, np.ndarray):
+        return message.nbytes
+    if isinstance(message, tuple | list):
+        return sum(map(_nbytes, message))
+    return sys.getsizeof(message)

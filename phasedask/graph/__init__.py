@@ -1,0 +1,1 @@
+"""The Graph type, the conversions into it, and its division into shards."""

@@ -1,0 +1,119 @@
+"""Edges from SciPy, NetworkX and pandas."""
+
+from typing import Any
+
+import numpy as np
+
+from phasedask import arrays
+from phasedask.errors import InputError
+from phasedask.graph.edges import Edges, check_weights, from_labels, from_positions
+from phasedask.graph.labels import Labels, listed_labels
+from phasedask.structures.csr import make_arcs
+from phasedask.structures.jit import Array
+
+
+def from_scipy(matrix: Any, directed: bool, *, borrow: bool) -> Edges:
+    """With `borrow`, the result may share the matrix's arrays, and must not outlive the call."""
+    import scipy.sparse
+
+    if not scipy.sparse.issparse(matrix):
+        raise InputError(f"matrix must be a SciPy sparse array, not {type(matrix).__name__}")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"matrix must be square to be a graph, but has shape {matrix.shape}")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"matrix must hold real numbers, not {matrix.dtype}")
+    labels = Labels(range(matrix.shape[0]))
+    if matrix.format not in ("csr", "csc"):
+        entries = matrix.tocoo()  # which keeps repeated entries apart
+        if not len(entries.row) == len(entries.col) == len(entries.data):
+            raise InputError("matrix.row, matrix.col and matrix.data differ in length")
+        _check_range(entries.row, len(labels), "matrix.row")
+        _check_range(entries.col, len(labels), "matrix.col")
+        return from_positions(labels, entries.row, entries.col, entries.data, directed)
+    offsets, minors, data = _compressed(matrix)
+    if matrix.format == "csr" and (directed or _is_symmetric(matrix)):
+
+        def describe(arc: int) -> str:
+            return f"the edge from {offsets.searchsorted(arc, 'right') - 1} to {minors[arc]}"
+
+        values, whole, negative = check_weights(data, describe)
+        if not borrow:
+            offsets, minors, values = offsets.copy(), minors.copy(), np.array(values)
+        return Edges(labels, make_arcs(offsets, minors, values), directed, whole, negative)
+    majors = np.repeat(np.arange(len(labels), dtype=np.int32), np.diff(offsets))
+    sources, targets = (majors, minors) if matrix.format == "csr" else (minors, majors)
+    return from_positions(labels, sources, targets, data, directed)
+
+
+def from_networkx(graph: Any, weight: Any) -> Edges:
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"G must be a NetworkX graph, not {type(graph).__name__}")
+    if callable(weight):
+        raise InputError("weight must name an edge attribute; store a function's values in one")
+    position = {node: number for number, node in enumerate(graph)}
+    edges = list(graph.edges(data=False if weight is None else weight, default=1))
+    sources = np.array([position[edge[0]] for edge in edges], np.int32)
+    targets = np.array([position[edge[1]] for edge in edges], np.int32)
+    weights = None
+    if weight is not None:
+        try:
+            weights = arrays.vector([edge[2] for edge in edges], "weights", times=False)
+        except InputError:
+            u, v, value = next(edge for edge in edges if not arrays.is_number(edge[2]))
+            raise InputError(
+                f"the edge from {u!r} to {v!r} has {weight!r} = {value!r}, which is not a number"
+            ) from None
+    return from_positions(listed_labels(graph), sources, targets, weights, graph.is_directed())
+
+
+def from_frame(frame: Any, source: Any, target: Any, weight: Any, directed: bool) -> Edges:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"frame must be a pandas DataFrame, not {type(frame).__name__}")
+
+    def column(name: Any) -> Any:
+        found = list(frame.columns).count(name)
+        if found != 1:
+            names = ", ".join(map(repr, frame.columns))
+            raise InputError(f"frame has {found or 'no'} columns named {name!r}; it has {names}")
+        return frame[name]
+
+    weights = None
+    if weight is not None:
+        weights = arrays.vector(column(weight), f"frame[{weight!r}]", times=False)
+    names = f"frame[{source!r}]", f"frame[{target!r}]"
+    return from_labels(column(source), column(target), weights, directed, names=names)
+
+
+def _compressed(matrix: Any) -> tuple[Array, Array, Array]:
+    """A CSR or CSC matrix's arrays. SciPy does not check them in full, and users may edit them."""
+    offsets, count = matrix.indptr, matrix.shape[0]
+    if len(offsets) != count + 1 or offsets.dtype.kind != "i" or offsets[0] != 0:
+        raise InputError(f"matrix.indptr must be {count + 1} integers that start with 0")
+    if (falling := offsets[1:] < offsets[:-1]).any():
+        raise InputError(f"matrix.indptr[{falling.argmax() + 1}] is less than the one before")
+    entries = offsets[-1]
+    if entries > min(len(matrix.indices), len(matrix.data)):
+        raise InputError(f"matrix.indptr ends at {entries}, past the end of the matrix's entries")
+    _check_range(matrix.indices[:entries], count, "matrix.indices")
+    return offsets, matrix.indices[:entries], matrix.data[:entries]
+
+
+def _check_range(indices: Array, count: int, name: str) -> None:
+    if indices.dtype not in (np.int32, np.int64):
+        raise InputError(f"{name} must be int32 or int64, not {indices.dtype}")
+    # Read without a sign, a negative index is huge, so one pass checks both ends.
+    outside = indices.view(f"u{indices.itemsize}")
+    if len(indices) and outside.max() >= count:
+        first = int((outside >= count).argmax())
+        raise InputError(f"{name}[{first}] is {indices[first]}, outside 0 to {count - 1}")
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    """Whether both directions are stored already, in the same order."""
+    mirrored = matrix.tocsc()
+    parts = ("indptr", "indices", "data")
+    return all(np.array_equal(getattr(matrix, part), getattr(mirrored, part)) for part in parts)

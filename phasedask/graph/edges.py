@@ -1,0 +1,103 @@
+"""Checked edges, whatever form they came in, as compressed sparse rows."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask import arrays
+from phasedask.arrays import EXACT_INTEGERS
+from phasedask.errors import InputError
+from phasedask.graph.labels import Labels, label_vector, listed_labels, sorted_labels
+from phasedask.structures.csr import Arcs, group_by_source, make_arcs
+from phasedask.structures.jit import Array
+
+
+class Weights(NamedTuple):
+    values: Array | None  # float64; None if every edge weighs 1
+    whole: bool  # they were integers
+    negative: str | None  # the first that is, in words
+
+
+class Edges(NamedTuple):
+    """An undirected edge is an arc in each direction. Parallel edges are all kept."""
+
+    labels: Labels
+    arcs: Arcs
+    directed: bool
+    whole: bool
+    negative: str | None
+
+
+def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:
+    """`describe(i)` names edge i for the user."""
+    if weights is None:
+        return Weights(None, True, None)
+    if not (type(weights) is np.ndarray and weights.ndim == 1 and weights.dtype.kind in "biuf"):
+        weights = arrays.vector(weights, "weights", times=False)
+    whole = arrays.all_whole(weights)
+    try:
+        values = weights.astype(np.float64, copy=False)
+    except OverflowError:
+        raise InputError(f"{describe(int(abs(weights).argmax()))} is too heavy") from None
+    least, negative = values.min(initial=0), None
+    if np.isnan(least):
+        raise InputError(f"{describe(int(np.isnan(values).argmax()))} has weight NaN")
+    if least < 0:
+        first = int((values < 0).argmax())
+        negative = f"{describe(first)} has the negative weight {weights[first]}"
+    if whole and values.max(initial=0) >= EXACT_INTEGERS:
+        # 2**53 + 1 has been rounded down, and would pass for exact.
+        values[(values == EXACT_INTEGERS) & (weights > EXACT_INTEGERS)] = EXACT_INTEGERS + 2
+    return Weights(values, whole, negative)
+
+
+def from_labels(
+    u: Any,
+    v: Any,
+    weights: Any,
+    directed: bool,
+    nodes: Any = None,
+    *,
+    names: tuple[str, str] = ("u", "v"),
+    place: Callable[[int], str] = "position {}".format,
+) -> Edges:
+    u, v = label_vector(u, names[0]), label_vector(v, names[1])
+    if len(u) != len(v):
+        raise InputError(f"{names[0]} has {len(u)} elements, but {names[1]} has {len(v)}")
+    if weights is not None:
+        if not hasattr(weights, "__len__") or getattr(weights, "ndim", 1) == 0:
+            raise InputError(f"weights must be a sequence, not {type(weights).__name__}")
+        if len(weights) != len(u):
+            raise InputError(f"weights has {len(weights)} elements, but {names[0]} has {len(u)}")
+    if nodes is None:
+        labels, sources, targets = sorted_labels(u, v)
+    else:
+        labels = listed_labels(nodes)
+        sources, targets = labels.positions(u, names[0]), labels.positions(v, names[1])
+    return from_positions(labels, sources, targets, weights, directed, place)
+
+
+def from_positions(
+    labels: Labels,
+    sources: Array,
+    targets: Array,
+    weights: Any,
+    directed: bool,
+    place: Callable[[int], str] | None = None,
+) -> Edges:
+    """Edges between positions that are known to lie in range."""
+
+    def describe(edge: int) -> str:
+        ends = f"the edge from {labels[sources[edge]]!r} to {labels[targets[edge]]!r}"
+        return ends if place is None else f"{ends} ({place(edge)})"
+
+    values, whole, negative = check_weights(weights, describe)
+    if not directed:
+        twice = sources != targets
+        sources, targets = np.r_[sources, targets[twice]], np.r_[targets, sources[twice]]
+        values = None if values is None else np.r_[values, values[twice]]
+    offsets, order = group_by_source(sources, len(labels))
+    values = None if values is None else values[order]
+    arcs = make_arcs(offsets, targets.astype(np.int32, copy=False)[order], values)
+    return Edges(labels, arcs, directed, whole, negative)

@@ -1,0 +1,154 @@
+"""Users' vertex labels, and their positions."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phasedask import arrays
+from phasedask.errors import InputError
+from phasedask.structures.jit import Array, frozen
+
+
+class Labels:
+    """Distinct labels in a fixed order. A `range` is kept as it is, and costs nothing."""
+
+    def __init__(self, labels: range | Array) -> None:
+        if len(labels) > arrays.MOST_OBJECTS:
+            raise InputError(f"the graph has {len(labels):,} vertices; the limit is 2**31 - 1")
+        self._labels = labels
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __getitem__(self, position: int) -> Any:
+        label = self._labels[position]
+        return label.item() if isinstance(label, np.generic) else label
+
+    @cached_property
+    def array(self) -> Array:
+        labels = self._labels
+        if isinstance(labels, range):
+            labels = np.arange(labels.start, labels.stop)
+        return frozen(labels)
+
+    def find(self, wanted: Array) -> Array:
+        """The position of each wanted label, or -1."""
+        labels = self._labels
+        if isinstance(labels, range) and wanted.dtype == np.int64:
+            inside = (wanted >= labels.start) & (wanted < labels.stop)
+            return np.where(inside, wanted - labels.start, -1)
+        if wanted.dtype == self.array.dtype == np.int64 and self._is_sorted:
+            positions = np.minimum(self.array.searchsorted(wanted), len(self) - 1)
+            return np.where(self.array[positions] == wanted, positions, -1)
+        # Across types, pandas would compare large integers as floats.
+        same_type = wanted.dtype == self.array.dtype
+        index = self._index if same_type else _index_of(self.array.astype(object))
+        return np.asarray(index.get_indexer(_index_of(wanted.astype(index.dtype))))
+
+    def positions(self, wanted: Array, name: str, *, numbered: bool = True) -> Array:
+        """Like `find`, but an unknown label is an error."""
+        try:
+            positions = self.find(wanted)
+        except TypeError as error:
+            raise InputError(f"{name} cannot name a vertex: {error}") from None
+        if len(positions) and positions.min() < 0:
+            first = int(positions.argmin())
+            place = f"{name}[{first}]" if numbered else name
+            label = wanted[first : first + 1].tolist()[0]
+            raise InputError(f"{place} is {label!r}, which is not a vertex of the graph")
+        return positions
+
+    def position(self, label: Any, name: str) -> int:
+        if arrays.is_missing(label):
+            raise InputError(f"{name} is {label!r}, which is not a vertex of the graph")
+        return int(self.positions(label_vector([label], name), name, numbered=False)[0])
+
+    @cached_property
+    def _is_sorted(self) -> bool:
+        return len(self) > 0 and bool((self.array[1:] > self.array[:-1]).all())
+
+    @cached_property
+    def _index(self) -> Any:
+        return _index_of(self.array)
+
+
+def label_vector(values: Any, name: str) -> Array:
+    """Labels as int64 where they all fit, and otherwise as the Python objects that they are."""
+    arrays.refuse_masked(values, name)
+    if _is_int64_range(values):
+        return np.arange(values.start, values.stop, values.step)
+    if isinstance(values, str | bytes) or not np.iterable(values):
+        raise InputError(f"{name} must be a sequence of labels, not {type(values).__name__}")
+    array = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a one-dimensional sequence, not shape {array.shape}")
+    if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
+        return array.astype(np.int64, copy=False)
+    if array.dtype == object and all(map(_is_int64, array)):
+        return array.astype(np.int64)
+    import pandas as pd
+
+    if (missing := pd.isna(array)).any():
+        raise InputError(f"{name}[{missing.argmax()}] is missing")
+    # NumPy would turn nanosecond times into plain integers.
+    return np.asarray(pd.Index(array).astype(object) if array.dtype.kind in "Mm" else array, object)
+
+
+def listed_labels(nodes: Any) -> Labels:
+    """The labels in the order given."""
+    if _is_int64_range(nodes) and nodes.step == 1:
+        return Labels(nodes)
+    array = label_vector(nodes, "nodes").copy()
+    if array.dtype == np.int64 and (array[1:] > array[:-1]).all():
+        return Labels(array)
+    try:
+        repeated = _index_of(array).duplicated()
+    except TypeError as error:
+        raise InputError(f"nodes must be hashable: {error}") from None
+    if repeated.any():
+        first = int(repeated.argmax())
+        raise InputError(f"nodes[{first}] repeats the label {Labels(array)[first]!r}")
+    return Labels(array)
+
+
+def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
+    """The labels that occur, sorted if they can be, and the position of each end."""
+    if len(u) == 0:
+        return Labels(range(0)), u, v
+    if u.dtype == v.dtype == np.int64:
+        low, high = int(min(u.min(), v.min())), int(max(u.max(), v.max()))
+        if high - low <= 4 * len(u):  # dense enough for a table, which beats hashing
+            u, v = (u - low, v - low) if low else (u, v)
+            present = np.zeros(high - low + 1, bool)
+            present[u] = present[v] = True
+            positions = np.cumsum(present, dtype=np.int32) - 1
+            return Labels(np.flatnonzero(present) + low), positions[u], positions[v]
+    import pandas as pd
+
+    try:
+        codes, labels = pd.factorize(np.concatenate([u, v]))
+    except TypeError as error:
+        raise InputError(f"vertex labels must be hashable: {error}") from None
+    try:
+        order = np.argsort(labels, kind="stable")
+    except TypeError:  # such as numbers among text: they stay in the order of first appearance
+        order = np.arange(len(labels))
+    positions = np.empty(len(order), np.int32)
+    positions[order] = np.arange(len(order))
+    return Labels(labels[order]), positions[codes[: len(u)]], positions[codes[len(u) :]]
+
+
+def _is_int64(label: Any) -> bool:
+    whole = type(label) is int or (isinstance(label, np.integer) and label.dtype.kind != "m")
+    return whole and -(2**63) <= int(label) < 2**63
+
+
+def _is_int64_range(labels: Any) -> bool:
+    return isinstance(labels, range) and _is_int64(labels.start) and _is_int64(labels.stop)
+
+
+def _index_of(labels: Array) -> Any:
+    import pandas as pd
+
+    return pd.Index(labels, dtype=labels.dtype, tupleize_cols=False)

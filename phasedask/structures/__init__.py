@@ -1,0 +1,1 @@
+"""Data structures in flat arrays, and the compiled functions over them. No Dask, no algorithm."""

@@ -1,0 +1,106 @@
+"""Atomic operations on the elements of integer arrays, for threads that share a shard.
+
+Non-negative float64 values order as their int64 bits do, so `fetch_min` serves distances too.
+"""
+
+import ctypes
+import sys
+from typing import Any
+
+import llvmlite.binding
+
+from phasedask.structures.jit import Array, inline
+from phasedask.structures.llvm import I32, call, instruction, intrinsic, pointer, types
+
+# Each thread's counters get this many int64 cells, so that no two share a cache line.
+CELLS_APART = 16
+
+if sys.platform == "win32":
+    _yield_function = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield_function = ctypes.CDLL(None).sched_yield
+# Linked by name, because a kernel that holds an address cannot be cached.
+llvmlite.binding.add_symbol("phasedask_yield", ctypes.cast(_yield_function, ctypes.c_void_p).value)
+
+
+def _read_modify_write(operation: str, array: Any) -> Any:
+    def emit(builder: Any, address: Any, index: Any, value: Any) -> Any:
+        return builder.atomic_rmw(operation, pointer(builder, address, index), value, "seq_cst")
+
+    return instruction(array.dtype, (array, types.int64, array.dtype), emit)
+
+
+@intrinsic
+def fetch_add(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add to `array[index]`, and return what it held."""
+    return _read_modify_write("add", array)
+
+
+@intrinsic
+def fetch_min(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Lower the signed `array[index]` to `value` if that is less, and return what it held."""
+    return _read_modify_write("min", array)
+
+
+@intrinsic
+def fetch_max(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Raise the signed `array[index]` to `value` if that is more, and return what it held."""
+    return _read_modify_write("max", array)
+
+
+@intrinsic
+def exchange(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set `array[index]`, and return what it held. With 1 this is test-and-set."""
+    return _read_modify_write("xchg", array)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read `array[index]`, and see all that its writer wrote before it."""
+
+    def emit(builder: Any, address: Any, index: Any) -> Any:
+        size = array.dtype.bitwidth // 8
+        return builder.load_atomic(pointer(builder, address, index), "acquire", size)
+
+    return instruction(array.dtype, (array, types.int64), emit)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write `array[index]`, after all that this thread wrote before."""
+
+    def emit(builder: Any, address: Any, index: Any, value: Any) -> None:
+        size = array.dtype.bitwidth // 8
+        builder.store_atomic(value, pointer(builder, address, index), "release", size)
+
+    return instruction(types.none, (array, types.int64, array.dtype), emit)
+
+
+@intrinsic
+def _yield_core(_: Any) -> Any:
+    return instruction(types.none, (), lambda builder: call(builder, "phasedask_yield", I32))
+
+
+@inline
+def back_off(attempts: int) -> int:
+    """One step of a busy wait; returns `attempts + 1`.
+
+    A long wait gives the core away, since the awaited thread may have none.
+    """
+    if attempts > 2000:
+        _yield_core()
+    return attempts + 1
+
+
+@inline
+def lock(cells: Array, index: int) -> None:
+    """Take the spin lock that `cells[index]` holds."""
+    attempts = 0
+    while exchange(cells, index, 1):
+        while load(cells, index):
+            attempts = back_off(attempts)
+
+
+@inline
+def unlock(cells: Array, index: int) -> None:
+    store(cells, index, 0)

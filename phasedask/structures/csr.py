@@ -1,0 +1,77 @@
+"""Arcs in compressed sparse rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phasedask.structures.bits import unsigned
+from phasedask.structures.jit import Array, frozen, inline, kernel
+
+
+class Arcs(NamedTuple):
+    """Vertex v has the arcs from `offsets[v]` up to `offsets[v + 1]`."""
+
+    offsets: Array
+    targets: Array
+    weights: Array
+    weight_step: int  # 0 if every arc has `weights[0]`, else 1
+
+
+def make_arcs(
+    offsets: Array, targets: Array, weights: Array | None, *, uniform: bool = False
+) -> Arcs:
+    """Arcs of the one type that kernels are compiled for, copying only what has another.
+
+    `uniform` gives every arc `weights[0]`. Without weights, that is 1.
+    """
+
+    def typed(array: Array, dtype: type) -> Array:
+        return frozen(np.require(array, dtype, ["C", "A"]))
+
+    return Arcs(
+        typed(offsets, np.int64),
+        typed(targets, np.int32),
+        typed(np.ones(1) if weights is None else weights, np.float64),
+        0 if uniform or weights is None else 1,
+    )
+
+
+def some_arcs(arcs: Arcs, offsets: Array, kept: slice | Array) -> Arcs:
+    """The `kept` arcs, under new offsets."""
+    uniform = not arcs.weight_step
+    weights = arcs.weights if uniform else arcs.weights[kept]
+    return make_arcs(offsets, arcs.targets[kept], weights, uniform=uniform)
+
+
+def concatenated(parts: Sequence[Arcs]) -> Arcs:
+    """The vertices of all parts, one part after another. Targets stay as they are."""
+    offsets = np.cumsum(np.concatenate([[0], *(np.diff(part.offsets) for part in parts)]))
+    uniform = not parts[0].weight_step
+    weights = parts[0].weights if uniform else np.concatenate([part.weights for part in parts])
+    targets = np.concatenate([part.targets for part in parts])
+    return make_arcs(offsets, targets, weights, uniform=uniform)
+
+
+@inline
+def weight_of(arcs: Arcs, arc: int) -> float:
+    return arcs.weights[unsigned(arc * arcs.weight_step)]  # type: ignore[no-any-return]
+
+
+def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:
+    """(offsets, order) that sort arcs stably by their sources, all of which lie in range."""
+    offsets = np.zeros(vertices + 2, np.int64)
+    order = np.empty(len(sources), np.int64)
+    _counting_sort(frozen(np.require(sources, np.int32, ["C", "A"])), offsets, order)
+    return offsets[:-1], order
+
+
+@kernel
+def _counting_sort(sources: Array, offsets: Array, order: Array) -> None:
+    for source in sources:
+        offsets[source + 2] += 1
+    for vertex in range(2, len(offsets)):
+        offsets[vertex] += offsets[vertex - 1]
+    for arc in range(len(sources)):
+        order[offsets[sources[arc] + 1]] = arc
+        offsets[sources[arc] + 1] += 1
