@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from phasedask.errors import ClusterError, InputError, PhaseDaskError
+from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
     from phasedask.algorithms.lis import Subsequence, lis
@@ -19,6 +19,7 @@ __all__ = [
     "ClusterError",
     "Graph",
     "InputError",
+    "InputNotice",
     "PhaseDaskError",
     "Runner",
     "ShortestPaths",

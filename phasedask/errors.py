@@ -11,3 +11,7 @@ class InputError(PhaseDaskError, ValueError):
 
 class ClusterError(PhaseDaskError):
     """A run cannot go on with the workers that it has."""
+
+
+class InputNotice(UserWarning):
+    """A file was read, but a part of it was left out or had to be guessed."""

@@ -1,4 +1,4 @@
-"""Rounds on a `distributed` cluster: a shard for each worker, and messages straight between them."""
+"""Rounds on a `distributed` cluster: a shard on each worker, messages straight between them."""
 
 import asyncio
 import contextlib
@@ -92,10 +92,12 @@ class Cluster:
                 raise ShardLost(f"worker {home} has left or paused")
 
     def _workers(self) -> dict[str, Any]:
-        if self._client.status != "running":
+        scheduler = self._client.scheduler
+        if self._client.status != "running" or scheduler is None:
             raise ClusterError(f"the Dask client is {self._client.status}")
         try:
-            identity = self._client.sync(self._client.scheduler.identity, n_workers=-1)
+            # `scheduler_info` would answer from its cache if the scheduler were lost.
+            identity = self._client.sync(scheduler.identity, n_workers=-1)
         except OSError as error:
             raise ClusterError(f"the scheduler cannot be reached: {error}") from error
         return dict(identity["workers"])

@@ -55,7 +55,7 @@ def concatenated(parts: Sequence[Arcs]) -> Arcs:
 
 @inline
 def weight_of(arcs: Arcs, arc: int) -> float:
-    return arcs.weights[unsigned(arc * arcs.weight_step)]  # type: ignore[no-any-return]
+    return arcs.weights[unsigned(arc * arcs.weight_step)]
 
 
 def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:

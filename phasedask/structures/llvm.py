@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba.extending
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 I1, I8, I32, I64 = ir.IntType(1), ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 __all__ = ["I1", "I8", "I32", "I64", "call", "instruction", "intrinsic", "ir", "pointer", "types"]
+
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.extending.intrinsic
 
 
 def instruction(result: Any, arguments: Sequence[Any], emit: Callable[..., Any]) -> Any:

@@ -76,7 +76,7 @@ def key_of(distance: int, width: float) -> int:
     """The key of a distance, both as the bits of a float64."""
     if width == 0:
         return distance
-    return as_bits(np.floor(as_float(distance) / width))  # type: ignore[no-any-return]
+    return as_bits(np.floor(as_float(distance) / width))
 
 
 @outline

@@ -105,7 +105,7 @@ def rightmost_blocker(tree: RangeTree, x: int) -> int:
             node = 2 * node + (tree.lowest[unsigned(2 * node + 1)] < y)
         first = (node - first_leaf) * _LEAF
         mask = _open_below(tree, first, y)
-    return first + 63 - leading_zeros(mask)  # type: ignore[no-any-return]
+    return first + 63 - leading_zeros(mask)
 
 
 @inline
@@ -134,7 +134,7 @@ def select_blocker(tree: RangeTree, x: int, skipped: int) -> int:
             count = fenwick.prefix_sum(tree.unfinished, start, lower)
             if skipped < count:
                 slot = fenwick.select(tree.unfinished, start, _LEAF << level, skipped)
-                return tree.members[start + slot]  # type: ignore[no-any-return]
+                return tree.members[start + slot]
             skipped -= count
     return NONE
 
@@ -189,7 +189,7 @@ def _leaf_of(tree: RangeTree, x: int) -> int:
 def _pair_start(tree: RangeTree, x: int, level: int) -> int:
     """Where the cells begin of x's ancestor or of its sibling, whichever is the left one."""
     bits = _LEAF_BITS + level
-    return tree.starts[unsigned(level)] + (x >> (bits + 1) << bits)  # type: ignore[no-any-return]
+    return tree.starts[unsigned(level)] + (x >> (bits + 1) << bits)
 
 
 @inline

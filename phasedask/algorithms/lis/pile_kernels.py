@@ -22,7 +22,7 @@ _NARROW_BAND = 1024
 
 class Piles(NamedTuple):
     tops: Array  # INT64_MAX where a pile is empty
-    count: Array  # one cell: how many piles are not empty
+    used: Array  # one cell: how many piles are not empty
     first_rank: int  # the rank of pile 0
     strict: bool
 
@@ -79,7 +79,7 @@ def _settle_tile(
     piles: Piles, keys: Array, ranks: Array, low: int, high: int, scratch: Scratch
 ) -> int:
     high = min(high, len(piles.tops) - PADDING)
-    count = load(piles.count, 0)
+    count = load(piles.used, 0)
     if count < low or high <= low:
         return 0  # a lower band had an empty pile, so it left nothing
     narrow = high - low <= _NARROW_BAND
@@ -97,7 +97,7 @@ def _settle_tile(
         for pile in range(high - low):
             piles.tops[low + pile] = tops[pile]
     if base + new_count > count:
-        store(piles.count, 0, base + new_count)
+        store(piles.used, 0, base + new_count)
     return settled
 
 

@@ -111,7 +111,7 @@ class PileShard:
         growth = self.band_objects / max(band.unranked_before - self.unranked, 1)
         self.next_width = max(1, int(band.width * min(max(growth, 0.5), 8)))
         self.band = None
-        return band.piles.tops[: band.piles.count[0]]
+        return band.piles.tops[: band.piles.used[0]]
 
 
 class Band:
@@ -126,7 +126,7 @@ class Band:
         self.position = 0
 
     def begin_round(self, objects: int, threads: int) -> None:
-        count = int(self.piles.count[0])
+        count = int(self.piles.used[0])
         # Each block builds its own search index, which has to stay cheap beside the block.
         self.block = max(min(_BLOCK, -(-objects // (4 * threads - 3))), count // 8, 1)
         self.blocks = -(-(objects - self.position) // self.block)
@@ -143,7 +143,7 @@ class Band:
 
     def has_room(self) -> bool:
         """Whether the tops would hold even if every object in flight began a pile."""
-        return bool(min(self.piles.count[0] + self.in_flight, self.most_piles) <= self.capacity)
+        return bool(min(self.piles.used[0] + self.in_flight, self.most_piles) <= self.capacity)
 
     def cuts(self, ranks: Array, threads: int) -> Array:
         """Where to divide the band, so that blocks like this one load each thread alike."""

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from phasedask.structures import fenwick, multimap, range_tree
 from phasedask.structures.bits import scramble
 from phasedask.structures.jit import Array, kernel
@@ -26,11 +24,11 @@ class Wakeups(NamedTuple):
 
 
 @kernel
-def attempt(state: Wakeups, first: int, end: int) -> int:
-    """Try to wake `todo[first:end]`: give each a rank, or a new pivot. Returns how many woke."""
+def attempt(state: Wakeups, todo: Array, pivots: Array) -> int:
+    """Try to wake some objects: give each a rank, or a new pivot. Returns how many woke."""
     tree, woken = state.tree, 0
-    for i in range(first, end):
-        x = state.todo[i]
+    for i in range(len(todo)):
+        x = todo[i]
         pivot = range_tree.rightmost_blocker(tree, x)
         if pivot == NONE:
             outside = fenwick.prefix_max(state.earlier, 0, tree.heights[x] + 1)
@@ -41,7 +39,7 @@ def attempt(state: Wakeups, first: int, end: int) -> int:
             count = range_tree.count_blockers(tree, x)
             draw = scramble(scramble(state.seed, x), count)
             pivot = range_tree.select_blocker(tree, x, draw % count)
-        state.pivots[i] = pivot
+        pivots[i] = pivot
     return woken
 
 
@@ -55,7 +53,7 @@ def finish_frontier(state: Wakeups) -> int:
             state.finished[end] = state.todo[i]
             end += 1
     state.counts[FINISHED] = end
-    return first  # type: ignore[no-any-return]
+    return first
 
 
 @kernel
@@ -76,7 +74,7 @@ def run_phases(state: Wakeups, budget: int, thick: int) -> int:
     attempts = 0
     while 0 < state.counts[TODO] < thick and attempts < budget:
         attempts += state.counts[TODO]
-        attempt(state, np.int64(0), state.counts[TODO])  # a plain 0 would compile it again
+        attempt(state, state.todo[: state.counts[TODO]], state.pivots)
         rewire(state, finish_frontier(state))
     return attempts
 

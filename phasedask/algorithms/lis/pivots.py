@@ -137,10 +137,13 @@ class WakeUp(Step[PivotShard, State]):
     def process(self, shard: PivotShard, task: Task) -> int:
         if shard.fused:
             return self._process_thin_phases(shard, task)
-        share, woken = task.share(shard.state.counts[TODO]), 0
+        state, woken = shard.state, 0
+        share = task.share(state.counts[TODO])
         for first in share[::_SLICE]:
-            if not task.cancelled.is_set():
-                woken += kernels.attempt(shard.state, first, min(first + _SLICE, share.stop))
+            if task.cancelled.is_set():
+                break
+            some = slice(first, min(first + _SLICE, share.stop))
+            woken += kernels.attempt(state, state.todo[some], state.pivots[some])
         task.counters["wakeups"] += len(share)
         return woken
 

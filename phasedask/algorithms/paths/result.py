@@ -54,7 +54,7 @@ class ShortestPaths:
         return float(self.distances.max(initial=0, where=self.distances < np.inf))
 
     def path(self, label: Any) -> list[Any]:
-        """The labels on a shortest path from the nearest source to `label`, or [] if none exists."""
+        """The labels on a shortest path from the nearest source to `label`, or []."""
         if self.predecessors is None:
             raise InputError("path() needs shortest_paths(..., predecessors=True)")
         vertex = self._labels.position(label, "label")

@@ -1,0 +1,34 @@
+"""Write the two sample files beside this script. Both are made up."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import Delaunay
+
+FOLDER = Path(__file__).parent
+
+
+def roads(rng: np.random.Generator, junctions: int = 1500) -> pd.DataFrame:
+    """Winding roads between neighbouring junctions on an island 100 km across."""
+    places = rng.random((junctions, 2)) * 100
+    triangles = Delaunay(places).simplices
+    sides = np.concatenate([triangles[:, pair] for pair in ([0, 1], [1, 2], [0, 2])])
+    ends = np.unique(np.sort(sides), axis=0)
+    km = np.hypot(*(places[ends[:, 0]] - places[ends[:, 1]]).T) * rng.uniform(1, 1.5, len(ends))
+    built = (km < 8) & (rng.random(len(ends)) < 0.75)
+    names = np.array(["Harbour", *(f"J{number}" for number in range(1, junctions))])
+    tails, heads = names[ends[built]].T
+    return pd.DataFrame({"from": tails, "to": heads, "km": km[built].round(2)})
+
+
+def readings(rng: np.random.Generator, days: int = 730) -> pd.DataFrame:
+    """The daily level of a reservoir that fills slowly through the seasons."""
+    day = np.arange(days)
+    level = 40 + day / 100 + 3 * np.sin(day * 2 * np.pi / 365) + rng.normal(0, 0.4, days)
+    return pd.DataFrame({"date": np.datetime64("2024-01-01") + day, "level": level.round(2)})
+
+
+if __name__ == "__main__":
+    for make in (roads, readings):
+        make(np.random.default_rng(1)).to_csv(FOLDER / f"{make.__name__}.csv", index=False)

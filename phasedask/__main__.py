@@ -1,0 +1,6 @@
+"""`python -m phasedask`."""
+
+from phasedask.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="phasedask")

@@ -1,0 +1,16 @@
+"""The `phasedask` command. Each subcommand imports what is slow only once it runs."""
+
+import click
+
+from phasedask import __version__
+from phasedask.cli.lis import lis
+from phasedask.cli.sssp import sssp
+
+
+@click.group(commands=[sssp, lis], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="phasedask")
+def main() -> None:
+    """Run sequential-looking algorithms in parallel, with exactly the sequential answer.
+
+    The exit status is 0 for success, 2 for bad input or usage, and 1 for anything else.
+    """

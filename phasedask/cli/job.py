@@ -1,0 +1,145 @@
+"""What all subcommands share: their options, the runner, errors, and the way results go out."""
+
+import contextlib
+import functools
+import json
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from phasedask.errors import InputError, InputNotice, PhaseDaskError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from phasedask.engine.runner import Runner
+    from phasedask.engine.trace import Trace
+
+_OPTIONS = [
+    click.argument("file"),
+    click.option(
+        "--header/--no-header", default=None, help="Whether a table's first row names its columns."
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The file's text encoding, such as cp1250."),
+    click.option(
+        "--cluster",
+        metavar="local|ADDRESS|FILE",
+        help="Run on a new LocalCluster on all cores, or on the cluster with this scheduler "
+        "address or scheduler file. The default is threads.",
+    ),
+    click.option("--shards", type=click.IntRange(min=1), help="Use exactly this many shards."),
+    click.option("--threads", type=click.IntRange(min=1), help="The most threads for a shard."),
+    click.option("--fuse/--no-fuse", default=True, help="--no-fuse runs a round for each phase."),
+    click.option("--json", "as_json", is_flag=True, help="Print the summary as a JSON object."),
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path),
+        help="Write the full result to this .csv, .tsv or .parquet file.",
+    ),
+]
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    """The values of the shared options."""
+
+    file: str
+    header: bool | None
+    decimal: Any
+    encoding: str | None
+    cluster: str | None
+    shards: int | None
+    threads: int | None
+    fuse: bool
+    as_json: bool
+    output: Path | None
+
+    @contextlib.contextmanager
+    def runner(self) -> Iterator["Runner"]:
+        from phasedask.engine.runner import Runner
+
+        with contextlib.ExitStack() as stack:
+            client = None if self.cluster is None else _connect(self.cluster, stack)
+            yield Runner(client, shards=self.shards, threads=self.threads, fuse=self.fuse)
+
+    def finish(
+        self,
+        sentence: str,
+        totals: dict[str, Any],
+        trace: "Trace",
+        columns: Callable[[], list[tuple[str, Any]]],
+    ) -> None:
+        from phasedask.io.output import write_table
+
+        if self.output is not None:
+            write_table(columns(), self.output)
+        rounds, shards = len(trace.rounds), trace.plan.shards
+        if self.as_json:
+            click.echo(json.dumps({**totals, "rounds": rounds, "shards": shards}))
+        else:
+            where = "1 shard" if shards == 1 else f"{shards} shards"
+            click.echo(f"{sentence}\n{rounds} rounds on {where} in {trace.seconds:.3g} s.")
+
+
+def job_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared options to a subcommand, which gets them as a `Job`, its first argument."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from phasedask.io.output import check_destination
+
+        job = Job(**{field.name: options.pop(field.name) for field in fields(Job)})
+        try:
+            if job.output is not None:
+                check_destination(job.output)
+            with _plain_notices():
+                command(job, **options)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except (PhaseDaskError, OSError, MemoryError) as error:
+            raise click.ClickException(str(error) or "out of memory") from None
+
+    for option in reversed(_OPTIONS):
+        option(run)
+    return run
+
+
+@contextlib.contextmanager
+def _plain_notices() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputNotice)
+        warnings.showwarning = lambda message, *_, **__: click.echo(f"Note: {message}", err=True)
+        yield
+
+
+def _connect(cluster: str, stack: contextlib.ExitStack) -> "Client":
+    from distributed import Client, LocalCluster
+
+    if cluster == "local":
+        # The dashboard would otherwise listen on every interface.
+        local = LocalCluster(
+            host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.ERROR
+        )
+        return stack.enter_context(Client(stack.enter_context(local)))
+    is_file = Path(cluster).is_file()
+    if not is_file and ":" not in cluster:
+        raise InputError(f"--cluster {cluster} is neither local, HOST:PORT nor a scheduler file")
+    try:
+        if is_file:  # Dask itself would wait for ever on a damaged one
+            cluster = json.loads(Path(cluster).read_bytes())["address"]
+        return stack.enter_context(Client(cluster))
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"--cluster {cluster} gives no scheduler's address ({error})") from None
