@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
@@ -107,6 +108,9 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
                 command(job, **options)
         except InputError as error:
             raise _BadInput(str(error)) from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            os._exit(1)  # all is cleaned up; a normal exit would wait for threads that compile
         except BrokenPipeError:
             raise  # click ends quietly
         except (PhaseDaskError, OSError, MemoryError) as error:

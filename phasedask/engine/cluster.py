@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import dask
@@ -19,6 +20,7 @@ from phasedask.engine import shards
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.shards import Parcel, Post, Report, ShardLost, Ticket
 from phasedask.errors import ClusterError
+from phasedask.structures.jit import messengers
 
 # A task pinned to a worker that has left waits for ever, so a slow round is checked this often.
 _POLL_SECONDS = 0.5
@@ -123,8 +125,9 @@ class _WorkerPost:
 
     def open(self) -> None:
         get_worker().handlers["phasedask_receive"] = _receive
+        messengers.add(_tell_clients)
 
-    def deliver(self, ticket: Ticket, messages: Mapping[int, Any]) -> None:
+    def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:
         worker = get_worker()
 
         async def push(receiver: int, message: Any) -> None:
@@ -137,12 +140,28 @@ class _WorkerPost:
                 )
 
         async def push_all() -> None:
-            await asyncio.gather(*(push(*item) for item in messages.items()))
+            # Calling a dead worker takes long to fail, and would hold up the next attempt.
+            pushes = asyncio.gather(*(push(*item) for item in messages.items()))
+            while not pushes.done():
+                await asyncio.wait([pushes], timeout=_POLL_SECONDS)
+                if cancelled.is_set() and pushes.cancel():
+                    await asyncio.gather(pushes, return_exceptions=True)
+                    raise ShardLost("the run was closed")
+            pushes.result()
 
         try:
             sync(worker.loop, push_all)
         except OSError as error:
             raise ShardLost(f"a message from {worker.address} was not delivered") from error
+
+
+def _tell_clients(message: str) -> bool:
+    """Print on the clients' standard error, since few people watch a worker's."""
+    try:
+        get_worker().log_event("print", {"args": (message,), "file": 2, "flush": True})
+    except ValueError:  # this thread is not a worker's
+        return False
+    return True
 
 
 def _receive(address: Sequence[Any], parcel: Parcel) -> None:

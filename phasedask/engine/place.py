@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from threading import Event
 from typing import Any, Protocol
 
 import dask.threaded
@@ -65,6 +66,6 @@ class _LocalPost:
     def open(self) -> None:
         pass
 
-    def deliver(self, ticket: Ticket, messages: Mapping[int, Any]) -> None:
+    def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:
         for receiver, message in messages.items():
             shards.receive(ticket.run, ticket.round, ticket.shard, receiver, message)

@@ -27,6 +27,7 @@ from phasedask.engine.trace import RoundRecord, Trace
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")
 
+_THIN = 0.1  # a round is thin if one core would make its progress in this share of its time
 _GATHER_AFTER_ROUNDS = 8
 _GATHER_BYTES_PER_SECOND = 3e8  # cutting out, sending and joining together
 
@@ -40,6 +41,7 @@ class Run:
         self._id = uuid.uuid4().hex
         self._post = place.begin(plan)
         self._share_done = self._seconds_lost = 0.0
+        self._thin_rounds = 0
 
     def load(self, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
         """Make each shard as `setup(piece)` on its worker, from one piece of the input each."""
@@ -90,7 +92,10 @@ class Run:
         """Say after a round how far the work has come."""
         share = min(done / total, 1.0) if total else 1.0
         gained = max(share - self._share_done, 0) * self._size.seconds
-        self._seconds_lost = max(self._seconds_lost + self.plan.round_seconds - gained, 0)
+        took = self.trace.rounds[-1].seconds
+        thin = gained < _THIN * took
+        self._thin_rounds = self._thin_rounds + 1 if thin else 0
+        self._seconds_lost = self._seconds_lost + took if thin else 0.0
         self._share_done = share
         self._progress.update(share, len(self.trace.rounds))
 
@@ -101,15 +106,15 @@ class Run:
     def should_gather(self, nbytes: int) -> bool:
         """Whether to move the unfinished `nbytes` to shard 0, and finish there.
 
-        A round is thin if it costs more than the progress that it makes. We move once thin rounds
-        have lost as much time as moving takes, so we never lose more than twice the least.
+        We move once a run of thin rounds has lost as much time as moving takes. So we lose at most
+        twice as much as if we had known whether they would go on.
         """
-        plan = self.plan
-        price = max(_GATHER_AFTER_ROUNDS * plan.round_seconds, nbytes / _GATHER_BYTES_PER_SECOND)
-        room = plan.shard_bytes - self._size.nbytes / plan.shards
-        if not self.may_gather or self._seconds_lost < price or nbytes > room:
+        if not self.may_gather or self._thin_rounds < _GATHER_AFTER_ROUNDS:
             return False
-        self._seconds_lost = 0.0
+        room = self.plan.shard_bytes - self._size.nbytes / self.plan.shards
+        if nbytes > min(room, self._seconds_lost * _GATHER_BYTES_PER_SECOND):
+            return False
+        self._thin_rounds, self._seconds_lost = 0, 0.0
         self.trace.notes.append(
             f"rounds stayed thin, so the last {nbytes / 1e6:.3g} MB moved to shard 0 "
             f"in round {len(self.trace.rounds)}"

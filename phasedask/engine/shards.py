@@ -30,7 +30,9 @@ class Post(Protocol):
 
     def open(self) -> None: ...
 
-    def deliver(self, ticket: "Ticket", messages: Mapping[int, Any]) -> None: ...
+    def deliver(
+        self, ticket: "Ticket", messages: Mapping[int, Any], cancelled: threading.Event
+    ) -> None: ...
 
 
 class Ticket(NamedTuple):
@@ -109,7 +111,7 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
     messages = step.send(slot.state) if last else {}
     sending = time.time()
     if messages:
-        ticket.post.deliver(ticket, messages)
+        ticket.post.deliver(ticket, messages, slot.cancelled)
     end, sizes = time.time(), {int(shard): _nbytes(sent) for shard, sent in messages.items()}
     worker, seconds, exchange = ticket.post.worker(), end - start, end - sending
     record = TaskRecord(

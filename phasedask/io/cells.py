@@ -10,7 +10,7 @@ from phasedask.io.table import Table, first_true
 from phasedask.structures.jit import Array
 
 _WHOLE = r"^[-+]?\d+$"
-_ISO_DATE = r"^\d{4}-\d\d"
+_DATE = r"^\d{4}-\d\d|^\d\d?[-/.]\d\d?[-/.]\d|^\d{4}/|^\d\d? \pL{3}"  # in any spelling
 _GROUPING = {".": ",", ",": "."}
 _SPACING = " '\u00a0\u202f\u2019"  # also used to group digits
 
@@ -40,9 +40,16 @@ def is_numeric(table: Table, column: int) -> bool:
     return bool(2 * np.count_nonzero(fits) > len(sample))
 
 
+def is_words(table: Table, column: int) -> bool:
+    """Whether a column has nothing like a number in it, not even a dictionary of attributes."""
+    return not pc.any(
+        pc.match_substring_regex(table.columns[column], r"(?i)[\d:]|^(nan|-?inf)")
+    ).as_py()
+
+
 def numbers_or_times(table: Table, column: int) -> Array:
     cells = table.columns[column]
-    if len(cells) == 0 or not pc.match_substring_regex(cells[0], _ISO_DATE).as_py():
+    if len(cells) == 0 or not pc.match_substring_regex(cells[0], _DATE).as_py():
         return numbers(table, column)
     import pandas as pd
 

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import sys
 import warnings
 import zlib
@@ -28,6 +29,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Bytes that Windows-1252 lacks, a letter in UTF-8, or whole words in another alphabet.
+_NOT_WESTERN = re.compile(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
 _NOT_TEXT = {b"PAR1": "a Parquet file", b"PK\x03\x04": "a zip archive (such as .xlsx or .npz)"}
 
 
@@ -64,14 +67,9 @@ class File:
             raise InputError(f"encoding {encoding!r} is not known") from None
         except UnicodeDecodeError as error:
             problem = f"byte {error.start} is not {encoding or 'UTF-8'}"
-        if encoding is None and b"\0" not in self.content:
-            try:
-                text = self.content.decode("cp1252")
-            except UnicodeDecodeError:
-                pass
-            else:
-                self.notice(f"{problem}; read as Windows-1252 (--encoding names another)")
-                return text
+        if encoding is None and not _NOT_WESTERN.search(self.content):
+            self.notice(f"{problem}; read as Windows-1252 (--encoding names another)")
+            return self.content.decode("cp1252")
         raise self.error(f"{problem}; if this is text, name its encoding with --encoding")
 
 

@@ -129,10 +129,15 @@ def _from_table(
         if chosen[role] is None and found:
             chosen[role] = found[0]
             free.remove(found[0])
-    for role in range(2 if table.layout.names else 3):
+    for role in range(2):
         if chosen[role] is None and free:
             chosen[role] = free.pop(0)
     tail, head, weighed = chosen
+    if weighed is None and free and not table.layout.names:
+        if cells.is_words(table, free[0]):
+            table.file.notice(f"column {free[0] + 1} holds no numbers, so every edge weighs 1")
+        else:
+            weighed = free.pop(0)
     if tail is None or head is None:
         raise table.file.error(
             "expected two columns, for the ends of each edge", table.layout.skipped + 1

@@ -14,6 +14,7 @@ COMMENT = r"[ \t]*[#%](?![,;]|N/A|[A-Z/0]+[!?])"
 MISSING = {"", "na", "n/a", "nan", "nat", "null", "none", "#n/a"}
 
 _SAMPLE_ROWS = 200
+_TITLE_ROWS = 20
 _VALUE = re.compile(r"[-+−]?(inf(inity)?|[.,]?\d[\d.,:/+\-− eTZ]*)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?")
 _TABLE_SUFFIXES = (".csv", ".tsv")
@@ -45,10 +46,13 @@ def find_layout(
     separator = _separator(file, lines, least_width)
     rows = _rows(lines, separator)
     if not rows:
+        file.notice("the file holds no rows")
         return Layout(separator, least_width, None, 0)
     width = _usual_width(rows)
-    first = 0 if header is False else _after_title(file, rows, width, separator, known)
+    first = 0 if header is False else _after_title(rows, width, known)
     top = rows[first]
+    if first:
+        file.notice(f"what comes before line {top.line} was taken as a title")
     if header is None:
         header = _is_header(file, top.cells, [row.cells for row in rows[first + 1 :]], known)
     if header:
@@ -111,60 +115,66 @@ def _separator(file: File, lines: list[str], least_width: int) -> str:
     return best
 
 
-def _after_title(
-    file: File, rows: list[_Row], width: int, separator: str, known: Collection[str]
-) -> int:
-    """The first row that belongs to the table. A row that could be data is never passed over."""
+def _after_title(rows: list[_Row], width: int, known: Collection[str]) -> int:
+    """The first row that belongs to the table. Only words are passed over, and only on evidence."""
+    cells = [row.cells for row in rows]
+    words = next((i for i, row in enumerate(cells) if row[0] and _is_value(row[0])), len(rows))
     if width == 1:
-        words = next((i for i, row in enumerate(rows) if _is_value(row.cells[0])), 1)
-        return max(words - 1, 0)
-    for number, (_, _, cells) in enumerate(rows):
-        if _is_value(cells[0]) and cells[0] and number == 0:
-            return 0
-        if len(cells) != width or (cells[0] and not any(cells[1:])):
-            continue
-        below = [row.cells for row in rows[number + 1 :]]
-        if (
-            below
-            and _is_header(None, below[0], below[1:], known)
-            and not any(map(_is_value, cells))
-        ):
-            continue  # a title that happens to have as many parts
-        if number == 0 or _is_header(None, cells, below, known):
-            return number
-        lone = separator == SPACES or not any(rows[number - 1].cells[1:])
-        if lone and _is_value(cells[0]) and not any(_is_value(r.cells[0]) for r in rows[:number]):
-            file.notice(f"line {rows[0].line} was taken as a title")
-            return number
-        return number if lone and _is_titled_csv(file, rows, number) else 0
+        return max(words - 1, 0) if words < len(rows) else 0
+    candidates = [i for i in range(min(words + 1, len(rows), _TITLE_ROWS)) if any(cells[i][1:])]
+    for i in candidates:
+        if _has_known_names(cells[i], cells[:i] + cells[i + 1 :], known):
+            return i
+    for i in candidates:
+        lone = not any(any(row[1:]) for row in cells[:i])
+        apart = rows[i].line > rows[i - 1].last_line + 1
+        narrow = all(len(row) != width for row in cells[:i])
+        heads = _heads_numbers(cells[i], cells[i + 1 :])
+        gaps = all(cells[i]) and all("" in row[1:-1] for row in cells[:i])  # merged cells
+        begins = (apart or narrow or lone or gaps) if heads else lone and (apart or i == words)
+        if i and len(cells[i]) == width and begins:
+            return i
     return 0
 
 
-def _is_titled_csv(file: File, rows: list[_Row], number: int) -> bool:
-    """A blank line sets a title apart even when nothing marks the next row as a header."""
-    return file.suffix in _TABLE_SUFFIXES and rows[number].line > rows[number - 1].last_line + 1
-
-
-def _is_header(
-    file: File | None, cells: list[str], below: list[list[str]], known: Collection[str]
-) -> bool:
-    """Without a file, only on clear evidence."""
-    values = [cell for cell in cells if cell and _is_value(cell)]
-    named = [cell for cell in cells if plain_name(cell) in known]
-    # One short name such as "u" or "to" could be a label.
-    if named and not values and (len(named) > 1 or len(cells) == 1):
+def _is_header(file: File, top: list[str], below: list[list[str]], known: Collection[str]) -> bool:
+    if _has_known_names(top, below, known):
         return True
-    if values:
-        return len(values) < len(cells) and any(cell in values or len(cell) > 2 for cell in named)
-    below = [row for row in below if len(row) >= len(cells)]
-    for column, cell in enumerate(cells):
-        if cell and 2 * sum(bool(r[column]) and _is_value(r[column]) for r in below) > len(below):
-            return True
-    if file is None or any(set(cells) & set(row) for row in below):
+    if _heads_numbers(top, below) and not set(top) & _all(below) - {""}:
+        return True
+    if _has_values(top):
+        # Names such as years: it takes a known name beside them, and no short one like "u".
+        return any(plain_name(cell) in known and len(cell) > 2 for cell in set(top) - _all(below))
+    if file.suffix not in _TABLE_SUFFIXES or set(top) & _all(below) - {""}:
         return False
-    if not named and file.suffix in _TABLE_SUFFIXES:
-        file.notice(f"{', '.join(cells)} were taken as column names (--no-header if they are not)")
-    return bool(named) or file.suffix in _TABLE_SUFFIXES
+    file.notice(f"{', '.join(top)} were taken as column names (--no-header if they are not)")
+    return True
+
+
+def _has_known_names(cells: list[str], others: list[list[str]], known: Collection[str]) -> bool:
+    """A word that comes again in other rows is a label, even if it is "source"."""
+    names = {cell for cell in cells if plain_name(cell) in known}
+    if not names or _has_values(cells):
+        return False
+    again = set(cells) & _all([row for row in others if row != cells]) - {""}
+    return not again or len(names - again) > 1
+
+
+def _heads_numbers(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row of words stands over a column of numbers or dates."""
+    if _has_values(cells):
+        return False
+    full = [row for row in below if len(row) >= len(cells)]
+    values = [sum(bool(row[i]) and _is_value(row[i]) for row in full) for i in range(len(cells))]
+    return any(cell and 2 * count > len(full) for cell, count in zip(cells, values, strict=True))
+
+
+def _has_values(cells: list[str]) -> bool:
+    return any(cell and _is_value(cell) for cell in cells)
+
+
+def _all(rows: list[list[str]]) -> set[str]:
+    return {cell for row in rows for cell in row}
 
 
 def _is_value(cell: str) -> bool:

@@ -1,11 +1,13 @@
 """One column of values from a file."""
 
+import math
 import os
 from typing import Any, NamedTuple
 
 from phasedask import arrays
 from phasedask.io import cells
 from phasedask.io.files import File, read_file
+from phasedask.io.layout import plain_name
 from phasedask.io.npy import is_npy, read_npy
 from phasedask.io.table import Dialect, Table, read_table
 from phasedask.structures.jit import Array
@@ -25,7 +27,19 @@ def read_values(path: str | os.PathLike[str], column: str | None, dialect: Diale
     known = [] if column is None else [column]
     table = read_table(file, file.text(dialect.encoding), dialect, 1, known)
     values = cells.numbers_or_times(table, table.find(column) if column else _only_column(table))
-    return Values(values, list(zip(table.names, table.columns, strict=True)))
+    if _ends_in_total(table, values):
+        file.notice("the last row is a total, and was left out")
+        values = values[:-1]
+    columns = [column[: len(values)] for column in table.columns]
+    return Values(values, list(zip(table.names, columns, strict=True)))
+
+
+def _ends_in_total(table: Table, values: Array) -> bool:
+    if len(values) < 2 or values.dtype.kind == "M":
+        return False
+    label = plain_name(table.columns[0][-1].as_py()).rstrip(":")
+    is_named = label in ("total", "totals", "grandtotal", "sum")
+    return is_named and math.isclose(values[-1], values[:-1].astype(float).sum(), rel_tol=1e-4)
 
 
 def _only_column(table: Table) -> int:

@@ -160,11 +160,15 @@ def _without_comments(body: bytes, layout: Layout) -> bytes:
     def blank(match: re.Match[bytes]) -> bytes:
         # Under a header, a full row that begins with something like #tag is data.
         line = match[0].strip()
+        if line.startswith(b'"'):
+            return match[0]
         cells = line.split(None if layout.separator == SPACES else layout.separator.encode())
         is_row = layout.names and len(cells) >= layout.width and line[1:2].strip()
         return match[0] if is_row else b""
 
-    return re.sub(b"(?m)^" + COMMENT.encode() + b".*", blank, body)
+    # A quoted cell is matched too, so that no line inside it passes for a comment.
+    quoted = f'|(?<![^\\n {layout.separator}])"(?:[^"]|"")*+"' if b'"' in body else ""
+    return re.sub(f"(?m)^{COMMENT}.*{quoted}".encode(), blank, body)
 
 
 def _single_spaces(body: bytes) -> bytes:

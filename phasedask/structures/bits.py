@@ -41,6 +41,11 @@ def leading_zeros(_: Any, word: Any) -> Any:
 
 
 @intrinsic
+def count_ones(_: Any, word: Any) -> Any:
+    return instruction(types.int64, (types.int64,), lambda builder, x: builder.ctpop(x))
+
+
+@intrinsic
 def as_bits(_: Any, value: Any) -> Any:
     """A float64's bits as an int64."""
     return instruction(types.int64, (types.float64,), lambda builder, x: builder.bitcast(x, I64))

@@ -1,4 +1,4 @@
-"""Fenwick trees, each in the `size` cells of an array from `start`, so that many share one array.
+"""Fenwick trees of maxima, each in the `size` cells of an array from `start`.
 
 Cell i - 1 covers the `i & -i` positions that end at position i - 1.
 """
@@ -26,38 +26,3 @@ def raise_to(cells: Array, start: int, size: int, position: int, value: int) -> 
     while i <= size and cells[unsigned(start + i - 1)] < value:
         fetch_max(cells, start + i - 1, value)
         i += i & -i
-
-
-@inline
-def fill_ones(cells: Array, start: int, size: int) -> None:
-    for i in range(1, size + 1):
-        cells[unsigned(start + i - 1)] = i & -i
-
-
-@inline
-def prefix_sum(cells: Array, start: int, length: int) -> int:
-    total = 0
-    while length:
-        total += cells[unsigned(start + length - 1)]
-        length &= length - 1
-    return total
-
-
-@inline
-def decrement(cells: Array, start: int, size: int, position: int) -> None:
-    i = position + 1
-    while i <= size:
-        cells[unsigned(start + i - 1)] -= 1
-        i += i & -i
-
-
-@inline
-def select(cells: Array, start: int, size: int, skipped: int) -> int:
-    """The position of the one that has `skipped` ones before it. `size` is a power of two."""
-    position, step = 0, size >> 1
-    while step:
-        if cells[unsigned(start + position + step - 1)] <= skipped:
-            position += step
-            skipped -= cells[unsigned(start + position - 1)]
-        step >>= 1
-    return position

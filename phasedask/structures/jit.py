@@ -23,6 +23,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+# Each may take the notice that compiling has begun to where a user sees it, and then returns True.
+messengers: set[Callable[[str], bool]] = set()
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and keep it on disk."""
@@ -86,4 +89,5 @@ def _structures_digest() -> str:
 
 @cache
 def _announce(message: str) -> None:
-    print(f"phasedask: {message}", file=sys.stderr, flush=True)
+    if not any(tell(f"phasedask: {message}") for tell in messengers):
+        print(f"phasedask: {message}", file=sys.stderr, flush=True)

@@ -61,9 +61,9 @@ def new_queues(count: int, entries: int) -> Array:
     return cells
 
 
-def enlarged(cells: Array) -> Array:
-    """The same queues with twice the room."""
-    chunks = (cells.shape[1] - _CHUNKS) // _CHUNK_CELLS
+def enlarged(cells: Array, entries: int) -> Array:
+    """The same queues with twice the room, or with room for `entries` more in each."""
+    chunks = max((cells.shape[1] - _CHUNKS) // _CHUNK_CELLS, entries // CHUNK_ENTRIES + 2 * _RADIX)
     larger = np.empty((len(cells), cells.shape[1] + chunks * _CHUNK_CELLS), np.int64)
     for old, new in zip(cells, larger, strict=True):
         new[: old[_UNUSED]] = old[: old[_UNUSED]]
@@ -117,7 +117,8 @@ def take(queue: Queue, limit: int, wanted: int, entries: Array) -> tuple[int, in
             # Splitting ahead of need would be undone by the pushes that this batch leads to.
             if taken:
                 break
-            if cells[_SPARE] <= _RADIX:
+            # Every bucket of every lower level may need a chunk of its own.
+            if cells[_SPARE] <= min(level * _RADIX, cells[_COUNT]):
                 return FULL, moves
             moves += _split(queue, level, slot)
             continue

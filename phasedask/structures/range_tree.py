@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.structures import fenwick
-from phasedask.structures.bits import leading_zeros, unsigned
+from phasedask.structures import counted_bits, fenwick
+from phasedask.structures.bits import count_ones, leading_zeros, prefetch, trailing_zeros, unsigned
 from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.vectors import LANES, mask_at_most
 
@@ -63,7 +63,7 @@ def new_range_tree(by_height: Array, *, counting: bool) -> RangeTree:
         np.empty((len(by_height), levels + 1), np.int32),
         starts,
         np.zeros(starts[-1], np.int32),
-        np.empty(counted, np.int32),
+        counted_bits.room_for(counted),
         np.empty(counted, np.int32),
         np.full(2 << levels, FINISHED, np.int32),
     )
@@ -86,14 +86,22 @@ def _build(tree: RangeTree, by_height: Array, filled: Array) -> None:
             filled[node] += 1
     for level in range(levels if len(tree.members) > 0 else 0):
         for start in range(tree.starts[level], tree.starts[level + 1], _LEAF << level):
-            fenwick.fill_ones(tree.unfinished, start, _LEAF << level)
+            counted_bits.fill(tree.unfinished, start, _LEAF << level)
+
+
+@inline
+def expect(tree: RangeTree, x: int) -> None:
+    """Start to fetch what a query of point x reads first."""
+    prefetch(tree.heights, x)
+    prefetch(tree.slots, x * tree.slots.shape[1])
+    for lane in range(0, _LEAF, LANES):
+        prefetch(tree.open_heights, x - x % _LEAF + lane)
 
 
 @inline
 def rightmost_blocker(tree: RangeTree, x: int) -> int:
     """The rightmost unfinished point to the lower left of point x, or NONE."""
-    y, first = tree.heights[x], x - x % _LEAF
-    mask = _open_below(tree, first, y) & ((1 << (x - first)) - 1)
+    y, first, mask = tree.heights[x], x - x % _LEAF, _blockers_in_leaf(tree, x)
     if mask == 0:
         node, first_leaf = _leaf_of(tree, x), len(tree.lowest) // 2
         while node > 1 and not (node & 1 and tree.lowest[unsigned(node - 1)] < y):
@@ -111,29 +119,28 @@ def rightmost_blocker(tree: RangeTree, x: int) -> int:
 @inline
 def count_blockers(tree: RangeTree, x: int) -> int:
     """How many unfinished points lie to the lower left of point x."""
-    count = 0
-    for other in range(x - x % _LEAF, x):
-        count += tree.open_heights[unsigned(other)] < tree.heights[x]
+    count = count_ones(_blockers_in_leaf(tree, x))
     for level in range(len(tree.starts) - 1):
         if x >> (_LEAF_BITS + level) & 1:
             start, lower = _sibling(tree, x, level)
-            count += fenwick.prefix_sum(tree.unfinished, start, lower)
+            count += counted_bits.count_before(tree.unfinished, start, lower)
     return count
 
 
 @inline
 def select_blocker(tree: RangeTree, x: int, skipped: int) -> int:
     """A different one of those points for each `skipped` below `count_blockers(tree, x)`."""
-    for other in range(x - x % _LEAF, x):
-        skipped -= tree.open_heights[unsigned(other)] < tree.heights[x]
-        if skipped < 0:
-            return other
+    mask = _blockers_in_leaf(tree, x)
+    while mask:
+        if skipped == 0:
+            return x - x % _LEAF + trailing_zeros(mask)
+        mask, skipped = mask & (mask - 1), skipped - 1
     for level in range(len(tree.starts) - 1):
         if x >> (_LEAF_BITS + level) & 1:
             start, lower = _sibling(tree, x, level)
-            count = fenwick.prefix_sum(tree.unfinished, start, lower)
+            count = counted_bits.count_before(tree.unfinished, start, lower)
             if skipped < count:
-                slot = fenwick.select(tree.unfinished, start, _LEAF << level, skipped)
+                slot = counted_bits.select(tree.unfinished, start, _LEAF << level, skipped)
                 return tree.members[start + slot]
             skipped -= count
     return NONE
@@ -177,7 +184,7 @@ def finish(tree: RangeTree, x: int) -> None:
     for level in range(len(tree.starts) - 1 if len(tree.members) > 0 else 0):
         start = _own_start(tree, x, level)
         if start != NONE:
-            fenwick.decrement(tree.unfinished, start, _LEAF << level, tree.slots[x, level])
+            counted_bits.remove(tree.unfinished, start, _LEAF << level, tree.slots[x, level])
 
 
 @inline
@@ -204,6 +211,11 @@ def _own_start(tree: RangeTree, x: int, level: int) -> int:
 def _sibling(tree: RangeTree, x: int, level: int) -> tuple[int, int]:
     """Where the cells of the left sibling begin, and how many of its points are below point x."""
     return _pair_start(tree, x, level), tree.slots[x, level + 1] - tree.slots[x, level]
+
+
+@inline
+def _blockers_in_leaf(tree: RangeTree, x: int) -> int:
+    return _open_below(tree, x - x % _LEAF, tree.heights[x]) & ((1 << x % _LEAF) - 1)
 
 
 @inline

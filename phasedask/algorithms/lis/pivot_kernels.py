@@ -28,6 +28,7 @@ def attempt(state: Wakeups, todo: Array, pivots: Array) -> int:
     """Try to wake some objects: give each a rank, or a new pivot. Returns how many woke."""
     tree, woken = state.tree, 0
     for i in range(len(todo)):
+        range_tree.expect(tree, todo[min(i + 4, len(todo) - 1)])
         x = todo[i]
         pivot = range_tree.rightmost_blocker(tree, x)
         if pivot == NONE:

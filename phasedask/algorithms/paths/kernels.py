@@ -76,8 +76,17 @@ def relax(
         if count and steps % _BATCHES_AHEAD == 0:
             behind, reached = reached, key_of(batch[0], frontier.width)
         count = _drop_stale(arcs, frontier.distances, batch, count)
-        vertices += count
-        relaxed += _relax_batch(arcs, frontier, lane, batch, count, lowered)
+        while count:
+            vertices += count
+            more, waiting = _relax_batch(arcs, frontier, lane, batch, count, lowered)
+            relaxed += more
+            count = 0
+            # Along a path, the one vertex that was lowered is next, and can skip the queue.
+            is_next = waiting == 1 and limit == EMPTY and lowered[0] < load(lanes[lane], FRONT)
+            if is_next and relaxed + upkeep < budget:
+                batch[0], batch[1], count = lowered[0], lowered[1], 1
+            elif waiting:
+                _push(frontier, lane, lowered, waiting)
 
 
 @kernel
@@ -188,7 +197,8 @@ def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
 @inline
 def _relax_batch(
     arcs: Arcs, frontier: Frontier, lane: int, batch: Array, count: int, lowered: Array
-) -> int:
+) -> tuple[int, int]:
+    """Returns the number of arcs, and how many entries are left in `lowered` to be queued."""
     distances, owned = frontier.distances, len(arcs.offsets) - 1
     relaxed = waiting = 0
     for i in range(count):
@@ -219,9 +229,7 @@ def _relax_batch(
             elif frontier.width > 0:
                 # The ghost's owner may answer in the window after this one.
                 fetch_min(frontier.control, HORIZON, key_of(offered, frontier.width))
-    if waiting:
-        _push(frontier, lane, lowered, waiting)
-    return relaxed
+    return relaxed, waiting
 
 
 @inline

@@ -28,7 +28,7 @@ class Search:
         self.arcs, self.rules, self.owned = arcs, rules, len(arcs.offsets) - 1
         self.distances = np.full(vertices, UNREACHED)
         self._sent = self.distances[self.owned :].copy()
-        queues = radix_queue.new_queues(lanes, min(len(arcs.targets), self.owned) // lanes)
+        queues = radix_queue.new_queues(lanes, self.owned // (4 * lanes))
         control, spilled = np.zeros(kernels.CONTROL_CELLS, np.int64), np.zeros(self.owned, bool)
         self._frontier = Frontier(self.distances, queues, control, spilled, *rules)
         self._efforts = [0] * lanes
@@ -54,9 +54,9 @@ class Search:
         self._offer(vertices, distances)
         while self._frontier.control[OVERFLOW]:
             self._frontier.control[OVERFLOW] = 0
-            lanes = radix_queue.enlarged(self._frontier.lanes)
+            lanes, spilled = self._frontier.lanes, np.flatnonzero(self._frontier.spilled)
+            lanes = radix_queue.enlarged(lanes, len(spilled) // len(lanes))
             self._frontier = self._frontier._replace(lanes=lanes)
-            spilled = np.flatnonzero(self._frontier.spilled)
             self._frontier.spilled[spilled] = False
             self._offer(spilled, self._forget(spilled))
 

@@ -43,6 +43,7 @@ def read_tree(sources: int, shard: PathsShard) -> tuple[Array, Array, Array]:
     """The distance, the predecessor and the number of the source of each own vertex, or -1."""
     owned = shard.graph.owned
     labels, parents = shard.search.distances[:owned].view(np.float64), shard.parents[:owned]
+    del shard.search  # its arcs would count toward the peak of memory
     parents[parents == _NO_PARENT] = -1
     reached = labels < np.inf
     np.fmod(labels, sources, out=labels, where=reached)

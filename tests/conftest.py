@@ -1,0 +1,56 @@
+import os
+
+import pytest
+from distributed import Client, LocalCluster
+from hypothesis import HealthCheck, settings
+
+import phasedask as ph
+from phasedask.engine import shards
+
+# A first example compiles, so no example has a deadline.
+_common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=120, derandomize=True, **_common)
+settings.register_profile("long", max_examples=3000, **_common)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def start_cluster(workers, threads):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    )
+
+
+@pytest.fixture(scope="session")
+def shared_client():
+    with start_cluster(2, 2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    yield shared_client
+    assert not any(shared_client.run(shards.held).values())
+
+
+@pytest.fixture
+def doomed():
+    """A cluster of its own, for a test that damages it."""
+    with start_cluster(3, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(params=["default", "threads", "shards", "cluster"])
+def runner(request):
+    if request.param == "cluster":
+        return ph.Runner(request.getfixturevalue("client"), shards=3)
+    options = {"default": {}, "threads": {"shards": 1, "threads": 8}, "shards": {"shards": 4}}
+    return ph.Runner(**options[request.param])
+
+
+@pytest.fixture(autouse=True)
+def no_shard_is_left():
+    yield
+    assert shards.held() == 0

@@ -1,0 +1,89 @@
+"""A small program for testing the engine: tokens go round a ring of shards."""
+
+import os
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from phasedask.engine.program import Size, Step
+
+
+@dataclass(frozen=True)
+class Mishap:
+    """Something that happens on shard 1, at a named moment."""
+
+    moment: str = "never"
+    what: str = "die"
+    once: Path | None = None  # a file that marks that it has happened
+
+    def strike(self, moment, shard):
+        if moment != self.moment or shard != 1 or (self.once and self.once.exists()):
+            return
+        if self.once:
+            self.once.touch()
+        if self.what == "die":
+            os._exit(1)
+        raise ZeroDivisionError(moment)
+
+
+class RingShard:
+    def __init__(self, piece):
+        self.number, self.shards, self.mishap = piece
+        self.mishap.strike("load", self.number)
+        self.token, self.calls = np.full(100, self.number, np.int64), []
+
+
+@dataclass(frozen=True)
+class Pass(Step):
+    busy: bool = False
+
+    def prepare(self, shard):
+        shard.calls.append("prepare")
+
+    def process(self, shard, task):
+        shard.mishap.strike("process", shard.number)
+        while self.busy and not task.should_return():
+            time.sleep(0.005)
+        shard.calls.append("process")
+        task.counters["shares"] += len(task.share(10))
+        return 1
+
+    def send(self, shard):
+        shard.mishap.strike("send", shard.number)
+        shard.calls.append("send")
+        return {(shard.number + 1) % shard.shards: shard.token}
+
+    def reconcile(self, shard, inbox):
+        shard.mishap.strike("reconcile", shard.number)
+        shard.calls.append("reconcile")
+        (shard.token,) = inbox.values()
+        return list(inbox)
+
+
+def read(shard):
+    shard.mishap.strike("collect", shard.number)
+    return int(shard.token[0]), shard.calls
+
+
+@dataclass
+class Ring:
+    rounds: int = 2
+    busy: bool = False
+    mishap: Mishap = field(default_factory=Mishap)
+    after_round: object = None
+    size: Size = Size(100, 0.001, 1000)  # noqa: RUF009
+    name = "ring"
+
+    def drive(self, run):
+        count = run.plan.shards
+        run.load(RingShard, [(number, count, self.mishap) for number in range(count)])
+        for done in range(self.rounds):
+            run.round(Pass(self.busy), dict.fromkeys(range(count), run.plan.threads))
+            run.advance(done + 1, self.rounds)
+            if self.after_round:
+                self.after_round(run)
+        tokens, self.calls = zip(*run.collect(read), strict=True)
+        self.trace = run.trace
+        return list(tokens)

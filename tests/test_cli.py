@@ -1,0 +1,151 @@
+import contextlib
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from click.testing import CliRunner
+from oracles import ranks_by_bisection
+
+from phasedask.cli import main
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+ROADS = ["sssp", EXAMPLES / "roads.csv", "--source", "Harbour", "--weight", "km", "--undirected"]
+
+
+def invoke(*words, **options):
+    return CliRunner().invoke(
+        main, [str(word) for word in words], catch_exceptions=False, **options
+    )
+
+
+def summary(*words, **options):
+    done = invoke(*words, "--json", **options)
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def start(*words):
+    words = [sys.executable, "-m", "phasedask", *map(str, words)]
+    return psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+@pytest.fixture(scope="module")
+def road_distances():
+    graph = nx.from_pandas_edgelist(pd.read_csv(EXAMPLES / "roads.csv"), "from", "to", "km")
+    return nx.single_source_dijkstra_path_length(graph, "Harbour", weight="km")
+
+
+def test_the_main_job_on_a_local_cluster_that_listens_on_loopback(road_distances, tmp_path):
+    output, hosts = tmp_path / "out.parquet", set()
+    job = start(*ROADS, "--cluster", "local", "--shards", 2, "--json", "-o", output)
+    while job.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            for process in [job, *job.children(recursive=True)]:
+                hosts |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
+        time.sleep(0.1)
+    out, err = job.communicate()
+    assert job.returncode == 0, err
+    totals = json.loads(out)
+    assert totals["reached"] == len(road_distances)
+    assert totals["max_distance"] == max(road_distances.values())
+    assert pd.read_parquet(output).set_index("node").distance.to_dict() == road_distances
+    assert hosts == {"127.0.0.1"}
+
+
+def test_a_running_cluster_by_address_or_file(client, tmp_path):
+    client.write_scheduler_file(file := tmp_path / "scheduler.json")
+    client.scheduler_file = None
+    for cluster in (client.scheduler.address, file):
+        assert summary("lis", "-", "--cluster", cluster, input="3\n1\n2\n")["length"] == 2
+
+
+def test_lis_keeps_the_users_columns(tmp_path):
+    given = pd.read_csv(EXAMPLES / "readings.csv", dtype=str)
+    ranks = ranks_by_bisection((-given.level.astype(float)).tolist(), strict=False)
+    options = ["--decreasing", "--no-strict", "--method", "pivot", "-o", tmp_path / "out.csv"]
+    assert summary("lis", EXAMPLES / "readings.csv", *options)["length"] == max(ranks)
+    written = pd.read_csv(tmp_path / "out.csv", dtype={"level": str})
+    assert written.level.tolist() == given.level.tolist()
+    assert (written["rank"].tolist(), written.selected.sum()) == (ranks, max(ranks))
+
+
+def test_options_of_sssp():
+    options = ["--source", 1, "--source", 4, "--cutoff", 2, "--delta", "min_weight", "--no-fuse"]
+    totals = summary("sssp", "-", *options, input="1 2 2\n2 3 1\n4 5 1\n")
+    assert (totals["reached"], totals["max_distance"]) == (4, 2)
+    assert "Reached 2 of 2" in invoke("sssp", "-", "--source", "007", input="007 7\n").stdout
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    table = "from,to\n=1+1,@x\n@x,-5\n-5,-a\n"
+    summary(
+        "sssp", "-", "--source", "=1+1", "--predecessors", "-o", tmp_path / "o.csv", input=table
+    )
+    assert (tmp_path / "o.csv").read_text().splitlines()[1:] == [
+        "-5,2.0,'@x,'=1+1",
+        "'-a,3.0,-5,'=1+1",
+        "'=1+1,0.0,,'=1+1",
+        "'@x,1.0,'=1+1,'=1+1",
+    ]
+    summary("lis", "-", "-o", tmp_path / "o.csv", input="=name,rank\n+x,-1\n")
+    assert (tmp_path / "o.csv").read_text() == "'=name,rank_,rank,selected\n'+x,-1,1,True\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("sssp - --source 9", "source is 9, which is not a vertex"),
+        ("sssp - --source 1 --weight km", "no column 'km'"),
+        ("sssp - --source 1 --weight 4", "line 2) has the negative weight -1"),
+        ("sssp - --source 1 --delta wide", "neither a number nor min_weight"),
+        ("sssp - --source 1 --cutoff nan", "cutoff"),
+        ("sssp - --source 1 --cluster nowhere", "neither local"),
+        ("sssp - --source 1 -o missing/out.csv", "no such folder"),
+        ("sssp - --source 1 -o out.xlsx", ".csv, .tsv or .parquet"),
+        ("sssp -", "--source"),
+        ("lis missing.csv", "missing.csv"),
+        ("lis .", "directory"),
+        ("lis - --encoding klingon", "klingon"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, monkeypatch, words, message):
+    monkeypatch.chdir(tmp_path)
+    Path("out.csv").write_text("old")
+    verb, *rest = words.split()
+    done = invoke(verb, "-o", "out.csv", *rest, input="1 2 3 1\n2 3 4 -1\n")
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_write_that_fails_leaves_the_old_file(tmp_path):
+    resource = pytest.importorskip("resource")
+    (output := tmp_path / "out.csv").write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    summary(*ROADS)  # compiles first, so that only the output meets the limit
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        done = invoke(*ROADS, "-o", output)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert done.exit_code == 1
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_ctrl_c_ends_the_command_without_a_traceback(tmp_path):
+    np.save(tmp_path / "rising.npy", np.arange(10**6))
+    job = start("lis", tmp_path / "rising.npy", "--no-fuse")  # a million rounds
+    while job.poll() is None and sum(job.cpu_times()[:2]) < 2:
+        time.sleep(0.05)
+    job.send_signal(signal.SIGINT)
+    _, err = job.communicate(timeout=60)
+    assert (job.returncode, err.splitlines()[-1]) == (1, "Interrupted.")
+    assert "Traceback" not in err

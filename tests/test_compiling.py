@@ -1,0 +1,83 @@
+"""What a new process imports, compiles and finds in the cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import phasedask
+
+BUILD_A_GRAPH = "import phasedask as ph; print(ph.Graph.from_edges([1], [2]))"
+
+
+def python(code, cwd=None, **variables):
+    environment = {**os.environ, **{name: str(value) for name, value in variables.items()}}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, cwd=cwd, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_import_and_help_load_nothing_slow():
+    code = """
+import sys, phasedask, phasedask.cli
+for words in (["--help"], ["sssp", "--help"], ["lis", "--help"]):
+    phasedask.cli.main(words, standalone_mode=False)
+print({"numpy", "numba", "dask", "pandas", "pyarrow"} & set(sys.modules))
+"""
+    assert python(code).stdout.endswith("set()\n")
+
+
+def test_every_export_loads():
+    assert all(getattr(phasedask, name).__doc__ for name in phasedask.__all__)
+
+
+def test_the_cache_is_used_until_it_is_damaged_or_a_helper_changes(tmp_path):
+    copy = shutil.copytree(Path(phasedask.__file__).parent, tmp_path / "phasedask")
+
+    def notices():
+        done = python(BUILD_A_GRAPH, cwd=tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache")
+        return done.stderr.count("compiling")
+
+    assert [notices(), notices()] == [1, 0]
+    next((tmp_path / "cache").rglob("*.nbc")).write_bytes(b"")
+    assert [notices(), notices()] == [1, 0]
+    with (copy / "structures" / "bits.py").open("a") as helpers:
+        helpers.write("\n")
+    assert notices() == 1
+
+
+def test_no_writable_cache_folder(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(Path(phasedask.__file__).parent, tmp_path / "phasedask", ignore=ignore)
+    blocked = copy / "structures" / "__pycache__"
+    blocked.touch()  # a file in the way stops root too
+    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    assert "NUMBA_CACHE_DIR" in python(BUILD_A_GRAPH, cwd=tmp_path, **folders).stderr
+
+
+def test_a_generic_cpu_with_bounds_checks_compiles_each_kernel_once(tmp_path):
+    code = """
+import gc, numba, numpy as np, phasedask as ph
+from oracles import ranks_by_bisection
+from scipy.sparse.csgraph import dijkstra
+from strategies import hubs
+
+values = np.random.default_rng(0).integers(0, 10**6, 300_000)
+matrix, runner = hubs(30_000, 200_000), ph.Runner(shards=3, threads=2)
+for given in (values, values[::-5].astype("f4"), values[:0]):
+    for options in ({}, {"method": "pivot", "pivots": "random"}):
+        part = given[:20_000] if options else given
+        ranks = ph.lis(part, **options, runner=runner).ranks
+        assert ranks.tolist() == ranks_by_bisection(part.tolist())
+for graph, delta in ((matrix, None), (matrix.astype("i4").tocsc(), 50)):
+    result = ph.shortest_paths(graph, 0, predecessors=True, delta=delta, runner=runner)
+    assert np.array_equal(result.distances, dijkstra(matrix, indices=0))
+for found in gc.get_objects():
+    if type(found) is numba.core.registry.CPUDispatcher and found.stats.cache_path:
+        assert len(found.signatures) <= 1, (found, found.signatures)
+"""
+    options = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": 1, "NUMBA_CACHE_DIR": tmp_path}
+    assert "compiling" in python(code, cwd=Path(__file__).parent, **options).stderr

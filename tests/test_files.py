@@ -1,0 +1,254 @@
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phasedask as ph
+from phasedask.graph.graph import edges_of
+from phasedask.io.sequences import read_values
+from phasedask.io.table import Dialect
+
+pytestmark = pytest.mark.filterwarnings("ignore::phasedask.InputNotice")
+
+TABLE = "from,to,weight\nZürich,NA,1.5\nNA,007,1250.25\n"
+TABLE_ARCS = {("Zürich", "NA", 1.5), ("NA", "007", 1250.25)}
+LIST_ARCS = {(1, 2, 4), (2, 3, 5)}
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="file.csv"):
+        if isinstance(content, np.ndarray):
+            np.save(tmp_path / name, content, allow_pickle=True)
+        else:
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+def arcs_in(path, **options):
+    labels, arcs, *_ = edges_of(ph.read_graph(path, **options))
+    return {
+        (labels[u], labels[arcs.targets[arc]], arcs.weights[arc * arcs.weight_step])
+        for u in range(len(labels))
+        for arc in range(*arcs.offsets[u : u + 2])
+    }
+
+
+def values_in(path, column=None, **options):
+    return read_values(path, column, Dialect(**options)).values.tolist()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        TABLE.rstrip(),
+        *(TABLE.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+        *(module.compress(TABLE.encode()) for module in (gzip, bz2, lzma)),
+        bz2.compress(TABLE.encode(), 1),
+        *(TABLE.replace("\n", end) for end in ["\r\n", "\r", "\n\n", ",\n"]),
+        *(TABLE.replace(",", separator) for separator in ["\t", ";", "|", " ", " , "]),
+        TABLE.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
+        TABLE.replace("1250.25", '"1,250.25"'),
+        "sep=;\n" + TABLE.replace(",", ";"),
+        f"Roads\n\n{TABLE},,\n",
+        f"Roads,,\nas of May, by the office, draft\n{TABLE}",
+        f"# a comment\n{TABLE}# another, with, commas\n",
+        TABLE.replace("from,to,weight", " Source ,TARGET,Weight"),
+        "weight,to,from\n1.5,NA,Zürich\n1250.25,007,NA\n",
+        ",a,b,weight\n0,Zürich,NA,1.5\n1,NA,007,1250.25\n",
+        TABLE.split("\n", 1)[1],
+    ],
+    ids=lambda content: "",
+)
+def test_one_table_saved_many_ways(save, content):
+    assert arcs_in(save(content)) == TABLE_ARCS
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("plain.txt", "1 2 4\n2 3 5\n"),
+        ("snap.txt", "# Directed graph\n# From\tTo\n1\t2\t4\n\n# more\n2\t3\t5\n"),
+        ("padded.el", "% asym\n  1  2\t4 \n2 3   5"),
+        ("times.konect", "1 2 4 1700000000\n2 3 5 1700000001\n"),
+        ("roads.gr", "c a comment\np sp 3 2\nc another\na 1 2 4\na 2 3 5\n"),
+        ("unnamed", "p sp 3 2\r\na 1 2 4\r\na 2 3 5\r\n"),
+        ("whole.npy", np.array([[1, 2, 4], [2, 3, 5]], ">i2")),
+        ("floats.npy", np.asfortranarray([[1.0, 2, 4], [2, 3, 5]])),
+    ],
+)
+def test_one_graph_in_many_formats(save, name, content):
+    assert arcs_in(save(content, name)) == LIST_ARCS
+
+
+@pytest.mark.parametrize(
+    ("content", "count"),
+    [
+        ("u v\nv w\n", 2),
+        ("source a\na target\n", 2),
+        ("s u\nu v\nv s\n", 3),
+        ("a b\nb 1\nb 2\nb 3\n", 4),
+        ("a,b\nb,c\n", 2),
+        ("from,to\n#tag,b\nb,c\n", 2),
+        ("from to\na b\n", 1),
+        ("1 2 {}\n2 3 {}\n", 2),
+        ("7 007\n007 7\n7 7\n", 3),
+        ("from,to,km\na,b,\nb,c,2\nc,d,3\n", 3),
+        ("", 0),
+    ],
+)
+def test_no_row_is_lost_or_invented(save, content, count):
+    assert len(arcs_in(save(content, "edges.txt"))) == count
+
+
+label_text = st.text('ab7 0,;"#é\n', min_size=1, max_size=4).map(lambda text: f"x{text}y")
+
+
+@given(
+    st.lists(st.tuples(label_text, label_text, st.floats(0, 1e9) | st.integers(0, 99)), max_size=8),
+    st.sampled_from(",\t|"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+)
+def test_whatever_the_csv_module_writes_comes_back(save, rows, separator, quoting):
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, quoting=quoting).writerows([("u", "v", "weight"), *rows])
+    assert arcs_in(save(text.getvalue()), decimal=".") == set(rows)
+
+
+noise = st.lists(
+    st.sampled_from([*'12-0.,;" \t\n\n#xae', "p sp 2 1\n", "from", "nan", "é", "\xa0"])
+)
+
+
+@given(noise.map("".join) | st.binary(), st.sampled_from(["f.csv", "f.txt", "f.gr", "f.npy"]))
+def test_noise_is_read_or_refused(save, content, name):
+    for read in (arcs_in, values_in):
+        try:
+            found = read(save(content, name))
+        except ph.InputError as error:
+            found = None
+            message = str(error)
+        assert name in message if found is None else len(found) <= len(content)
+
+
+def test_what_files_say_of_direction_and_vertices(save):
+    assert not ph.read_graph(save("# Undirected graph: x\n1 2\n", "snap.txt")).directed
+    assert not ph.read_graph(save("% sym unweighted\n1 2\n", "out.konect")).directed
+    assert ph.read_graph(save("% sym unweighted\n1 2\n", "out.konect"), directed=True).directed
+    graph = ph.read_graph(save("p edge 4 2\ne 1 2\ne 2 1\n", "g.col"))
+    assert (graph.nodes.tolist(), graph.n_edges, graph.directed) == ([1, 2, 3, 4], 1, False)
+
+
+def test_columns_are_chosen_by_name_or_number(save):
+    path = save("a,b,Length KM,toll\nx,y,2,3\n")
+    assert arcs_in(path, source="b", target=1, weight="length_km") == {("y", "x", 2)}
+    with pytest.warns(ph.InputNotice, match="'Length KM', 'toll'"):
+        assert arcs_in(path) == {("x", "y", 1)}
+
+
+def test_options_settle_what_is_ambiguous(save):
+    path = save("a\tb\tweight\nx\ty\t1,250\n")
+    assert arcs_in(path, decimal=",") == {("x", "y", 1.25)}
+    assert arcs_in(path, decimal=".") == {("x", "y", 1250)}
+    assert arcs_in(save("x,y\np,q\n"), header=False) == {("x", "y", 1), ("p", "q", 1)}
+    assert arcs_in(save("from,to\nШилд,x".encode("cp1251")), encoding="cp1251") == {
+        ("Шилд", "x", 1)
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.csv", "from,to,weight\na,b,1\n\nb,c,x\n", "line 4: column 'weight' holds 'x'"),
+        ("a.csv", "from,to,weight\na,b,nan\n", "line 2"),
+        ("a.csv", "from,to,weight\na,b,1\nb,c\n", "line 3: expected 3 columns, but found 2"),
+        ("a.csv", "from,to\na,b\n,c\n", "line 3: column 'from' holds nothing"),
+        ("a.csv", 'from,to\na,"b\nb,c\n', "line 2: a quoted cell"),
+        ("a.csv", "from\tto\tweight\na\tb\t1,250\n", "--decimal"),
+        ("a.csv", "from;to;weight\na;b;1.250\n", "--decimal"),
+        ("a.csv", "from,to\nШилд,x".encode("cp1251"), "--encoding"),
+        ("a.csv", gzip.compress(TABLE.encode())[:-9], "cut-off"),
+        ("a.txt", "1 2\n2 3 5\n3 4 6\n", "line 1: expected 3 columns"),
+        ("a.txt", "# note\n1 2 4\n2 3 5\n3 4", "line 4: expected 3 columns"),
+        ("a.txt", "1 2 {'weight': 3}\n", "line 1"),
+        ("a.txt", "1\n2\n", "expected two columns"),
+        ("a.gr", "p sp 3 3\na 1 2 4\n", "3 edges are promised, but the file holds 1"),
+        ("a.gr", "c\np sp 3 2\na 1 2 4\na 0 2 4\n", "line 4: .* not a vertex from 1 to 3"),
+        ("a.gr", "p sp 3 1\na 1 4 4\n", "line 2: .* not a vertex"),
+        ("a.gr", "p sp 3 1\na 1.5 2 4\n", "line 2: .* not a vertex"),
+        ("a.gr", "p sp 3 1\nv 1 2 4\n", "line 2: .* begins with 'a'"),
+        ("a.gr", "p sp 1000000000000 0\n", "line 1: 1,000,000,000,000 vertices"),
+        ("a.gr", "a 1 2 4\n", "line 1: expected the line 'p sp"),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n", "Matrix Market"),
+        ("a.graph", "2 1\n2\n1\n", "METIS"),
+        ("a.parquet", b"PAR1\0\0", "Parquet"),
+        ("a.npy", np.array([[1, None]]), "object"),
+        ("a.npy", np.zeros((2, 5)), r"shape \(2, 5\)"),
+        ("a.npy", np.array([[1, 2], [1.5, 2]]), "row 1"),
+        ("a.npy", np.array([[1, 2, np.nan]]), "row 0"),
+        ("a.npy", "1 2\n", "not a .npy file"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",
+)
+def test_refusals_name_the_file_and_the_place(save, name, content, message):
+    with pytest.raises(ph.InputError, match=f"{name}.*{message}"):
+        ph.read_graph(save(content, name))
+
+
+def test_a_cut_off_array_and_a_missing_file(save, tmp_path):
+    whole = save(np.zeros((50, 2)), "a.npy").read_bytes()
+    with pytest.raises(ph.InputError, match="promises 100 values, but the file holds 99"):
+        ph.read_graph(save(whole[:-8], "a.npy"))
+    with pytest.raises(ph.InputError, match="nowhere"):
+        ph.read_graph(tmp_path / "nowhere")
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "expected"),
+    [
+        ("3\n1.5\n-inf\n", None, [3, 1.5, -math.inf]),
+        ("Gauge\n\nwater level\n3\n1\n", None, [3, 1]),
+        ("level\n3,5\n1\n", "level", [3.5, 1]),
+        ("3\t7\n1\t8\n", "2", [7, 8]),
+        ("day,level\n2025-01-01,3\n2025-01-02,1\n", None, [3, 1]),
+        ("day,level\nMon,3\nTue,1\nTotal,4\n", "level", [3, 1]),
+        ("firm,level\nA,3\nB,1\nTotal,9\n", "level", [3, 1, 9]),
+        ("place,2020,2021\nA,3,4\nB,1,2\n", "2021", [4, 2]),
+        (f"{2**64}\n{2**64 + 1}\n", None, [2**64, 2**64 + 1]),
+    ],
+)
+def test_columns_of_values(save, content, column, expected):
+    assert values_in(save(content), column) == expected
+
+
+def test_times_with_zones_are_compared_as_instants(save):
+    first, second = values_in(save("at\n2025-01-01T12:00+02:00\n2025-01-01T11:00Z\n"))
+    assert first < second
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "column", "message"),
+    [
+        ("a.csv", "a,b\n1,2\n", None, "choose one of 'a', 'b' with --column"),
+        ("a.csv", "a,b\n1,2\n", "c", "no column 'c'; the columns are 'a', 'b'"),
+        ("a.csv", "a,a\n1,2\n", "a", "give 1 or 2"),
+        ("a.csv", "NaN\n1\n2\n", None, "line 1"),
+        ("a.csv", "1\n#N/A\n2\n", None, "line 2"),
+        ("a.csv", "day\n03/04/2025\n", None, "line 2.* not a date like"),
+        ("a.npy", np.array([1, np.nan]), None, r"\[1\] is NaN"),
+        ("a.npy", np.eye(2), None, "from 1 to 2"),
+    ],
+)
+def test_refused_columns(save, name, content, column, message):
+    with pytest.raises(ph.InputError, match=message):
+        values_in(save(content, name), column)

@@ -1,0 +1,126 @@
+import bisect
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from phasedask.structures import atomics, multimap, radix_queue, range_tree, search_index
+from phasedask.structures.bits import INT64_MAX
+from phasedask.structures.vectors import count_below, mask_at_most
+
+int64s = st.integers(-(2**63), 2**63 - 1)
+seeds = st.integers(0, 2**32)
+
+
+@numba.njit
+def compare(array, start, value):
+    return count_below(array, start, value), mask_at_most(array, start, value)
+
+
+@given(st.lists(int64s | st.integers(0, 3), min_size=20, max_size=20), st.integers(0, 4), st.data())
+def test_vector_comparisons(items, start, data):
+    value, lanes = data.draw(st.sampled_from(items)), items[start : start + 16]
+    mask = sum(1 << lane for lane, item in enumerate(lanes) if item <= value)
+    assert compare(np.array(items), start, value) == (sum(item < value for item in lanes), mask)
+
+
+@numba.njit(nogil=True)
+def contend(cells, steps):
+    for _ in range(steps):
+        ticket = atomics.fetch_add(cells, 0, 1)
+        atomics.fetch_min(cells, 1, -ticket)
+        atomics.fetch_max(cells, 2, ticket)
+        atomics.lock(cells, 3)
+        cells[4] += 1
+        atomics.unlock(cells, 3)
+
+
+def test_atomics_lose_no_update():
+    cells = np.zeros(5, np.int64)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(contend, [cells] * 8, [200_000] * 8))
+    assert cells.tolist() == [1_600_000, -1_599_999, 1_599_999, 0, 1_600_000]
+
+
+@given(st.sampled_from([1, 15, 16, 17, 255, 256, 257, 4096, 4097]), seeds)
+def test_search_index(size, seed):
+    rng = np.random.default_rng(seed)
+    array = np.full(size + search_index.PADDING, INT64_MAX)
+    array[:size] = np.sort(rng.integers(0, 4 * size, size))
+    index = search_index.build(array, search_index.room_for_levels(size), size)
+    for position in rng.integers(1, max(size, 2), 40) % size:
+        search_index.lower(index, position, array[position - 1] if position else -1)
+    probes, found = rng.integers(-1, 4 * size + 2, 50), np.empty(50, np.int64)
+    search_index.search_all(index, probes, found, 0, 50)
+    assert found.tolist() == [bisect.bisect_left(array, probe) for probe in probes]
+
+
+@given(seeds, st.sampled_from([0.0, 0.0, 0.3]), st.sampled_from([1, 5, 64]))
+def test_radix_queue_hands_out_each_entry_once_and_the_least_first(seed, width, wanted):
+    rng = np.random.default_rng(seed)
+    lanes, held, serial = radix_queue.new_queues(1, 0), {}, 0
+    batch = np.empty(2 * (wanted + radix_queue.CHUNK_ENTRIES), np.int64)
+
+    def key(distance):
+        return distance // width if width else distance
+
+    for _ in range(30):
+        # Clusters within clusters make one split fill buckets on many levels.
+        count = rng.choice([0, 1, 3, 900])
+        fresh = rng.choice([0, 1, 5.5]) + rng.random(count) * 2.0 ** rng.integers(-50, 1, count)
+        entries = np.stack([fresh.view(np.int64), serial + np.arange(count)], 1).ravel()
+        added = radix_queue.push(radix_queue.Queue(lanes[0], width), entries, count)
+        held.update(enumerate(fresh[:added], serial))
+        serial += count
+        queue = radix_queue.Queue(lanes[0], width)
+        taken, _ = radix_queue.take(queue, radix_queue.EMPTY, wanted, batch)
+        if taken == radix_queue.FULL:
+            lanes = radix_queue.enlarged(lanes, 0)
+        elif held:
+            least = key(min(held.values()))
+            distances = [held.pop(vertex) for vertex in batch[1 : 2 * taken : 2]]
+            assert distances == batch[: 2 * taken : 2].view(np.float64).tolist()
+            assert key(min(distances)) == least
+            assert wanted > 1 or key(max(distances)) == least
+        radix_queue.publish(lanes[0])
+        assert lanes[0, radix_queue.SIZE] == len(held)
+        assert (lanes[0, radix_queue.FRONT] == radix_queue.EMPTY) == (not held)
+
+
+def test_radix_queue_asks_for_room_before_a_split_that_fills_every_level():
+    keys = [slot << (6 * level) for level in range(8) for slot in range(1, 64)]
+    entries = np.array([[(1 << 60) + key, 0] for key in [0, *keys]]).ravel()
+    queue = radix_queue.Queue(radix_queue.new_queues(1, 0)[0], 0.0)
+    assert radix_queue.push(queue, entries, len(entries) // 2) == len(entries) // 2
+    assert radix_queue.take(queue, radix_queue.EMPTY, 1, entries)[0] == radix_queue.FULL
+
+
+@given(st.sampled_from([1, 63, 64, 65, 128, 129, 200, 700]), st.floats(0, 1), seeds)
+def test_range_tree(count, finished_share, seed):
+    rng = np.random.default_rng(seed)
+    by_height = rng.permutation(count)
+    tree, heights = range_tree.new_range_tree(by_height, counting=True), np.argsort(by_height)
+    values = np.where(rng.random(count) < finished_share, rng.integers(1, 999, count), 0)
+    for x in rng.permutation(np.flatnonzero(values)):
+        range_tree.set_value(tree, x, values[x])
+        range_tree.finish(tree, x)
+    for x in rng.integers(0, count, 4):
+        below = np.flatnonzero(heights[:x] < heights[x])
+        blockers = below[values[below] == 0].tolist()
+        assert range_tree.best_before(tree, x) == values[below].max(initial=0)
+        assert range_tree.rightmost_blocker(tree, x) == max(blockers, default=range_tree.NONE)
+        chosen = range(range_tree.count_blockers(tree, x))
+        assert sorted(range_tree.select_blocker(tree, x, k) for k in chosen) == blockers
+
+
+@given(st.lists(st.integers(0, 5), max_size=30))
+def test_multimap(pivots):
+    waiting, woken = multimap.new_multimap(6, len(pivots)), np.empty(len(pivots), np.int32)
+    for waiter, pivot in enumerate(pivots):
+        multimap.insert(waiting, pivot, waiter)
+    for pivot in range(6):
+        count = multimap.drain(waiting, pivot, woken, 0)
+        assert sorted(woken[:count]) == [i for i, own in enumerate(pivots) if own == pivot]
+        assert multimap.drain(waiting, pivot, woken, 0) == 0
