@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import phasedask as ph
@@ -114,6 +114,7 @@ def test_no_row_is_lost_or_invented(save, content, count):
 label_text = st.text('ab7 0,;"#é\n', min_size=1, max_size=4).map(lambda text: f"x{text}y")
 
 
+@example([("a", "b;\n#c", 0), ("a", "b;\n;c", 1)], ",", csv.QUOTE_MINIMAL)
 @given(
     st.lists(st.tuples(label_text, label_text, st.floats(0, 1e9) | st.integers(0, 99)), max_size=8),
     st.sampled_from(",\t|"),

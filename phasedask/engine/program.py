@@ -12,6 +12,7 @@ A shard is any object. It never leaves its worker, and only `process` runs on it
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -67,7 +68,7 @@ class Task:
         return range(length * first // self.partitions, length * end // self.partitions)
 
 
-class Step(Generic[Shard, Summary]):
+class Step(ABC, Generic[Shard, Summary]):
     """One kind of round. An instance holds that round's parameters, and is sent to the workers."""
 
     def prepare(self, shard: Shard) -> None:
@@ -87,6 +88,6 @@ class Step(Generic[Shard, Summary]):
         """
         return {}
 
+    @abstractmethod
     def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> Summary:
         """Take in this round's messages, by sender in order, and report to the program."""
-        raise NotImplementedError

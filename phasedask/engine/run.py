@@ -49,10 +49,7 @@ class Run:
         for shard, piece in zip(range(self.plan.shards), pieces, strict=True):
             shipped = self._place.ship(shard, Parcel(piece))
             load = partial(shards.load, self._ticket(shard), setup)
-            if isinstance(shipped, Parcel):  # as an argument, `delayed` would search it
-                tasks.append(self._task("load", shard, partial(load, shipped)))
-            else:
-                tasks.append(self._task("load", shard, load, shipped))
+            tasks.append(self._task("load", shard, load, shipped))
         self._compute("load", tasks, began)
 
     def round(

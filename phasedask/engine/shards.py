@@ -42,11 +42,11 @@ class Ticket(NamedTuple):
     post: Post
 
 
-@dataclass(frozen=True)
 class Parcel:
     """Keeps Dask from looking inside a value, which it would otherwise take apart and rebuild."""
 
-    content: Any
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
 @dataclass

@@ -43,7 +43,7 @@ def find_layout(
 ) -> Layout:
     """`known` are the plain names that mark a row as the header. `header` overrules the guess."""
     lines = _sample(text)
-    separator = _separator(file, lines, least_width)
+    separator = _separator(file, lines, least_width, known)
     rows = _rows(lines, separator)
     if not rows:
         file.notice("the file holds no rows")
@@ -62,10 +62,11 @@ def find_layout(
 
 def _sample(text: bytes) -> list[str]:
     """The first lines, with comments blanked."""
-    lines, rows = [], 0
+    lines, rows, quotes = [], 0, 0
     for match in re.finditer(rb"([^\n]*)\n?", text):
         line = match[1].decode()
-        lines.append("" if re.match(COMMENT, line) else line)
+        lines.append("" if quotes % 2 == 0 and re.match(COMMENT, line) else line)
+        quotes += lines[-1].count('"')
         rows += bool(lines[-1].strip())
         if rows == _SAMPLE_ROWS:
             break
@@ -74,7 +75,7 @@ def _sample(text: bytes) -> list[str]:
 
 def _rows(lines: list[str], separator: str) -> list[_Row]:
     if separator == SPACES:
-        lines = [" ".join(line.split()) for line in lines]
+        lines = [re.sub("[ \t]+", " ", line).strip(" ") for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
     try:
@@ -92,26 +93,31 @@ def _usual_width(rows: list[_Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def _separator(file: File, lines: list[str], least_width: int) -> str:
-    """The one that splits the most rows alike. A table of one column gets one that it lacks."""
+def _separator(file: File, lines: list[str], least_width: int, known: Collection[str]) -> str:
+    """The one that yields known names, or else that splits the most rows alike.
+
+    A table of one column gets a separator that it lacks.
+    """
     filled = [line.strip() for line in lines if line.strip()]
     one_name = least_width == 1 and len(filled) > 1 and "," not in filled[0]
     if one_name and all(map(_DECIMAL_COMMA.fullmatch, filled[1:])):
         return "\t"
-    best, most = "\t", 0
+    best, best_score = "\t", (False, 0)
     spaces = [SPACES] if least_width > 1 or file.suffix not in _TABLE_SUFFIXES else []
     for separator in ["\t", ";", ",", "|", *spaces]:
         rows = _rows(lines, separator)
         if not rows or (width := _usual_width(rows)) == 1:
             continue
-        alike = sum(len(row.cells) == width for row in rows)
-        if separator == SPACES and most:
-            # Names hold spaces too, so these have to split bare numbers to win.
-            numbers = all(_is_value(c) and c[-1:] not in ",;" for c in rows[-1].cells)
-            if numbers and best == "\t" and "\t\t" not in filled[-1]:
+        full = [row.cells for row in rows if len(row.cells) == width]
+        named = sum(plain_name(cell) in known for cell in full[0]) > 1
+        score = named, len(full)
+        if separator == SPACES and best_score[1] and named <= best_score[0]:
+            # Labels hold spaces too, so these only win where they mix with tabs between numbers.
+            numbers = all(_is_value(cell) and cell[-1:] not in ",;" for cell in full[-1])
+            if numbers and best == "\t" and "\t\t" not in filled[-1] and not best_score[0]:
                 return SPACES
-        elif alike > most:
-            best, most = separator, alike
+        elif score > best_score:
+            best, best_score = separator, score
     return best
 
 

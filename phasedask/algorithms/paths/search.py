@@ -14,6 +14,7 @@ from phasedask.structures.jit import Array, frozen
 from phasedask.structures.radix_queue import EMPTY
 
 UNREACHED = int(np.float64(np.inf).view(np.int64))
+_REFILL = 1 << 18  # vertices at a time, which keeps the temporary arrays small
 _SLICE = 1 << 21  # effort between two looks at the clock
 
 
@@ -54,11 +55,13 @@ class Search:
         self._offer(vertices, distances)
         while self._frontier.control[OVERFLOW]:
             self._frontier.control[OVERFLOW] = 0
-            lanes, spilled = self._frontier.lanes, np.flatnonzero(self._frontier.spilled)
-            lanes = radix_queue.enlarged(lanes, len(spilled) // len(lanes))
+            lanes, spilled = self._frontier.lanes, self._frontier.spilled
+            lanes = radix_queue.enlarged(lanes, int(np.count_nonzero(spilled)) // len(lanes))
             self._frontier = self._frontier._replace(lanes=lanes)
-            self._frontier.spilled[spilled] = False
-            self._offer(spilled, self._forget(spilled))
+            for first in range(0, self.owned, _REFILL):
+                vertices = first + np.flatnonzero(spilled[first : first + _REFILL])
+                spilled[vertices] = False
+                self._offer(vertices, self._forget(vertices))
 
     def requeue(self, vertices: Array) -> None:
         """Make vertices due at the distances that they have."""

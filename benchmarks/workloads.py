@@ -1,0 +1,74 @@
+"""Seeded inputs. The sequence patterns are those of the paper's experiments."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+
+def random_values(count: int) -> NDArray[np.int64]:
+    """Uniform values, whose longest subsequence is about 2 sqrt(count) long."""
+    return np.random.default_rng(0).integers(0, 1 << 62, count)
+
+
+def segments(count: int, rank: int = 100) -> NDArray[np.int64]:
+    """`rank` noisy falling runs, each above the last."""
+    width = -(-count // rank)
+    run, step = np.divmod(np.arange(count), width)
+    return 4 * (run * width - step) + np.random.default_rng(0).integers(0, 5, count)
+
+
+def line(count: int, rank: int = 100) -> NDArray[np.int64]:
+    """Noise on a line that falls just fast enough for a subsequence of about `rank`."""
+    spread = 1 << 30
+    fall = np.arange(count) * (2 * spread / rank**2)
+    return np.random.default_rng(0).integers(0, spread, count) - fall.astype(np.int64)
+
+
+def power_law(scale: int) -> sp.csr_array:
+    """An R-MAT graph of 2**scale vertices with the Graph500 parameters, like a social network."""
+    rng = np.random.default_rng(0)
+    ends = np.zeros((2, 8 << scale), np.int32)
+    for bit in range(scale):
+        quadrant = np.digitize(rng.random(ends.shape[1], np.float32), [0.57, 0.76, 0.95])
+        ends[0] |= (quadrant >> 1) << bit
+        ends[1] |= (quadrant & 1) << bit
+    return _symmetric(rng.permutation(1 << scale).astype(np.int32)[ends], 1 << scale, rng)
+
+
+def grid(side: int, *, shuffled: bool = False) -> sp.csr_array:
+    """A square lattice, like a road network. Shuffled names hide which vertices are close."""
+    rng = np.random.default_rng(0)
+    names = rng.permutation(side**2) if shuffled else np.arange(side**2)
+    names = names.astype(np.int32).reshape(side, side)
+    across = np.stack([names[:, :-1].ravel(), names[:, 1:].ravel()])
+    down = np.stack([names[:-1].ravel(), names[1:].ravel()])
+    return _symmetric(np.hstack([across, down]), side**2, rng)
+
+
+def path(count: int) -> sp.csr_array:
+    vertices = np.arange(count, dtype=np.int32)
+    return _symmetric(np.stack([vertices[:-1], vertices[1:]]), count, np.random.default_rng(0))
+
+
+def star(count: int) -> sp.csr_array:
+    leaves = np.arange(1, count, dtype=np.int32)
+    return _symmetric(np.stack([0 * leaves, leaves]), count, np.random.default_rng(0))
+
+
+def with_spread_weights(matrix: sp.csr_array) -> sp.csr_array:
+    """Weights from 1e-12 to 1e12, even on a log scale."""
+    matrix.data = 10 ** np.random.default_rng(0).uniform(-12, 12, matrix.nnz)
+    return matrix
+
+
+def with_zero_weights(matrix: sp.csr_array) -> sp.csr_array:
+    matrix.data[:] = 0
+    return matrix
+
+
+def _symmetric(ends: NDArray[np.int32], count: int, rng: np.random.Generator) -> sp.csr_array:
+    """No loops or repeats, and whole float64 weights from 1 to 255."""
+    low, high = np.sort(ends[:, ends[0] != ends[1]], axis=0)
+    half = sp.csr_array((np.ones(len(low)), (low, high)), shape=(count, count))
+    half.data = rng.integers(1, 256, half.nnz).astype(np.float64)
+    return (half + half.T).tocsr()
