@@ -76,8 +76,11 @@ def test_the_scheduler_forgets_finished_rounds(client):
 
 @pytest.mark.parametrize("moment", ["load", "process", "send", "reconcile", "collect"])
 def test_a_programs_error_arrives_as_it_is(three_shards, moment):
-    with pytest.raises(ZeroDivisionError, match=moment):
+    with pytest.raises(ZeroDivisionError) as kept:
         execute(Ring(mishap=Mishap(moment, "raise")), three_shards)
+    if three_shards.client:
+        assert eventually(lambda: tasks_on(three_shards.client) == 0)
+    assert kept.value.args == (moment,)
 
 
 def test_ctrl_c_ends_a_run_and_frees_its_shards(three_shards):

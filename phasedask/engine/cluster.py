@@ -31,6 +31,7 @@ class Cluster:
         self._client = client
         self._available: list[str] = []
         self._homes: tuple[str, ...] = ()
+        self._futures: list[Any] = []  # of the round under way
 
     def resources(self) -> Resources:
         workers = self._running_workers() or self._first_workers()
@@ -49,31 +50,37 @@ class Cluster:
 
     def ship(self, shard: int, parcel: Parcel) -> Any:
         with self._watching():
-            return self._client.scatter(parcel, workers=[self._homes[shard]], hash=False, timeout=5)
+            home = [self._homes[shard]]
+            self._futures.append(self._client.scatter(parcel, home, hash=False, timeout=5))
+        return self._futures[-1]
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Report]:
         with self._watching():
             # Optimising would drop the annotations that pin tasks.
             futures = self._client.compute(list(tasks), optimize_graph=False)
-            try:
-                for future in futures:
-                    while not future.done():
-                        try:
-                            future.exception(timeout=_POLL_SECONDS)
-                        except TimeoutError:
-                            self._check_homes()
-                return list(self._client.gather(futures))
-            finally:
-                # A traceback that someone keeps would otherwise keep the round's tasks alive.
-                for future in futures:
-                    future.release()
+            self._futures += futures
+            for future in futures:
+                while not future.done():
+                    try:
+                        future.exception(timeout=_POLL_SECONDS)
+                    except TimeoutError:
+                        self._check_homes()
+            reports = list(self._client.gather(futures))
+        self._release()
+        return reports
 
     def close(self, run: str) -> None:
+        self._release()
         with contextlib.suppress(OSError, ClusterError):  # what is gone holds no shard
             listed = self._workers()
             homes = [home for home in set(self._homes) if home in listed]
             if homes:
                 self._client.run(shards.close, run, workers=homes, on_error="ignore")
+
+    def _release(self) -> None:
+        """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""
+        while self._futures:
+            self._futures.pop().release()
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:

@@ -1,7 +1,6 @@
 """The user's choice of where and how to run, and the loop of attempts."""
 
 import sys
-import traceback
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, TypeVar
 
@@ -95,10 +94,6 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
             if restarts == runner.retries:
                 raise ClusterError(f"{lost}, and retries={runner.retries} is spent") from lost
             restarts += 1
-        except KeyboardInterrupt as interrupt:
-            # A prompt keeps its last traceback, and with it the tasks and data of this round.
-            traceback.clear_frames(interrupt.__traceback__)
-            raise
         finally:
             progress.close()
             run.close()

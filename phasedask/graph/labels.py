@@ -124,12 +124,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
             present[u] = present[v] = True
             positions = np.cumsum(present, dtype=np.int32) - 1
             return Labels(np.flatnonzero(present) + low), positions[u], positions[v]
-    import pandas as pd
-
-    try:
-        codes, labels = pd.factorize(np.concatenate([u, v]))
-    except TypeError as error:
-        raise InputError(f"vertex labels must be hashable: {error}") from None
+    codes, labels = _factorize(np.concatenate([u, v]))
     try:
         order = np.argsort(labels, kind="stable")
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
@@ -137,6 +132,19 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
     positions = np.empty(len(order), np.int32)
     positions[order] = np.arange(len(order))
     return Labels(labels[order]), positions[codes[: len(u)]], positions[codes[len(u) :]]
+
+
+def _factorize(ends: Array) -> tuple[Array, Array]:
+    """The distinct labels in the order of their first appearance, and each end's index there."""
+    if ends.dtype == np.int64:
+        import pandas as pd
+
+        return pd.factorize(ends)
+    try:  # pandas would cut text off at a zero byte
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(ends))}
+    except TypeError as error:
+        raise InputError(f"vertex labels must be hashable: {error}") from None
+    return np.fromiter(map(numbers.__getitem__, ends), np.int64), np.fromiter(numbers, object)
 
 
 def _is_int64(label: Any) -> bool:

@@ -63,7 +63,9 @@ def new_queues(count: int, entries: int) -> Array:
 
 def enlarged(cells: Array, entries: int) -> Array:
     """The same queues with twice the room, or with room for `entries` more in each."""
-    chunks = max((cells.shape[1] - _CHUNKS) // _CHUNK_CELLS, entries // CHUNK_ENTRIES + _LEVELS * _RADIX)
+    chunks = max(
+        (cells.shape[1] - _CHUNKS) // _CHUNK_CELLS, entries // CHUNK_ENTRIES + _LEVELS * _RADIX
+    )
     larger = np.empty((len(cells), cells.shape[1] + chunks * _CHUNK_CELLS), np.int64)
     for old, new in zip(cells, larger, strict=True):
         new[: old[_UNUSED]] = old[: old[_UNUSED]]
