@@ -87,3 +87,10 @@ class Ring:
         tokens, self.calls = zip(*run.collect(read), strict=True)
         self.trace = run.trace
         return list(tokens)
+
+
+def eventually(holds):
+    deadline = time.monotonic() + 20
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return holds()

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -32,9 +33,9 @@ def summary(*words, **options):
     return json.loads(done.stdout)
 
 
-def start(*words):
+def start(*words, **options):
     words = [sys.executable, "-m", "phasedask", *map(str, words)]
-    return psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
 
 @pytest.fixture(scope="module")
@@ -140,12 +141,17 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_ctrl_c_ends_the_command_without_a_traceback(tmp_path):
+@pytest.mark.parametrize("where", [[], ["--cluster", "local"]])
+def test_ctrl_c_ends_the_command_without_a_traceback(tmp_path, where):
     np.save(tmp_path / "rising.npy", np.arange(10**6))
-    job = start("lis", tmp_path / "rising.npy", "--no-fuse")  # a million rounds
-    while job.poll() is None and sum(job.cpu_times()[:2]) < 2:
-        time.sleep(0.05)
-    job.send_signal(signal.SIGINT)
-    _, err = job.communicate(timeout=60)
+    # With an empty cache, the notice of compiling tells us that the run has begun.
+    words = ["lis", tmp_path / "rising.npy", "--no-fuse", *where]
+    job = start(*words, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, process_group=0)
+    assert "compiling" in job.stderr.readline()
+    children = job.children(recursive=True)
+    os.killpg(job.pid, signal.SIGINT)
+    _, err = job.communicate(timeout=120)
     assert (job.returncode, err.splitlines()[-1]) == (1, "Interrupted.")
     assert "Traceback" not in err
+    psutil.wait_procs(children, timeout=20)
+    assert not [c for c in children if c.is_running() and c.status() != psutil.STATUS_ZOMBIE]

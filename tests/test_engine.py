@@ -2,14 +2,13 @@ import os
 import signal
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
 from dask.callbacks import Callback
 from distributed import Client
-from programs import Mishap, Pass, Ring, RingShard
+from programs import Mishap, Pass, Ring, RingShard, eventually
 
 import phasedask as ph
 from phasedask.engine import shards
@@ -27,13 +26,6 @@ def three_shards(request):
 
 def tasks_on(client):
     return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
-
-
-def eventually(holds):
-    deadline = time.monotonic() + 20
-    while not holds() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return holds()
 
 
 def test_messages_travel_and_hooks_run_in_order(three_shards):

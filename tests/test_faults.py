@@ -1,6 +1,9 @@
+import os
+import signal
+
 import dask
 import pytest
-from programs import Mishap, Ring
+from programs import Mishap, Ring, eventually
 
 import phasedask as ph
 from phasedask.engine import shards
@@ -23,6 +26,22 @@ def test_a_worker_retires_between_rounds(doomed):
     ring = Ring(after_round=retire)
     assert execute(ring, ph.Runner(doomed, shards=3)) == [1, 2, 0]
     assert (ring.trace.restarts, len(ring.trace.workers)) == (1, 2)
+
+
+def test_freeing_shards_does_not_wait_for_a_frozen_worker(doomed):
+    pids = doomed.run(os.getpid)
+    frozen = pids[min(pids)]
+
+    def freeze_and_interrupt(run):
+        os.kill(frozen, signal.SIGSTOP)
+        raise KeyboardInterrupt
+
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            execute(Ring(after_round=freeze_and_interrupt), ph.Runner(doomed, shards=3))
+    finally:
+        os.kill(frozen, signal.SIGCONT)
+    assert eventually(lambda: not any(doomed.run(shards.held).values()))
 
 
 def test_a_run_that_always_kills_a_worker_ends(doomed):

@@ -210,6 +210,7 @@ def test_the_empty_graph(runner):
         ({"source": math.nan}, "source is nan"),
         ({"source": [0]}, "source"),
         ({"sources": [0, 3]}, r"sources\[1\] is 3"),
+        ({"sources": np.array([False, False, True])}, "not True or False"),
         ({"sources": 0}, "sources must be a sequence"),
         ({"source": 0, "cutoff": math.nan}, "cutoff"),
         ({"source": 0, "cutoff": -1}, "cutoff"),

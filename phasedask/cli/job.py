@@ -133,9 +133,12 @@ def _connect(cluster: str, stack: contextlib.ExitStack) -> "Client":
     from distributed import Client, LocalCluster
 
     if cluster == "local":
-        # The dashboard would otherwise listen on every interface.
         local = LocalCluster(
-            host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.ERROR
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # it would otherwise listen on every interface
+            silence_logs=logging.ERROR,
+            # A terminal sends Ctrl-C to the workers too, but it is for us to close them.
+            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
         )
         return stack.enter_context(Client(stack.enter_context(local)))
     is_file = Path(cluster).is_file()

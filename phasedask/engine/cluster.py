@@ -24,6 +24,7 @@ from phasedask.structures.jit import messengers
 
 # A task pinned to a worker that has left waits for ever, so a slow round is checked this often.
 _POLL_SECONDS = 0.5
+_CLOSE_SECONDS = 2
 
 
 class Cluster:
@@ -71,11 +72,14 @@ class Cluster:
 
     def close(self, run: str) -> None:
         self._release()
-        with contextlib.suppress(OSError, ClusterError):  # what is gone holds no shard
-            listed = self._workers()
-            homes = [home for home in set(self._homes) if home in listed]
-            if homes:
-                self._client.run(shards.close, run, workers=homes, on_error="ignore")
+        # What is gone holds no shard, and a worker that is only slow gets the call all the same.
+        with contextlib.suppress(OSError, ClusterError):
+            homes = list(self._workers().keys() & self._homes)
+
+            async def free() -> None:
+                await self._client.run(shards.close, run, workers=homes, on_error="ignore")
+
+            self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
     def _release(self) -> None:
         """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""

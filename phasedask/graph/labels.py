@@ -48,6 +48,9 @@ class Labels:
 
     def positions(self, wanted: Array, name: str, *, numbered: bool = True) -> Array:
         """Like `find`, but an unknown label is an error."""
+        # True equals 1, so a mask would pass for the labels 0 and 1.
+        if wanted.dtype == object and self.array.dtype != object and bool in map(type, wanted):
+            raise InputError(f"{name} must hold labels, not True or False")
         try:
             positions = self.find(wanted)
         except TypeError as error:
