@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from distributed import Client, LocalCluster
@@ -6,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 import phasedask as ph
 from phasedask.engine import shards
+
+# A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # A first example compiles, so no example has a deadline.
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
