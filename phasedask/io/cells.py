@@ -6,11 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from phasedask.arrays import EXACT_INTEGERS
 from phasedask.io.table import Table, first_true
 from phasedask.structures.jit import Array
 
 _WHOLE = r"^[-+]?\d+$"
 _DATE = r"^\d{4}-\d\d|^\d\d?[-/.]\d\d?[-/.]\d|^\d{4}/|^\d\d? \pL{3}"  # in any spelling
+_LIKE_A_NUMBER = r"(?i)[\d:]|^(nan|-?inf)"
 _GROUPING = {".": ",", ",": "."}
 _SPACING = " '\u00a0\u202f\u2019"  # also used to group digits
 
@@ -21,7 +23,7 @@ def numbers(table: Table, column: int) -> Array:
     values = _cast(cells, pa.int64())
     if values is None and table.decimal != "," and table.layout.separator != ";":
         values = _cast(cells, pa.float64())
-        if values is not None and not (np.abs(values) < 2**53).all():
+        if values is not None and not (np.abs(values) < EXACT_INTEGERS).all():
             values = None  # NaN, or integers that have just been rounded
     if values is not None:
         return values
@@ -42,9 +44,8 @@ def is_numeric(table: Table, column: int) -> bool:
 
 def is_words(table: Table, column: int) -> bool:
     """Whether a column has nothing like a number in it, not even a dictionary of attributes."""
-    return not pc.any(
-        pc.match_substring_regex(table.columns[column], r"(?i)[\d:]|^(nan|-?inf)")
-    ).as_py()
+    chunks = table.columns[column].chunks  # a column of weights gives itself away in the first
+    return not any(pc.match_substring_regex(chunk, _LIKE_A_NUMBER).true_count for chunk in chunks)
 
 
 def numbers_or_times(table: Table, column: int) -> Array:

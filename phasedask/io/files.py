@@ -16,9 +16,9 @@ from pathlib import Path
 from phasedask.errors import InputError, InputNotice
 
 _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh91AY": bz2.decompress,
-    b"\xfd7zXZ\x00": lzma.decompress,
+    rb"\x1f\x8b": gzip.decompress,
+    rb"(?s)BZh.1AY": bz2.decompress,
+    rb"\xfd7zXZ\x00": lzma.decompress,
 }
 _COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz"}
 # UTF-32's little-endian mark begins with UTF-16's, so it has to come first.
@@ -85,8 +85,7 @@ def read_file(path: str | os.PathLike[str]) -> File:
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: {getattr(error, 'strerror', error)}") from None
     for magic, decompress in _COMPRESSIONS.items():
-        # The fourth byte of bzip2 is its level.
-        if content.startswith(magic) or (content[:3] + b"9" + content[4:7]) == magic:
+        if re.match(magic, content):
             try:
                 content = decompress(content)
             except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:

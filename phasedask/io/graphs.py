@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from phasedask import checks
+from phasedask.arrays import EXACT_INTEGERS
 from phasedask.graph.edges import Edges, from_labels
 from phasedask.graph.graph import Graph
 from phasedask.io import cells
@@ -157,7 +158,7 @@ def _from_array(file: File, directed: bool) -> Edges:
         raise file.error(f"expected rows of numbers (from, to) or (from, to, weight), not {found}")
     ends = rows[:, :2]
     if rows.dtype.kind == "f":
-        whole = (np.abs(ends, dtype=np.float64) <= 2**53) & (np.floor(ends) == ends)
+        whole = (np.abs(ends, dtype=np.float64) <= EXACT_INTEGERS) & (np.floor(ends) == ends)
         if not whole.all():
             row = whole.all(axis=1).argmin()
             raise file.error(f"row {row} has the ends {ends[row].tolist()}, not whole numbers")

@@ -146,12 +146,13 @@ def _after_title(rows: list[_Row], width: int, known: Collection[str]) -> int:
 def _is_header(file: File, top: list[str], below: list[list[str]], known: Collection[str]) -> bool:
     if _has_known_names(top, below, known):
         return True
-    if _heads_numbers(top, below) and not set(top) & _all(below) - {""}:
+    again = _repeated(top, below)
+    if _heads_numbers(top, below) and not again:
         return True
     if _has_values(top):
         # Names such as years: it takes a known name beside them, and no short one like "u".
-        return any(plain_name(cell) in known and len(cell) > 2 for cell in set(top) - _all(below))
-    if file.suffix not in _TABLE_SUFFIXES or set(top) & _all(below) - {""}:
+        return any(plain_name(cell) in known and len(cell) > 2 for cell in set(top) - again)
+    if file.suffix not in _TABLE_SUFFIXES or again:
         return False
     file.notice(f"{', '.join(top)} were taken as column names (--no-header if they are not)")
     return True
@@ -162,7 +163,7 @@ def _has_known_names(cells: list[str], others: list[list[str]], known: Collectio
     names = {cell for cell in cells if plain_name(cell) in known}
     if not names or _has_values(cells):
         return False
-    again = set(cells) & _all([row for row in others if row != cells]) - {""}
+    again = _repeated(cells, [row for row in others if row != cells])
     return not again or len(names - again) > 1
 
 
@@ -179,8 +180,9 @@ def _has_values(cells: list[str]) -> bool:
     return any(cell and _is_value(cell) for cell in cells)
 
 
-def _all(rows: list[list[str]]) -> set[str]:
-    return {cell for row in rows for cell in row}
+def _repeated(cells: list[str], rows: list[list[str]]) -> set[str]:
+    """The cells that are not empty, and come again in these rows."""
+    return set(cells) & {cell for row in rows for cell in row if cell}
 
 
 def _is_value(cell: str) -> bool:

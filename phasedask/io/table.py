@@ -138,9 +138,10 @@ def _parse_slowly(file: File, layout: Layout, body: bytes) -> list[Any]:
 
 def _records(file: File, layout: Layout, body: bytes) -> Iterator[tuple[int, list[str]]]:
     """(line, cells) of each row that is not empty."""
-    # Blanks after a closing quote are the one slip that strict parsing should let pass.
-    blanks = "" if layout.separator == SPACES else rf'(?<=") +(?={re.escape(layout.separator)}|$)'
-    text = re.sub(blanks, "", body.decode(), flags=re.MULTILINE) if blanks else body.decode()
+    text = body.decode()
+    if layout.separator != SPACES:
+        # Blanks after a closing quote are the one slip that strict parsing should let pass.
+        text = re.sub(rf'(?m)(?<=") +(?={re.escape(layout.separator)}|$)', "", text)
     reader = csv.reader(io.StringIO(text), delimiter=layout.separator, strict=True)
     line = layout.skipped + 1
     try:
