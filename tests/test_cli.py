@@ -127,6 +127,12 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, monkeypatch, words,
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_the_name_given_sets_the_format_of_a_linked_output(tmp_path):
+    (tmp_path / "out.parquet").symlink_to("blob")
+    summary("lis", "-", "-o", tmp_path / "out.parquet", input="1\n2\n")
+    assert pd.read_parquet(tmp_path / "blob")["rank"].tolist() == [1, 2]
+
+
 def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     resource = pytest.importorskip("resource")
     (output := tmp_path / "out.csv").write_text("old")

@@ -20,7 +20,10 @@ _SPACING = " '\u00a0\u202f\u2019"  # also used to group digits
 def numbers(table: Table, column: int) -> Array:
     """Integers, exactly, if every cell is one; otherwise float64. NaN is refused."""
     cells = table.columns[column]
-    values = _cast(cells, pa.int64())
+    # Arrow would read hexadecimal too, and wrap it past 2**63.
+    has_x = b"0x" in table.body or b"0X" in table.body
+    is_hex = has_x and pc.any(pc.starts_with(cells, "0x", ignore_case=True)).as_py()
+    values = None if is_hex else _cast(cells, pa.int64())
     if values is None and table.decimal != "," and table.layout.separator != ";":
         values = _cast(cells, pa.float64())
         if values is not None and not (np.abs(values) < EXACT_INTEGERS).all():

@@ -48,7 +48,7 @@ class File:
 
     def text(self, encoding: str | None) -> bytes:
         for magic, kind in _NOT_TEXT.items():
-            if self.content.startswith(magic):
+            if self.content.startswith(magic) and b"\0" in self.content:  # PAR1 may be a label
                 raise self.error(f"this is {kind}, which cannot be read; save it as CSV")
         text = self.content
         if encoding is not None or not text.isascii() or b"\0" in text[:4]:

@@ -126,7 +126,8 @@ def _after_title(rows: list[_Row], width: int, known: Collection[str]) -> int:
     cells = [row.cells for row in rows]
     words = next((i for i, row in enumerate(cells) if row[0] and _is_value(row[0])), len(rows))
     if width == 1:
-        return max(words - 1, 0) if words < len(rows) else 0
+        last = max(words - 1, 0) if words < len(rows) else 0
+        return next((i for i in range(last) if plain_name(cells[i][0]) in known), last)
     candidates = [i for i in range(min(words + 1, len(rows), _TITLE_ROWS)) if any(cells[i][1:])]
     for i in candidates:
         if _has_known_names(cells[i], cells[:i] + cells[i + 1 :], known):

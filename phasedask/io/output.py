@@ -34,13 +34,14 @@ def write_table(columns: list[tuple[str, Any]], path: Path) -> None:
             name += "_"
         named[name] = values.to_pandas() if hasattr(values, "to_pandas") else values
     frame = pd.DataFrame(dict(reversed(named.items())))
+    suffix = path.suffix.lower()
     path = path.resolve()  # write through a link, not over it
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        if path.suffix.lower() == ".parquet":
+        if suffix == ".parquet":
             frame.to_parquet(draft, index=False)
         else:
-            separator = "\t" if path.suffix.lower() == ".tsv" else ","
+            separator = "\t" if suffix == ".tsv" else ","
             header = _inert(pd.Series(frame.columns)).tolist()
             inert = pd.DataFrame({name: _inert(frame[name]) for name in frame})
             inert.to_csv(draft, sep=separator, index=False, header=header)
