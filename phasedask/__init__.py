@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
+    from phasedask.algorithms.activities import Schedule, select_activities
+    from phasedask.algorithms.huffman import HuffmanCode, huffman
+    from phasedask.algorithms.knapsack import Packing, knapsack
     from phasedask.algorithms.lis import Subsequence, lis
+    from phasedask.algorithms.moles import MoleHits, whac_a_mole
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
@@ -18,28 +22,44 @@ __version__ = "0.1.0"
 __all__ = [
     "ClusterError",
     "Graph",
+    "HuffmanCode",
     "InputError",
     "InputNotice",
+    "MoleHits",
+    "Packing",
     "PhaseDaskError",
     "Runner",
+    "Schedule",
     "ShortestPaths",
     "Subsequence",
     "Trace",
+    "huffman",
+    "knapsack",
     "lis",
     "read_graph",
+    "select_activities",
     "shortest_paths",
+    "whac_a_mole",
 ]
 
 # Dask and numba take most of a second to import, so each name loads on first use.
 _HOMES = {
     "Graph": "graph.graph",
+    "HuffmanCode": "algorithms.huffman",
+    "MoleHits": "algorithms.moles",
+    "Packing": "algorithms.knapsack",
     "Runner": "engine.runner",
+    "Schedule": "algorithms.activities",
     "ShortestPaths": "algorithms.paths",
     "Subsequence": "algorithms.lis",
     "Trace": "engine.trace",
+    "huffman": "algorithms.huffman",
+    "knapsack": "algorithms.knapsack",
     "lis": "algorithms.lis",
     "read_graph": "io.graphs",
+    "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
+    "whac_a_mole": "algorithms.moles",
 }
 
 if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name

@@ -1,10 +1,11 @@
 """Users' sequences as checked NumPy vectors, and their order as int64 keys."""
 
 import datetime
-from collections.abc import Sequence
+import operator
+from collections.abc import Sequence, Sized
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,13 +37,33 @@ def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
     # The minimum is NaN or NaT if any value is, and finding it takes no memory.
     if array.dtype.kind in "fMm" and len(array) and np.isnan(array.min()):
         missing = "NaN" if array.dtype.kind == "f" else "NaT"
-        raise InputError(f"{name}[{np.isnan(array).argmax()}] is {missing}")
+        raise bad_element(name, np.isnan(array).argmax(), f"is {missing}")
     return array
+
+
+def bad_element(name: str, position: SupportsIndex, problem: str) -> InputError:
+    return InputError(f"{name}[{position}] {problem}", operator.index(position))
+
+
+def refuse_where(is_bad: NDArray[Any], values: NDArray[Any], name: str, reason: str) -> None:
+    if is_bad.any():
+        raise bad_element(name, is_bad.argmax(), f"is {values[is_bad.argmax()]}, {reason}")
+
+
+def common_length(**vectors: Sized | None) -> int:
+    """The number of objects that these vectors describe. Those that are None are left out."""
+    (name, count), *others = ((key, len(own)) for key, own in vectors.items() if own is not None)
+    for other, length in others:
+        if length != count:
+            raise InputError(f"{name} has {count:,} elements, but {other} has {length:,}")
+    if count > MOST_OBJECTS:
+        raise InputError(f"{name} has {count:,} elements; the limit is 2**31 - 1")
+    return count
 
 
 def refuse_masked(values: Any, name: str) -> None:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise InputError(f"{name}[{np.ma.getmaskarray(values).argmax()}] is masked")
+        raise bad_element(name, np.ma.getmaskarray(values).argmax(), "is masked")
 
 
 def is_missing(value: Any) -> bool:
@@ -85,6 +106,23 @@ def order_keys(values: NDArray[Any], *, reverse: bool = False) -> NDArray[np.int
     return keys
 
 
+def key_rows(vectors: Sequence[NDArray[Any]], where: slice | NDArray[Any]) -> NDArray[np.int64]:
+    """The `order_keys` of a part of each vector, by vector and then by element."""
+    keys = [order_keys(values[where]) for values in vectors]
+    return np.stack(keys) if len(keys) > 1 else keys[0][None]
+
+
+def offsets(sizes: Any) -> NDArray[np.int64]:
+    """Where parts of these sizes begin when laid end to end, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def mask_of(indices: NDArray[Any], length: int) -> NDArray[np.bool_]:
+    mask = np.zeros(length, bool)
+    mask[indices] = True
+    return mask
+
+
 def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """The shards' parts of a result as one writable array, without a copy if there is one part."""
     return np.concatenate(parts) if len(parts) > 1 else np.require(parts[0], None, "W")
@@ -109,7 +147,7 @@ def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:
     allowed = _NUMBERS + _TIMES if times else _NUMBERS
     for position, value in enumerate(objects):
         if is_missing(value):
-            raise InputError(f"{name}[{position}] is missing ({value!r})")
+            raise bad_element(name, position, f"is missing ({value!r})")
         if not isinstance(value, allowed):
             raise _wrong_kind(name, position, value, times)
     if all(isinstance(value, float) for value in objects):
@@ -135,4 +173,4 @@ def all_whole(values: NDArray[Any]) -> bool:
 def _wrong_kind(name: str, position: int, value: Any, times: bool) -> InputError:
     wanted = "a real number or a time" if times else "a real number"
     shown = str(value) if isinstance(value, np.str_) else value
-    return InputError(f"{name}[{position}] is {shown!r}, not {wanted}")
+    return bad_element(name, position, f"is {shown!r}, not {wanted}")

@@ -6,7 +6,17 @@ class PhaseDaskError(Exception):
 
 
 class InputError(PhaseDaskError, ValueError):
-    """An argument or a file is not what it must be. The message names the cause and the place."""
+    """An argument or a file is not what it must be. The message names the cause and the place.
+
+    Attributes
+    ----------
+    position
+        The index of the first bad element, if an element of a sequence is at fault, or else None.
+    """
+
+    def __init__(self, message: str, position: int | None = None) -> None:
+        super().__init__(message)
+        self.position = position
 
 
 class ClusterError(PhaseDaskError):

@@ -29,3 +29,9 @@ def hubs(vertices, arcs, *, seed=0):
     rng = np.random.default_rng(seed)
     u, v = (vertices * rng.random((2, arcs)) ** 3).astype(int)
     return sp.csr_array((rng.integers(1, 100, arcs) * 1.0, (u, v)), shape=(vertices, vertices))
+
+
+def weights_for(count):
+    """None, small integers of either sign, or floats whose sums round."""
+    elements = [st.integers(-3, 9), st.sampled_from([-1.5, 0.0, 0.1, 0.2, 0.3, 7.0, 1e17])]
+    return st.one_of(st.none(), *(st.lists(e, min_size=count, max_size=count) for e in elements))

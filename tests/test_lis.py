@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from oracles import ranks_by_bisection, ranks_by_recurrence
-from strategies import runners
+from oracles import chain_totals, heaviest_by_fenwick, ranks_by_bisection, ranks_by_recurrence
+from strategies import runners, weights_for
 
 import phasedask as ph
 
@@ -63,6 +63,42 @@ def test_equals_the_recurrence(values, order, method, runner):
     plain = ph.lis(values, strict=order[0], decreasing=order[1])
     assert result.indices.tolist() == plain.indices.tolist()
     assert values.tobytes() == before.tobytes()
+
+
+@given(sequences, st.sampled_from(list(ORDERS)), st.sampled_from(METHODS), runners, st.data())
+def test_weights_equal_the_recurrence(values, order, method, runner, data):
+    weights = data.draw(weights_for(len(values)).filter(lambda drawn: drawn is not None))
+    options, precedes = {"strict": order[0], "decreasing": order[1]}, ORDERS[order]
+    result = ph.lis(values, weights=weights, **options, **method, runner=runner)
+    items = values.tolist()
+    totals = chain_totals(weights, lambda j, i: precedes(items[j], items[i]))
+    assert result.weight == max(totals, default=0)
+    assert result.ranks.tolist() == ranks_by_recurrence(items, precedes)
+    assert all(j < i and precedes(items[j], items[i]) for j, i in pairwise(result.indices))
+    assert all(weights[i] > 0 for i in result.indices)
+    assert result.indices.tolist() == ph.lis(values, weights=weights, **options).indices.tolist()
+
+
+@pytest.mark.parametrize("name", PATTERNS)
+def test_long_weighted_sequences(client, name):
+    values = pattern(name, 150_001)
+    weights = np.random.default_rng(1).integers(-9, 99, len(values))
+    expected = heaviest_by_fenwick(values.tolist(), weights.tolist())
+    on_threads = [ph.Runner(), ph.Runner(shards=1, threads=8), ph.Runner(shards=3, threads=2)]
+    for runner in [*on_threads, ph.Runner(client, shards=2)]:
+        result = ph.lis(values, weights=weights, runner=runner)
+        assert result.weight == expected
+        assert (np.diff(values[result.indices]) > 0).all()
+        assert len(result.trace.rounds) <= 40
+    assert ph.lis(values, weights=weights, method="pivot", runner=on_threads[2]).weight == expected
+
+
+def test_shards_sweep_tiles_at_the_same_time():
+    values = pattern("random", 300_000)
+    tasks = ph.lis(values, weights=values % 99, runner=ph.Runner(shards=3)).trace.to_pandas()
+    working = tasks.query("step == 'SweepTiles' and objects > 0")
+    assert working.groupby("round").shard.nunique().max() == 3
+    assert 0 < tasks.bytes_sent.sum() < values.nbytes / 10
 
 
 @pytest.mark.parametrize("strict", [True, False])
@@ -157,6 +193,10 @@ def test_kinds_of_values(values, ranks):
         ([[1, 2], [3, 4]], {}, r"shape \(2, 2\)"),
         (5, {}, "one-dimensional"),
         (np.broadcast_to(np.int8(0), 2**31), {}, "limit"),
+        ([1], {"weights": [1, 2]}, "weights has 2"),
+        ([1, 2], {"weights": [1, np.nan]}, r"weights\[1\] is NaN"),
+        ([1, 2, 3], {"weights": [2**62] * 3}, r"weights\[\d\] takes the total past"),
+        ([1, 2, 3], {"weights": [2**62] * 3, "method": "pivot"}, "takes the total past"),
         ([1], {"method": "fast"}, "method"),
         ([1], {"pivots": "leftmost"}, "pivots"),
         ([1], {"seed": -1}, "seed"),

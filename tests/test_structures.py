@@ -6,7 +6,18 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasedask.structures import atomics, multimap, radix_queue, range_tree, search_index
+from phasedask.structures import (
+    atomics,
+    bucket_sort,
+    kd_tree,
+    multimap,
+    radix_queue,
+    range_tree,
+    search_index,
+    splitters,
+    staircase,
+    wide_maxima,
+)
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.vectors import count_below, mask_at_most
 
@@ -124,3 +135,67 @@ def test_multimap(pivots):
         count = multimap.drain(waiting, pivot, woken, 0)
         assert sorted(woken[:count]) == [i for i, own in enumerate(pivots) if own == pivot]
         assert multimap.drain(waiting, pivot, woken, 0) == 0
+
+
+def key_table(seed, keys, count):
+    """Keys that are wide, narrow, or in tight clusters far apart."""
+    rng = np.random.default_rng(seed)
+    spans = rng.choice([1, 3, 1000, 2**40], (keys, 2))
+    far = [
+        rng.choice(rng.integers(-(2**63), 2**63 - 2**40, span % 999), count) for span, _ in spans
+    ]
+    return np.array(far) + rng.integers(0, spans[:, 1:], (keys, count))
+
+
+@given(seeds, st.integers(1, 3), st.sampled_from([0, 1, 2, 50, 3000]), st.integers(0, 3))
+def test_bucket_sort(seed, keys, count, first):
+    table = key_table(seed, keys, first + count + 2)
+    expected = np.lexsort(table[::-1, first : first + count])
+    assert np.array_equal(bucket_sort.stable_order(table, first, first + count), expected)
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 600), st.sampled_from([1, 2, 16, 17, 18, 300]))
+def test_splitters_cut_their_own_sample_evenly(seed, keys, count, buckets):
+    table = key_table(seed, keys, count)
+    chosen = splitters.from_sample(np.vstack([table, 9 + np.arange(count)]), buckets)
+    found = splitters.buckets_of(chosen, table, 9)
+    assert (np.diff(found[np.lexsort(table[::-1])]) >= 0).all()
+    assert np.ptp(np.bincount(found, minlength=buckets)) <= 1
+
+
+@given(st.sampled_from([1, 2, 16, 17, 256, 257, 5000]), seeds)
+def test_wide_maxima(size, seed):
+    rng, tree, plain = np.random.default_rng(seed), wide_maxima.new_wide_maxima(size), [0] * size
+    for position, probe, value in rng.integers(0, [size, size, 2**62], (30, 3)).tolist():
+        wide_maxima.raise_to(tree, position, value)
+        plain[position] = max(plain[position], value)
+        assert wide_maxima.max_before(tree, probe) == max(plain[:probe], default=0)
+
+
+points = st.lists(st.tuples(st.integers(0, 9), st.integers(0, 20)), max_size=12).map(sorted)
+
+
+@given(points, points, st.booleans())
+def test_staircase(older, newer, strict):
+    stairs, found = staircase.FLAT, np.zeros(11, np.int64)
+    for some in (older, newer):
+        stairs = staircase.with_points(stairs, *np.array(some, int).reshape(-1, 2).T.copy())
+    staircase.raise_to(stairs, np.arange(11), found, strict=strict)
+    below = [[total for key, total in older + newer if key + strict <= k] for k in range(11)]
+    assert found.tolist() == [max(totals, default=0) for totals in below]
+    assert (np.diff(stairs.totals) > 0).all()
+
+
+@given(st.sampled_from([1, 32, 33, 65, 1000]), seeds)
+def test_kd_tree(count, seed):
+    rng = np.random.default_rng(seed)
+    table = rng.integers(0, 30, (4, count), np.int32) + rng.integers(0, 30, count, np.int32)
+    (tree, slots), plain = kd_tree.new_kd_tree(table), rng.integers(0, 99, count)
+    values = kd_tree.new_values(tree, slots, plain)
+    for raised, cleared, asked in rng.integers(0, count, (25, 3)):
+        plain[raised] += 50
+        kd_tree.raise_to(tree, values, slots[raised], plain[raised])
+        plain[cleared] = 0
+        kd_tree.clear(tree, values, slots[cleared])
+        below = (table < table[:, [asked]]).all(axis=0)
+        assert kd_tree.best_below(tree, values, table, asked, 5) == plain[below].max(initial=5)

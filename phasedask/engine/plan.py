@@ -1,6 +1,7 @@
 """How many shards and partitions a run uses, and why."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,8 +35,8 @@ class Plan:
         Whether the caller chose the shards, so that the run neither plans small nor gathers.
     round_seconds
         The assumed cost of an empty round, against which work is weighed.
-    shard_bytes
-        The most that one worker should hold.
+    shard_bytes, total_bytes
+        The most that one worker should hold, and all that have a shard together.
     reason
         The choice in words.
     """
@@ -46,6 +47,7 @@ class Plan:
     fixed: bool
     round_seconds: float
     shard_bytes: float
+    total_bytes: float
     reason: str
 
     @property
@@ -58,6 +60,20 @@ class Plan:
         if self.fixed:
             return self.threads
         return _parts(seconds, _SECONDS_PER_PARTITION, self.threads)
+
+    def spread(self, seconds: float) -> dict[int, int]:
+        """The partitions of a round in which all shards share this much work evenly."""
+        return dict.fromkeys(range(self.shards), self.partitions(seconds / self.shards))
+
+    def thick(self, seconds_per_object: float) -> int:
+        """A phase of this many objects gets a round of its own, in which threads share it."""
+        if not self.fuse:
+            return 0
+        return int(self.band_seconds / seconds_per_object) if self.threads > 1 else sys.maxsize
+
+    def bounds(self, objects: int) -> list[int]:
+        """Where each shard's equal run of the objects begins, and where the last ends."""
+        return [objects * shard // self.shards for shard in range(self.shards + 1)]
 
 
 def make_plan(
@@ -80,7 +96,10 @@ def make_plan(
     if threads is None:
         threads = max(1, resources.threads // math.ceil(count / resources.workers))
     fixed = shards is not None
-    return Plan(count, threads, fuse, fixed, resources.round_seconds, shard_bytes, reason)
+    total_bytes = shard_bytes * min(count, resources.workers)
+    return Plan(
+        count, threads, fuse, fixed, resources.round_seconds, shard_bytes, total_bytes, reason
+    )
 
 
 def _parts(seconds: float, seconds_each: float, most: int) -> int:

@@ -14,7 +14,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -27,6 +27,7 @@ Answer = TypeVar("Answer", covariant=True)
 
 # Fused work returns this often, to keep progress and the detection of failures alive.
 FUSED_SECONDS = 0.5
+_BLOCK = 1 << 16  # objects whose temporary arrays stay in the cache
 
 
 class Size(NamedTuple):
@@ -66,6 +67,14 @@ class Task:
         """This partition's part of `range(length)`."""
         first, end = self.partition, self.partition + 1
         return range(length * first // self.partitions, length * end // self.partitions)
+
+    def blocks(self, length: int, size: int = _BLOCK) -> Iterator[slice]:
+        """That part in slices, which stop if the run is cancelled."""
+        share = self.share(length)
+        for first in share[::size]:
+            if self.cancelled.is_set():
+                return
+            yield slice(first, min(first + size, share.stop))
 
 
 class Step(ABC, Generic[Shard, Summary]):

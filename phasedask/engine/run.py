@@ -52,6 +52,15 @@ class Run:
             tasks.append(self._task("load", shard, load, shipped))
         self._compute("load", tasks, began)
 
+    def rebuild(self, setup: Callable[[Any], Any]) -> None:
+        """Replace each shard by `setup(shard)`, for the next stage of a program."""
+        began = time.perf_counter()
+        tasks = [
+            self._task("load", shard, partial(shards.rebuild, self._ticket(shard), setup))
+            for shard in range(self.plan.shards)
+        ]
+        self._compute("load", tasks, began)
+
     def round(
         self, step: Step[Any, Summary], partitions: Mapping[int, int] | None = None
     ) -> list[Summary]:

@@ -98,6 +98,13 @@ def load(ticket: Ticket, setup: Callable[[Any], Any], piece: Parcel) -> Report:
     return _alone(ticket, "load", build)
 
 
+def rebuild(ticket: Ticket, setup: Callable[[Any], Any]) -> Report:
+    def build(slot: _Slot) -> None:
+        slot.state = setup(slot.state)
+
+    return _alone(ticket, "load", build)
+
+
 def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: int) -> None:
     slot, start = _find(ticket.run, ticket.shard), time.time()
     with slot.lock:

@@ -93,9 +93,20 @@ def label_vector(values: Any, name: str) -> Array:
     import pandas as pd
 
     if (missing := pd.isna(array)).any():
-        raise InputError(f"{name}[{missing.argmax()}] is missing")
+        raise arrays.bad_element(name, missing.argmax(), "is missing")
     # NumPy would turn nanosecond times into plain integers.
     return np.asarray(pd.Index(array).astype(object) if array.dtype.kind in "Mm" else array, object)
+
+
+def label_codes(values: Any, name: str) -> Array:
+    """An int64 for each label, equal where the labels are."""
+    if hasattr(values, "factorize") and values.dtype.kind == "O" and values.dtype != object:
+        codes = values.factorize()[0]  # pandas' text and categories, without Python objects
+        if (codes < 0).any():
+            raise arrays.bad_element(name, (codes < 0).argmax(), "is missing")
+        return codes
+    labels = label_vector(values, name)
+    return labels if labels.dtype == np.int64 else _factorize(labels, name)[0]
 
 
 def listed_labels(nodes: Any) -> Labels:
@@ -127,7 +138,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
             present[u] = present[v] = True
             positions = np.cumsum(present, dtype=np.int32) - 1
             return Labels(np.flatnonzero(present) + low), positions[u], positions[v]
-    codes, labels = _factorize(np.concatenate([u, v]))
+    codes, labels = _factorize(np.concatenate([u, v]), "vertex labels")
     try:
         order = np.argsort(labels, kind="stable")
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
@@ -137,7 +148,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
     return Labels(labels[order]), positions[codes[: len(u)]], positions[codes[len(u) :]]
 
 
-def _factorize(ends: Array) -> tuple[Array, Array]:
+def _factorize(ends: Array, name: str) -> tuple[Array, Array]:
     """The distinct labels in the order of their first appearance, and each end's index there."""
     if ends.dtype == np.int64:
         import pandas as pd
@@ -146,7 +157,7 @@ def _factorize(ends: Array) -> tuple[Array, Array]:
     try:  # pandas would cut text off at a zero byte
         numbers = {label: number for number, label in enumerate(dict.fromkeys(ends))}
     except TypeError as error:
-        raise InputError(f"vertex labels must be hashable: {error}") from None
+        raise InputError(f"{name} must be hashable: {error}") from None
     return np.fromiter(map(numbers.__getitem__, ends), np.int64), np.fromiter(numbers, object)
 
 

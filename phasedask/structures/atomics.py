@@ -93,6 +93,14 @@ def back_off(attempts: int) -> int:
 
 
 @inline
+def wait_for(cells: Array, index: int, least: int) -> None:
+    """Wait until a running thread has raised `cells[index]` this far."""
+    attempts = 0
+    while load(cells, index) < least:
+        attempts = back_off(attempts)
+
+
+@inline
 def lock(cells: Array, index: int) -> None:
     """Take the spin lock that `cells[index]` holds."""
     attempts = 0

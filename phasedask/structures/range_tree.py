@@ -59,10 +59,10 @@ def new_range_tree(by_height: Array, *, counting: bool) -> RangeTree:
     tree = RangeTree(
         heights,
         heights.copy(),
-        np.zeros(len(heights), np.int32),
+        np.zeros(len(heights), np.int64),
         np.empty((len(by_height), levels + 1), np.int32),
         starts,
-        np.zeros(starts[-1], np.int32),
+        np.zeros(starts[-1], np.int64),
         counted_bits.room_for(counted),
         np.empty(counted, np.int32),
         np.full(2 << levels, FINISHED, np.int32),
@@ -151,7 +151,8 @@ def best_before(tree: RangeTree, x: int) -> int:
     """The largest value to the lower left of point x, or 0."""
     best, y = 0, tree.heights[x]
     for other in range(x - x % _LEAF, x):
-        best = max(best, tree.values[unsigned(other)] * (tree.heights[unsigned(other)] < y))
+        is_below = np.int64(tree.heights[unsigned(other)] < y)
+        best = max(best, tree.values[unsigned(other)] & -is_below)
     for level in range(len(tree.starts) - 1):
         if x >> (_LEAF_BITS + level) & 1:
             start, lower = _sibling(tree, x, level)

@@ -81,3 +81,14 @@ def lower(index: SearchIndex, position: int, value: int) -> None:
         while position & (LANES - 1) == LANES - 1:
             level, position = level + 1, position >> 4
             index.levels[unsigned((len(index.levels) >> level) + position)] = value
+
+
+@inline
+def lower_bound(array: Array, low: int, high: int, value: int) -> int:
+    """The first position from `low` that holds at least `value`, or `high`. It needs no index."""
+    span = high - low
+    while span > 1:
+        half = span >> 1
+        low += half * (array[unsigned(low + half - 1)] < value)
+        span -= half
+    return low + (span == 1 and array[unsigned(low)] < value)

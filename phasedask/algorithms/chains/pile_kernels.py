@@ -10,7 +10,7 @@ since low piles are ahead in time and tops only fall.
 from typing import NamedTuple
 
 from phasedask.structures import search_index
-from phasedask.structures.atomics import CELLS_APART, back_off, load, store
+from phasedask.structures.atomics import CELLS_APART, load, store, wait_for
 from phasedask.structures.bits import INT64_MAX, trailing_zeros, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.search_index import PADDING, SearchIndex, aligned
@@ -62,9 +62,7 @@ def settle_block(
     """
     low = settled = cut = 0
     while cut < len(cuts):
-        attempts = 0
-        while load(done, block * CELLS_APART) <= low:
-            attempts = back_off(attempts)
+        wait_for(done, block * CELLS_APART, low + 1)
         high = min(cuts[cut], load(done, block * CELLS_APART))
         if settled < len(keys):
             settled += _settle_tile(piles, keys, ranks, low, high, scratch)

@@ -1,4 +1,4 @@
-"""The default method: patience sorting as a wavefront of (positions, ranks) tiles.
+"""The default without weights: patience sorting as a wavefront of (positions, ranks) tiles.
 
 All that a shard needs from the shards before it, for the ranks in a band, is those piles' tops.
 So it can work on one band while the shard before it works on the next:
@@ -14,48 +14,38 @@ the keys for each band.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.lis.pile_kernels import Piles, new_scratch, settle_block
-from phasedask.algorithms.lis.sequence import Piece, Sequence, Subsequence, read_subsequence
-from phasedask.engine.program import Size, Step, Task
+from phasedask.algorithms.chains.pile_kernels import Piles, new_scratch, settle_block
+from phasedask.algorithms.chains.points import Piece, begin
+from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures.atomics import CELLS_APART
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 from phasedask.structures.search_index import PADDING, aligned
 
-_SECONDS_PER_OBJECT = 1e-8
+SECONDS_PER_POINT = 1e-8
 _BLOCK = 1 << 16  # positions whose keys and ranks stay in a core's cache between bands
 _ALL_PILES = 1 << 40
 _NO_TOPS = np.empty(0, np.int64)
 
 
-@dataclass(frozen=True)
-class PileProgram:
-    sequence: Sequence
-    name = "lis"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.sequence.values)
-        return Size(count, count * _SECONDS_PER_OBJECT, count * 20)
-
-    def drive(self, run: Run) -> Subsequence:
-        run.load(PileShard, self.sequence.pieces(run.plan))
-        count = len(self.sequence.values)
-        threads = run.plan.partitions(count / run.plan.shards * _SECONDS_PER_OBJECT)
-        ready = [shard == 0 for shard in range(run.plan.shards)]
-        while any(ready):
-            partitions = {shard: threads * can for shard, can in enumerate(ready)}
-            states = run.round(SettleBand(threads), partitions)
-            ready = [state.ready for state in states]
-            run.advance(count - sum(state.unranked for state in states), count)
-        return read_subsequence(run, states[-1].piles)
+def rank_by_piles(run: Run, count: int, pieces: Iterable[Piece] | None = None) -> int:
+    """Give every shard its points' `ranks`, and return the highest."""
+    begin(run, PileShard, pieces)
+    threads = run.plan.partitions(count / run.plan.shards * SECONDS_PER_POINT)
+    ready = [shard == 0 for shard in range(run.plan.shards)]
+    while any(ready):
+        partitions = {shard: threads * can for shard, can in enumerate(ready)}
+        states = run.round(SettleBand(threads), partitions)
+        ready = [state.ready for state in states]
+        run.advance(count - sum(state.unranked for state in states), count)
+    return states[-1].piles
 
 
 class Tops(NamedTuple):
@@ -73,10 +63,10 @@ class State(NamedTuple):
 
 class PileShard:
     def __init__(self, piece: Piece) -> None:
-        self.piece, self.sequence = piece, piece.sequence
+        self.piece, self.points = piece, piece.points
         if piece.plan.shards > 1 or not piece.plan.fuse:  # every band reads the keys again
-            self.sequence = replace(self.sequence, values=self.sequence.keys(), decreasing=False)
-        self.ranks = np.zeros(len(self.sequence.values), np.int32)
+            self.points = replace(self.points, values=self.points.keys(), decreasing=False)
+        self.ranks = np.zeros(len(self.points), np.int32)
         self.unranked = len(self.ranks)
         self.piles_done = 0
         self.received = Tops(_NO_TOPS, final=piece.shard == 0)  # and not yet used
@@ -92,7 +82,7 @@ class PileShard:
     def band_objects(self) -> float:
         """How many objects a band should rank, so that later shards can start early."""
         plan = self.piece.plan
-        return max(len(self.ranks) / (4 * plan.shards), plan.band_seconds / _SECONDS_PER_OBJECT)
+        return max(len(self.ranks) / (4 * plan.shards), plan.band_seconds / SECONDS_PER_POINT)
 
     def open_band(self) -> "Band":
         keys, final = self.received
@@ -121,7 +111,7 @@ class Band:
         self.width, self.unranked_before = width, shard.unranked
         self.most_piles = min(width, len(tops) + shard.unranked)
         count = np.array([len(tops)], np.int64)
-        self.piles = Piles(tops, count, shard.piles_done + 1, shard.sequence.strict)
+        self.piles = Piles(tops, count, shard.piles_done + 1, shard.points.strict)
         self.capacity = -1
         self.position = 0
 
@@ -178,7 +168,7 @@ class SettleBand(Step[PileShard, State]):
             first = band.position + block * band.block
             ranks = shard.ranks[first : first + band.block]
             try:
-                keys = shard.sequence.keys(first, first + band.block)
+                keys = shard.points.keys(slice(first, first + band.block))
                 settled = settle_block(band.piles, keys, ranks, cuts, band.done, block, scratch)
             finally:  # an error here must not leave the next block waiting
                 band.done[(block + 1) * CELLS_APART] = band.width

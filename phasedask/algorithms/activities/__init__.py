@@ -1,0 +1,138 @@
+"""Activity selection: the heaviest set of activities that do not overlap.
+
+In order of their ends, the activities that fit before a given one are a prefix. So
+
+    total[i] = weight[i] + the largest total in i's prefix
+
+and an activity's rank is the most activities that fit in a row, ending with it. `timeline` sorts
+them and finds the prefixes. `phases` then runs the recurrence, with one of three ways to find a
+frontier, and `forest` finds the ranks alone by tree contraction.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from phasedask import arrays, checks
+from phasedask.algorithms.activities import forest, phases, timeline
+from phasedask.algorithms.activities.inputs import Activities, checked_activities
+from phasedask.algorithms.weights import total_weight
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
+from phasedask.structures.jit import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Schedule", "select_activities"]
+
+_SECONDS_PER_ACTIVITY = 7e-8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """The result of `select_activities`.
+
+    Attributes
+    ----------
+    weight
+        The total weight of the chosen activities, or their number if there are no weights.
+    indices
+        Their positions, in order of their starts, whatever their groups.
+    ranks
+        `ranks[i]` is the most activities that fit in a row ending with i. Weights play no part.
+    trace
+        The record of the run.
+    """
+
+    weight: int | float
+    indices: Array
+    ranks: Array
+    trace: Trace
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each activity, with its `rank` and whether it is `selected`."""
+        import pandas as pd
+
+        columns = {"rank": self.ranks, "selected": arrays.mask_of(self.indices, len(self.ranks))}
+        return pd.DataFrame(columns).rename_axis("position")
+
+    def __repr__(self) -> str:
+        chosen = f"{len(self.indices)} of {len(self.ranks)} activities"
+        return f"Schedule(weight={self.weight}, {chosen})"
+
+
+def select_activities(
+    start: Any,
+    end: Any,
+    weights: Any = None,
+    *,
+    groups: Any = None,
+    method: Literal["auto", "range", "pivot", "contract"] = "auto",
+    runner: Runner | None = None,
+) -> Schedule:
+    """Choose activities that do not overlap, with the greatest total weight.
+
+    Parameters
+    ----------
+    start, end
+        Real numbers or times, in any order. Two activities fit if one ends no later than the
+        other starts. An activity may take no time.
+    weights
+        By default 1 each. An activity of negative or zero weight is never chosen.
+    groups
+        A label for each activity, such as its room. Each group is a timeline of its own.
+    method
+        "range" is the paper's Type 1 algorithm and "pivot" its Type 2. "contract" is its tree
+        contraction, which takes no weights. All give the same result, and "auto" is the fastest.
+    runner
+        Where and how to run.
+
+    Returns
+    -------
+    Schedule
+        Of several best choices, the one that ends earliest.
+
+    Raises
+    ------
+    InputError
+        If a value is missing, an end lies before its start, or the total does not fit in int64.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> result = ph.select_activities([0, 2, 4, 1], [2, 5, 6, 4], [3, 4, 2, 6])
+    >>> result.weight, result.indices.tolist(), result.ranks.tolist()
+    (8, [3, 2], [1, 2, 2, 1])
+    """
+    checks.choice(method, "method", ("auto", "range", "pivot", "contract"))
+    if method == "contract" and weights is not None:
+        raise InputError("method 'contract' takes no weights")
+    return execute(ActivityProgram(checked_activities(start, end, weights, groups), method), runner)
+
+
+@dataclass(frozen=True)
+class ActivityProgram:
+    activities: Activities
+    method: str
+
+    @property
+    def name(self) -> str:
+        return "activities" if self.method == "auto" else f"activities-{self.method}"
+
+    @property
+    def size(self) -> Size:
+        count = len(self.activities.start)
+        return Size(count, count * _SECONDS_PER_ACTIVITY, count * 120)
+
+    def drive(self, run: Run) -> Schedule:
+        layout = timeline.arrange(run, self.activities)
+        if self.method == "contract":
+            forest.choose(run, layout)
+        else:
+            phases.choose(run, layout, self.method)
+        indices, ranks = timeline.read_choice(run, layout, self.activities.groups is not None)
+        run.trace.phases = int(ranks.max(initial=0))
+        return Schedule(total_weight(self.activities.weights, indices), indices, ranks, run.trace)

@@ -1,0 +1,149 @@
+"""The unbounded knapsack.
+
+State j is the best value within weight j, and depends on the states that are one item lighter:
+
+    best[j] = max(0, best[j - weight] + value for each item that fits)
+
+So the states of a window as wide as the lightest item are a phase. `items` checks the items and
+shrinks the problem, `table` fills the table as rounds, and `kernels` is the recurrence.
+"""
+
+import math
+import operator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.algorithms.knapsack import items, table
+from phasedask.algorithms.knapsack.items import Problem
+from phasedask.algorithms.weights import is_real, weight_vector
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.structures.bits import INT64_MAX
+from phasedask.structures.jit import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Packing", "knapsack"]
+
+_MANY_ITEMS = 256  # with which a first solution, to bound the rest, pays for itself
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Packing:
+    """The result of `knapsack`.
+
+    Attributes
+    ----------
+    value, weight
+        The totals of what is packed.
+    counts
+        How many of each item that is.
+    trace
+        The record of the run.
+    """
+
+    value: int | float
+    weight: int
+    counts: Array
+    trace: Trace
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each item, with its `count`."""
+        import pandas as pd
+
+        return pd.DataFrame({"count": self.counts}).rename_axis("item")
+
+    def __repr__(self) -> str:
+        kinds = f"{np.count_nonzero(self.counts)} of {len(self.counts)} items"
+        return f"Packing(value={self.value}, weight={self.weight}, {kinds})"
+
+
+def knapsack(
+    weights: Any,
+    values: Any,
+    capacity: int,
+    *,
+    method: Literal["auto", "window"] = "auto",
+    runner: Runner | None = None,
+) -> Packing:
+    """Pack the most value within a capacity, with any number of each item.
+
+    Parameters
+    ----------
+    weights
+        Whole numbers from 1 up.
+    values
+        Real numbers. An item of negative or zero value is never packed.
+    capacity
+        A whole number from 0 up.
+    method
+        "window" is the paper's, which fills the whole table. "auto" drops items that others beat,
+        and stops once the table repeats, so light items allow any capacity.
+    runner
+        Where and how to run.
+
+    Returns
+    -------
+    Packing
+        Of several best packings, the one with the most of the item that is worth most for its
+        weight, and then with the most of each other item in turn, from the lightest.
+
+    Raises
+    ------
+    InputError
+        If a weight is not a whole number from 1 up, the total does not fit in int64, or the table
+        does not fit in memory.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> result = ph.knapsack([3, 5], [4, 7], 10**12 + 1)
+    >>> result.value, result.counts.tolist()
+    (1400000000001, [2, 199999999999])
+    """
+    checks.choice(method, "method", ("auto", "window"))
+    weights, values = items.checked_weights(weights), weight_vector(values, "values")
+    arrays.common_length(weights=weights, values=values)
+    problem = items.problem_of(weights, values, items.checked_capacity(capacity), method == "auto")
+    return execute(KnapsackProgram(weights, values, problem), runner)
+
+
+@dataclass(frozen=True)
+class KnapsackProgram:
+    weights: Array
+    values: Array
+    problem: Problem
+
+    @property
+    def name(self) -> str:
+        return "knapsack" if self.problem.reduced else "knapsack-window"
+
+    @property
+    def size(self) -> Size:
+        return table.size_of(self.problem)
+
+    def drive(self, run: Run) -> Packing:
+        problem, counts = self.problem, np.zeros(len(self.weights), np.int64)
+        if problem.reduced and len(problem.weights) >= _MANY_ITEMS:
+            core = problem.core()
+            problem = problem.able_to_reach(int(table.best_counts(run, core) @ core.values))
+        counts[problem.positions] = table.best_counts(run, problem)
+        if problem.set_aside:
+            counts[problem.positions[problem.best]] += problem.set_aside
+        packed = np.flatnonzero(counts)
+        weight = int(counts[packed] @ self.weights[packed])
+        return Packing(self._value(counts, packed), weight, counts, run.trace)
+
+    def _value(self, counts: Array, packed: Array) -> int | float:
+        terms = list(map(operator.mul, counts[packed].tolist(), self.values[packed].tolist()))
+        limit = math.inf if is_real(self.values) else INT64_MAX + 1
+        total = sum(terms, self.values.dtype.type(0).item())
+        if total >= limit:
+            raise items.too_valuable(packed[terms.index(max(terms))], self.values)
+        return total

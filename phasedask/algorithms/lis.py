@@ -1,0 +1,165 @@
+"""The longest increasing subsequence, and the heaviest.
+
+An object's rank is the length of the longest subsequence that ends in it. It depends on the
+objects that are both earlier and smaller, so this is the plainest of the problems in `chains`.
+"""
+
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal
+
+from phasedask import arrays, checks
+from phasedask.algorithms.chains import piles, tiles, walk
+from phasedask.algorithms.chains.pivots import size_by_pivots, total_by_pivots
+from phasedask.algorithms.chains.points import Points
+from phasedask.algorithms.weights import optional_weights, total_weight
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.structures.jit import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Subsequence", "lis"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subsequence:
+    """The result of `lis`.
+
+    Attributes
+    ----------
+    weight
+        The subsequence's total weight, or its length if there are no weights.
+    indices
+        The positions of a longest subsequence, or with weights of a heaviest, rising.
+    ranks
+        `ranks[i]` is the length of the longest subsequence that ends at position i. Weights play
+        no part.
+    trace
+        The record of the run.
+    """
+
+    weight: int | float
+    indices: Array
+    ranks: Array
+    trace: Trace
+
+    @property
+    def length(self) -> int:
+        """The number of elements in the subsequence."""
+        return len(self.indices)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each position, with its `rank` and whether it is `selected`."""
+        import pandas as pd
+
+        columns = {"rank": self.ranks, "selected": arrays.mask_of(self.indices, len(self.ranks))}
+        return pd.DataFrame(columns).rename_axis("position")
+
+    def __repr__(self) -> str:
+        weight = "" if self.weight == self.length else f", weight={self.weight}"
+        return f"Subsequence(length={self.length} of {len(self.ranks)} values{weight})"
+
+
+def lis(
+    values: Any,
+    *,
+    weights: Any = None,
+    strict: bool = True,
+    decreasing: bool = False,
+    method: Literal["auto", "pivot"] = "auto",
+    pivots: Literal["rightmost", "random"] = "rightmost",
+    seed: int = 0,
+    runner: Runner | None = None,
+) -> Subsequence:
+    """Find a longest increasing subsequence, and the rank of every value.
+
+    Parameters
+    ----------
+    values
+        Real numbers or times: a list, a NumPy array or a pandas Series. They are compared exactly.
+    weights
+        With these, find the heaviest subsequence. A negative or zero weight is never chosen.
+    strict
+        False lets equal values follow one another.
+    decreasing
+        Find a decreasing subsequence instead.
+    method
+        "auto" is a wavefront of tiles. "pivot" is Algorithm 3 of the paper,
+        which is much slower. Both give the same result.
+    pivots
+        Which unfinished predecessor an object waits for under `method="pivot"`.
+    seed
+        Fixes the random pivots. It changes the work done, never the result.
+    runner
+        Where and how to run.
+
+    Returns
+    -------
+    Subsequence
+        Of several best subsequences, the one whose elements come last.
+
+    Raises
+    ------
+    InputError
+        If a value is missing or is neither a number nor a time, or the total does not fit in int64.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> result = ph.lis([7, 8, 1, 2, 3])
+    >>> result.length, result.indices.tolist(), result.ranks.tolist()
+    (3, [2, 3, 4], [1, 2, 1, 2, 3])
+    >>> ph.lis([7, 8, 1, 2, 3], weights=[2, 2, 1, 1, 1]).indices
+    array([0, 1])
+    """
+    checks.choice(method, "method", ("auto", "pivot"))
+    checks.choice(pivots, "pivots", ("rightmost", "random"))
+    seed = checks.whole_number(seed, "seed", least=0) % 2**63
+    strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
+    values = arrays.comparable(arrays.vector(values, "values"), "values")
+    weights = optional_weights(weights)
+    arrays.common_length(values=values, weights=weights)
+    points = Points(values, weights, strict, decreasing)
+    random_seed = seed if pivots == "random" else None
+    return execute(LisProgram(points, method == "pivot", random_seed), runner)
+
+
+@dataclass(frozen=True)
+class LisProgram:
+    points: Points
+    by_pivots: bool
+    random_seed: int | None
+
+    @property
+    def name(self) -> str:
+        return "lis-pivot" if self.by_pivots else "lis"
+
+    @property
+    def size(self) -> Size:
+        count = len(self.points)
+        if self.by_pivots:
+            return size_by_pivots(count, self.random_seed is not None)
+        if self.points.weights is None:
+            return Size(count, count * piles.SECONDS_PER_POINT, count * 20)
+        return Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 60)
+
+    def drive(self, run: Run) -> Subsequence:
+        count, weights, pieces = len(self.points), self.points.weights, self.points.pieces(run.plan)
+        if self.by_pivots and weights is None:
+            run.trace.phases = total_by_pivots(run, count, pieces, self.random_seed)
+        else:
+            run.trace.phases = piles.rank_by_piles(run, count, pieces)
+        if weights is None:
+            indices, ranks = walk.longest_chain(run, run.trace.phases, with_ranks=True)
+        else:
+            ranks = arrays.joined(run.collect(attrgetter("ranks")))
+            if self.by_pivots:
+                total = total_by_pivots(run, count, random_seed=self.random_seed)
+            else:
+                total = tiles.total_by_tiles(run, count)
+            indices = walk.heaviest_chain(run, total, keys=1)
+        return Subsequence(total_weight(weights, indices), indices, ranks, run.trace)

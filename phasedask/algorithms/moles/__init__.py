@@ -1,0 +1,206 @@
+"""Whac-a-mole: the most moles that one hammer can hit in time.
+
+`coordinates` makes it a dominance chain. On a line, sorting by one key leaves the LIS of the other.
+On a grid, the moles are sorted by time, and each of the four keys is replaced by its place in
+sorted order. That makes them small and distinct, as `chains.grid` needs.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
+from phasedask.algorithms.chains.points import Piece, Points
+from phasedask.algorithms.moles import coordinates
+from phasedask.algorithms.stages import Staged, sorting
+from phasedask.algorithms.stages.routing import Addressed, deliver
+from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
+from phasedask.algorithms.weights import optional_weights, total_weight
+from phasedask.engine.plan import Plan
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.structures.jit import Array
+from phasedask.structures.kd_tree import DIMENSIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["MoleHits", "whac_a_mole"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MoleHits:
+    """The result of `whac_a_mole`.
+
+    Attributes
+    ----------
+    weight
+        The total weight of the moles that are hit, or their number if there are no weights.
+    indices
+        Their positions in the input, in time order.
+    moles
+        How many moles there were.
+    trace
+        The record of the run.
+    """
+
+    weight: int | float
+    indices: Array
+    moles: int
+    trace: Trace
+
+    @property
+    def hits(self) -> int:
+        """The number of moles that are hit."""
+        return len(self.indices)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each mole, with whether it is `selected`."""
+        import pandas as pd
+
+        selected = arrays.mask_of(self.indices, self.moles)
+        return pd.DataFrame({"selected": selected}).rename_axis("position")
+
+    def __repr__(self) -> str:
+        return f"MoleHits(hits={self.hits} of {self.moles} moles, weight={self.weight})"
+
+
+def whac_a_mole(
+    times: Any,
+    positions: Any,
+    *,
+    weights: Any = None,
+    speed: float = 1,
+    method: Literal["auto", "pivot"] = "auto",
+    runner: Runner | None = None,
+) -> MoleHits:
+    """Find the most moles, or the heaviest, that a hammer can hit. It starts anywhere.
+
+    Parameters
+    ----------
+    times
+        When each mole appears, in any order: real numbers, or times.
+    positions
+        Where: shape (n,) on a line, or (n, 2) on a grid with Manhattan distance.
+    weights
+        By default 1 each. A mole of negative or zero weight is never hit.
+    speed
+        How far the hammer moves in a unit of time, which for dates and durations is a second.
+        Arriving just in time is a hit.
+    method
+        "pivot" is the paper's, which is much slower. Both give the same result.
+    runner
+        Where and how to run.
+
+    Raises
+    ------
+    InputError
+        If a value is missing or infinite, or the total does not fit in int64.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> result = ph.whac_a_mole([4, 1, 2, 3], [[2, 1], [0, 0], [5, 5], [1, 1]])
+    >>> result.hits, result.indices.tolist()
+    (3, [1, 3, 0])
+    """
+    checks.choice(method, "method", ("auto", "pivot"))
+    times, places = coordinates.checked_times(times), coordinates.checked_places(positions)
+    weights, pace = optional_weights(weights), coordinates.checked_speed(speed)
+    arrays.common_length(times=times, positions=places[0], weights=weights)
+    keys = coordinates.keys_of(times, places, pace)
+    return execute(MoleProgram(times, keys, weights, method == "pivot"), runner)
+
+
+@dataclass(frozen=True)
+class MoleProgram:
+    times: Array
+    keys: list[Array]
+    weights: Array | None
+    by_pivots: bool
+
+    @property
+    def name(self) -> str:
+        return "moles-pivot" if self.by_pivots else "moles"
+
+    @property
+    def on_grid(self) -> bool:
+        return len(self.keys) > 2
+
+    @property
+    def size(self) -> Size:
+        count = len(self.times)
+        if self.on_grid:
+            return Size(
+                count, count * grid.SECONDS_PER_POINT * (1 + 4 * self.by_pivots), count * 200
+            )
+        if self.by_pivots:
+            return pivots.size_by_pivots(count)
+        return Size(count, count * (sorting.SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 90)
+
+    def drive(self, run: Run) -> MoleHits:
+        count, ordering = len(self.times), 1 if self.on_grid else 2
+        columns = self.keys[ordering:] + ([] if self.weights is None else [self.weights])
+        rows = (
+            Rows([key[a:b] for key in self.keys[:ordering]], [own[a:b] for own in columns], a)
+            for a, b in pairwise(run.plan.bounds(count))
+        )
+        run.load(partial(Moles, run.plan), enumerate(rows))
+        bounds, _ = sort(run, count, Moles.rows, Moles.keep_sorted)
+        indices = self._on_grid(run, bounds) if self.on_grid else self._on_line(run, count)
+        if self.weights is None:
+            run.trace.phases = len(indices)
+        # A hammer that stands still leaves time out of the keys.
+        indices = indices[np.argsort(self.times[indices], kind="stable")]
+        return MoleHits(total_weight(self.weights, indices), indices, count, run.trace)
+
+    def _on_line(self, run: Run, count: int) -> Array:
+        if self.weights is None:
+            find_ranks = pivots.total_by_pivots if self.by_pivots else piles.rank_by_piles
+            return walk.longest_chain(run, find_ranks(run, count), with_ranks=False)[0]
+        find_totals = pivots.total_by_pivots if self.by_pivots else tiles.total_by_tiles
+        return walk.heaviest_chain(run, find_totals(run, count), keys=1)
+
+    def _on_grid(self, run: Run, bounds: Array) -> Array:
+        for key in range(DIMENSIONS):
+            sort(run, int(bounds[-1]), Moles.next_key, Moles.keep_places)
+            deliver(run, bounds, Moles.places_by_mole, partial(Moles.keep_key, key=key))
+        return walk.heaviest_chain(run, grid.total_on_grid(run, bounds, self.by_pivots), DIMENSIONS)
+
+
+class Moles(Staged):
+    """A shard, until its `piece` is ready for a method."""
+
+    def __init__(self, plan: Plan, numbered: tuple[int, Rows]) -> None:
+        super().__init__(numbered[0])
+        self.plan, self.unsorted = plan, [numbered[1]]
+
+    def rows(self) -> Rows:
+        return self.unsorted.pop()
+
+    def keep_sorted(self, rows: Sorted) -> None:
+        on_grid = len(rows.keys) == 1
+        self.wide_keys = rows.columns[: DIMENSIONS * on_grid]
+        weights = rows.columns[-1] if len(rows.columns) > len(self.wide_keys) else None
+        values = np.empty((DIMENSIONS, len(rows.positions)), np.int32) if on_grid else rows.keys[1]
+        points = Points(values, weights, strict=on_grid, origins=rows.positions)
+        self.piece = Piece(points, rows.first, self.index, self.plan)
+
+    def next_key(self) -> Rows:
+        return Rows([self.wide_keys.pop(0)], [], self.piece.first)
+
+    def keep_places(self, rows: Sorted) -> None:
+        places = np.arange(rows.first, rows.first + len(rows.positions), dtype=np.int32)
+        self.stage = Addressed(rows.positions, places)
+
+    def places_by_mole(self) -> Addressed:
+        return self.stage
+
+    def keep_key(self, places: Array, key: int) -> None:
+        self.piece.points.values[key] = places

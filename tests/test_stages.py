@@ -1,0 +1,121 @@
+"""The shared sort, delivery and contraction, as programs of their own."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from strategies import runners
+
+import phasedask as ph
+from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages.contraction import find_depths
+from phasedask.algorithms.stages.routing import Addressed, deliver
+from phasedask.algorithms.stages.sorting import Rows, sort
+from phasedask.engine.program import Size
+from phasedask.engine.runner import execute
+
+
+class Columns(Staged):
+    def __init__(self, piece):
+        index, self.first, self.columns = piece
+        super().__init__(index)
+
+
+@dataclass
+class OnColumns:
+    columns: list
+    stage: object
+    name = "stage"
+
+    @property
+    def size(self):
+        return Size(len(self.columns[0]), 0.0, 0)
+
+    def drive(self, run):
+        bounds = run.plan.bounds(len(self.columns[0]))
+        parts = enumerate(pairwise(bounds))
+        run.load(Columns, ((s, a, [own[a:b] for own in self.columns]) for s, (a, b) in parts))
+        return self.stage(run, np.array(bounds))
+
+
+def sorted_runs(keys, runner):
+    def read(shard):
+        return Rows(shard.columns, shard.columns[:1], shard.first)
+
+    def stage(run, bounds):
+        return sort(run, bounds[-1], read, lambda shard, rows: rows)
+
+    bounds, runs = execute(OnColumns(keys, stage), runner)
+    order = np.lexsort(keys[::-1])
+    assert np.array_equal(np.concatenate([own.positions for own in runs]), order)
+    assert np.array_equal(np.concatenate([own.columns[0] for own in runs]), keys[0][order])
+    assert [(own.first, own.first + len(own.positions)) for own in runs] == list(pairwise(bounds))
+    return np.diff(bounds)
+
+
+def key_columns(count):
+    extremes = st.sampled_from([-(2**63), -1, 0, 1, 2**63 - 2, 2**63 - 1])
+    column = st.one_of(
+        arrays("i8", count, elements=extremes),
+        arrays(st.sampled_from(["?", "i1", ">i4", "u8", "i8"]), count),
+        arrays(
+            st.sampled_from(["f4", "f8", "M8[s]", "m8[ns]"]), count, elements={"allow_nan": False}
+        ),
+    )
+    return st.lists(column, min_size=1, max_size=3)
+
+
+@given(st.integers(0, 120).flatmap(key_columns), runners)
+def test_sort_is_stable(keys, runner):
+    assert sorted_runs(keys, runner).sum() == len(keys[0])
+
+
+@pytest.mark.parametrize(
+    "name", ["random", "sorted", "reversed", "constant", "skewed", "periodic", "clustered"]
+)
+def test_sort_stays_balanced(name):
+    rng, count = np.random.default_rng(0), 400_000
+    keys = {
+        "random": rng.integers(-(2**63), 2**63 - 1, count),
+        "sorted": np.arange(count),
+        "reversed": -np.arange(count, dtype=float),
+        "constant": np.zeros(count, "M8[s]"),
+        "skewed": rng.zipf(2, count),
+        "periodic": np.arange(count) % 64,
+        "clustered": (rng.integers(0, 100, count) << 56) + rng.integers(0, 999, count),
+    }[name]
+    sizes = sorted_runs([keys], ph.Runner(shards=4, threads=2))
+    assert sizes.max() < 1.1 * count / 4
+
+
+@given(st.integers(0, 80).flatmap(lambda count: st.permutations(range(count))), runners)
+def test_deliver(order, runner):
+    def stage(run, bounds):
+        deliver(run, bounds, lambda shard: Addressed(*shard.columns), keep)
+        return np.concatenate(run.collect(lambda shard: shard.home))
+
+    def keep(shard, values):
+        shard.home = values
+
+    positions = np.array(order, np.int32)
+    home = execute(OnColumns([positions, positions / 2], stage), runner)
+    assert home.tolist() == [position / 2 for position in range(len(order))]
+
+
+@given(st.integers(0, 300), st.sampled_from([1, 3, 300]), st.integers(0, 2**32), runners)
+def test_depths_of_any_forest(count, reach, seed, runner):
+    rng = np.random.default_rng(seed)
+    names, parents, depths = rng.permutation(count), np.full(count, -1), np.zeros(count, int)
+    for born, node in enumerate(names):
+        if born and rng.random() > 0.01:
+            parents[node] = names[rng.integers(max(born - reach, 0), born)]
+            depths[node] = depths[parents[node]] + 1
+
+    def stage(run, bounds):
+        return find_depths(run, bounds, lambda shard: shard.columns[0], lambda shard, own: own)
+
+    assert np.concatenate(execute(OnColumns([parents], stage), runner)).tolist() == depths.tolist()
