@@ -1,4 +1,4 @@
-"""Write the two sample files beside this script. Both are made up."""
+"""Write the sample files beside this script. All are made up."""
 
 from pathlib import Path
 
@@ -29,6 +29,15 @@ def readings(rng: np.random.Generator, days: int = 730) -> pd.DataFrame:
     return pd.DataFrame({"date": np.datetime64("2024-01-01") + day, "level": level.round(2)})
 
 
+def bookings(rng: np.random.Generator, requests: int = 300) -> pd.DataFrame:
+    """More requests for four rooms than a summer has nights."""
+    start = np.datetime64("2025-06-01") + rng.integers(0, 92, requests)
+    nights = rng.geometric(0.25, requests)
+    rooms = rng.choice(["Attic", "Garden", "Harbour", "Tower"], requests)
+    prices = nights * rng.integers(60, 140, requests)
+    return pd.DataFrame({"room": rooms, "start": start, "end": start + nights, "price": prices})
+
+
 if __name__ == "__main__":
-    for make in (roads, readings):
+    for make in (roads, readings, bookings):
         make(np.random.default_rng(1)).to_csv(FOLDER / f"{make.__name__}.csv", index=False)

@@ -23,8 +23,8 @@ def python(code, cwd=None, **variables):
 def test_import_and_help_load_nothing_slow():
     code = """
 import sys, phasedask, phasedask.cli
-for words in (["--help"], ["sssp", "--help"], ["lis", "--help"]):
-    phasedask.cli.main(words, standalone_mode=False)
+for words in ([], *([name] for name in phasedask.cli.main.commands)):
+    phasedask.cli.main([*words, "--help"], standalone_mode=False)
 print({"numpy", "numba", "dask", "pandas", "pyarrow"} & set(sys.modules))
 """
     assert python(code).stdout.endswith("set()\n")
@@ -75,6 +75,20 @@ for given in (values, values[::-5].astype("f4"), values[:0]):
 for graph, delta in ((matrix, None), (matrix.astype("i4").tocsc(), 50)):
     result = ph.shortest_paths(graph, 0, predecessors=True, delta=delta, runner=runner)
     assert np.array_equal(result.distances, dijkstra(matrix, indices=0))
+start, end, part = values[:9000], values[:9000] + values[-9000:] % 999, values[:900] % 97
+for weights in (None, start[::-1] - 9, (start / 7).astype("f4")):
+    for own in (runner, None):
+        for method in ("auto", "pivot"):
+            options = {"weights": weights, "method": method, "runner": own}
+            ph.lis(start, **options)
+            ph.select_activities(start, end, groups=start % 5, **options)
+            for places in (end, np.c_[end, start % 99]):
+                ph.whac_a_mole(start, places, **options)
+            ph.knapsack(part + 1, part * 1.5, 9000, runner=own)
+        ph.select_activities(start, end, method="contract", runner=own)
+        ph.select_activities(start, end, weights, method="range", runner=own)
+        code = ph.huffman(start**2, max_length=15, runner=own)
+        assert code.decode(code.encode(part), len(part)).tolist() == part.tolist()
 for found in gc.get_objects():
     if type(found) is numba.core.registry.CPUDispatcher and found.stats.cache_path:
         assert len(found.signatures) <= 1, (found, found.signatures)

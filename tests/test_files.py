@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import phasedask as ph
 from phasedask.graph.graph import edges_of
-from phasedask.io.sequences import read_values
+from phasedask.io.files import read_file
+from phasedask.io.records import Field, read_records
 from phasedask.io.table import Dialect
 
 pytestmark = pytest.mark.filterwarnings("ignore::phasedask.InputNotice")
@@ -44,7 +45,8 @@ def arcs_in(path, **options):
 
 
 def values_in(path, column=None, **options):
-    return read_values(path, column, Dialect(**options)).values.tolist()
+    fields = [Field("--column", column, kind="time")]
+    return read_records(read_file(path), fields, Dialect(**options)).fields[0].tolist()
 
 
 @pytest.mark.parametrize(

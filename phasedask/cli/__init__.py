@@ -3,11 +3,18 @@
 import click
 
 from phasedask import __version__
+from phasedask.cli.activities import activities
+from phasedask.cli.huffman import huffman
+from phasedask.cli.knapsack import knapsack
 from phasedask.cli.lis import lis
+from phasedask.cli.moles import moles
 from phasedask.cli.sssp import sssp
 
 
-@click.group(commands=[sssp, lis], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[sssp, lis, moles, activities, knapsack, huffman],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="phasedask")
 def main() -> None:
     """Run sequential-looking algorithms in parallel, with exactly the sequential answer.

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
+    from phasedask.io.files import File
+    from phasedask.io.table import Dialect
 
 _OPTIONS = [
     click.argument("file"),
@@ -65,6 +67,17 @@ class Job:
     fuse: bool
     as_json: bool
     output: Path | None
+
+    @property
+    def dialect(self) -> "Dialect":
+        from phasedask.io.table import Dialect
+
+        return Dialect(self.header, self.decimal, self.encoding)
+
+    def read(self) -> "File":
+        from phasedask.io.files import read_file
+
+        return read_file(self.file)
 
     @contextlib.contextmanager
     def runner(self) -> Iterator["Runner"]:

@@ -10,6 +10,7 @@ from phasedask.cli.job import Job, job_options
 
 @click.command(short_help="The longest increasing subsequence of a column.")
 @click.option("--column", help="The column's name, or its number from 1.")
+@click.option("--weight", help="A column of weights, to find the heaviest subsequence.")
 @click.option("--strict/--no-strict", default=True, help="--no-strict lets equal values follow.")
 @click.option("--decreasing", is_flag=True, help="Find a decreasing subsequence.")
 @click.option(
@@ -26,7 +27,7 @@ from phasedask.cli.job import Job, job_options
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Fixes the random pivots.")
 @job_options
-def lis(job: Job, column: str | None, **options: Any) -> None:
+def lis(job: Job, column: str | None, weight: str | None, **options: Any) -> None:
     """Find a longest increasing subsequence of the numbers or dates in FILE.
 
     FILE is a CSV or TSV table, plain columns of numbers, or a .npy array. It may be compressed, or
@@ -36,15 +37,19 @@ def lis(job: Job, column: str | None, **options: Any) -> None:
     Example:
       phasedask lis readings.csv --column level -o ranks.csv
     """
-    from phasedask.io.sequences import read_values
-    from phasedask.io.table import Dialect
+    from phasedask.io.records import Field, read_records
 
-    values, columns = read_values(job.file, column, Dialect(job.header, job.decimal, job.encoding))
-    with job.runner() as runner:
-        result = ph.lis(values, **options, runner=runner)
+    fields = [Field("--column", column, kind="time"), Field("--weight", weight, required=False)]
+    records = read_records(job.read(), fields, job.dialect)
+    values, weights = records.fields
+    with job.runner() as runner, records.located():
+        result = ph.lis(values, weights=weights, **options, runner=runner)
+    size = f"has {result.length:,} of {len(values):,} values"
     job.finish(
-        f"The longest subsequence has {result.length:,} of {len(values):,} values.",
+        f"The longest subsequence {size}."
+        if weights is None
+        else f"The heaviest subsequence {size}, and weighs {result.weight:,}.",
         {"length": result.length, "weight": result.weight},
         result.trace,
-        lambda: [*columns, *result.to_pandas().items()],
+        lambda: [*records.columns, *result.to_pandas().items()],
     )

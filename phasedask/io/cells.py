@@ -40,9 +40,20 @@ def numbers(table: Table, column: int) -> Array:
 
 def is_numeric(table: Table, column: int) -> bool:
     """Whether most cells are numbers, so that a bad one is an error and not a reason to skip."""
+    fits = _numbers_in_sample(table, column)
+    return bool(2 * np.count_nonzero(fits) > len(fits))
+
+
+def is_names(table: Table, column: int) -> bool:
+    """Whether a column's first cells are neither numbers nor dates, though they may hold digits."""
+    fits = _numbers_in_sample(table, column)
+    return len(fits) > 0 and not fits.any() and not _is_dates(table, column)
+
+
+def _numbers_in_sample(table: Table, column: int) -> Array:
     sample = table.columns[column][:1000]
     fits = pc.or_(*(pc.match_substring_regex(sample, _pattern(mark)) for mark in _GROUPING))
-    return bool(2 * np.count_nonzero(fits) > len(sample))
+    return np.asarray(fits, bool)
 
 
 def is_words(table: Table, column: int) -> bool:
@@ -51,12 +62,17 @@ def is_words(table: Table, column: int) -> bool:
     return not any(pc.match_substring_regex(chunk, _LIKE_A_NUMBER).true_count for chunk in chunks)
 
 
-def numbers_or_times(table: Table, column: int) -> Array:
+def _is_dates(table: Table, column: int) -> bool:
     cells = table.columns[column]
-    if len(cells) == 0 or not pc.match_substring_regex(cells[0], _DATE).as_py():
+    return len(cells) > 0 and bool(pc.match_substring_regex(cells[0], _DATE).as_py())
+
+
+def numbers_or_times(table: Table, column: int) -> Array:
+    if not _is_dates(table, column):
         return numbers(table, column)
     import pandas as pd
 
+    cells = table.columns[column]
     times = pd.to_datetime(cells.to_pandas(), format="ISO8601", utc=True, errors="coerce")
     if (row := first_true(times.isna())) is not None:
         raise table.error(column, row, "which is not a date like 2025-04-03 or 2025-04-03T14:30")
@@ -79,6 +95,14 @@ def labels(table: Table, columns: tuple[int, int]) -> list[Array]:
             return [np.asarray(table.columns[column], object) for column in columns]
         whole.append(values)
     return whole
+
+
+def label_codes(table: Table, column: int) -> Array:
+    """A number for each cell, equal where the text is."""
+    cells = table.columns[column]
+    if (row := first_true(pc.equal(cells, ""))) is not None:
+        raise table.error(column, row, "where a label is expected")
+    return np.asarray(pc.index_in(cells, pc.unique(cells)), np.int64)
 
 
 def _cast(cells: Any, kind: Any) -> Array | None:

@@ -75,15 +75,27 @@ class File:
 
 def read_file(path: str | os.PathLike[str]) -> File:
     """Read and decompress a file, or standard input for "-"."""
+    name, content = raw_bytes(path)
+    return unpacked(name, suffix_of(path), content)
+
+
+def raw_bytes(path: str | os.PathLike[str]) -> tuple[str, bytes]:
+    """A name for messages, and the content as it is stored."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, not {type(path).__name__}")
     name = "standard input" if path == "-" else os.fspath(path)
-    suffixes = [suffix.lower() for suffix in Path(path).suffixes]
-    suffix = next((s for s in reversed(suffixes) if s not in _COMPRESSED_SUFFIXES), "")
     try:
-        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        return name, sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: {getattr(error, 'strerror', error)}") from None
+
+
+def suffix_of(path: str | os.PathLike[str]) -> str:
+    suffixes = [suffix.lower() for suffix in Path(path).suffixes]
+    return next((own for own in reversed(suffixes) if own not in _COMPRESSED_SUFFIXES), "")
+
+
+def unpacked(name: str, suffix: str, content: bytes) -> File:
     for magic, decompress in _COMPRESSIONS.items():
         if re.match(magic, content):
             try:

@@ -1,0 +1,42 @@
+"""`phasedask huffman`."""
+
+import click
+
+import phasedask as ph
+from phasedask.cli.job import Job, job_options
+
+
+@click.command(short_help="A Huffman code for a table of counts, or for a file's bytes.")
+@click.option("--column", help="The column of counts: its name, or its number from 1.")
+@click.option(
+    "--bytes/--table",
+    "as_bytes",
+    default=None,
+    help="Count the file's bytes, or read counts from it. By default it is a table if --column is "
+    "given, if it is a .csv, .tsv or .npy file, or if it holds nothing but numbers.",
+)
+@click.option("--max-length", type=click.IntRange(min=1), help="The most bits in a code.")
+@job_options
+def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int | None) -> None:
+    """Find the cheapest prefix code for the counts in FILE, or for its bytes.
+
+    \b
+    Examples:
+      phasedask huffman words.csv --column count -o codes.csv
+      phasedask huffman book.txt --max-length 15
+    """
+    from phasedask.io.counts import read_counts
+
+    if as_bytes and column is not None:
+        raise click.UsageError("--bytes has no columns to choose from")
+    records, as_bytes = read_counts(job.file, column, as_bytes, job.dialect)
+    with job.runner() as runner, records.located():
+        code = ph.huffman(records.fields[0], max_length=max_length, runner=runner)
+    symbols, longest = int((code.lengths > 0).sum()), int(code.lengths.max(initial=0))
+    job.finish(
+        f"{symbols:,} {'byte values' if as_bytes else 'symbols'} have codes of up to {longest} "
+        f"bits, at a cost of {code.cost:,} bits.",
+        {"cost": code.cost, "symbols": symbols, "longest": longest},
+        code.trace,
+        lambda: [*records.columns, *code.to_pandas().items()],
+    )

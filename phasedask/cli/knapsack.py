@@ -1,0 +1,68 @@
+"""`phasedask knapsack`."""
+
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import click
+
+import phasedask as ph
+from phasedask.cli.job import Job, job_options
+
+
+def _whole_number(text: str) -> int:
+    """Exactly, and in spellings such as 1e12."""
+    try:
+        number = Decimal(text)
+        if 0 <= number < 2**63 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise ValueError(f"{text!r} is not a whole number from 0 to 2**63 - 1")
+
+
+@click.command(short_help="The most value within a capacity, with any number of each item.")
+@click.option("--capacity", type=_whole_number, metavar="N", help="A .ukp file has its own.")
+@click.option("--weight", help="The column of weights: its name, or its number from 1.")
+@click.option("--value", help="The column of values.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "window"]),
+    default="auto",
+    help="window is the paper's algorithm, which fills the whole table.",
+)
+@job_options
+def knapsack(
+    job: Job, capacity: int | None, weight: str | None, value: str | None, method: Any
+) -> None:
+    """Pack the items in FILE, any number of each, for the most value.
+
+    FILE is a table with the columns weight and value, or a .ukp file. Weights are whole numbers.
+
+    \b
+    Example:
+      phasedask knapsack items.csv --capacity 1e12 -o counts.csv
+    """
+    from phasedask.io.records import Field, read_records
+    from phasedask.io.ukp import is_ukp, read_ukp
+
+    fields = [
+        Field("--weight", weight, ("weight", "weights", "w")),
+        Field("--value", value, ("value", "values", "profit", "v")),
+    ]
+    file = job.read()
+    if is_ukp(file):
+        records, own = read_ukp(file, fields, job.encoding)
+        capacity = own if capacity is None else capacity
+    elif capacity is None:
+        raise click.UsageError("give --capacity, which only a .ukp file has of its own")
+    else:
+        records = read_records(file, fields, job.dialect)
+    weights, values = records.fields
+    with job.runner() as runner, records.located():
+        result = ph.knapsack(weights, values, capacity, method=method, runner=runner)
+    job.finish(
+        f"The best packing is worth {result.value:,} and weighs {result.weight:,} of {capacity:,}.",
+        {"value": result.value, "weight": result.weight},
+        result.trace,
+        lambda: [*records.columns, *result.to_pandas().items()],
+    )

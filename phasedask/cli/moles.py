@@ -1,0 +1,68 @@
+"""`phasedask moles`."""
+
+from typing import Any
+
+import click
+
+import phasedask as ph
+from phasedask.cli.job import Job, job_options
+from phasedask.cli.weights import weight_field, weight_options
+
+
+@click.command(short_help="The most moles that one hammer can hit.")
+@click.option("--time", help="The column of times: its name, or its number from 1.")
+@click.option("--x", "--position", help="The column of positions.")
+@click.option("--y", help="On a grid, the column of the second coordinate.")
+@weight_options
+@click.option(
+    "--speed", type=float, default=1.0, help="The distance for a unit of time, or for a second."
+)
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "pivot"]),
+    default="auto",
+    help="pivot is the paper's algorithm, and slower.",
+)
+@job_options
+def moles(
+    job: Job,
+    time: str | None,
+    x: str | None,
+    y: str | None,
+    speed: float,
+    method: Any,
+    **weighing: Any,
+) -> None:
+    """Find the most moles in FILE, or the heaviest, that a hammer can reach in time.
+
+    FILE is a table with the columns time and x, and y if the holes lie on a grid.
+
+    \b
+    Example:
+      phasedask moles sightings.csv --speed 2.5 -o hits.csv
+    """
+    import pandas as pd
+
+    from phasedask.io.records import Field, read_records
+
+    fields = [
+        Field("--time", time, ("time", "times", "t"), "time"),
+        Field("--x", x, ("x", "position", "positions", "hole")),
+        Field("--y", y, ("y",), required=False),
+        weight_field(**weighing),
+    ]
+    records = read_records(job.read(), fields, job.dialect)
+    times, across, down, weights = records.fields
+    places = across if down is None else pd.DataFrame({"x": across, "y": down})
+    with job.runner() as runner, records.located():
+        result = ph.whac_a_mole(
+            times, places, weights=weights, speed=speed, method=method, runner=runner
+        )
+    where = "on a line" if down is None else "on a grid"
+    job.finish(
+        f"Hit {result.hits:,} of {result.moles:,} moles {where}, "
+        f"with a total weight of {result.weight:,}.",
+        {"hits": result.hits, "weight": result.weight},
+        result.trace,
+        lambda: [*records.columns, *result.to_pandas().items()],
+    )
