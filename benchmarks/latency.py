@@ -22,6 +22,12 @@ CALLS = {
     ),
     "lis": "ph.lis(x)",
     "lis, pivot": "ph.lis(x, method='pivot')",
+    "lis, weights": "ph.lis(x, weights=x)",
+    "whac_a_mole, line": "ph.whac_a_mole(x, x % 7)",
+    "whac_a_mole, grid": "ph.whac_a_mole(x, np.c_[x % 7, x % 3])",
+    "select_activities": "ph.select_activities(x, x + 3, x)",
+    "knapsack": "ph.knapsack(x + 9, x * x, 1000)",
+    "huffman": "ph.huffman(x)",
 }
 
 
@@ -51,7 +57,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as cache:
             process = partial(python, "-c", f"{SETUP}; {call}", NUMBA_CACHE_DIR=cache)
             cold, cached = seconds(process, 1), seconds(process, 3)
-        warm = seconds(eval(f"lambda: {call}", {"ph": ph, "x": np.arange(100)}), 51)
+        warm = seconds(eval(f"lambda: {call}", {"np": np, "ph": ph, "x": np.arange(100)}), 51)
         print(f"| {name} | {cold:.1f} s | {cached:.2f} s | {warm * 1e3:.1f} ms |")
 
     costs = {

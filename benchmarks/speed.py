@@ -9,8 +9,8 @@ import tracemalloc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import baselines
 import click
-import numba
 import numpy as np
 import workloads
 from scipy.sparse.csgraph import dijkstra
@@ -24,23 +24,6 @@ class Race(NamedTuple):
     ours: Callable[[ph.Runner], Any]
     baseline: Callable[[], Any]
     input_bytes: int
-
-
-@numba.njit(nogil=True)
-def ranks_by_binary_search(values: Any) -> Any:
-    """Patience sorting with a branch-free search: the best plain loop that we know."""
-    tops, ranks = np.empty(len(values) + 1, values.dtype), np.empty(len(values), np.int32)
-    piles = 0
-    for position, value in enumerate(values):
-        pile, span = 0, piles
-        while span > 1:
-            half = span >> 1
-            pile += half * (tops[pile + half - 1] < value)
-            span -= half
-        pile += span == 1 and tops[pile] < value
-        tops[pile], ranks[position] = value, pile + 1
-        piles = max(piles, pile + 1)
-    return ranks
 
 
 def paths(matrix: Any, **options: Any) -> Race:
@@ -61,8 +44,50 @@ def paths(matrix: Any, **options: Any) -> Race:
 def lis(values: Any, **options: Any) -> Race:
     return Race(
         lambda runner: ph.lis(values, **options, runner=runner).ranks,
-        lambda: ranks_by_binary_search(values),
+        lambda: baselines.ranks_by_binary_search(values),
         values.nbytes,
+    )
+
+
+def weighted_lis(values: Any) -> Race:
+    weights = workloads.frequencies(len(values))
+    return Race(
+        lambda runner: ph.lis(values, weights=weights, runner=runner).weight,
+        lambda: baselines.heaviest_subsequence(values, weights),
+        values.nbytes + weights.nbytes,
+    )
+
+
+def moles(times: Any, places: Any) -> Race:
+    return Race(
+        lambda runner: ph.whac_a_mole(times, places, runner=runner).hits,
+        lambda: baselines.moles_on_a_line(times, places),
+        times.nbytes + places.nbytes,
+    )
+
+
+def activities(columns: tuple[Any, ...], method: Any = "auto") -> Race:
+    baseline = baselines.heaviest_schedule if len(columns) == 3 else baselines.longest_schedule
+    return Race(
+        lambda runner: ph.select_activities(*columns, method=method, runner=runner).weight,
+        lambda: baseline(*columns),
+        sum(column.nbytes for column in columns),
+    )
+
+
+def huffman(counts: Any) -> Race:
+    return Race(
+        lambda runner: ph.huffman(counts, runner=runner).cost,
+        lambda: counts @ baselines.huffman_lengths(counts),
+        counts.nbytes,
+    )
+
+
+def knapsack(items: tuple[Any, Any], capacity: int, method: Any = "auto") -> Race:
+    return Race(
+        lambda runner: ph.knapsack(*items, capacity, method=method, runner=runner).value,
+        lambda: baselines.knapsack_value(*items, capacity),
+        8 * capacity,  # its table
     )
 
 
@@ -91,6 +116,19 @@ def races(quick: bool) -> dict[str, tuple[float | None, Callable[[], Race]]]:
             0.01,
             lambda: lis(w.line(count // 20), method="pivot", pivots="random"),
         ),
+        "weighted-lis-random": (2, lambda: weighted_lis(w.random_values(count // 4))),
+        "weighted-lis-sorted": (None, lambda: weighted_lis(np.arange(count // 4))),
+        "moles-line": (None, lambda: moles(*w.moles(count // 4, 1))),
+        "activities": (3, lambda: activities(w.activities(count))),
+        "activities-range": (2, lambda: activities(w.activities(count), "range")),
+        "activities-pivot": (1.5, lambda: activities(w.activities(count), "pivot")),
+        "activities-long": (None, lambda: activities(w.activities(count, rank=10))),
+        "activities-unweighted": (None, lambda: activities(w.activities(count)[:2])),
+        "activities-contract": (None, lambda: activities(w.activities(count)[:2], "contract")),
+        "huffman-uniform": (3, lambda: huffman(w.frequencies(count))),
+        "huffman-zipf": (None, lambda: huffman(w.zipf_frequencies(count))),
+        "knapsack": (3, lambda: knapsack(w.items(), count // 2)),
+        "knapsack-window": (1.3, lambda: knapsack(w.items(), count // 2, "window")),
     }
 
 
@@ -118,6 +156,10 @@ def extra_bytes(race: Race) -> int:
         tracemalloc.stop()
 
 
+def two_digits(ratio: float) -> str:
+    return f"{float(f'{ratio:.2g}'):g}"
+
+
 @click.command(help=__doc__)
 @click.option("--quick", is_flag=True, help="Small inputs, which check the answers but no target.")
 @click.argument("prefixes", nargs=-1)
@@ -132,7 +174,8 @@ def main(quick: bool, prefixes: tuple[str, ...]) -> None:
         race = make()
         baseline, one, every = median_seconds(race)
         print(
-            f"| {name} | {baseline:.3f} s | {baseline / one:.2g}× | {baseline / every:.2g}× "
+            f"| {name} | {baseline:.3f} s "
+            f"| {two_digits(baseline / one)}× | {two_digits(baseline / every)}× "
             f"| {f'{target}×' if target else ''} | {extra_bytes(race) / race.input_bytes:.2f}× |",
             flush=True,
         )

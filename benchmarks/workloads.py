@@ -24,6 +24,35 @@ def line(count: int, rank: int = 100) -> NDArray[np.int64]:
     return np.random.default_rng(0).integers(0, spread, count) - fall.astype(np.int64)
 
 
+def frequencies(count: int) -> NDArray[np.int64]:
+    return np.random.default_rng(1).integers(1, 1 << 32, count)
+
+
+def zipf_frequencies(count: int) -> NDArray[np.int64]:
+    return np.random.default_rng(0).permutation(100 * count // np.arange(1, count + 1))
+
+
+def activities(count: int, rank: int = 45_000) -> tuple[NDArray[np.int64], ...]:
+    """Unsorted starts, ends and weights, of which about `rank` fit in a row."""
+    rng, span = np.random.default_rng(0), 1 << 40
+    start = rng.integers(0, span, count)
+    lengths = (1 + np.abs(rng.normal(size=count))) * (span // rank)
+    return start, start + lengths.astype(np.int64), frequencies(count)
+
+
+def moles(count: int, axes: int, width: int = 1 << 58) -> tuple[NDArray[np.int64], ...]:
+    """Uniform times and places. By default the hammer has just the time to cross one axis."""
+    rng = np.random.default_rng(0)
+    shape = (count, axes) if axes > 1 else count
+    return rng.integers(0, 1 << 58, count), rng.integers(0, width, shape)
+
+
+def items(count: int = 1000, lightest: int = 20_000) -> tuple[NDArray[np.int64], ...]:
+    """Weights and values so strongly correlated that no item is worth less than a lighter one."""
+    weights = lightest + np.random.default_rng(0).choice(lightest, count, replace=False)
+    return weights, 10 * weights - 7
+
+
 def power_law(scale: int) -> sp.csr_array:
     """An R-MAT graph of 2**scale vertices with the Graph500 parameters, like a social network."""
     rng = np.random.default_rng(0)

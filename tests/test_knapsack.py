@@ -127,7 +127,7 @@ def test_weights_in_a_large_unit():
         ([9, 1], [1, 2**62], 2, {}, r"values\[1\] takes the total past int64"),
         ([9, 1], [1, 2**62], 2, {"method": "window"}, r"values\[1\] takes the total past"),
         ([1], [1e308], 2, {}, r"values\[0\] takes the total past the largest float"),
-        ([2], [3], 10**13, {"method": "window"}, "80,000.0 GB"),
+        ([2], [3], 10**13, {"method": "window"}, r"80,000.\d GB"),
         ([10**11, 10**11 + 1], [10**6, 10**6 + 1], 10**15, {}, "table of [0-9,]+ states"),
         ([1], [1], 1, {"method": "greedy"}, "method"),
     ],

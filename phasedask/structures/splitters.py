@@ -78,9 +78,9 @@ def _break_tie(splitters: Splitters, keys: Array, i: int, position: int, low: in
 
 
 @kernel
-def claim_slots(buckets: Array, cursors: Array, slots: Array) -> None:
-    """Give each row the next free slot of its bucket."""
-    for i in range(len(buckets)):
-        bucket = unsigned(buckets[i])
-        slots[i] = cursors[bucket]
+def claim_slots(rows: Array, cursors: Array) -> None:
+    """Replace each row's bucket by the next free slot of that bucket."""
+    for i in range(len(rows)):
+        bucket = unsigned(rows[i])
+        rows[i] = cursors[bucket]
         cursors[bucket] += 1

@@ -68,9 +68,8 @@ def best_counts(run: Run, problem: Problem) -> Array:
 def _affordable_states(plan: Plan, problem: Problem) -> int:
     """The whole table, or as much of it as is worth a short search for its period."""
     states, heaviest = problem.capacity + 1, int(problem.weights.max(initial=0))
-    # A shard's part of the table overlaps the one before, and its band is built beside the last.
-    most = plan.total_bytes / 8 - 3 * (heaviest + _LONGEST_BAND) * plan.shards
-    if states <= max(most, _LONGEST_BAND):
+    most = plan.total_bytes / 8 - _working_states(plan, problem)
+    if states <= most:
         return states
     trial = int(min(_TRIAL_SECONDS / _seconds_per_state(len(problem.weights)), most))
     if problem.reduced and trial > 2 * heaviest:
@@ -78,9 +77,15 @@ def _affordable_states(plan: Plan, problem: Problem) -> int:
     raise _too_large(plan, problem)
 
 
+def _working_states(plan: Plan, problem: Problem) -> int:
+    """What shards hold beside the table: its overlaps, and their recent states, old and new."""
+    heaviest = int(problem.weights.max(initial=0))
+    return (5 * heaviest + 3 * min(problem.capacity, _LONGEST_BAND)) * plan.shards - heaviest
+
+
 def _too_large(plan: Plan, problem: Problem) -> InputError:
     states = problem.capacity + 1
-    needed = 8 * (states + 3 * int(problem.weights.max()) * plan.shards)
+    needed = 8 * (states + _working_states(plan, problem))
     advice = "weigh in larger units" if problem.reduced else "try method 'auto'"
     return InputError(
         f"capacity needs a table of {states:,} states, {needed / 1e9:,.1f} GB of memory, but the "
@@ -134,7 +139,8 @@ class Items:
         self.weights, self.values = frozen(weights[first:end]), frozen(values[first:end])
         self.is_last = self.index == self.plan.shards - 1
         self.heaviest = int(weights.max(initial=0))
-        self.recent = np.full(int(weights[:end].max(initial=0)), _IMPOSSIBLE)
+        self.history = int(weights[:end].max(initial=0))
+        self.recent = np.full(self.history, _IMPOSSIBLE)  # so many states, and then room for more
         self.received: Array | None = None
         self.repeats = 0  # the last so many states each follow from one by the best item
         self.kept = self.kept_by(self.index)
@@ -145,9 +151,14 @@ class Items:
         return range(max(self.bounds[shard] - self.heaviest, 0), self.bounds[shard + 1])
 
     def open_band(self, band: range, threads: int) -> None:
-        history = len(self.recent)
-        states = aligned(history + len(band))
-        states[:history], states[history:] = self.recent, 0 if self.index == 0 else self.received
+        history = self.history
+        if len(self.recent) < history + len(band):
+            # Room for as many states again keeps the copying linear.
+            recent, room = self.recent[:history], min(history, self.bounds[-1] - band.start)
+            self.recent = aligned(history + max(room, len(band)))
+            self.recent[:history] = recent
+        states = self.recent[: history + len(band)]
+        states[history:] = 0 if self.index == 0 else self.received
         if self.problem.reduced:
             tile, reach = _TILE, 2 * threads * _TILE
         else:
@@ -160,8 +171,8 @@ class Items:
         self.band = Band(self.weights, self.values, states, offset, tile, reach, progress)
 
     def close_band(self) -> Array:
-        states, history = self.band.states, len(self.recent)
-        self.recent, own = states[len(states) - history :], states[history:]
+        states, history = self.band.states, self.history
+        self.recent, own = self.recent[len(states) - history :], states[history:]
         if self.problem.reduced and len(self.problem.weights):
             self._drop_dominated()
             if self.is_last:

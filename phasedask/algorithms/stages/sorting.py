@@ -84,7 +84,7 @@ def sort(
 class _Sorter:
     def __init__(self, rows: Rows) -> None:
         self.rows, self.count = rows, len(rows.keys[0])
-        self.buckets = np.empty(self.count, np.int32)
+        self.buckets = np.empty(0)  # of each row
         self.sizes: dict[int, Array] = {}  # of each partition's part of each bucket
         self.bounds = np.array([0, self.count])  # of the buckets in `output`
         self.output = self.room(self.count, 0)
@@ -126,6 +126,9 @@ class Count(Step[Staged, Array]):
     splitters: Splitters
     buckets: int
 
+    def prepare(self, shard: Staged) -> None:
+        shard.stage.buckets = np.empty(shard.stage.count, np.min_scalar_type(self.buckets))
+
     def process(self, shard: Staged, task: Task) -> int:
         sorter: _Sorter = shard.stage
         sizes = sorter.sizes[task.partition] = np.zeros(self.buckets, np.int64)
@@ -157,8 +160,8 @@ class Scatter(Step[Staged, None]):
         sorter: _Sorter = shard.stage
         cursors = sorter.bounds[:-1] + sum(sorter.sizes[other] for other in range(task.partition))
         for block in task.blocks(sorter.count):
-            slots = np.empty(block.stop - block.start, np.int64)
-            claim_slots(sorter.buckets[block], cursors, slots)
+            slots = sorter.buckets[block].astype(np.int64)
+            claim_slots(slots, cursors)
             sorter.copy(block, slots)
         return len(task.share(sorter.count))
 
