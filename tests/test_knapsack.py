@@ -105,6 +105,14 @@ def test_a_period_is_found_where_no_bound_promises_one():
     assert result.value == 10 * (10**13 + 1)
 
 
+def test_rounding_may_change_which_real_value_is_best():
+    weights = np.array([997, 1009, 1013])
+    for seed in range(20):
+        rate = np.random.default_rng(seed).random()
+        result = ph.knapsack(weights, weights * rate, 10**12)
+        assert (result.weight, result.value) == (10**12, pytest.approx(10**12 * rate, rel=1e-14))
+
+
 def test_weights_in_a_large_unit():
     result = ph.knapsack([3e12, 5e12], [4, 7], 1.15e13)
     assert (result.counts.tolist(), result.weight) == ([2, 1], 11 * 10**12)

@@ -134,8 +134,8 @@ class KnapsackProgram:
             core = problem.core()
             problem = problem.able_to_reach(int(table.best_counts(run, core) @ core.values))
         counts[problem.positions] = table.best_counts(run, problem)
-        if problem.set_aside:
-            counts[problem.positions[problem.best]] += problem.set_aside
+        for position, copies in problem.set_aside.items():
+            counts[position] += copies
         packed = np.flatnonzero(counts)
         weight = int(counts[packed] @ self.weights[packed])
         return Packing(self._value(counts, packed), weight, counts, run.trace)

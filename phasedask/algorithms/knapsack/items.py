@@ -24,7 +24,7 @@ class Problem(NamedTuple):
     positions: Array
     best: int  # the item that is worth most for its weight
     capacity: int
-    set_aside: int  # copies of the best item that are packed besides
+    set_aside: dict[int, int]  # by position: copies that are packed besides
     reduced: bool  # whether dominance, periodicity and bounds may be used
 
     def core(self) -> "Problem":
@@ -84,16 +84,16 @@ def problem_of(weights: Array, values: Array, capacity: int, reduce: bool) -> Pr
         most = np.maximum.accumulate(values[positions])
         positions = positions[np.diff(most, prepend=0) > 0]
     if len(positions) == 0:
-        return Problem(positions, positions, positions, 0, 0, 0, reduce)
+        return Problem(positions, positions, positions, 0, 0, {}, reduce)
     light, worth = weights[positions], values[positions]
-    best, set_aside = _most_efficient(light, worth), 0
+    best, set_aside = _most_efficient(light, worth), {}
     if reduce:
         unit = int(np.gcd.reduce(light))
         light, capacity = light // unit, capacity // unit
-        set_aside = max(capacity - _weight_of_others(light, worth, best), 0) // int(light[best])
+        copies = max(capacity - _weight_of_others(light, worth, best), 0) // int(light[best])
         # One copy stays, so that the best item still fits.
-        set_aside = min(set_aside, capacity // int(light[best]) - 1)
-        capacity -= set_aside * int(light[best])
+        copies = min(copies, capacity // int(light[best]) - 1)
+        set_aside, capacity = {int(positions[best]): copies}, capacity - copies * int(light[best])
         fitting = light.searchsorted(capacity, "right")
         light, worth, positions = light[:fitting], worth[:fitting], positions[:fitting]
     ceiling = Fraction(worth[best].item()) * capacity / int(light[best])
