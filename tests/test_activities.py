@@ -108,7 +108,10 @@ def test_contraction_takes_logarithmic_rounds_and_linear_work():
     result = ph.select_activities(start, start + 1, method="contract", runner=runner)
     assert np.array_equal(result.ranks, start + 1)
     assert len(result.trace.rounds) <= 250
-    assert result.trace.to_pandas().query("step == 'Contract'").objects.sum() < 5 * len(start)
+    levels = result.trace.to_pandas().query("step == 'Contract'").groupby("round").objects.sum()
+    assert (levels.to_numpy()[1:9] / levels.to_numpy()[:8]).tolist() == pytest.approx(
+        [0.75] * 8, 0.03
+    )
 
 
 DAY = datetime.date(2025, 1, 1)

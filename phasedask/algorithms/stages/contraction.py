@@ -12,6 +12,9 @@ ancestor that shows tails leaves, and those that linked to it jump over it:
 
 A node whose ancestor knows its depth learns its own. Then the levels are undone in reverse. With
 high probability there are O(log n) levels and O(n) work, whatever the forest's shape.
+
+In a fused run, a node sees what its shard has already done at the same level. That can only save
+levels, and saves most where parents come before their children.
 """
 
 from abc import abstractmethod
@@ -46,7 +49,7 @@ def find_depths(
 
     Nodes are numbered across the shards, each of which has those between two of the `bounds`.
     """
-    states = run.round(Link(bounds, read))
+    states = run.round(Link(bounds, read, run.plan.fuse))
     while any(state.nodes for state in states):
         states = _run_level(run, Contract, states)
     while any(state.nodes or state.levels for state in states):
@@ -85,27 +88,43 @@ class _Question(NamedTuple):
     which: Array  # for each of those, an index into `wanted`
 
 
+class _Part(NamedTuple):
+    """Some nodes of a level, as a kernel takes them."""
+
+    links: Array
+    live: Array
+    first: int
+    nodes: Array
+    fetched: Array
+
+
 class _Forest:
-    def __init__(self, bounds: Array, first: int, parents: Array) -> None:
+    def __init__(self, bounds: Array, first: int, parents: Array, fuse: bool) -> None:
         self.bounds, self.first = bounds, first
         self.links = np.left_shift(parents, 32, dtype=np.int64)
         self.links |= parents != ROOT
+        self.live = self.links if fuse else self.links[:0]  # the links that are read as they change
         self.gone: list[Array] = []  # the nodes that left at each level
         self.to_answer: Mapping[int, Array] = {}
         self.begin_level(np.arange(len(parents), dtype=np.int32)[parents != ROOT])
 
     def begin_level(self, nodes: Array) -> None:
         self.nodes, self.fates = nodes, np.empty(len(nodes), np.int8)
-        self.remote = np.empty(len(nodes), np.int64)  # the ancestor's link, if it is not here
+        self.fetched = np.empty(len(nodes), np.int64)  # the ancestor's link, unless it is live
         self.questions: dict[int, _Question] = {}
-        if len(self.bounds) > 2:
+        if len(self.live) < self.bounds[-1]:
             ancestors = self.links[nodes] >> 32
             is_far = (ancestors < self.first) | (ancestors >= self.first + len(self.links))
+            if len(self.live) == 0:
+                self.fetched[~is_far] = self.links[ancestors[~is_far] - self.first]
             far = np.flatnonzero(is_far)
             for owner, chosen in by_owner(self.bounds[:-1], ancestors[far]):
                 # Siblings ask once, or a star would swamp the shard of its centre.
                 wanted, which = np.unique(ancestors[far[chosen]], return_inverse=True)
                 self.questions[owner] = _Question(wanted - self.bounds[owner], far[chosen], which)
+
+    def part(self, block: slice) -> _Part:
+        return _Part(self.links, self.live, self.first, self.nodes[block], self.fetched[block])
 
     def state(self) -> State:
         return State(len(self.nodes), bool(self.questions), len(self.gone))
@@ -115,9 +134,11 @@ class _Forest:
 class Link(Step[Shard, State]):
     bounds: Array
     read: Callable[[Shard], Array]
+    fuse: bool
 
     def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> State:
-        shard.stage = _Forest(self.bounds, int(self.bounds[shard.index]), self.read(shard))
+        first = int(self.bounds[shard.index])
+        shard.stage = _Forest(self.bounds, first, self.read(shard), self.fuse)
         return shard.stage.state()
 
 
@@ -138,7 +159,7 @@ class Answer(Step[Staged, None]):
         forest: _Forest = shard.stage
         for owner, links in inbox.items():
             _, askers, which = forest.questions[owner]
-            forest.remote[askers] = links[which]
+            forest.fetched[askers] = links[which]
 
 
 @dataclass(frozen=True)
@@ -174,8 +195,7 @@ class _Level(Step[Staged, State]):
 
 class Contract(_Level):
     def visit(self, forest: _Forest, block: slice) -> None:
-        nodes, remote, fates = forest.nodes[block], forest.remote[block], forest.fates[block]
-        _contract(forest.links, forest.first, nodes, remote, len(forest.gone), fates)
+        _contract(forest.part(block), len(forest.gone), forest.fates[block])
 
     def next_level(self, forest: _Forest) -> None:
         forest.gone.append(forest.nodes.compress(forest.fates == _LEAVES))
@@ -184,7 +204,7 @@ class Contract(_Level):
 
 class Expand(_Level):
     def visit(self, forest: _Forest, block: slice) -> None:
-        _expand(forest.links, forest.first, forest.nodes[block], forest.remote[block])
+        _expand(forest.part(block))
 
     def next_level(self, forest: _Forest) -> None:
         forest.begin_level(forest.gone.pop() if forest.gone else forest.nodes[:0])
@@ -194,32 +214,29 @@ class Expand(_Level):
 
 
 @kernel
-def _contract(
-    links: Array, first: int, nodes: Array, remote: Array, level: int, fates: Array
-) -> None:
-    # An ancestor's link may be from before or after its own move at this level. Both are true, and
-    # a jump lands only on tails, which does not leave.
-    for i in range(len(nodes)):
-        link = links[nodes[i]]
-        above = _link_of(links, first, link >> 32, remote, i)
-        heads = _is_heads(link >> 32, level)
+def _contract(part: _Part, level: int, fates: Array) -> None:
+    # A live link may be from before or after its own move at this level. Both are true, and a jump
+    # lands only on tails, which does not leave.
+    for i, node in enumerate(part.nodes):
+        link = part.links[node]
+        above, heads = _link_above(part, i), _is_heads(link >> 32, level)
         resolved = above >> 32 == ROOT
         jumps = resolved | (heads & ~_is_heads(above >> 32, level))
-        leaves = ~resolved & ~heads & _is_heads(first + nodes[i], level)
-        store(links, nodes[i], above + (link & _DISTANCE) if jumps else link)
+        leaves = ~resolved & ~heads & _is_heads(part.first + node, level)
+        store(part.links, node, above + (link & _DISTANCE) if jumps else link)
         fates[i] = _RESOLVED * resolved + _LEAVES * leaves
 
 
 @kernel
-def _expand(links: Array, first: int, nodes: Array, remote: Array) -> None:
-    for i in range(len(nodes)):
-        link = links[nodes[i]]
-        links[nodes[i]] = _link_of(links, first, link >> 32, remote, i) + (link & _DISTANCE)
+def _expand(part: _Part) -> None:
+    for i, node in enumerate(part.nodes):
+        part.links[node] = _link_above(part, i) + (part.links[node] & _DISTANCE)
 
 
 @inline
-def _link_of(links: Array, first: int, node: int, remote: Array, i: int) -> int:
-    return load(links, node - first) if 0 <= node - first < len(links) else remote[i]
+def _link_above(part: _Part, i: int) -> int:
+    ancestor = (part.links[part.nodes[i]] >> 32) - part.first
+    return load(part.live, ancestor) if 0 <= ancestor < len(part.live) else part.fetched[i]
 
 
 @inline
