@@ -93,6 +93,7 @@ def load(ticket: Ticket, setup: Callable[[Any], Any], piece: Parcel) -> Report:
             _slots.setdefault((ticket.run, ticket.shard), _Slot())
 
     def build(slot: _Slot) -> None:
+        slot.state = None  # a program that loads again does not need room for both
         slot.state = setup(piece.content)
 
     return _alone(ticket, "load", build)

@@ -80,7 +80,12 @@ def _affordable_states(plan: Plan, problem: Problem) -> int:
 def _working_states(plan: Plan, problem: Problem) -> int:
     """What shards hold beside the table: its overlaps, and their recent states, old and new."""
     heaviest = int(problem.weights.max(initial=0))
-    return (5 * heaviest + 3 * min(problem.capacity, _LONGEST_BAND)) * plan.shards - heaviest
+    return (5 * heaviest + 3 * min(problem.capacity, _longest_band(plan))) * plan.shards - heaviest
+
+
+def _longest_band(plan: Plan) -> int:
+    """Enough states to pay for a round even with few items. More would only take memory."""
+    return min(int(plan.band_seconds / _SECONDS_PER_STATE), _LONGEST_BAND)
 
 
 def _too_large(plan: Plan, problem: Problem) -> InputError:
@@ -128,7 +133,7 @@ def _width(plan: Plan, problem: Problem, first: int, items: int) -> int:
     least = max(plan.band_seconds / seconds, 1)
     if plan.fixed:
         least = min(least, max(problem.capacity // plan.shards, 1))
-    return int(max(min(max(wanted, least), FUSED_SECONDS / seconds, _LONGEST_BAND), 1))
+    return int(max(min(max(wanted, least), FUSED_SECONDS / seconds, _longest_band(plan)), 1))
 
 
 class Items:
