@@ -7,6 +7,9 @@ from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskErr
 
 if TYPE_CHECKING:
     from phasedask.algorithms.activities import Schedule, select_activities
+    from phasedask.algorithms.greedy.coloring import Coloring, greedy_coloring
+    from phasedask.algorithms.greedy.independent_set import IndependentSet, maximal_independent_set
+    from phasedask.algorithms.greedy.matching import Matching, maximal_matching
     from phasedask.algorithms.huffman import HuffmanCode, huffman
     from phasedask.algorithms.knapsack import Packing, knapsack
     from phasedask.algorithms.lis import Subsequence, lis
@@ -21,10 +24,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ClusterError",
+    "Coloring",
     "Graph",
     "HuffmanCode",
+    "IndependentSet",
     "InputError",
     "InputNotice",
+    "Matching",
     "MoleHits",
     "Packing",
     "PhaseDaskError",
@@ -33,9 +39,12 @@ __all__ = [
     "ShortestPaths",
     "Subsequence",
     "Trace",
+    "greedy_coloring",
     "huffman",
     "knapsack",
     "lis",
+    "maximal_independent_set",
+    "maximal_matching",
     "read_graph",
     "select_activities",
     "shortest_paths",
@@ -44,8 +53,11 @@ __all__ = [
 
 # Dask and numba take most of a second to import, so each name loads on first use.
 _HOMES = {
+    "Coloring": "algorithms.greedy.coloring",
     "Graph": "graph.graph",
     "HuffmanCode": "algorithms.huffman",
+    "IndependentSet": "algorithms.greedy.independent_set",
+    "Matching": "algorithms.greedy.matching",
     "MoleHits": "algorithms.moles",
     "Packing": "algorithms.knapsack",
     "Runner": "engine.runner",
@@ -53,9 +65,12 @@ _HOMES = {
     "ShortestPaths": "algorithms.paths",
     "Subsequence": "algorithms.lis",
     "Trace": "engine.trace",
+    "greedy_coloring": "algorithms.greedy.coloring",
     "huffman": "algorithms.huffman",
     "knapsack": "algorithms.knapsack",
     "lis": "algorithms.lis",
+    "maximal_independent_set": "algorithms.greedy.independent_set",
+    "maximal_matching": "algorithms.greedy.matching",
     "read_graph": "io.graphs",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",

@@ -131,3 +131,39 @@ def knapsack_table(weights, values, capacity):
         for room in range(weight, capacity + 1):
             best[room] = max(best[room], best[room - weight] + value)
     return best
+
+
+def neighbours_of(count, pairs):
+    neighbours = [set() for _ in range(count)]
+    for u, v in pairs:
+        if u != v:
+            neighbours[u].add(v)
+            neighbours[v].add(u)
+    return neighbours
+
+
+def pivot_clusters(neighbours, order):
+    clusters = [None] * len(neighbours)
+    for pivot in order:
+        if clusters[pivot] is None:
+            for vertex in [pivot, *neighbours[pivot]]:
+                clusters[vertex] = pivot if clusters[vertex] is None else clusters[vertex]
+    return clusters
+
+
+def first_fit(neighbours, order, distance):
+    colors = [None] * len(neighbours)
+    for vertex in order:
+        near = neighbours[vertex]
+        near = near.union(*(neighbours[other] for other in near)) if distance == 2 else near
+        taken = {colors[other] for other in near}
+        colors[vertex] = next(color for color in range(len(near) + 1) if color not in taken)
+    return colors
+
+
+def greedy_mates(count, edges):
+    mate = [-1] * count
+    for u, v in edges:
+        if u != v and mate[u] == mate[v] == -1:
+            mate[u], mate[v] = v, u
+    return mate

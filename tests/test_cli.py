@@ -85,6 +85,45 @@ def test_options_of_sssp():
     assert "Reached 2 of 2" in invoke("sssp", "-", "--source", "007", input="007 7\n").stdout
 
 
+def test_the_greedy_commands_agree_with_networkx(tmp_path):
+    roads, output = EXAMPLES / "roads.csv", tmp_path / "out.csv"
+    graph = nx.from_pandas_edgelist(pd.read_csv(roads), "from", "to", "km")
+    order = sorted(sorted(graph), key=graph.degree, reverse=True)
+    colors = nx.greedy_color(graph, lambda *_: order)
+    assert summary("color", roads, "-o", output)["count"] == max(colors.values()) + 1
+    assert pd.read_csv(output, index_col="node").color.to_dict() == colors
+    size = summary("mis", roads, "--order", "largest_first", "--method", "tas", "-o", output)[
+        "size"
+    ]
+    selected = pd.read_csv(output).query("selected").node.tolist()
+    assert (selected, size) == (sorted(v for v in graph if colors[v] == 0), len(selected))
+    size = summary("match", roads, "--order", "heaviest", "--weight", "km", "-o", output)["size"]
+    pairs = {(u, v) for u, v in pd.read_csv(output).dropna().to_numpy() if u < v}
+    assert nx.is_maximal_matching(graph, pairs)
+    assert len(pairs) == size
+
+
+@pytest.mark.parametrize(
+    ("verb", "order", "size", "message"),
+    [
+        ("mis", "2\n\n4\n1\n3\n5\n", 2, ""),
+        ("mis", "1\r\n3\r\n5\r\n2\r\n4", 3, ""),
+        ("match", "3,2\n1,2\n3,4\n4,5\n", 2, ""),
+        ("mis", "1\n\n2\n1\n", None, "line 4: order[2] repeats the vertex 1"),
+        ("mis", "node\n1\n", None, "line 1: order[0] is 'node'"),
+        ("mis", "", None, "misses the vertex 1"),
+        ("match", "1 2\n1 3\n", None, "line 2: order[1] is (1, 3), which is not an edge"),
+        ("match", "1 2\n3\n", None, "line 2: expected 2 columns"),
+    ],
+)
+def test_an_order_from_a_file(tmp_path, verb, order, size, message):
+    (tmp_path / "order.txt").write_text(order)
+    words = [verb, "-", "--order-file", tmp_path / "order.txt", "--json"]
+    done = invoke(*words, input="1 2\n2 3\n3 4\n4 5\n")
+    assert (json.loads(done.stdout or "{}").get("size"), done.exit_code) == (size, 0 if size else 2)
+    assert message in done.stderr
+
+
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
     table = "from,to\n=1+1,@x\n@x,-5\n-5,-a\n"
     summary(

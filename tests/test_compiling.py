@@ -89,6 +89,16 @@ for weights in (None, start[::-1] - 9, (start / 7).astype("f4")):
         ph.select_activities(start, end, weights, method="range", runner=own)
         code = ph.huffman(start**2, max_length=15, runner=own)
         assert code.decode(code.encode(part), len(part)).tolist() == part.tolist()
+small = hubs(900, 9000)
+for own in (runner, None):
+    for method in ("auto", "tas"):
+        for order in ("random", "largest_first", np.arange(900)[::-1]):
+            options = {"order": order, "method": method, "runner": own}
+            ph.maximal_independent_set(small, **options)
+            for distance in (1, 2):
+                ph.greedy_coloring(small + small.T, distance=distance, **options)
+        for order in ("random", "heaviest"):
+            ph.maximal_matching(small, order=order, method=method, runner=own)
 for found in gc.get_objects():
     if type(found) is numba.core.registry.CPUDispatcher and found.stats.cache_path:
         assert len(found.signatures) <= 1, (found, found.signatures)

@@ -1,10 +1,13 @@
 import bisect
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import chisquare
 
 from phasedask.structures import (
     atomics,
@@ -14,9 +17,12 @@ from phasedask.structures import (
     radix_queue,
     range_tree,
     search_index,
+    shuffle,
     splitters,
     staircase,
+    tas_trees,
     wide_maxima,
+    worklist,
 )
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.vectors import count_below, mask_at_most
@@ -199,3 +205,54 @@ def test_kd_tree(count, seed):
         kd_tree.clear(tree, values, slots[cleared])
         below = (table < table[:, [asked]]).all(axis=0)
         assert kd_tree.best_below(tree, values, table, asked, 5) == plain[below].max(initial=5)
+
+
+@given(st.lists(st.integers(0, 70), max_size=4), st.randoms())
+def test_only_the_last_leaf_of_a_tas_tree_wakes_it(sizes, random):
+    trees, left, tests = tas_trees.new_tas_trees(np.array(sizes, int)), list(sizes), 0
+    leaves = [(waiter, leaf) for waiter, size in enumerate(sizes) for leaf in range(size)]
+    for waiter, leaf in random.sample(leaves, len(leaves)):
+        is_last, taken = tas_trees.arrive(trees, waiter, leaf)
+        left[waiter], tests = left[waiter] - 1, tests + taken
+        assert is_last == (left[waiter] == 0)
+    assert tests == sum(2 * (size - 1) for size in sizes if size)
+
+
+@numba.njit(nogil=True)
+def visit_heap(work, hand, children, visits):
+    count = worklist.next_batch(work, hand, 1)
+    while count:
+        for node in hand.taken[:count]:
+            atomics.fetch_add(visits, node, 1)
+            for child in range(children * node + 1, min(children * (node + 1) + 1, len(visits))):
+                worklist.wake(work, hand, child)
+        count = worklist.next_batch(work, hand, 1)
+
+
+@pytest.mark.parametrize("children", [1, 2, 1000])
+def test_threads_take_each_listed_object_once(children):
+    work, visits = worklist.new_worklist(300_000, fused=True), np.zeros(300_000, np.int32)
+    worklist.add_between_rounds(work, np.array([0]))
+    worklist.add_between_rounds(work, np.array([0]))
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda _: visit_heap(work, worklist.new_hand(), children, visits), range(8)))
+    assert (visits == 1).all()
+
+
+def shuffled(count, seed):
+    places = np.arange(count, dtype=np.int32)
+    shuffle.shuffle_places(places, count, seed)
+    return places
+
+
+@given(st.integers(0, 70) | st.sampled_from([4095, 4096, 4097, 9000]), st.integers(0, 2**63 - 1))
+def test_shuffle_is_a_permutation(count, seed):
+    assert np.array_equal(np.sort(shuffled(count, seed)), np.arange(count))
+
+
+def test_shuffle_favours_no_order():
+    counts = Counter(tuple(shuffled(4, seed)) for seed in range(12_000))
+    assert len(counts) == 24
+    assert chisquare(list(counts.values())).pvalue > 0.001
+    places = shuffled(1 << 20, 0)
+    assert np.mean(places[1:] > places[:-1]) == pytest.approx(0.5, abs=0.002)

@@ -4,6 +4,7 @@ import click
 
 from phasedask import __version__
 from phasedask.cli.activities import activities
+from phasedask.cli.greedy import color, match, mis
 from phasedask.cli.huffman import huffman
 from phasedask.cli.knapsack import knapsack
 from phasedask.cli.lis import lis
@@ -12,7 +13,7 @@ from phasedask.cli.sssp import sssp
 
 
 @click.group(
-    commands=[sssp, lis, moles, activities, knapsack, huffman],
+    commands=[sssp, mis, color, match, lis, moles, activities, knapsack, huffman],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="phasedask")

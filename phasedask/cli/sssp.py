@@ -1,12 +1,12 @@
 """`phasedask sssp`."""
 
-import re
 from typing import Any
 
 import click
 
 import phasedask as ph
-from phasedask.cli.job import Job, job_options
+from phasedask.cli.graphs import graph_job_options, label_of, rows_of
+from phasedask.cli.job import Job
 
 
 def _delta(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
@@ -35,22 +35,8 @@ def _delta(_context: click.Context, _option: click.Parameter, text: str | None) 
     callback=_delta,
     help="Settle windows of this width. The default needs no tuning, and is faster.",
 )
-@click.option("--directed/--undirected", default=None, help="Overrule what the file says.")
-@click.option("--from", "tail", metavar="COLUMN", help="The column where each edge starts.")
-@click.option("--to", "head", metavar="COLUMN", help="The column where each edge ends.")
-@click.option("--weight", metavar="COLUMN", help="The column of weights.")
-@click.option("--format", type=click.Choice(["dimacs", "table", "npy"]), help="The kind of file.")
-@job_options
-def sssp(
-    job: Job,
-    sources: tuple[str, ...],
-    directed: bool | None,
-    tail: str | None,
-    head: str | None,
-    weight: str | None,
-    format: Any,
-    **options: Any,
-) -> None:
+@graph_job_options
+def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) -> None:
     """Find the distance from a source to every vertex of the graph in FILE.
 
     FILE is DIMACS (.gr), an edge list, a CSV or TSV table, or a .npy array of edges. It may be
@@ -60,18 +46,7 @@ def sssp(
     Example:
       phasedask sssp roads.csv --source Harbour --weight km --undirected -o distances.csv
     """
-    graph = ph.read_graph(
-        job.file,
-        format=format,
-        directed=directed,
-        source=tail,
-        target=head,
-        weight=weight,
-        header=job.header,
-        decimal=job.decimal,
-        encoding=job.encoding,
-    )
-    labels = [_label(text, graph) for text in sources]
+    labels = [label_of(text, graph) for text in sources]
     options.update({"source": labels[0]} if len(labels) == 1 else {"sources": labels})
     with job.runner() as runner:
         result = ph.shortest_paths(graph, **options, runner=runner)
@@ -80,10 +55,5 @@ def sssp(
         f"The farthest is at {result.max_distance:,.12g}.",
         {"reached": result.reached, "max_distance": result.max_distance},
         result.trace,
-        lambda: list(result.to_pandas().reset_index().items()),
+        rows_of(result),
     )
-
-
-def _label(text: str, graph: "ph.Graph") -> int | str:
-    numbered = graph.n_nodes > 0 and not isinstance(graph.nodes[0], str)
-    return int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text

@@ -1,6 +1,7 @@
 """Checked edges, whatever form they came in, as compressed sparse rows."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ class Weights(NamedTuple):
     negative: str | None  # the first that is, in words
 
 
-class Edges(NamedTuple):
+@dataclass(frozen=True)
+class Edges:
     """An undirected edge is an arc in each direction. Parallel edges are all kept."""
 
     labels: Labels
@@ -27,6 +29,7 @@ class Edges(NamedTuple):
     directed: bool
     whole: bool
     negative: str | None
+    simple: dict[bool, Arcs] = field(default_factory=dict)  # what `simple_arcs` has found
 
 
 def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:

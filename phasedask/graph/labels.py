@@ -1,13 +1,16 @@
 """Users' vertex labels, and their positions."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phasedask import arrays
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array, frozen
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Labels:
@@ -32,10 +35,25 @@ class Labels:
             labels = np.arange(labels.start, labels.stop)
         return frozen(labels)
 
+    def at(self, positions: Array) -> Any:
+        """A pandas column of the labels at these positions, with a missing value for -1."""
+        import pandas as pd
+
+        labels = pd.array(self.array, "Int64" if self.array.dtype == np.int64 else object)
+        return labels.take(positions, allow_fill=True)
+
+    def frame(self, **columns: Any) -> "pd.DataFrame":
+        """A row for each vertex."""
+        import pandas as pd
+
+        return pd.DataFrame(columns, pd.Index(self.array, name="node", tupleize_cols=False))
+
     def find(self, wanted: Array) -> Array:
         """The position of each wanted label, or -1."""
         labels = self._labels
         if isinstance(labels, range) and wanted.dtype == np.int64:
+            if len(wanted) and labels.start <= wanted.min() and wanted.max() < labels.stop:
+                return wanted - labels.start if labels.start else wanted
             inside = (wanted >= labels.start) & (wanted < labels.stop)
             return np.where(inside, wanted - labels.start, -1)
         if wanted.dtype == self.array.dtype == np.int64 and self._is_sorted:
@@ -59,7 +77,8 @@ class Labels:
             first = int(positions.argmin())
             place = f"{name}[{first}]" if numbered else name
             label = wanted[first : first + 1].tolist()[0]
-            raise InputError(f"{place} is {label!r}, which is not a vertex of the graph")
+            message = f"{place} is {label!r}, which is not a vertex of the graph"
+            raise InputError(message, first if numbered else None)
         return positions
 
     def position(self, label: Any, name: str) -> int:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from phasedask.arrays import mask_of, offsets
 from phasedask.engine.program import Step
 from phasedask.engine.run import Run
 from phasedask.structures.csr import Arcs, make_arcs, some_arcs
@@ -36,27 +37,40 @@ def split(arcs: Arcs, shards: int) -> Iterator[GraphPiece]:
     bounds = load.searchsorted(numbers * load[-1] // shards)
     bounds = np.minimum(np.maximum.accumulate(bounds - numbers), count - shards) + numbers
     for shard in range(shards):
-        offsets = arcs.offsets[bounds[shard] : bounds[shard + 1] + 1]
-        kept = slice(offsets[0], offsets[-1])
-        yield GraphPiece(some_arcs(arcs, offsets - offsets[0], kept), shard, bounds)
+        starts = arcs.offsets[bounds[shard] : bounds[shard + 1] + 1]
+        kept = slice(starts[0], starts[-1])
+        yield GraphPiece(some_arcs(arcs, starts - starts[0], kept), shard, bounds)
 
 
 class GraphShard:
     def __init__(self, piece: GraphPiece) -> None:
         arcs, self.shard, self.bounds = piece
-        self.first, end, total = (int(self.bounds[i]) for i in (self.shard, self.shard + 1, -1))
+        self.first, end = (int(self.bounds[i]) for i in (self.shard, self.shard + 1))
         self.owned = end - self.first
         self.watched: Mapping[int, Array] = {}  # our vertices that each other shard has ghosts of
-        self.ghosts, targets = np.empty(0, np.int32), arcs.targets
-        if self.owned < total:
-            touched = np.zeros(total, bool)
-            touched[targets] = True
-            touched[self.first : end] = False
-            self.ghosts = np.flatnonzero(touched).astype(np.int32)
-            local = np.empty(total, np.int32)
-            local[self.positions()] = np.arange(self.size, dtype=np.int32)
-            targets = local[targets]
+        self.ghosts = np.empty(0, np.int32)
+        targets = self.renumber(arcs.targets)
         self.arcs = make_arcs(arcs.offsets, targets, arcs.weights, uniform=not arcs.weight_step)
+
+    def renumber(self, targets: Array) -> Array:
+        """Make the ghosts those that these positions need, and return their local numbers."""
+        total = int(self.bounds[-1])
+        if self.owned == total:
+            return targets
+        touched = np.zeros(total, bool)
+        touched[targets] = True
+        touched[self.first : self.first + self.owned] = False
+        self.ghosts = np.flatnonzero(touched).astype(np.int32)
+        local = np.empty(total, np.int32)
+        local[self.positions()] = np.arange(self.size, dtype=np.int32)
+        return local[targets]
+
+    def rows(self, vertices: Array) -> Arcs:
+        """The arcs of some rising own vertices, to positions in the whole graph."""
+        degrees = np.diff(self.arcs.offsets)
+        kept = np.repeat(mask_of(vertices, len(degrees)), degrees)
+        arcs = some_arcs(self.arcs, offsets(degrees[vertices]), kept)
+        return arcs._replace(targets=self.positions()[arcs.targets])
 
     @property
     def size(self) -> int:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.bits import unsigned
-from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.jit import Array, frozen, inline, kernel, slicer
+from phasedask.structures.search_index import lower_bound
 
 
 class Arcs(NamedTuple):
@@ -56,6 +57,33 @@ def concatenated(parts: Sequence[Arcs]) -> Arcs:
 @inline
 def weight_of(arcs: Arcs, arc: int) -> float:
     return arcs.weights[unsigned(arc * arcs.weight_step)]
+
+
+@inline
+def degree(arcs: Arcs, vertex: int) -> int:
+    return arcs.offsets[unsigned(vertex + 1)] - arcs.offsets[unsigned(vertex)]
+
+
+@slicer
+def row(arcs: Arcs, vertex: int) -> Array:
+    return arcs.targets[unsigned(arcs.offsets[vertex]) : unsigned(arcs.offsets[vertex + 1])]
+
+
+@inline
+def owner_of(arcs: Arcs, arc: int) -> int:
+    """The vertex that an arc leaves."""
+    return lower_bound(arcs.offsets, 0, len(arcs.offsets), arc + 1) - 1
+
+
+def sources_of(arcs: Arcs) -> Array:
+    """The vertex that each arc leaves."""
+    return np.repeat(np.arange(len(arcs.offsets) - 1, dtype=np.int32), np.diff(arcs.offsets))
+
+
+def from_pairs(sources: Array, targets: Array, vertices: int) -> Arcs:
+    """Arcs without weights. Those of one source keep their order."""
+    offsets, order = group_by_source(sources, vertices)
+    return make_arcs(offsets, targets[order], None)
 
 
 def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:

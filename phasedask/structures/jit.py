@@ -42,6 +42,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
 
 
+def slicer(function: Function) -> Function:
+    """Compile a helper that returns a slice of an array, which numba allows only by pasting it."""
+    return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
+
+
 def outline(function: Function) -> Function:
     """Compile a helper that is too large, or too rarely run, to be worth inlining."""
     return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -68,14 +68,10 @@ class ShortestPaths:
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each vertex: its `distance`, and its `predecessor` and `nearest` as labels."""
-        import pandas as pd
-
-        index = pd.Index(self.nodes, name="node", tupleize_cols=False)
-        frame = pd.DataFrame({"distance": self.distances}, index=index)
-        if self.predecessors is not None:
-            labels = pd.array(self.nodes, "Int64" if self.nodes.dtype == np.int64 else object)
-            frame["predecessor"] = labels.take(self.predecessors, allow_fill=True)
-            frame["nearest"] = labels.take(self.nearest, allow_fill=True)
+        frame = self._labels.frame(distance=self.distances)
+        if self.predecessors is not None and self.nearest is not None:
+            frame["predecessor"] = self._labels.at(self.predecessors)
+            frame["nearest"] = self._labels.at(self.nearest)
         return frame
 
     def __repr__(self) -> str:

@@ -1,0 +1,219 @@
+"""Greedy colouring: each vertex takes the least colour that no earlier neighbour has.
+
+Work is O(n + m). Unlike the independent set's, the depth has no logarithmic bound: a clique of k
+vertices takes k phases.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from phasedask import checks
+from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
+from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
+from phasedask.algorithms.greedy.vertices import solve
+from phasedask.engine.runner import Runner
+from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
+from phasedask.graph.labels import Labels
+from phasedask.structures import turns, worklist
+from phasedask.structures.atomics import store
+from phasedask.structures.bits import prefetch, unsigned
+from phasedask.structures.csr import Arcs, row
+from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.turns import DECIDED, Listeners, Sweep
+from phasedask.structures.worklist import Hand, Worklist
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coloring:
+    """The result of `greedy_coloring`.
+
+    Attributes
+    ----------
+    colors
+        Each vertex's colour, from 0, in the order of `nodes`.
+    count
+        The number of colours.
+    trace
+        The record of the run.
+    """
+
+    colors: Array
+    count: int
+    trace: Trace
+    _labels: Labels
+
+    @property
+    def nodes(self) -> Array:
+        """The labels."""
+        return self._labels.array
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each vertex, with its `color`."""
+        return self._labels.frame(color=self.colors)
+
+    def __repr__(self) -> str:
+        return f"Coloring(count={self.count} for {len(self.colors)} nodes)"
+
+
+def greedy_coloring(
+    graph: Any,
+    *,
+    order: Any = "largest_first",
+    seed: int = 0,
+    distance: int = 1,
+    method: Literal["auto", "tas"] = "auto",
+    runner: Runner | None = None,
+) -> Coloring:
+    """Give each vertex in turn the least colour that none of its neighbours has.
+
+    Parameters
+    ----------
+    graph
+        A `Graph`, a SciPy sparse array or a NetworkX graph. Arcs count as undirected edges, and
+        loops and weights are ignored.
+    order
+        "largest_first", "random", "natural", or all the labels, earliest first. The first goes by
+        the number of distinct neighbours, and breaks ties naturally.
+    seed
+        Fixes the random order.
+    distance
+        With 2, vertices that share a neighbour differ too, as for compressing a sparse Jacobian.
+    method
+        "tas" is the paper's, which is slower. Both give the same result.
+    runner
+        Where and how to run.
+
+    Raises
+    ------
+    InputError
+        If `order` misses or repeats a vertex, or names an unknown one.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> path = ph.Graph.from_edges([0, 1, 2], [1, 2, 3])
+    >>> ph.greedy_coloring(path).colors.tolist(), ph.greedy_coloring(path, distance=2).count
+    ([1, 0, 1, 0], 3)
+    """
+    if checks.whole_number(distance, "distance", least=1) > 2:
+        raise InputError(f"distance must be 1 or 2, not {distance!r}")
+    rule = FirstFit if distance == 1 else FirstFitAtTwo
+    colors, labels, trace = solve(rule, graph, order, seed, method, runner)
+    return Coloring(colors, int(colors.max(initial=-1)) + 1, trace, labels)
+
+
+class FirstFit(Rule):
+    name = "color"
+    seconds_per_arc = 6e-9
+
+    def scratch(self) -> Array:
+        return np.empty(len(self.cells) + 1, np.bool_)
+
+    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
+        return _sweep(sweep, scratch, budget)
+
+    @classmethod
+    def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
+        vertices, arcs = shard.own_part(band, part, parts)
+        pairs, cells = np.empty((arcs, 2), np.int32), np.empty(len(vertices), np.int32)
+        taken = cls(shard.graph.arcs, shard.cells).scratch()
+        count = _reduce(shard.graph.arcs, shard.cells, taken, band, vertices, pairs, cells)
+        return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
+
+    def wake(
+        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+    ) -> int:
+        return _wake(listeners, self.cells, scratch, work, hand, stop_at)
+
+
+@inline
+def _mark_taken(cells: Array, neighbours: Array, taken: Array, turn: int) -> bool:
+    """Mark the neighbours' colours. Returns whether an earlier neighbour is still undecided."""
+    most, earliest = len(neighbours), np.uint32(turn)
+    taken[: most + 1] = False
+    for neighbour in neighbours:
+        # No colour from `most` up can matter, and an undecided cell lands there too.
+        cell = cells[unsigned(neighbour)]
+        taken[unsigned(min(cell - DECIDED, most))] = True
+        earliest = min(earliest, np.uint32(cell))
+    taken[most] = False
+    return bool(earliest < turn)
+
+
+@inline
+def _next_free(taken: Array, color: int) -> int:
+    while taken[unsigned(color)]:
+        color += 1
+    return color
+
+
+@kernel
+def _sweep(sweep: Sweep, taken: Array, budget: int) -> int:
+    arcs, cells, done = sweep.arcs, sweep.cells, 0
+    while budget > 0:
+        first, end = turns.claim(sweep, _BATCH)
+        if first == end:
+            break
+        for vertex in sweep.order[first:end]:
+            prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
+        for vertex in sweep.order[first:end]:
+            for neighbour in row(arcs, vertex)[:8]:
+                prefetch(cells, neighbour)
+        for vertex in sweep.order[first:end]:
+            neighbours, turn = row(arcs, vertex), cells[vertex]
+            while _mark_taken(cells, neighbours, taken, turn):
+                for neighbour in neighbours:
+                    turns.awaited(cells, neighbour, turn)
+            store(cells, vertex, DECIDED + _next_free(taken, 0))
+            budget -= len(neighbours) + 1
+        done += end - first
+    return done
+
+
+@kernel
+def _reduce(
+    arcs: Arcs, cells: Array, taken: Array, band: Band, vertices: Array, pairs: Array, found: Array
+) -> int:
+    """Keep the arcs to earlier vertices of the band, and to stand-ins for the taken colours.
+
+    A vertex with k such neighbours gets one of its first k + 1 free colours, so no more are needed.
+    """
+    count = 0
+    for i, vertex in enumerate(vertices):
+        neighbours, turn, before = row(arcs, vertex), cells[vertex], count
+        if not _mark_taken(cells, neighbours, taken, turn):
+            found[i] = DECIDED + _next_free(taken, 0)
+            continue
+        for neighbour in neighbours:
+            if 0 <= cells[unsigned(neighbour)] < turn:
+                pairs[count, 1], count = cells[unsigned(neighbour)] - band.first, count + 1
+        spare, color = count - before, 0
+        while spare >= 0:
+            if taken[color]:
+                pairs[count, 1], count = ~color, count + 1
+            spare, color = spare - (not taken[color]), color + 1
+        pairs[before:count, 0], found[i] = turn - band.first, turn
+    return count
+
+
+@kernel
+def _wake(
+    listeners: Listeners, cells: Array, taken: Array, work: Worklist, hand: Hand, stop_at: int
+) -> int:
+    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    while count:
+        for vertex in hand.taken[:count]:
+            if cells[vertex] >= 0:  # or else it is a ghost, which its owner has coloured
+                _mark_taken(cells, row(listeners.arcs, vertex), taken, 0)
+                store(cells, vertex, DECIDED + _next_free(taken, 0))
+            turns.announce(listeners, cells, vertex, work, hand)
+        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+    return done

@@ -1,0 +1,103 @@
+"""The order of the edges, as a key for each. Equal keys go in natural order."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.algorithms.greedy.orders import checked_seed
+from phasedask.errors import InputError
+from phasedask.graph.edges import Edges
+from phasedask.graph.labels import Labels, label_vector
+from phasedask.graph.simple import simple_arcs
+from phasedask.structures.bits import scramble
+from phasedask.structures.csr import Arcs, make_arcs, sources_of
+from phasedask.structures.jit import Array, frozen, kernel
+
+HALF = 32  # an edge's name is lower end << HALF | higher end, so names rise in natural order
+
+
+class EdgeOrder(NamedTuple):
+    """By a seeded hash, or else by falling weight."""
+
+    seed: int | None
+
+    def keys(self, arcs: Arcs, which: Array, names: Array) -> Array:
+        """Of these arcs, whose edges have these names."""
+        if self.seed is None:
+            return arrays.order_keys(arcs.weights[which * arcs.weight_step], reverse=True)
+        keys = np.empty(len(names), np.int64)
+        _hash(frozen(names), self.seed, keys)
+        return keys
+
+
+def names_of(one: Array, other: Array) -> Array:
+    return np.minimum(one, other).astype(np.int64) << HALF | np.maximum(one, other)
+
+
+def edge_order(order: Any, seed: Any, edges: Edges) -> tuple[Arcs, EdgeOrder]:
+    """The simple graph's arcs, with the weights that the order goes by."""
+    seed = checked_seed(seed)
+    if not isinstance(order, str):
+        return _from_pairs(order, edges), EdgeOrder(None)
+    checks.choice(order, "order", ("random", "natural", "heaviest"))
+    arcs = simple_arcs(edges, weighted=order == "heaviest")
+    if edges.whole and max(arcs.weights.max(initial=0), -arcs.weights.min(initial=0)) > 2**53:
+        raise InputError(
+            "an integer weight passes 2**53, where float64 rounds integers and ties them; "
+            "give the weights as floats to accept that"
+        )
+    return arcs, EdgeOrder(seed if order == "random" else None)
+
+
+def _from_pairs(order: Any, edges: Edges) -> Arcs:
+    """An edge may be listed as often as the graph holds it, and its first place counts."""
+    listed, labels = _listed_names(order, edges.labels), edges.labels
+    sources, targets = sources_of(edges.arcs), edges.arcs.targets
+    held = names_of(sources, targets)
+    held = np.sort(held if edges.directed else held[sources <= targets])
+    places = np.argsort(listed, kind="stable")
+    names = listed[places]
+    allowed = held.searchsorted(names, "right") - held.searchsorted(names)
+    if (too_many := np.arange(len(names)) - names.searchsorted(names) >= allowed).any():
+        first = places[too_many].min()
+        shown, is_known = _shown(listed[first], labels), allowed[places == first].all()
+        problem = f"repeats the edge {shown}" if is_known else f"is {shown}, which is not an edge"
+        raise arrays.bad_element("order", first, problem)
+    arcs = simple_arcs(edges, weighted=False)
+    wanted = names_of(sources_of(arcs), arcs.targets)
+    found = names.searchsorted(wanted)
+    if (missing := np.append(names, -1)[found] != wanted).any():
+        raise InputError(f"order misses the edge {_shown(wanted[missing.argmax()], labels)}")
+    return make_arcs(arcs.offsets, arcs.targets, -places[found])
+
+
+def _listed_names(order: Any, labels: Labels) -> Array:
+    if isinstance(order, set | frozenset) or not hasattr(order, "__iter__"):
+        raise InputError(f"order must be a sequence of label pairs, not {type(order).__name__}")
+    if getattr(order, "ndim", None) == 2 and order.shape[1] == 2:
+        table = getattr(order, "iloc", order)
+        ends = table[:, 0], table[:, 1]
+    else:
+        pairs = list(order)
+        for place, pair in enumerate(pairs):
+            if (
+                isinstance(pair, str)
+                or not isinstance(pair, Sequence | np.ndarray)
+                or len(pair) != 2
+            ):
+                raise arrays.bad_element("order", place, f"is {pair!r}, not a pair of labels")
+        ends = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    return names_of(*(labels.positions(label_vector(end, "order"), "order") for end in ends))
+
+
+def _shown(name: int, labels: Labels) -> str:
+    return repr(tuple(labels[end] for end in divmod(int(name), 1 << HALF)))
+
+
+@kernel
+def _hash(names: Array, seed: int, keys: Array) -> None:
+    mixed = scramble(seed, 0)
+    for i in range(len(names)):
+        keys[i] = scramble(mixed, names[i])

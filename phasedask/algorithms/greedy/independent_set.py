@@ -1,0 +1,224 @@
+"""The greedy maximal independent set: a vertex is selected unless an earlier neighbour is.
+
+A vertex's value is the turn of the earliest selected vertex among itself and its neighbours. Work
+is O(n + m), and a sweep reads only the rows of the vertices that it selects.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
+from phasedask.algorithms.greedy.vertices import solve
+from phasedask.engine.runner import Runner
+from phasedask.engine.trace import Trace
+from phasedask.graph.labels import Labels
+from phasedask.structures import turns, worklist
+from phasedask.structures.atomics import fetch_min, load, store
+from phasedask.structures.bits import prefetch, unsigned
+from phasedask.structures.csr import Arcs, row
+from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.turns import DECIDED, Listeners, Sweep
+from phasedask.structures.worklist import EFFORT, Hand, Worklist
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndependentSet:
+    """The result of `maximal_independent_set`. Its per-vertex arrays follow `graph.nodes`.
+
+    Attributes
+    ----------
+    selected
+        A mask of the set.
+    clusters
+        The position of the earliest selected vertex among each vertex and its neighbours. For a
+        random order, that is pivot correlation clustering.
+    trace
+        The record of the run.
+    """
+
+    selected: Array
+    clusters: Array
+    trace: Trace
+    _labels: Labels
+
+    @property
+    def nodes(self) -> Array:
+        """The labels of the selected vertices."""
+        return self._labels.array[self.selected]
+
+    @property
+    def size(self) -> int:
+        """How many vertices are selected."""
+        return int(np.count_nonzero(self.selected))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each vertex, with whether it is `selected` and the label of its `cluster`."""
+        return self._labels.frame(selected=self.selected, cluster=self._labels.at(self.clusters))
+
+    def __repr__(self) -> str:
+        return f"IndependentSet(size={self.size} of {len(self.selected)} nodes)"
+
+
+def maximal_independent_set(
+    graph: Any,
+    *,
+    order: Any = "random",
+    seed: int = 0,
+    method: Literal["auto", "tas"] = "auto",
+    runner: Runner | None = None,
+) -> IndependentSet:
+    """Select each vertex in turn, unless a neighbour of it has been selected.
+
+    Parameters
+    ----------
+    graph
+        A `Graph`, a SciPy sparse array or a NetworkX graph. Arcs count as undirected edges, and
+        loops and weights are ignored.
+    order
+        "random", "natural", "largest_first", or all the labels, earliest first.
+    seed
+        Fixes the random order.
+    method
+        "tas" is Algorithm 4 of the paper, which is slower. Both give the same result.
+    runner
+        Where and how to run.
+
+    Raises
+    ------
+    InputError
+        If `order` misses or repeats a vertex, or names an unknown one.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> graph = ph.Graph.from_edges(["a", "b", "c"], ["b", "c", "d"])
+    >>> result = ph.maximal_independent_set(graph, order=["c", "a", "b", "d"])
+    >>> result.nodes.tolist(), result.clusters.tolist()
+    (['a', 'c'], [0, 2, 2, 2])
+    """
+    clusters, labels, trace = solve(Selection, graph, order, seed, method, runner)
+    selected = clusters == np.arange(len(clusters), dtype=np.int32)
+    return IndependentSet(selected, clusters, trace, labels)
+
+
+class Selection(Rule):
+    name = "mis"
+    seconds_per_arc = 2e-9
+
+    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
+        return _sweep(sweep, budget)
+
+    @classmethod
+    def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
+        vertices, arcs = shard.own_part(band, part, parts)
+        pairs, cells = np.empty((arcs, 2), np.int32), np.empty(len(vertices), np.int32)
+        count = _reduce(
+            shard.graph.arcs, shard.cells, frozen(shard.turns), band, vertices, pairs, cells
+        )
+        return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
+
+    def wake(
+        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+    ) -> int:
+        return _wake(listeners, self.cells, work, hand, stop_at)
+
+    def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
+        """A selected ghost is left undecided, to be selected here as if it had been woken."""
+        is_new = self.cells[ghosts] >= 0
+        is_removed = is_new & (cells - DECIDED != turns)
+        self.cells[ghosts[is_removed]] = cells[is_removed]
+        return ghosts[is_new]
+
+    @classmethod
+    def finish(cls, shard: Vertices, cells: Array) -> None:
+        super().finish(shard, cells)
+        if shard.is_whole:
+            shard.by_turn.take(cells, out=cells, mode="wrap")
+        else:
+            local = shard.by_turn[shard.turns[shard.by_turn].searchsorted(cells)]
+            cells[:] = shard.graph.positions()[local]
+
+
+@kernel
+def _sweep(sweep: Sweep, budget: int) -> int:
+    arcs, cells, done = sweep.arcs, sweep.cells, 0
+    while budget > 0:
+        first, end = turns.claim(sweep, _BATCH)
+        if first == end:
+            break
+        for vertex in sweep.order[first:end]:
+            if cells[unsigned(vertex)] >= 0:
+                prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
+        for vertex in sweep.order[first:end]:
+            if cells[unsigned(vertex)] >= 0:
+                for neighbour in row(arcs, vertex)[:8]:
+                    prefetch(cells, neighbour)
+        for vertex in sweep.order[first:end]:
+            turn = load(cells, vertex)
+            if turn >= 0:
+                budget -= _try_to_select(cells, vertex, turn, row(arcs, vertex))
+        done, budget = done + end - first, budget - (end - first)
+    return done
+
+
+@inline
+def _try_to_select(cells: Array, vertex: int, turn: int, neighbours: Array) -> int:
+    for neighbour in neighbours:
+        turns.awaited(cells, neighbour, turn)
+    # A selected vertex marks its neighbours before itself, so one that was awaited has marked us.
+    if load(cells, vertex) >= 0:
+        for neighbour in neighbours:
+            if cells[unsigned(neighbour)] > DECIDED + turn:
+                fetch_min(cells, neighbour, DECIDED + turn)
+        store(cells, vertex, DECIDED + turn)
+    return len(neighbours)
+
+
+@kernel
+def _reduce(
+    arcs: Arcs, cells: Array, turns: Array, band: Band, vertices: Array, pairs: Array, found: Array
+) -> int:
+    """Remove the vertices that have a selected neighbour, and keep the others' arcs in the band."""
+    count = 0
+    for i, vertex in enumerate(vertices):
+        found[i], before = cells[vertex], count
+        for neighbour in row(arcs, vertex):
+            cell = cells[unsigned(neighbour)]
+            if band.first <= cell < band.end:
+                pairs[count, 0], pairs[count, 1] = cells[vertex] - band.first, cell - band.first
+                count += 1
+            elif cell < found[i] and cell == DECIDED + turns[unsigned(neighbour)]:
+                found[i] = cell
+        count = before if found[i] < 0 else count
+    return count
+
+
+@kernel
+def _wake(listeners: Listeners, cells: Array, work: Worklist, hand: Hand, stop_at: int) -> int:
+    """A woken vertex is selected. A ghost that was removed elsewhere has only to be announced."""
+    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    while count:
+        for vertex in hand.taken[:count]:
+            turn = cells[vertex]
+            if turn < 0:
+                turns.announce(listeners, cells, vertex, work, hand)
+                continue
+            store(cells, vertex, DECIDED + turn)
+            neighbours = row(listeners.arcs, vertex)
+            for neighbour in neighbours:
+                # Of several that remove a vertex, only the first tells the trees.
+                if (
+                    cells[neighbour] > DECIDED + turn
+                    and fetch_min(cells, neighbour, DECIDED + turn) >= 0
+                ):
+                    turns.announce(listeners, cells, neighbour, work, hand)
+            hand.counts[EFFORT] += len(neighbours) + 1
+        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+    return done

@@ -1,0 +1,143 @@
+"""The greedy maximal matching: an edge is taken unless an earlier one that shares an end is.
+
+Neither method builds the line graph. `matching_bands` is the default, and `proposals` the paper's.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from phasedask import checks
+from phasedask.algorithms.greedy import matching_bands, proposals, wakeups
+from phasedask.algorithms.greedy.edge_orders import EdgeOrder, edge_order
+from phasedask.arrays import joined
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.graph import sharding
+from phasedask.graph.graph import edges_of
+from phasedask.graph.labels import Labels
+from phasedask.structures.csr import Arcs
+from phasedask.structures.jit import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matching:
+    """The result of `maximal_matching`.
+
+    Attributes
+    ----------
+    mate
+        The position of each vertex's partner in `nodes`, or -1.
+    trace
+        The record of the run.
+    """
+
+    mate: Array
+    trace: Trace
+    _labels: Labels
+
+    @property
+    def nodes(self) -> Array:
+        """The labels."""
+        return self._labels.array
+
+    @cached_property
+    def edges(self) -> list[tuple[Any, Any]]:
+        """The matched pairs of labels, in natural order."""
+        lower = np.flatnonzero(self.mate > np.arange(len(self.mate)))
+        ends = (self.nodes[positions].tolist() for positions in (lower, self.mate[lower]))
+        return list(zip(*ends, strict=True))
+
+    @property
+    def size(self) -> int:
+        """The number of matched pairs."""
+        return int(np.count_nonzero(self.mate >= 0)) // 2
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each vertex, with the label of its `mate`."""
+        return self._labels.frame(mate=self._labels.at(self.mate))
+
+    def __repr__(self) -> str:
+        return f"Matching(size={self.size} among {len(self.mate)} nodes)"
+
+
+def maximal_matching(
+    graph: Any,
+    *,
+    order: Any = "random",
+    seed: int = 0,
+    method: Literal["auto", "tas"] = "auto",
+    runner: Runner | None = None,
+) -> Matching:
+    """Take each edge in turn, unless one of its ends is matched already.
+
+    Parameters
+    ----------
+    graph
+        A `Graph`, a SciPy sparse array or a NetworkX graph. Arcs count as undirected edges, loops
+        are ignored, and of parallel edges the heaviest counts.
+    order
+        "random"; "natural", by lower and then higher position; "heaviest", with ties natural; or
+        all the edges as pairs of labels, earliest first.
+    seed
+        Fixes the random order.
+    method
+        "tas" is the paper's, which is slower. Both give the same result.
+    runner
+        Where and how to run.
+
+    Raises
+    ------
+    InputError
+        If `order` misses or repeats an edge, or names an unknown one.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> graph = ph.Graph.from_edges(["a", "b", "c"], ["b", "c", "d"], [2, 3, 2])
+    >>> result = ph.maximal_matching(graph, order="heaviest")
+    >>> result.edges, result.mate.tolist()
+    ([('b', 'c')], [-1, 2, 1, -1])
+    """
+    checks.choice(method, "method", ("auto", "tas"))
+    edges = edges_of(graph)
+    program = MatchingProgram(*edge_order(order, seed, edges), method == "tas")
+    return Matching(*execute(program, runner), edges.labels)
+
+
+@dataclass(frozen=True)
+class MatchingProgram:
+    arcs: Arcs
+    order: EdgeOrder
+    by_proposals: bool
+
+    @property
+    def name(self) -> str:
+        return "match-tas" if self.by_proposals else "match"
+
+    @property
+    def size(self) -> Size:
+        vertices, arcs = len(self.arcs.offsets) - 1, len(self.arcs.targets)
+        each = 2 * wakeups.SECONDS_PER_ARC if self.by_proposals else matching_bands.SECONDS_PER_ARC
+        return Size(
+            vertices, (vertices + arcs) * each, (16 + 24 * self.by_proposals) * arcs + 40 * vertices
+        )
+
+    def drive(self, run: Run) -> tuple[Array, Trace]:
+        pieces, holders = sharding.split(self.arcs, run.plan.shards), None
+        vertices, arcs = len(self.arcs.offsets) - 1, len(self.arcs.targets)
+        if self.by_proposals or not run.plan.fuse:  # only wake-ups have phases to show
+            run.load(partial(proposals.Suitors, self.order), pieces)
+            holders = proposals.match_by_proposals(run, vertices, arcs)
+        else:
+            run.load(partial(matching_bands.FreeEdges, self.order), pieces)
+            matching_bands.match_in_bands(run, arcs // 2)
+        return joined(run.collect(attrgetter("mate"), only=holders)), run.trace

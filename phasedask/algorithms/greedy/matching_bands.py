@@ -1,0 +1,166 @@
+"""The default for matching: sort only the edges that may still be taken.
+
+    Sample    shards draw free edges, those with no matched end, which fixes where the band ends
+    Extract   they list the free edges up to there, about an eighth of all at most
+    (sort)    the shared sort gives each shard a run of the band
+    Take      the shards go through their runs in turn, and tell all shards what they took
+
+That leaves none of the band's edges free, and usually few of the later ones. So there are a few
+bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from phasedask.algorithms.greedy.edge_orders import HALF, EdgeOrder, names_of
+from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
+from phasedask.arrays import offsets
+from phasedask.engine.program import Step, Task
+from phasedask.engine.run import Run
+from phasedask.graph.sharding import GraphPiece
+from phasedask.structures.bits import INT64_MAX, unsigned
+from phasedask.structures.csr import Arcs, owner_of
+from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.splitters import sample_of
+
+SECONDS_PER_ARC = 8e-9
+_BANDS = 8
+_LEAST_BAND = 1 << 16  # edges
+_SAMPLES = 8192
+_EVERYTHING = INT64_MAX, INT64_MAX
+
+
+def match_in_bands(run: Run, edges: int) -> None:
+    """Give every shard its vertices' `mate`."""
+    partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
+    rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
+    wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
+    while last != _EVERYTHING:
+        keys, names = np.hstack(run.collect(partial(FreeEdges.sample, rate=rate)))
+        cut = np.lexsort((names, keys))[wanted:][:1]
+        last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
+        firsts = offsets(run.round(Extract(last), partitions))
+        bounds, _ = sort(run, firsts[-1], partial(FreeEdges.rows, firsts=firsts), FreeEdges.keep)
+        for taker in np.flatnonzero(np.diff(bounds)).tolist():
+            run.round(Take(), dict.fromkeys(partitions, 0) | {taker: 1})
+        run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
+
+
+class FreeEdges(Staged):
+    """A shard. An edge belongs to its lower end. Targets stay positions in the whole graph."""
+
+    def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
+        super().__init__(piece.shard)
+        self.order, self.arcs, self.shards = order, piece.arcs, len(piece.bounds) - 1
+        self.first = int(piece.bounds[piece.shard])
+        self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
+        self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
+        self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
+        self.band = np.empty(0, np.int64)
+
+    def sample(self, rate: float) -> Array:
+        drawn = sample_of(len(self.arcs.targets), rate, self.index)
+        lower = self.first + self.arcs.offsets.searchsorted(drawn, "right") - 1
+        higher = self.arcs.targets[drawn]
+        bits = [self.matched[end >> 3] >> (end & 7) & 1 for end in (lower, higher)]
+        is_free = (lower < higher) & (bits[0] == 0) & (bits[1] == 0)
+        names = names_of(lower[is_free], higher[is_free])
+        return np.stack([self.order.keys(self.arcs, drawn[is_free], names), names])
+
+    def rows(self, firsts: Array) -> Rows:
+        """In natural order, which the sort keeps for equal keys."""
+        parts = [self.found.pop(arc) for arc in sorted(self.found)] or [(self.band[:0],) * 2]
+        keys, names = map(np.concatenate, zip(*parts, strict=True))
+        return Rows([keys], [names], int(firsts[self.index]))
+
+    def keep(self, rows: Sorted) -> None:
+        self.band = rows.columns[0]
+
+
+@dataclass(frozen=True)
+class Extract(Step[FreeEdges, int]):
+    last: tuple[int, int]  # the key and the name of the band's last edge
+
+    def process(self, shard: FreeEdges, task: Task) -> int:
+        count, (last_key, last_name) = 0, self.last
+        for block in task.blocks(len(shard.arcs.targets), 1 << 17):
+            room = np.empty((2, block.stop - block.start), np.int64)
+            free = _list_free(shard.arcs, shard.first, shard.matched, block.start, room[0], room[1])
+            which, names = room[:, :free]
+            keys = shard.order.keys(shard.arcs, which, names)
+            inside = np.flatnonzero((keys < last_key) | ((keys == last_key) & (names <= last_name)))
+            shard.found[block.start] = keys[inside], names[inside]
+            count += len(inside)
+        return count
+
+    def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Any]) -> int:
+        return sum(len(names) for _, names in shard.found.values())
+
+
+class Take(Step[FreeEdges, None]):
+    def process(self, shard: FreeEdges, task: Task) -> int:
+        count = len(shard.band)
+        shard.band = shard.band[: _take(shard.band, shard.matched)].copy()
+        return count
+
+    def send(self, shard: FreeEdges) -> Mapping[int, Array]:
+        return dict.fromkeys(range(shard.shards), shard.band)
+
+    def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Array]) -> None:
+        for taken in inbox.values():
+            _note(frozen(taken), shard.matched, shard.first, shard.mate)
+
+
+@inline
+def _is_matched(matched: Array, vertex: int) -> int:
+    return matched[unsigned(vertex >> 3)] >> (vertex & 7) & 1
+
+
+@inline
+def _ends(name: int) -> tuple[int, int]:
+    return name >> HALF, name & ((1 << HALF) - 1)
+
+
+@kernel
+def _list_free(
+    arcs: Arcs, first_vertex: int, matched: Array, first: int, which: Array, names: Array
+) -> int:
+    """The free edges among as many arcs from `first` as there is room for."""
+    count, vertex, end = 0, owner_of(arcs, first), first + len(which)
+    while first < end:
+        stop, lower = min(arcs.offsets[unsigned(vertex + 1)], end), first_vertex + vertex
+        if not _is_matched(matched, lower):
+            for arc in range(first, stop):
+                higher = arcs.targets[unsigned(arc)]
+                which[unsigned(count)], names[unsigned(count)] = arc, lower << HALF | higher
+                count += (higher > lower) & (_is_matched(matched, higher) == 0)
+        first, vertex = stop, vertex + 1
+    return count
+
+
+@kernel
+def _take(names: Array, matched: Array) -> int:
+    """Move the edges that are taken to the front, and count them."""
+    count = 0
+    for i in range(len(names)):
+        lower, higher = _ends(names[i])
+        if not _is_matched(matched, lower) | _is_matched(matched, higher):
+            for end in (lower, higher):
+                matched[end >> 3] |= 1 << (end & 7)
+            names[count], count = names[i], count + 1
+    return count
+
+
+@kernel
+def _note(taken: Array, matched: Array, first: int, mate: Array) -> None:
+    for name in taken:
+        lower, higher = _ends(name)
+        for end, other in ((lower, higher), (higher, lower)):
+            matched[end >> 3] |= 1 << (end & 7)
+            if 0 <= end - first < len(mate):
+                mate[end - first] = other

@@ -1,0 +1,82 @@
+"""The order of the vertices, as each one's turn."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.errors import InputError
+from phasedask.graph.labels import Labels, label_vector
+from phasedask.structures.bits import prefetch, unsigned
+from phasedask.structures.csr import Arcs, group_by_source
+from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.shuffle import shuffle_places
+
+_AHEAD = 32
+
+
+class Order(NamedTuple):
+    """Turns are listed, or shuffled by a seed, or else the positions themselves."""
+
+    vertices: int
+    seed: int | None = None
+    turns: Array | None = None
+    listed: Array | None = None  # the inverse of `turns`, until that is cut into parts
+
+    def part(self, first: int, end: int) -> "Order":
+        if self.turns is None or end - first == self.vertices:
+            return self
+        return self._replace(turns=self.turns[first:end], listed=None)
+
+    def turns_of(self, positions: Array) -> Array:
+        """For an order that is not listed. The array is reused."""
+        if self.seed is not None:
+            shuffle_places(positions, self.vertices, self.seed)
+        return positions
+
+
+def checked_seed(seed: Any) -> int:
+    return checks.whole_number(seed, "seed", least=0) % 2**63
+
+
+def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs) -> Order:
+    count, seed = len(labels), checked_seed(seed)
+    if not isinstance(order, str):
+        return _from_labels(order, labels)
+    checks.choice(order, "order", ("random", "natural", "largest_first"))
+    if order != "largest_first":
+        return Order(count, seed if order == "random" else None)
+    degrees = np.diff(arcs.offsets)
+    most = int(degrees.max(initial=0))
+    listed = group_by_source(most - degrees, most + 1)[1].astype(np.int32)
+    return Order(count, None, inverse(listed), listed)
+
+
+def _from_labels(order: Any, labels: Labels) -> Order:
+    if isinstance(order, set | frozenset):
+        raise InputError("order must be a sequence of labels, and a set has no order")
+    listed = labels.positions(label_vector(order, "order"), "order").astype(np.int32)
+    turns = inverse(listed, len(labels))
+    if len(listed) != len(labels) or turns.min(initial=0) < 0:
+        firsts = np.unique(listed, return_index=True)[1]
+        if len(firsts) < len(listed):
+            again = arrays.mask_of(firsts, len(listed)).argmin()
+            raise arrays.bad_element(
+                "order", again, f"repeats the vertex {labels[listed[again]]!r}"
+            )
+        raise InputError(f"order misses the vertex {labels[int(turns.argmin())]!r}")
+    return Order(len(labels), None, turns, listed)
+
+
+def inverse(places: Array, count: int | None = None) -> Array:
+    """Where each number below `count` stands in `places`, or -1."""
+    found = np.full(len(places) if count is None else count, -1, np.int32)
+    _scatter_indices(frozen(places), found)
+    return found
+
+
+@kernel
+def _scatter_indices(places: Array, found: Array) -> None:
+    for i in range(len(places)):
+        prefetch(found, places[unsigned(min(i + _AHEAD, len(places) - 1))])
+        found[unsigned(places[i])] = i

@@ -1,0 +1,169 @@
+"""The program for any greedy rule on vertices."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from phasedask import checks
+from phasedask.algorithms.greedy import wakeups
+from phasedask.algorithms.greedy.bands import decide_in_bands
+from phasedask.algorithms.greedy.orders import Order, vertex_order
+from phasedask.algorithms.greedy.rule import Rule, Vertices
+from phasedask.algorithms.greedy.wakeups import State, Waker
+from phasedask.arrays import joined
+from phasedask.engine.program import Size, Step, Task
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.graph import ghosts, sharding
+from phasedask.graph.graph import edges_of
+from phasedask.graph.labels import Labels
+from phasedask.graph.simple import simple_arcs
+from phasedask.structures.csr import Arcs
+from phasedask.structures.jit import Array, frozen
+from phasedask.structures.tas_trees import new_tas_trees
+from phasedask.structures.turns import Listeners, assign_leaves
+from phasedask.structures.worklist import Hand
+
+_SECONDS_PER_VERTEX = 1e-8
+
+
+def solve(
+    rule: type[Rule], graph: Any, order: Any, seed: Any, method: Any, runner: Runner | None
+) -> tuple[Array, Labels, Trace]:
+    """Each vertex's value."""
+    checks.choice(method, "method", ("auto", "tas"))
+    edges = edges_of(graph)
+    arcs = simple_arcs(edges, weighted=False)
+    program = VertexProgram(
+        rule, arcs, vertex_order(order, seed, edges.labels, arcs), method == "tas"
+    )
+    values, trace = execute(program, runner)
+    return values, edges.labels, trace
+
+
+@dataclass(frozen=True)
+class VertexProgram:
+    rule: type[Rule]
+    arcs: Arcs
+    order: Order
+    by_trees: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.rule.name}-tas" if self.by_trees else self.rule.name
+
+    @property
+    def size(self) -> Size:
+        vertices, arcs = self.order.vertices, len(self.arcs.targets)
+        each = self.rule.seconds_per_arc + self.by_trees * wakeups.SECONDS_PER_ARC
+        return Size(
+            vertices, (vertices + arcs) * each, (8 + 16 * self.by_trees) * arcs + 50 * vertices
+        )
+
+    def drive(self, run: Run) -> tuple[Array, Trace]:
+        vertices, arcs = self.order.vertices, len(self.arcs.targets)
+        by_trees = self.by_trees or not run.plan.fuse  # only wake-ups have phases to show
+        pieces = (
+            (piece, self.order.part(*piece.bounds[piece.shard :][:2]))
+            for piece in sharding.split(self.arcs, run.plan.shards)
+        )
+        run.load(partial(Vertices, self.rule), pieces)
+        if by_trees and self.rule.distance == 2:
+            ghosts.widen(run)
+        everywhere = run.plan.spread(vertices * _SECONDS_PER_VERTEX)
+        run.round(FindTurns(), everywhere)
+        if run.plan.shards > 1:
+            sharding.refresh_ghosts(run, attrgetter("turns"))
+            run.collect(Vertices.put_in_order)
+        if by_trees:
+            plant = partial(run.round, PlantTrees(run.plan.fuse))
+            holders = wakeups.wake_all(run, plant, vertices + arcs, 4 * arcs + 12 * vertices)
+        else:
+            decide_in_bands(run, self.rule, vertices, arcs)
+            holders = list(everywhere)
+        run.round(Finish(), {shard: everywhere[shard] for shard in holders})
+        return joined(run.collect(_own_cells, only=holders)), run.trace
+
+
+def _own_cells(shard: Vertices) -> Array:
+    return shard.cells[: shard.graph.owned]
+
+
+class FindTurns(Step[Vertices, None]):
+    def prepare(self, shard: Vertices) -> None:
+        if shard.given.turns is None or not shard.is_whole:
+            shard.turns = np.empty(shard.graph.size, np.int32)
+        else:
+            shard.turns = shard.given.turns
+
+    def process(self, shard: Vertices, task: Task) -> int:
+        given, first = shard.given, shard.graph.first
+        for block in task.blocks(shard.graph.owned):
+            if given.turns is None:
+                positions = np.arange(first + block.start, first + block.stop, dtype=np.int32)
+                shard.turns[block] = given.turns_of(positions)
+            elif not shard.is_whole:
+                shard.turns[block] = given.turns[block]
+        return 0
+
+    def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> None:
+        if shard.is_whole:  # it has no ghosts to wait for
+            shard.put_in_order()
+
+
+@dataclass(frozen=True)
+class PlantTrees(Step[Vertices, State]):
+    fuse: bool
+
+    def prepare(self, shard: Vertices) -> None:
+        rule = shard.rule(ghosts.with_ghost_rows(shard.graph), shard.cells)
+        blocking = rule.blocking(shard.by_turn)
+        leaves = np.empty(len(blocking.targets), np.int32)
+        shard.stage = rule, blocking, leaves, np.zeros(shard.graph.owned, np.int32)
+
+    def process(self, shard: Vertices, task: Task) -> int:
+        _, blocking, leaves, counts = shard.stage
+        for block in task.blocks(len(leaves), 1 << 20):
+            assign_leaves(blocking, frozen(shard.turns), block.start, block.stop, leaves, counts)
+        return 0
+
+    def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> State:
+        rule, blocking, leaves, counts = shard.stage
+        listeners = Listeners(blocking, leaves, new_tas_trees(counts))
+        shard.stage = _Trees(shard, rule, listeners, np.flatnonzero(counts == 0), self.fuse)
+        return shard.stage.state()
+
+
+class _Trees(Waker):
+    def __init__(
+        self, shard: Vertices, rule: Rule, listeners: Listeners, ready: Array, fuse: bool
+    ) -> None:
+        self.rule, self.listeners, self.turns = rule, listeners, shard.turns
+        super().__init__(shard.graph, ready, fuse)
+
+    def values(self) -> Array:
+        return self.rule.cells
+
+    def worker(self, hand: Hand) -> Callable[[int], int]:
+        return partial(self.rule.wake, self.listeners, self.work, hand, self.rule.scratch())
+
+    def take_in(self, ghosts: Array, values: Array) -> Array:
+        return self.rule.take_in(ghosts, values, self.turns[ghosts])
+
+
+class Finish(Step[Vertices, None]):
+    def prepare(self, shard: Vertices) -> None:
+        shard.stage = None
+
+    def process(self, shard: Vertices, task: Task) -> int:
+        share = task.share(shard.graph.owned)
+        shard.rule.finish(shard, shard.cells[share.start : share.stop])
+        return 0
+
+    def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> None:
+        pass

@@ -1,0 +1,108 @@
+"""The objects that are ready, for threads that wake one another's without rounds or recursion.
+
+They lie in a ring under one lock, which threads take and fill in batches. A thread that has woken
+only a few keeps them, so a long chain stays on one core. An object may be listed once at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phasedask.structures.atomics import back_off, load, lock, store, unlock
+from phasedask.structures.jit import Array, inline, outline
+
+_LOCK, _HEAD, _TAIL, _LIMIT, _BUSY = range(5)  # the cells of `Worklist.cells`
+_WOKEN, _HOLDS, EFFORT, TESTS = range(4)  # the cells of `Hand.counts`
+_BATCH = 128
+_KEPT = 4
+
+
+class Worklist(NamedTuple):
+    ring: Array
+    cells: Array
+    fused: bool  # or else what a round wakes is left for the next
+
+
+class Hand(NamedTuple):
+    """One thread's own. Its kernel adds the work that it does to `counts`."""
+
+    taken: Array
+    woken: Array
+    counts: Array
+
+
+def new_worklist(objects: int, fused: bool) -> Worklist:
+    return Worklist(np.empty(objects + 1, np.int32), np.zeros(5, np.int64), fused)
+
+
+def new_hand() -> Hand:
+    return Hand(np.empty(_BATCH, np.int32), np.empty(_BATCH, np.int32), np.zeros(16, np.int64))
+
+
+def size_of(work: Worklist) -> int:
+    return int(work.cells[_TAIL] - work.cells[_HEAD])
+
+
+def add_between_rounds(work: Worklist, objects: Array) -> None:
+    """Add those that are not listed already. This also begins the next round's phase."""
+    if len(objects) and size_of(work):
+        listed = work.ring[np.arange(work.cells[_HEAD], work.cells[_TAIL]) % len(work.ring)]
+        objects = objects[~np.isin(objects, listed)]
+    work.ring[(work.cells[_TAIL] + np.arange(len(objects))) % len(work.ring)] = objects
+    work.cells[_TAIL] += len(objects)
+    work.cells[_LIMIT] = work.cells[_TAIL]
+
+
+@inline
+def wake(work: Worklist, hand: Hand, woken: int) -> None:
+    hand.woken[hand.counts[_WOKEN]] = woken
+    hand.counts[_WOKEN] += 1
+    if hand.counts[_WOKEN] == _BATCH:
+        lock(work.cells, _LOCK)
+        _hand_in(work, hand)
+        unlock(work.cells, _LOCK)
+
+
+@outline
+def next_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
+    """Fill `hand.taken`, and return with how many. 0 means that no work is left, or that the
+    hand's effort has reached `stop_at`. An idle thread waits only while another is at work.
+    """
+    cells, woken, stop = work.cells, hand.counts[_WOKEN], hand.counts[EFFORT] >= stop_at
+    if work.fused and not stop and 0 < woken <= _KEPT:
+        for i in range(woken):
+            hand.taken[i] = hand.woken[i]
+        hand.counts[_WOKEN] = 0
+        return woken
+    lock(cells, _LOCK)
+    _hand_in(work, hand)
+    store(cells, _BUSY, cells[_BUSY] - hand.counts[_HOLDS])
+    while work.fused and not stop and cells[_HEAD] == cells[_TAIL] and cells[_BUSY]:
+        unlock(cells, _LOCK)
+        attempts = 0
+        while load(cells, _HEAD) == load(cells, _TAIL) and load(cells, _BUSY):
+            attempts = back_off(attempts)
+        lock(cells, _LOCK)
+    ready = 0 if stop else cells[_TAIL if work.fused else _LIMIT] - cells[_HEAD]
+    count, slot = min((ready + 3) // 4, _BATCH), cells[_HEAD] % len(work.ring)
+    for i in range(count):
+        hand.taken[i], slot = work.ring[slot], _after(work, slot)
+    hand.counts[_HOLDS] = count > 0
+    store(cells, _HEAD, cells[_HEAD] + count)
+    store(cells, _BUSY, cells[_BUSY] + hand.counts[_HOLDS])
+    unlock(cells, _LOCK)
+    return count
+
+
+@outline
+def _hand_in(work: Worklist, hand: Hand) -> None:
+    slot = work.cells[_TAIL] % len(work.ring)
+    for i in range(hand.counts[_WOKEN]):
+        work.ring[slot], slot = hand.woken[i], _after(work, slot)
+    store(work.cells, _TAIL, work.cells[_TAIL] + hand.counts[_WOKEN])
+    hand.counts[_WOKEN] = 0
+
+
+@inline
+def _after(work: Worklist, slot: int) -> int:
+    return slot + 1 if slot + 1 < len(work.ring) else 0
