@@ -120,6 +120,16 @@ def test_many_threads_racing_on_hubs(problem):
             assert solve(problem, graph, order=order, method=method, runner=runner)[0] == answer
 
 
+@pytest.mark.parametrize("order", ["natural", "random", "heaviest"])
+def test_a_matching_of_several_bands(order):
+    matrix = grid(400, shuffled=True)
+    by_proposals = ph.maximal_matching(matrix, order=order, method="tas").mate
+    for runner in (None, ph.Runner(shards=3, threads=2)):
+        result = ph.maximal_matching(matrix, order=order, runner=runner)
+        assert np.array_equal(result.mate, by_proposals)
+        assert 2 <= [round_.name for round_ in result.trace.rounds].count("Extract") <= 9
+
+
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_test_and_sets_are_linear(problem):
     graph = ph.Graph.from_scipy(hubs(3000, 40_000), directed=False)

@@ -4,10 +4,12 @@ Each edge is an arc both ways, rows rise, and there are no loops. Of parallel ed
 direction, the heaviest is kept.
 """
 
+import secrets
+
 import numpy as np
 
 from phasedask.graph.edges import Edges
-from phasedask.structures.bits import unsigned
+from phasedask.structures.bits import as_bits, scramble, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, row, weight_of
 from phasedask.structures.jit import Array, inline, kernel
 
@@ -19,7 +21,7 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
         arcs = edges.simple.get(True, edges.arcs)
         arcs = arcs if weighted else make_arcs(arcs.offsets, arcs.targets, None)
         is_simple = _rows_are_plain(arcs) and (
-            not edges.directed or _is_symmetric(arcs, arcs.offsets[:-1].copy())
+            not edges.directed or _is_symmetric(arcs, secrets.randbits(63))
         )
         if not is_simple:
             # Turning a symmetric graph round sorts its rows, and brings repeats together.
@@ -52,21 +54,20 @@ def _rows_are_plain(arcs: Arcs) -> bool:
 
 
 @kernel
-def _is_symmetric(arcs: Arcs, cursors: Array) -> bool:
-    """For rows that rise. Then the arcs into a vertex come up in the order of its own row."""
-    for vertex in range(len(cursors)):
+def _is_symmetric(arcs: Arcs, secret: int) -> bool:
+    """For plain rows. The hashes of an edge's two arcs cancel, and a lone one's does not.
+
+    Looking each reverse up would take ten times as long. This errs with a chance of about 2⁻⁶³.
+    """
+    rest = 0
+    for vertex in range(len(arcs.offsets) - 1):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            target = unsigned(arcs.targets[arc])
-            back = cursors[target]
-            if back == len(arcs.targets) or arcs.targets[back] != vertex:
-                return False
-            if weight_of(arcs, back) != weight_of(arcs, arc):
-                return False
-            cursors[target] += 1
-    for vertex in range(len(cursors)):  # noqa: SIM110
-        if cursors[vertex] != arcs.offsets[vertex + 1]:
-            return False
-    return True
+            target, key = (
+                arcs.targets[unsigned(arc)],
+                scramble(secret, as_bits(weight_of(arcs, arc))),
+            )
+            rest ^= scramble(key, min(vertex, target) << 32 | max(vertex, target))
+    return rest == 0
 
 
 @kernel

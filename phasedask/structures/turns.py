@@ -44,11 +44,7 @@ def claim(sweep: Sweep, most: int) -> tuple[int, int]:
     # Hubs tend to be neighbours, so in an order by degree they have to go one at a time.
     size = max(min(_BATCH_ARCS // (degree(sweep.arcs, sweep.order[upcoming]) + 1), most), 1)
     first = min(fetch_add(sweep.claimed, 0, size), count)
-    end = min(first + size, count)
-    for vertex in sweep.order[first:end]:
-        prefetch(sweep.cells, vertex)
-        prefetch(sweep.arcs.offsets, vertex)
-    return first, end
+    return first, min(first + size, count)
 
 
 @inline
@@ -70,18 +66,23 @@ class Listeners(NamedTuple):
 
 @kernel
 def assign_leaves(
-    arcs: Arcs, turns: Array, first: int, end: int, leaves: Array, counts: Array
+    arcs: Arcs, turns: Array, first: int, end: int, leaves: Array, counts: Array, blocking: Array
 ) -> None:
-    """For the arcs from `first` to `end`. Only vertices below `len(counts)` get trees."""
-    blocker, last = owner_of(arcs, first), len(arcs.targets) - 1
+    """For the arcs from `first` to `end`. Only vertices below `len(counts)` get trees.
+
+    `blocking` is room to list the arcs that get a leaf, so that finding them takes no branch.
+    """
+    blocker, count = owner_of(arcs, first), 0
     for arc in range(first, end):
         while arc == arcs.offsets[unsigned(blocker + 1)]:
             blocker += 1
-        prefetch(turns, arcs.targets[unsigned(min(arc + 2 * _AHEAD, last))])
-        prefetch(counts, arcs.targets[unsigned(min(arc + _AHEAD, last))])
         waiter = arcs.targets[unsigned(arc)]
-        blocks = turns[unsigned(waiter)] > turns[unsigned(blocker)] and waiter < len(counts)
-        leaves[unsigned(arc)] = fetch_add(counts, waiter, 1) if blocks else NO_LEAF
+        leaves[unsigned(arc)], blocking[unsigned(count)] = NO_LEAF, arc
+        count += (turns[unsigned(waiter)] > turns[unsigned(blocker)]) & (waiter < len(counts))
+    for i in range(count):
+        prefetch(counts, arcs.targets[unsigned(blocking[unsigned(min(i + _AHEAD, count - 1))])])
+        arc = unsigned(blocking[i])
+        leaves[arc] = fetch_add(counts, arcs.targets[arc], 1)
 
 
 @inline
@@ -90,10 +91,9 @@ def announce(listeners: Listeners, cells: Array, blocker: int, work: Worklist, h
     arcs, leaves, trees = listeners
     first, end = arcs.offsets[blocker], arcs.offsets[blocker + 1]
     for arc in range(first, end):
-        if arc + _AHEAD < end:
-            prefetch(cells, arcs.targets[unsigned(arc + _AHEAD)])
         waiter, leaf = arcs.targets[unsigned(arc)], leaves[unsigned(arc)]
-        if leaf != NO_LEAF and load(cells, waiter) >= 0:
+        # Without a leaf this reads the blocker's own cell, which saves a miss and a branch.
+        if cells[unsigned(blocker + (waiter - blocker) * (leaf != NO_LEAF))] >= 0:
             is_last, tests = tas_trees.arrive(trees, waiter, leaf)
             hand.counts[TESTS] += tests
             if is_last:

@@ -48,7 +48,8 @@ def add_between_rounds(work: Worklist, objects: Array) -> None:
     if len(objects) and size_of(work):
         listed = work.ring[np.arange(work.cells[_HEAD], work.cells[_TAIL]) % len(work.ring)]
         objects = objects[~np.isin(objects, listed)]
-    work.ring[(work.cells[_TAIL] + np.arange(len(objects))) % len(work.ring)] = objects
+    room = work.ring[work.cells[_TAIL] % len(work.ring) :][: len(objects)]
+    room[:], work.ring[: len(objects) - len(room)] = objects[: len(room)], objects[len(room) :]
     work.cells[_TAIL] += len(objects)
     work.cells[_LIMIT] = work.cells[_TAIL]
 

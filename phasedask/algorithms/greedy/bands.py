@@ -63,6 +63,7 @@ def _sample_turns(rate: float, shard: Vertices) -> Array:
 class _Sweeper:
     def __init__(self, rule: Rule, order: Array) -> None:
         self.rule = rule
+        rule.before_sweep()
         self.sweep = Sweep(rule.arcs, rule.cells, frozen(order), np.zeros(1, np.int64))
 
     @property

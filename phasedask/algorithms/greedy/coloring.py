@@ -163,6 +163,9 @@ def _sweep(sweep: Sweep, taken: Array, budget: int) -> int:
         if first == end:
             break
         for vertex in sweep.order[first:end]:
+            prefetch(cells, vertex)
+            prefetch(arcs.offsets, vertex)
+        for vertex in sweep.order[first:end]:
             prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
         for vertex in sweep.order[first:end]:
             for neighbour in row(arcs, vertex)[:8]:

@@ -8,15 +8,14 @@ A small clique's colours are read from its members. A large one keeps them as bi
 costs its neighbours neither memory nor time in the square of their number.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
-from phasedask.arrays import offsets
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import load, store, wait_for
-from phasedask.structures.bits import trailing_zeros, unsigned
+from phasedask.structures.bits import prefetch, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
 from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
@@ -44,15 +43,20 @@ class FirstFitAtTwo(Rule):
     def __init__(self, arcs: Arcs, cells: Array) -> None:
         super().__init__(arcs, cells)
         degrees = np.diff(arcs.offsets)
+        self.most_neighbours = int(degrees.max(initial=0))
         # Bits for 16 colours a member take half as much room as the clique's row.
-        starts = offsets(np.where(degrees >= _LARGE, _HEADER + degrees // 4, 0))
+        starts, large = np.zeros(len(degrees) + 1, np.int64), np.flatnonzero(degrees >= _LARGE)
+        starts[large + 1] = _HEADER + degrees[large] // 4
+        np.cumsum(starts, out=starts)
         self.cliques = Cliques(arcs, cells, starts, np.zeros(starts[-1], np.int64))
-        self.batch_ends = np.zeros(len(cells), np.int32)  # by where each finished batch begins
+
+    def before_sweep(self) -> None:
+        self.batch_ends = np.zeros(len(self.cells), np.int32)  # by where each finished one begins
         _record_members(self.cliques)
 
     def scratch(self) -> Array:
-        """A bit for each colour; and last, how far the order is known to be finished."""
-        return np.zeros(len(self.cells) // 64 + 3, np.int64)
+        """How far the order is known to be finished, and then a stamp for each colour."""
+        return np.zeros(min(self.most_neighbours**2, len(self.cells)) + 3, np.int32)
 
     def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
         return _sweep(sweep, self.cliques, self.batch_ends, scratch, budget)
@@ -77,7 +81,7 @@ class FirstFitAtTwo(Rule):
     def wake(
         self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
     ) -> int:
-        return _wake(listeners, self.cliques, scratch, work, hand, stop_at)
+        return _wake(listeners, self.cliques, scratch[1:], work, hand, stop_at)
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         self.cells[ghosts] = cells
@@ -132,43 +136,56 @@ def _record_members(cliques: Cliques) -> None:
 
 
 @inline
-def _mark(cliques: Cliques, clique: int, turn: int, taken: Array, highest: int) -> int:
-    """Mark its members' colours, once the earlier ones have theirs. Returns the highest word."""
-    for i in range(degree(cliques.arcs, clique) + 1):
-        cell = turns.awaited(cliques.cells, _closed(cliques.arcs, clique, i), turn)
-        if cell - DECIDED < len(cliques.cells):  # a ghost's colour may be higher than ours can get
-            taken[(cell - DECIDED) >> 6] |= 1 << (cell & 63)
-            highest = max(highest, (cell - DECIDED) >> 6)
-    return highest
+def _mark(cliques: Cliques, clique: int, turn: int, taken: Array) -> int:
+    """Stamp its members' colours with this turn, once the earlier ones have theirs."""
+    cells, members = cliques.cells, row(cliques.arcs, clique)
+    while True:
+        earliest = _stamp(cells[clique], turn, taken)
+        for member in members:
+            earliest = min(earliest, _stamp(cells[unsigned(member)], turn, taken))
+        if earliest >= turn:
+            return len(members)
+        for i in range(len(members) + 1):
+            turns.awaited(cells, _closed(cliques.arcs, clique, i), turn)
+
+
+@inline
+def _stamp(cell: int, turn: int, taken: Array) -> Any:
+    """Returns the cell's turn, which is huge if it is decided."""
+    # The last element takes undecided cells, and ghosts' colours that ours cannot reach.
+    taken[unsigned(min(cell - DECIDED, len(taken) - 1))] = ~turn
+    return np.uint32(cell)
 
 
 @outline
 def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
     """Colour a vertex whose large cliques are its alone for now. Returns the effort."""
     arcs, turn, count = cliques.arcs, cliques.cells[vertex], degree(cliques.arcs, vertex) + 1
-    first, highest, effort, has_large = 0, 0, count, False
+    first, effort, has_large = 0, count, False
+    for clique in row(arcs, vertex):
+        prefetch(arcs.targets, arcs.offsets[unsigned(clique)])
     for i in range(count):
         clique = _closed(arcs, vertex, i)
-        if len(_words_of(cliques, clique)):
+        if degree(arcs, clique) >= _LARGE:
             first, has_large = max(first, _words_of(cliques, clique)[_FIRST_OPEN]), True
         else:
-            highest = _mark(cliques, clique, turn, taken, highest)
-            effort += degree(arcs, clique)
-    word, used = first - 1, -1
-    while used == -1:
-        word, used = word + 1, 0
-        for i in range(count if has_large else 0):
+            effort += _mark(cliques, clique, turn, taken)
+    word, free = first - 1, 0
+    while not free:
+        word, free = word + 1, -1
+        for i in range(count * has_large):
             clique = _closed(arcs, vertex, i)
             words = _words_of(cliques, clique)
             if _HEADER + word < len(words):
-                used |= words[_HEADER + word]
+                free &= ~words[_HEADER + word]
             elif len(words) and words[_SPILLED] and word == max(first, len(words) - _HEADER):
-                highest = _mark(cliques, clique, turn, taken, highest)
-                effort += degree(arcs, clique)
-        used, effort = used | taken[word], effort + count * has_large
-    taken[: highest + 1] = 0
-    color = 64 * word + trailing_zeros(~used)
-    _record_in_cliques(cliques, vertex, color)
+                effort += _mark(cliques, clique, turn, taken)
+        while free and taken[64 * word + trailing_zeros(free)] == ~turn:
+            free &= free - 1
+        effort += count * has_large
+    color = 64 * word + trailing_zeros(free)
+    if has_large:
+        _record_in_cliques(cliques, vertex, color)
     store(cliques.cells, vertex, DECIDED + color)
     return effort
 
@@ -177,7 +194,7 @@ def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
 def _is_in_large_clique(cliques: Cliques, vertex: int) -> bool:
     found = False
     for i in range(degree(cliques.arcs, vertex) + 1 if len(cliques.words) else 0):
-        found |= len(_words_of(cliques, _closed(cliques.arcs, vertex, i))) > 0
+        found |= degree(cliques.arcs, _closed(cliques.arcs, vertex, i)) >= _LARGE
     return found
 
 
@@ -189,12 +206,17 @@ def _sweep(sweep: Sweep, cliques: Cliques, batch_ends: Array, scratch: Array, bu
         if first == end:
             break
         for vertex in sweep.order[first:end]:
+            prefetch(sweep.arcs.targets, sweep.arcs.offsets[unsigned(vertex)])
+        for vertex in sweep.order[first:end]:
+            for clique in row(sweep.arcs, vertex)[:_LARGE]:
+                prefetch(sweep.arcs.offsets, clique)
+        for vertex in sweep.order[first:end]:
             # Looking for a large clique's earlier members would cost what its bits save.
-            if scratch[-1] < first and _is_in_large_clique(cliques, vertex):
-                while scratch[-1] < first:
-                    wait_for(batch_ends, scratch[-1], 1)
-                    scratch[-1] = load(batch_ends, scratch[-1])
-            budget -= _color(cliques, vertex, scratch)
+            if scratch[0] < first and _is_in_large_clique(cliques, vertex):
+                while scratch[0] < first:
+                    wait_for(batch_ends, scratch[0], 1)
+                    scratch[0] = load(batch_ends, scratch[0])
+            budget -= _color(cliques, vertex, scratch[1:])
         store(batch_ends, first, end)
         done += end - first
     return done

@@ -23,6 +23,9 @@ class EdgeOrder(NamedTuple):
 
     seed: int | None
 
+    def is_natural(self, arcs: Arcs) -> bool:
+        return self.seed is None and arcs.weight_step == 0
+
     def keys(self, arcs: Arcs, which: Array, names: Array) -> Array:
         """Of these arcs, whose edges have these names."""
         if self.seed is None:

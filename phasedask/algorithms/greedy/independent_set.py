@@ -17,7 +17,7 @@ from phasedask.graph.labels import Labels
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import fetch_min, load, store
 from phasedask.structures.bits import prefetch, unsigned
-from phasedask.structures.csr import Arcs, row
+from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, frozen, inline, kernel
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import EFFORT, Hand, Worklist
@@ -112,8 +112,16 @@ class Selection(Rule):
     name = "mis"
     seconds_per_arc = 2e-9
 
+    def before_sweep(self) -> None:
+        has_arcs = np.empty(len(self.cells), np.bool_)
+        _select_isolated(self.arcs, self.cells, has_arcs)
+        self.has_arcs = np.packbits(has_arcs, bitorder="little")  # which stays in the cache
+
+    def scratch(self) -> Array:
+        return np.empty(_BATCH, np.int32)
+
     def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
-        return _sweep(sweep, budget)
+        return _sweep(sweep, self.has_arcs, scratch, budget)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
@@ -137,48 +145,81 @@ class Selection(Rule):
         return ghosts[is_new]
 
     @classmethod
-    def finish(cls, shard: Vertices, cells: Array) -> None:
-        super().finish(shard, cells)
+    def finish(cls, shard: Vertices, own: slice) -> None:
         if shard.is_whole:
-            shard.by_turn.take(cells, out=cells, mode="wrap")
-        else:
-            local = shard.by_turn[shard.turns[shard.by_turn].searchsorted(cells)]
-            cells[:] = shard.graph.positions()[local]
+            _name_pivots(shard.cells, frozen(shard.turns), own.start, own.stop, shard.by_turn)
+            return
+        cells, graph = shard.cells[own], shard.graph
+        removed = np.flatnonzero(cells - DECIDED != shard.turns[own])
+        places = shard.turns[shard.by_turn].searchsorted(cells[removed] - DECIDED)
+        cells[:] = np.arange(graph.first + own.start, graph.first + own.stop)
+        cells[removed] = graph.positions()[shard.by_turn[places]]
 
 
 @kernel
-def _sweep(sweep: Sweep, budget: int) -> int:
+def _select_isolated(arcs: Arcs, cells: Array, has_arcs: Array) -> None:
+    for vertex in range(len(arcs.offsets) - 1):
+        has_arcs[vertex] = degree(arcs, vertex) > 0
+        cells[vertex] |= 0 if has_arcs[vertex] else DECIDED
+
+
+@kernel
+def _sweep(sweep: Sweep, has_arcs: Array, batch: Array, budget: int) -> int:
     arcs, cells, done = sweep.arcs, sweep.cells, 0
     while budget > 0:
         first, end = turns.claim(sweep, _BATCH)
         if first == end:
             break
+        # Cache misses are all the cost. So each pass thins the batch out, without a branch, and
+        # starts to fetch what the next will read.
+        count = 0
         for vertex in sweep.order[first:end]:
-            if cells[unsigned(vertex)] >= 0:
-                prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
-        for vertex in sweep.order[first:end]:
-            if cells[unsigned(vertex)] >= 0:
-                for neighbour in row(arcs, vertex)[:8]:
-                    prefetch(cells, neighbour)
-        for vertex in sweep.order[first:end]:
-            turn = load(cells, vertex)
-            if turn >= 0:
-                budget -= _try_to_select(cells, vertex, turn, row(arcs, vertex))
+            batch[unsigned(count)] = vertex
+            count += has_arcs[unsigned(vertex >> 3)] >> (vertex & 7) & 1
+        for vertex in batch[:count]:
+            prefetch(cells, vertex)
+            prefetch(arcs.offsets, vertex)
+        undecided = 0
+        for vertex in batch[:count]:
+            batch[unsigned(undecided)] = vertex
+            undecided += cells[unsigned(vertex)] >= 0
+        for vertex in batch[:undecided]:
+            prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
+        for vertex in batch[:undecided]:
+            prefetch(cells, arcs.targets[unsigned(arcs.offsets[unsigned(vertex)])])
+            prefetch(cells, arcs.targets[unsigned(arcs.offsets[unsigned(vertex + 1)] - 1)])
+        for vertex in batch[:undecided]:
+            _try_to_select(cells, vertex, row(arcs, vertex))
+            budget -= degree(arcs, vertex)
         done, budget = done + end - first, budget - (end - first)
     return done
 
 
 @inline
-def _try_to_select(cells: Array, vertex: int, turn: int, neighbours: Array) -> int:
+def _try_to_select(cells: Array, vertex: int, neighbours: Array) -> None:
+    turn, highest = load(cells, vertex), DECIDED
+    if turn < 0:
+        return
     for neighbour in neighbours:
-        turns.awaited(cells, neighbour, turn)
+        highest = max(highest, turns.awaited(cells, neighbour, turn))
     # A selected vertex marks its neighbours before itself, so one that was awaited has marked us.
-    if load(cells, vertex) >= 0:
+    if load(cells, vertex) < 0:
+        return
+    if highest > DECIDED + turn:
         for neighbour in neighbours:
             if cells[unsigned(neighbour)] > DECIDED + turn:
                 fetch_min(cells, neighbour, DECIDED + turn)
-        store(cells, vertex, DECIDED + turn)
-    return len(neighbours)
+    store(cells, vertex, DECIDED + turn)
+
+
+@kernel
+def _name_pivots(cells: Array, turns: Array, first: int, end: int, by_turn: Array) -> None:
+    """Most vertices are their own, and that needs no look-up."""
+    for vertex in range(first, end):
+        turn = cells[unsigned(vertex)] - DECIDED
+        is_own = turn == turns[unsigned(vertex)]
+        pivot = by_turn[unsigned(0 if is_own else turn)]
+        cells[unsigned(vertex)] = vertex if is_own else pivot
 
 
 @kernel
@@ -202,7 +243,7 @@ def _reduce(
 
 @kernel
 def _wake(listeners: Listeners, cells: Array, work: Worklist, hand: Hand, stop_at: int) -> int:
-    """A woken vertex is selected. A ghost that was removed elsewhere has only to be announced."""
+    """A listed vertex is selected, unless it is listed because it was removed."""
     done, count = 0, worklist.next_batch(work, hand, stop_at)
     while count:
         for vertex in hand.taken[:count]:
@@ -210,14 +251,15 @@ def _wake(listeners: Listeners, cells: Array, work: Worklist, hand: Hand, stop_a
             if turn < 0:
                 turns.announce(listeners, cells, vertex, work, hand)
                 continue
-            store(cells, vertex, DECIDED + turn)
-            neighbours = row(listeners.arcs, vertex)
+            neighbours, value = row(listeners.arcs, vertex), DECIDED + turn
+            store(cells, vertex, value)
             for neighbour in neighbours:
-                # Of several that remove a vertex, only the first tells the trees.
-                if (
-                    cells[neighbour] > DECIDED + turn
-                    and fetch_min(cells, neighbour, DECIDED + turn) >= 0
-                ):
+                # Of several that remove a vertex, only the first has the trees told.
+                if cells[neighbour] < value or fetch_min(cells, neighbour, value) < 0:
+                    continue
+                if work.fused:  # by then most of those trees' vertices are removed too
+                    worklist.wake(work, hand, neighbour)
+                else:
                     turns.announce(listeners, cells, neighbour, work, hand)
             hand.counts[EFFORT] += len(neighbours) + 1
         done, count = done + count, worklist.next_batch(work, hand, stop_at)

@@ -139,5 +139,5 @@ class MatchingProgram:
             holders = proposals.match_by_proposals(run, vertices, arcs)
         else:
             run.load(partial(matching_bands.FreeEdges, self.order), pieces)
-            matching_bands.match_in_bands(run, arcs // 2)
+            matching_bands.match_in_bands(run, arcs // 2, self.order.is_natural(self.arcs))
         return joined(run.collect(attrgetter("mate"), only=holders)), run.trace

@@ -2,7 +2,7 @@
 
     Sample    shards draw free edges, those with no matched end, which fixes where the band ends
     Extract   they list the free edges up to there, about an eighth of all at most
-    (sort)    the shared sort gives each shard a run of the band
+    (sort)    the shared sort gives each shard a run of the band, unless the order is natural
     Take      the shards go through their runs in turn, and tell all shards what they took
 
 That leaves none of the band's edges free, and usually few of the later ones. So there are a few
@@ -35,7 +35,7 @@ _SAMPLES = 8192
 _EVERYTHING = INT64_MAX, INT64_MAX
 
 
-def match_in_bands(run: Run, edges: int) -> None:
+def match_in_bands(run: Run, edges: int, is_natural: bool) -> None:
     """Give every shard its vertices' `mate`."""
     partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
@@ -44,8 +44,11 @@ def match_in_bands(run: Run, edges: int) -> None:
         keys, names = np.hstack(run.collect(partial(FreeEdges.sample, rate=rate)))
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
-        firsts = offsets(run.round(Extract(last), partitions))
-        bounds, _ = sort(run, firsts[-1], partial(FreeEdges.rows, firsts=firsts), FreeEdges.keep)
+        bounds = offsets(run.round(Extract(last), partitions))
+        if not is_natural:
+            bounds, _ = sort(
+                run, bounds[-1], partial(FreeEdges.rows, firsts=bounds), FreeEdges.keep
+            )
         for taker in np.flatnonzero(np.diff(bounds)).tolist():
             run.round(Take(), dict.fromkeys(partitions, 0) | {taker: 1})
         run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
@@ -61,7 +64,7 @@ class FreeEdges(Staged):
         self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
-        self.band = np.empty(0, np.int64)
+        self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
 
     def sample(self, rate: float) -> Array:
         drawn = sample_of(len(self.arcs.targets), rate, self.index)
@@ -74,12 +77,10 @@ class FreeEdges(Staged):
 
     def rows(self, firsts: Array) -> Rows:
         """In natural order, which the sort keeps for equal keys."""
-        parts = [self.found.pop(arc) for arc in sorted(self.found)] or [(self.band[:0],) * 2]
-        keys, names = map(np.concatenate, zip(*parts, strict=True))
-        return Rows([keys], [names], int(firsts[self.index]))
+        return Rows([self.keys], [self.band], int(firsts[self.index]))
 
     def keep(self, rows: Sorted) -> None:
-        self.band = rows.columns[0]
+        self.keys, self.band = rows.keys[0], rows.columns[0]
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,9 @@ class Extract(Step[FreeEdges, int]):
     def process(self, shard: FreeEdges, task: Task) -> int:
         count, (last_key, last_name) = 0, self.last
         for block in task.blocks(len(shard.arcs.targets), 1 << 17):
+            lower = shard.first + int(shard.arcs.offsets.searchsorted(block.start, "right")) - 1
+            if shard.order.is_natural(shard.arcs) and lower > last_name >> HALF:
+                break
             room = np.empty((2, block.stop - block.start), np.int64)
             free = _list_free(shard.arcs, shard.first, shard.matched, block.start, room[0], room[1])
             which, names = room[:, :free]
@@ -99,7 +103,9 @@ class Extract(Step[FreeEdges, int]):
         return count
 
     def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Any]) -> int:
-        return sum(len(names) for _, names in shard.found.values())
+        parts = [shard.found.pop(arc) for arc in sorted(shard.found)] or [(shard.band[:0],) * 2]
+        shard.keys, shard.band = map(np.concatenate, zip(*parts, strict=True))
+        return len(shard.band)
 
 
 class Take(Step[FreeEdges, None]):

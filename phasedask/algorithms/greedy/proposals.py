@@ -31,7 +31,7 @@ from phasedask.structures import worklist
 from phasedask.structures.atomics import exchange, load, store
 from phasedask.structures.bits import unsigned
 from phasedask.structures.bucket_sort import stable_order
-from phasedask.structures.csr import Arcs, group_by_source, make_arcs, sources_of
+from phasedask.structures.csr import Arcs, make_arcs, sources_of
 from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.worklist import EFFORT, TESTS, Hand, Worklist
 
@@ -83,27 +83,14 @@ class LineUp(Step[Suitors, State]):
     fuse: bool
 
     def process(self, shard: Suitors, task: Task) -> int:
-        graph, positions = shard.graph, shard.graph.positions()
-        sources = sources_of(graph.arcs)
-        which = np.flatnonzero(sources < graph.arcs.targets)  # once each, since ghosts come last
-        if len(which) > np.iinfo(np.int32).max:
-            raise InputError("method 'tas' takes at most 2**31 - 1 edges on a shard")
-        ends = np.stack([sources[which], graph.arcs.targets[which]], axis=1)
-        names = names_of(*positions[ends].T)
-        keys = np.stack([shard.order.keys(graph.arcs, which, names), names])
-        del sources, which, names
-        ends = ends[stable_order(keys, 0, len(ends))].ravel()
-        del keys
-        offsets, arcs = group_by_source(ends, graph.size)
-        arcs ^= 1
+        graph, ends = shard.graph, _ends_in_order(shard.graph, shard.order, task)
+        cursors, flags = np.zeros(graph.size + 2, np.int64), np.zeros(len(ends), np.int8)
+        targets, edges = np.empty((2, ends.size), np.int32)
+        _fill_rows(ends, cursors, targets, edges)
+        del ends
+        rows, status = make_arcs(cursors[:-1], targets, None), np.full(graph.size, _FREE, np.int32)
         courtship = Courtship(
-            make_arcs(offsets, ends[arcs], None),
-            np.right_shift(arcs, 1, out=arcs).astype(np.int32),
-            np.zeros(len(ends) // 2, np.int8),
-            offsets[:-1].copy(),
-            np.full(graph.size, _FREE, np.int32),
-            positions,
-            graph.owned,
+            rows, edges, flags, cursors[:-2].copy(), status, graph.positions(), graph.owned
         )
         shard.stage = _Proposals(graph, courtship, self.fuse)
         return 0
@@ -112,10 +99,44 @@ class LineUp(Step[Suitors, State]):
         return shard.stage.state()
 
 
+def _ends_in_order(graph: GraphShard, order: EdgeOrder, task: Task) -> Array:
+    """A row for each of the shard's edges."""
+    sources, targets, positions = sources_of(graph.arcs), graph.arcs.targets, graph.positions()
+    count = int(np.count_nonzero(sources < targets))  # once each, since ghosts come last
+    if count > np.iinfo(np.int32).max:
+        raise InputError("method 'tas' takes at most 2**31 - 1 edges on a shard")
+    ends, keys, filled = np.zeros((count, 2), np.int32), np.zeros(count, np.int64), 0
+    for block in task.blocks(len(targets)):
+        which = block.start + np.flatnonzero(sources[block] < targets[block])
+        own, filled = slice(filled, filled + len(which)), filled + len(which)
+        ends[own, 0], ends[own, 1] = sources[which], targets[which]
+        keys[own] = order.keys(graph.arcs, which, names_of(*positions[ends[own]].T))
+    del sources
+    if len(graph.ghosts):  # or else they are in natural order, which a stable sort keeps for ties
+        natural = names_of(*positions[ends].T).argsort()
+        ends, keys = ends.take(natural, axis=0), keys[natural]
+    return ends.take(stable_order(keys[None], 0, count), axis=0)
+
+
+@kernel
+def _fill_rows(ends: Array, cursors: Array, targets: Array, edges: Array) -> None:
+    """A counting sort by end. All but the last of the `cursors` become the rows' offsets."""
+    for edge in range(len(ends)):
+        cursors[ends[edge, 0] + 2] += 1
+        cursors[ends[edge, 1] + 2] += 1
+    for vertex in range(2, len(cursors)):
+        cursors[vertex] += cursors[vertex - 1]
+    for edge in range(len(ends)):
+        for side in range(2):
+            arc = cursors[ends[edge, side] + 1]
+            targets[arc], edges[arc] = ends[edge, 1 - side], edge
+            cursors[ends[edge, side] + 1] += 1
+
+
 class _Proposals(Waker):
     def __init__(self, graph: GraphShard, courtship: Courtship, fuse: bool) -> None:
         self.courtship, self.first = courtship, graph.first
-        super().__init__(graph, np.arange(graph.owned), fuse)
+        super().__init__(graph, np.arange(graph.owned, dtype=np.int32), fuse)
 
     def values(self) -> Array:
         return self.courtship.status

@@ -57,6 +57,9 @@ class Rule(ABC):
         """For one thread."""
         return np.empty(0)
 
+    def before_sweep(self) -> None:  # noqa: B027
+        """Make what only a sweep needs."""
+
     @abstractmethod
     def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
         """Decide batches until about `budget` arcs are done. Returns how many vertices that was."""
@@ -82,9 +85,9 @@ class Rule(ABC):
         return ghosts
 
     @classmethod
-    def finish(cls, shard: "Vertices", cells: Array) -> None:
+    def finish(cls, shard: "Vertices", own: slice) -> None:
         """Turn some decided cells into the values that the user gets."""
-        cells -= DECIDED
+        shard.cells[own] -= DECIDED
 
 
 class Vertices(Staged):

@@ -128,8 +128,10 @@ class PlantTrees(Step[Vertices, State]):
 
     def process(self, shard: Vertices, task: Task) -> int:
         _, blocking, leaves, counts = shard.stage
-        for block in task.blocks(len(leaves), 1 << 20):
-            assign_leaves(blocking, frozen(shard.turns), block.start, block.stop, leaves, counts)
+        turns = frozen(shard.turns)
+        for block in task.blocks(len(leaves)):
+            room = np.empty(block.stop - block.start, np.int64)
+            assign_leaves(blocking, turns, block.start, block.stop, leaves, counts, room)
         return 0
 
     def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> State:
@@ -162,7 +164,7 @@ class Finish(Step[Vertices, None]):
 
     def process(self, shard: Vertices, task: Task) -> int:
         share = task.share(shard.graph.owned)
-        shard.rule.finish(shard, shard.cells[share.start : share.stop])
+        shard.rule.finish(shard, slice(share.start, share.stop))
         return 0
 
     def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> None:
