@@ -111,3 +111,57 @@ def knapsack_value(weights: Any, values: Any, capacity: int) -> Any:
             for state in range(len(row)):
                 row[state] = max(row[state], before[state] + value)
     return best[capacity]
+
+
+@numba.njit(nogil=True)
+def independent_set(starts: Any, targets: Any, order: Any) -> Any:
+    selected, removed = np.zeros(len(order), np.bool_), np.zeros(len(order), np.bool_)
+    for vertex in order:
+        if not removed[vertex]:
+            selected[vertex] = True
+            for arc in range(starts[vertex], starts[vertex + 1]):
+                removed[targets[arc]] = True
+    return selected
+
+
+@numba.njit(nogil=True)
+def first_fit(starts: Any, targets: Any, order: Any) -> Any:
+    colors, seen_by = np.full(len(order), -1, np.int32), np.full(len(order) + 2, -1, np.int32)
+    for vertex in order:
+        for arc in range(starts[vertex], starts[vertex + 1]):
+            seen_by[colors[targets[arc]] + 1] = vertex
+        color = 0
+        while seen_by[color + 1] == vertex:
+            color += 1
+        colors[vertex] = color
+    return colors
+
+
+@numba.njit(nogil=True)
+def first_fit_at_two(starts: Any, targets: Any, order: Any) -> Any:
+    colors, seen_by = np.full(len(order), -1, np.int32), np.full(len(order) + 2, -1, np.int32)
+    for vertex in order:
+        for near in targets[starts[vertex] : starts[vertex + 1]]:
+            seen_by[colors[near] + 1] = vertex
+            for arc in range(starts[near], starts[near + 1]):
+                seen_by[colors[targets[arc]] + 1] = vertex
+        color = 0
+        while seen_by[color + 1] == vertex:
+            color += 1
+        colors[vertex] = color
+    return colors
+
+
+def heaviest_matching(upper: Any) -> Any:
+    order = np.argsort(-upper.data, kind="stable")
+    return _take_edges(upper.row[order], upper.col[order], upper.shape[0])
+
+
+@numba.njit(nogil=True)
+def _take_edges(lower: Any, higher: Any, vertices: int) -> Any:
+    mate = np.full(vertices, -1, np.int32)
+    for edge, u in enumerate(lower):
+        v = higher[edge]
+        if mate[u] < 0 and mate[v] < 0:
+            mate[u], mate[v] = v, u
+    return mate

@@ -15,11 +15,10 @@ from distributed import Client, LocalCluster
 import phasedask as ph
 
 SETUP = "import numpy as np, phasedask as ph; x = np.arange(100)"
+PATH = "ph.Graph.from_edges(x[:-1], x[1:])"
 CALLS = {
-    "shortest_paths": "ph.shortest_paths(ph.Graph.from_edges(x[:-1], x[1:]), 0)",
-    "shortest_paths, predecessors": (
-        "ph.shortest_paths(ph.Graph.from_edges(x[:-1], x[1:]), 0, predecessors=True)"
-    ),
+    "shortest_paths": f"ph.shortest_paths({PATH}, 0)",
+    "shortest_paths, predecessors": f"ph.shortest_paths({PATH}, 0, predecessors=True)",
     "lis": "ph.lis(x)",
     "lis, pivot": "ph.lis(x, method='pivot')",
     "lis, weights": "ph.lis(x, weights=x)",
@@ -28,6 +27,9 @@ CALLS = {
     "select_activities": "ph.select_activities(x, x + 3, x)",
     "knapsack": "ph.knapsack(x + 9, x * x, 1000)",
     "huffman": "ph.huffman(x)",
+    "maximal_independent_set": f"ph.maximal_independent_set({PATH})",
+    "greedy_coloring": f"ph.greedy_coloring({PATH})",
+    "maximal_matching": f"ph.maximal_matching({PATH})",
 }
 
 

@@ -7,11 +7,13 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import baselines
 import click
 import numpy as np
+import scipy.sparse as sp
 import workloads
 from scipy.sparse.csgraph import dijkstra
 
@@ -37,7 +39,36 @@ def paths(matrix: Any, **options: Any) -> Race:
     return Race(
         lambda runner: ph.shortest_paths(matrix, source, **options, runner=runner).distances,
         baseline,
-        matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes,
+        bytes_of(matrix),
+    )
+
+
+def bytes_of(matrix: Any) -> int:
+    return matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
+
+
+def greedy(problem: str, matrix: Any, natural: bool = False, method: Any = "auto") -> Race:
+    solve, field, baseline = {
+        "mis": (ph.maximal_independent_set, "selected", baselines.independent_set),
+        "color": (ph.greedy_coloring, "colors", baselines.first_fit),
+        "color-2": (partial(ph.greedy_coloring, distance=2), "colors", baselines.first_fit_at_two),
+    }[problem]
+    graph, count = ph.Graph.from_scipy(matrix, directed=False), matrix.shape[0]
+    order = np.arange(count) if natural else np.random.default_rng(0).permutation(count)
+    return Race(
+        lambda runner: getattr(solve(graph, order=order, method=method, runner=runner), field),
+        lambda: baseline(matrix.indptr, matrix.indices, order),
+        bytes_of(matrix),
+    )
+
+
+def matching(matrix: Any, method: Any = "auto") -> Race:
+    graph, upper = ph.Graph.from_scipy(matrix, directed=False), sp.triu(matrix, format="coo")
+    solve = partial(ph.maximal_matching, graph, order="heaviest", method=method)
+    return Race(
+        lambda runner: solve(runner=runner).mate,
+        lambda: baselines.heaviest_matching(upper),
+        bytes_of(matrix),
     )
 
 
@@ -129,6 +160,16 @@ def races(quick: bool) -> dict[str, tuple[float | None, Callable[[], Race]]]:
         "huffman-zipf": (None, lambda: huffman(w.zipf_frequencies(count))),
         "knapsack": (3, lambda: knapsack(w.items(), count // 2)),
         "knapsack-window": (1.3, lambda: knapsack(w.items(), count // 2, "window")),
+        "mis-power-law": (1, lambda: greedy("mis", w.power_law(scale))),
+        "mis-tas": (0.125, lambda: greedy("mis", w.power_law(scale), method="tas")),
+        "mis-natural-path": (None, lambda: greedy("mis", w.path(count // 5), natural=True)),
+        "color-power-law": (1.2, lambda: greedy("color", w.power_law(scale))),
+        "color-tas": (None, lambda: greedy("color", w.power_law(scale), method="tas")),
+        "color-natural-path": (None, lambda: greedy("color", w.path(count // 5), natural=True)),
+        "color-2-grid": (None, lambda: greedy("color-2", w.grid(side))),
+        "color-2-power-law": (None, lambda: greedy("color-2", w.power_law(scale - 4))),
+        "match-power-law": (2, lambda: matching(w.power_law(scale - 1))),
+        "match-tas": (None, lambda: matching(w.power_law(scale - 1), "tas")),
     }
 
 

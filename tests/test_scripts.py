@@ -2,19 +2,21 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
 
-def test_the_quick_benchmark_gets_the_right_answers():
-    words = [sys.executable, "-X", "utf8", BENCHMARKS / "speed.py", "--quick"]
+@pytest.mark.parametrize(
+    ("script", "last_row"),
+    [
+        ("speed", "| match-tas |"),
+        ("growth", "| grid, cone |"),
+        ("peers", "| matching | NetworkX |"),
+    ],
+)
+def test_the_quick_benchmarks_get_the_right_answers(script, last_row):
+    words = [sys.executable, "-X", "utf8", BENCHMARKS / f"{script}.py", "--quick"]
     done = subprocess.run(words, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
-    assert "| sssp-power-law |" in done.stdout
-    assert "| knapsack-window |" in done.stdout
-
-
-def test_the_quick_growth_benchmark_gets_the_same_answers_by_both_methods():
-    words = [sys.executable, "-X", "utf8", BENCHMARKS / "growth.py", "--quick"]
-    done = subprocess.run(words, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    assert "| grid, cone |" in done.stdout
+    assert last_row in done.stdout
