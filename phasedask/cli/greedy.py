@@ -1,14 +1,16 @@
 """`phasedask mis`, `color` and `match`."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import click
 
 import phasedask as ph
 from phasedask.cli.graphs import graph_job_options, label_of, rows_of
 from phasedask.cli.job import Job
+
+Result = TypeVar("Result")
 
 
 def _greedy_options(listed: str, *orders: str) -> Callable[[Callable[..., None]], Any]:
@@ -36,23 +38,28 @@ def _greedy_options(listed: str, *orders: str) -> Callable[[Callable[..., None]]
     return add
 
 
-@contextlib.contextmanager
-def _arguments(job: Job, graph: "ph.Graph", width: int, options: dict[str, Any]) -> Iterator[Any]:
-    """Those of the function, with an order from a file of `width` labels a row if one is given."""
+def _solve(
+    function: Callable[..., Result],
+    job: Job,
+    graph: "ph.Graph",
+    labels_in_row: int,
+    order: str | None,
+    order_file: str | None,
+    **options: Any,
+) -> Result:
     from phasedask.io.orders import read_order
 
-    path, located = options.pop("order_file"), contextlib.nullcontext
-    if path is not None and options["order"] is not None:
+    if order is not None and order_file is not None:
         raise click.UsageError("give --order or --order-file, not both")
-    if path is not None:
-        records = read_order(path, width, job.encoding)
-        labels = [[label_of(text, graph) for text in column] for column in records.fields]
-        options["order"] = labels[0] if width == 1 else list(zip(*labels, strict=True))
-        located = records.located  # type: ignore[assignment]
-    with job.runner() as runner, located():
-        yield {name: value for name, value in options.items() if value is not None} | {
-            "runner": runner
-        }
+    with contextlib.ExitStack() as stack:
+        if order is not None:
+            options["order"] = order
+        elif order_file is not None:
+            records = read_order(order_file, labels_in_row, job.encoding)
+            labels = [[label_of(text, graph) for text in column] for column in records.fields]
+            options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)
+            stack.enter_context(records.located())
+        return function(graph, **options, runner=stack.enter_context(job.runner()))
 
 
 @click.command(short_help="The greedy maximal independent set of a graph.")
@@ -64,8 +71,7 @@ def mis(job: Job, graph: "ph.Graph", **options: Any) -> None:
     Example:
       phasedask mis duplicates.csv --seed 7 -o clusters.csv
     """
-    with _arguments(job, graph, 1, options) as arguments:
-        result = ph.maximal_independent_set(graph, **arguments)
+    result = _solve(ph.maximal_independent_set, job, graph, 1, **options)
     sentence = f"Selected {result.size:,} of {graph.n_nodes:,} vertices."
     job.finish(sentence, {"size": result.size}, result.trace, rows_of(result))
 
@@ -85,8 +91,7 @@ def color(job: Job, graph: "ph.Graph", **options: Any) -> None:
     Example:
       phasedask color conflicts.col -o slots.csv
     """
-    with _arguments(job, graph, 1, options) as arguments:
-        result = ph.greedy_coloring(graph, **arguments)
+    result = _solve(ph.greedy_coloring, job, graph, 1, **options)
     sentence = f"Coloured {graph.n_nodes:,} vertices with {result.count:,} colours."
     job.finish(sentence, {"count": result.count}, result.trace, rows_of(result))
 
@@ -100,7 +105,6 @@ def match(job: Job, graph: "ph.Graph", **options: Any) -> None:
     Example:
       phasedask match scores.csv --order heaviest --weight score -o pairs.csv
     """
-    with _arguments(job, graph, 2, options) as arguments:
-        result = ph.maximal_matching(graph, **arguments)
+    result = _solve(ph.maximal_matching, job, graph, 2, **options)
     sentence = f"Matched {result.size:,} pairs among {graph.n_nodes:,} vertices."
     job.finish(sentence, {"size": result.size}, result.trace, rows_of(result))
