@@ -17,7 +17,7 @@ def _whole_number(text: str) -> int:
             return int(number)
     except InvalidOperation:
         pass
-    raise ValueError(f"{text!r} is not a whole number from 0 to 2**63 - 1")
+    raise click.BadParameter(f"{text!r} is not a whole number from 0 to 2**63 - 1")
 
 
 @click.command(short_help="The most value within a capacity, with any number of each item.")
