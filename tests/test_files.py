@@ -36,7 +36,8 @@ def save(tmp_path):
 
 
 def arcs_in(path, **options):
-    labels, arcs, *_ = edges_of(ph.read_graph(path, **options))
+    edges = edges_of(ph.read_graph(path, **options))
+    labels, arcs = edges.labels, edges.arcs
     return {
         (labels[u], labels[arcs.targets[arc]], arcs.weights[arc * arcs.weight_step])
         for u in range(len(labels))
