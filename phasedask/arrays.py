@@ -91,6 +91,14 @@ def comparable(values: NDArray[Any], name: str) -> NDArray[Any]:
         raise InputError(f"{name} cannot be put in order: {error}") from None
 
 
+def as_objects(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind not in "Mm":
+        return np.asarray(values, object)
+    import pandas as pd  # NumPy would turn nanosecond times into plain integers
+
+    return np.asarray(pd.Index(values).astype(object))
+
+
 def order_keys(values: NDArray[Any], *, reverse: bool = False) -> NDArray[np.int64]:
     """Contiguous read-only int64 keys that compare as the values do, without a copy if possible."""
     kind = values.dtype.kind

@@ -16,6 +16,11 @@ def whole_number(value: Any, name: str, *, least: int) -> int:
     return int(value)
 
 
+def seed(value: Any) -> int:
+    """As a kernel's int64."""
+    return whole_number(value, "seed", least=0) % 2**63
+
+
 def length(value: Any, name: str) -> float:
     """A number from 0 to infinity, as the largest float that does not exceed it."""
     if isinstance(value, bool) or not isinstance(value, Real) or not value >= 0:  # type: ignore[operator]

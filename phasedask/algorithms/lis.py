@@ -118,7 +118,7 @@ def lis(
     """
     checks.choice(method, "method", ("auto", "pivot"))
     checks.choice(pivots, "pivots", ("rightmost", "random"))
-    seed = checks.whole_number(seed, "seed", least=0) % 2**63
+    seed = checks.seed(seed)
     strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
     values = arrays.comparable(arrays.vector(values, "values"), "values")
     weights = optional_weights(weights)

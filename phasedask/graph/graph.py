@@ -10,6 +10,7 @@ from phasedask.checks import flag
 from phasedask.errors import InputError
 from phasedask.graph import convert
 from phasedask.graph.edges import Edges, from_labels
+from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
 
 
@@ -89,7 +90,7 @@ class Graph:
     def n_edges(self) -> int:
         """The number of distinct edges, loops included."""
         arcs = self._edges.arcs
-        sources = np.repeat(np.arange(self.n_nodes), np.diff(arcs.offsets))
+        sources = sources_of(arcs).astype(np.int64)
         pairs = sources * self.n_nodes + arcs.targets
         pairs = pairs if self.directed else pairs[sources <= arcs.targets]
         pairs.sort()

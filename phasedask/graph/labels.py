@@ -113,8 +113,7 @@ def label_vector(values: Any, name: str) -> Array:
 
     if (missing := pd.isna(array)).any():
         raise arrays.bad_element(name, missing.argmax(), "is missing")
-    # NumPy would turn nanosecond times into plain integers.
-    return np.asarray(pd.Index(array).astype(object) if array.dtype.kind in "Mm" else array, object)
+    return arrays.as_objects(array)
 
 
 def label_codes(values: Any, name: str) -> Array:

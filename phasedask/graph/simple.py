@@ -18,16 +18,18 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
     """They are found once for a `Graph`, and share its arrays if it is simple already."""
     weighted = weighted and edges.arcs.weight_step == 1
     if weighted not in edges.simple:
-        arcs = edges.simple.get(True, edges.arcs)
+        known = edges.simple.get(True)  # with weights, which can be dropped
+        arcs = edges.arcs if known is None else known
         arcs = arcs if weighted else make_arcs(arcs.offsets, arcs.targets, None)
-        is_simple = _rows_are_plain(arcs) and (
-            not edges.directed or _is_symmetric(arcs, secrets.randbits(63))
-        )
-        if not is_simple:
-            # Turning a symmetric graph round sorts its rows, and brings repeats together.
-            arcs = _turned(_turned(arcs, both_ways=True) if edges.directed else arcs)
-        edges.simple[weighted] = arcs
+        edges.simple[weighted] = _simplified(arcs, edges.directed) if known is None else arcs
     return edges.simple[weighted]
+
+
+def _simplified(arcs: Arcs, directed: bool) -> Arcs:
+    if _rows_are_plain(arcs) and (not directed or _is_symmetric(arcs, secrets.randbits(63))):
+        return arcs
+    # Turning a symmetric graph round sorts its rows, and brings repeats together.
+    return _turned(_turned(arcs, both_ways=True) if directed else arcs)
 
 
 def _turned(arcs: Arcs, both_ways: bool = False) -> Arcs:
@@ -62,10 +64,8 @@ def _is_symmetric(arcs: Arcs, secret: int) -> bool:
     rest = 0
     for vertex in range(len(arcs.offsets) - 1):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            target, key = (
-                arcs.targets[unsigned(arc)],
-                scramble(secret, as_bits(weight_of(arcs, arc))),
-            )
+            target = arcs.targets[unsigned(arc)]
+            key = scramble(secret, as_bits(weight_of(arcs, arc)))
             rest ^= scramble(key, min(vertex, target) << 32 | max(vertex, target))
     return rest == 0
 

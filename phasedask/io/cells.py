@@ -82,8 +82,7 @@ def numbers_or_times(table: Table, column: int) -> Array:
 def labels(table: Table, columns: tuple[int, int]) -> list[Array]:
     """Integers if that changes no label's spelling, so that 007 stays apart from 7; else text."""
     for column in columns:
-        if (row := first_true(pc.equal(table.columns[column], ""))) is not None:
-            raise table.error(column, row, "where a vertex is expected")
+        _refuse_empty(table, column, "vertex")
     whole = []
     for column in columns:
         cells = table.columns[column]
@@ -99,10 +98,14 @@ def labels(table: Table, columns: tuple[int, int]) -> list[Array]:
 
 def label_codes(table: Table, column: int) -> Array:
     """A number for each cell, equal where the text is."""
+    _refuse_empty(table, column, "label")
     cells = table.columns[column]
-    if (row := first_true(pc.equal(cells, ""))) is not None:
-        raise table.error(column, row, "where a label is expected")
     return np.asarray(pc.index_in(cells, pc.unique(cells)), np.int64)
+
+
+def _refuse_empty(table: Table, column: int, expected: str) -> None:
+    if (row := first_true(pc.equal(table.columns[column], ""))) is not None:
+        raise table.error(column, row, f"where a {expected} is expected")
 
 
 def _cast(cells: Any, kind: Any) -> Array | None:

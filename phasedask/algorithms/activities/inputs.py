@@ -58,7 +58,7 @@ def _on_one_scale(start: Array, end: Array) -> tuple[Array, Array]:
         pass
     if "O" not in kinds and kinds & set("Mm"):
         raise InputError(f"no one unit holds both start ({start.dtype}) and end ({end.dtype})")
-    both = np.concatenate([_objects(start), _objects(end)])
+    both = np.concatenate([arrays.as_objects(start), arrays.as_objects(end)])
     ranks = arrays.comparable(both, "start and end")
     return ranks[: len(start)], ranks[len(start) :]
 
@@ -72,11 +72,3 @@ def _converted(values: Array, dtype: np.dtype[Any]) -> Array | None:
         largest = max(int(values.max()), -int(values.min()))
         return converted if largest <= arrays.EXACT_INTEGERS else None
     return converted if np.array_equal(converted.astype(values.dtype), values) else None
-
-
-def _objects(values: Array) -> Array:
-    if values.dtype.kind not in "Mm":
-        return values.astype(object)
-    import pandas as pd  # NumPy would turn nanosecond times into plain integers
-
-    return np.asarray(pd.Index(values).astype(object))

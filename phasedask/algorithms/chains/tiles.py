@@ -16,7 +16,7 @@ tile's staircases. Those are short unless the input is nearly sorted.
 import itertools
 import math
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ from phasedask.structures import staircase, wide_maxima
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.csr import group_by_source
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, kernel
 from phasedask.structures.splitters import Splitters, buckets_of, from_sample, sample_of
 from phasedask.structures.staircase import FLAT, Staircase
 from phasedask.structures.totals import extended
@@ -41,14 +41,14 @@ _TILE = 1 << 15  # points, on average
 _SAMPLES_PER_BAND = 64
 
 
-def total_by_tiles(run: Run, count: int, pieces: Iterable[Piece] | None = None) -> int:
+def total_by_tiles(run: Run, count: int) -> int:
     """Give every shard its points' `totals`, and return the largest."""
     plan, seconds = run.plan, count * SECONDS_PER_POINT
     partitions = plan.spread(seconds)
     side = math.ceil(math.sqrt(count / _TILE))
     blocks = max(-(-side // plan.shards), 2 * partitions[0] - 1)
     bands = max(side, 2 * partitions[0] * plan.shards - 1)
-    begin(run, partial(TileShard, blocks), pieces)
+    begin(run, partial(TileShard, blocks), None)
     sample = np.hstack(run.collect(partial(_sample, bands * _SAMPLES_PER_BAND / max(count, 1))))
     run.round(SplitBlocks(from_sample(sample, bands), bands), partitions)
 
@@ -97,7 +97,7 @@ class TileShard:
             places = np.empty((len(keys), 2), np.int32)
             _find_places(keys, by_key, points.strict, places)
             tree, weights = wide_maxima.new_wide_maxima(len(keys)), points.words(positions)
-            _sweep(tree, places, frozen(weights), points.real, totals)
+            _sweep(tree, places, weights, points.real, totals)
             self.totals[positions] = totals
             left = staircase.with_points(left, keys, totals[by_key])
             self.below[block] = staircase.with_points(below, positions, totals)

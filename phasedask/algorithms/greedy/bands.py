@@ -80,8 +80,8 @@ class Reduce(Step[Vertices, None]):
         shard.stage = []
 
     def process(self, shard: Vertices, task: Task) -> int:
-        shard.stage.append(shard.rule.residue(shard, self.band, task.partition, task.partitions))
-        return len(shard.own_part(self.band, task.partition, task.partitions)[0])
+        shard.stage.append(shard.rule.residue(shard, self.band, task))
+        return len(shard.own_part(self.band, task))
 
     def send(self, shard: Vertices) -> Mapping[int, list[Residue]]:
         residues, shard.stage = shard.stage, None

@@ -13,6 +13,7 @@ from phasedask import checks
 from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
+from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
@@ -121,8 +122,8 @@ class FirstFit(Rule):
         return _sweep(sweep, scratch, budget)
 
     @classmethod
-    def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
-        vertices, arcs = shard.own_part(band, part, parts)
+    def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
+        vertices, arcs = shard.rows_to_reduce(band, task)
         pairs, cells = np.empty((arcs, 2), np.int32), np.empty(len(vertices), np.int32)
         taken = cls(shard.graph.arcs, shard.cells).scratch()
         count = _reduce(shard.graph.arcs, shard.cells, taken, band, vertices, pairs, cells)

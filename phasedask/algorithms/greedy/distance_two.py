@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
+from phasedask.engine.program import Task
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import load, store, wait_for
 from phasedask.structures.bits import prefetch, trailing_zeros, unsigned
@@ -30,9 +31,7 @@ class Cliques(NamedTuple):
     arcs: Arcs
     cells: Array
     starts: Array  # of each clique's words; a small one has none
-    words: (
-        Array  # its first word with a free colour, whether it has colours past its bits, and those
-    )
+    words: Array  # its first word with a free colour, whether any lie past its bits, and the bits
 
 
 class FirstFitAtTwo(Rule):
@@ -62,10 +61,11 @@ class FirstFitAtTwo(Rule):
         return _sweep(sweep, self.cliques, self.batch_ends, scratch, budget)
 
     @classmethod
-    def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
+    def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
         """Each clique with a member in the band becomes a hub."""
         arcs, nothing = shard.graph.arcs, np.empty(0, np.int32)
-        first, end = (shard.graph.owned * side // parts for side in (part, part + 1))
+        share = task.share(shard.graph.owned)
+        first, end = share.start, share.stop
         pairs = np.empty((arcs.offsets[end] - arcs.offsets[first] + end - first, 2), np.int32)
         count, hubs = _reduce(arcs, shard.cells, band, first, end, pairs)
         sources, targets = pairs[:count].T.copy()
@@ -130,7 +130,9 @@ def _record_members(cliques: Cliques) -> None:
     """For the colours that a graph starts with."""
     for clique in range(len(cliques.starts) - 1):
         words = _words_of(cliques, clique)
-        for member in row(cliques.arcs, clique)[: len(cliques.cells) if len(words) else 0]:
+        if len(words) == 0:
+            continue
+        for member in row(cliques.arcs, clique):
             if cliques.cells[member] < 0:
                 _record(words, cliques.cells[member] - DECIDED)
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms.greedy.orders import checked_seed
 from phasedask.errors import InputError
 from phasedask.graph.edges import Edges
 from phasedask.graph.labels import Labels, label_vector
@@ -41,7 +40,7 @@ def names_of(one: Array, other: Array) -> Array:
 
 def edge_order(order: Any, seed: Any, edges: Edges) -> tuple[Arcs, EdgeOrder]:
     """The simple graph's arcs, with the weights that the order goes by."""
-    seed = checked_seed(seed)
+    seed = checks.seed(seed)
     if not isinstance(order, str):
         return _from_pairs(order, edges), EdgeOrder(None)
     checks.choice(order, "order", ("random", "natural", "heaviest"))

@@ -11,6 +11,7 @@ import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
+from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.graph.labels import Labels
@@ -124,8 +125,8 @@ class Selection(Rule):
         return _sweep(sweep, self.has_arcs, scratch, budget)
 
     @classmethod
-    def residue(cls, shard: Vertices, band: Band, part: int, parts: int) -> Residue:
-        vertices, arcs = shard.own_part(band, part, parts)
+    def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
+        vertices, arcs = shard.rows_to_reduce(band, task)
         pairs, cells = np.empty((arcs, 2), np.int32), np.empty(len(vertices), np.int32)
         count = _reduce(
             shard.graph.arcs, shard.cells, frozen(shard.turns), band, vertices, pairs, cells

@@ -35,12 +35,8 @@ class Order(NamedTuple):
         return positions
 
 
-def checked_seed(seed: Any) -> int:
-    return checks.whole_number(seed, "seed", least=0) % 2**63
-
-
 def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs) -> Order:
-    count, seed = len(labels), checked_seed(seed)
+    count, seed = len(labels), checks.seed(seed)
     if not isinstance(order, str):
         return _from_labels(order, labels)
     checks.choice(order, "order", ("random", "natural", "largest_first"))

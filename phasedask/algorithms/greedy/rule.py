@@ -8,6 +8,7 @@ import numpy as np
 
 from phasedask.algorithms.greedy.orders import Order, inverse
 from phasedask.algorithms.stages import Staged
+from phasedask.engine.program import Task
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
@@ -53,9 +54,9 @@ class Rule(ABC):
     def __init__(self, arcs: Arcs, cells: Array) -> None:
         self.arcs, self.cells = arcs, cells
 
+    @abstractmethod
     def scratch(self) -> Array:
         """For one thread."""
-        return np.empty(0)
 
     def before_sweep(self) -> None:  # noqa: B027
         """Make what only a sweep needs."""
@@ -66,7 +67,7 @@ class Rule(ABC):
 
     @classmethod
     @abstractmethod
-    def residue(cls, shard: "Vertices", band: Band, part: int, parts: int) -> Residue:
+    def residue(cls, shard: "Vertices", band: Band, task: Task) -> Residue:
         """One thread's part of what the shard has to say about a band."""
 
     def blocking(self, by_turn: Array) -> Arcs:
@@ -123,8 +124,12 @@ class Vertices(Staged):
         first, end = (bisect.bisect_left(self.by_turn, turn, key=self.turns.item) for turn in band)
         return self.by_turn[first:end]
 
-    def own_part(self, band: Band, part: int, parts: int) -> tuple[Array, int]:
-        """Some of the shard's own vertices in a band, and how many arcs they have."""
-        vertices = self.in_band(band)[part::parts]
-        vertices, offsets = np.sort(vertices[vertices < self.graph.owned]), self.graph.arcs.offsets
+    def own_part(self, band: Band, task: Task) -> Array:
+        """One thread's part of the shard's own vertices in a band."""
+        vertices = self.in_band(band)[task.partition :: task.partitions]
+        return vertices[vertices < self.graph.owned]
+
+    def rows_to_reduce(self, band: Band, task: Task) -> tuple[Array, int]:
+        """That part in the order of its rows, and how many arcs they have."""
+        vertices, offsets = np.sort(self.own_part(band, task)), self.graph.arcs.offsets
         return vertices, int((offsets[vertices + 1] - offsets[vertices]).sum())

@@ -80,7 +80,7 @@ def keys_of(times: Array, places: list[Array], speed: Fraction) -> list[Array]:
     if all(own is not None for own in exact):
         reach, *axes = _on_exact_scale([own for own in exact if own is not None], speed)
     else:
-        reach, *axes = _on_fine_grid([times, *places], speed)
+        reach, *axes = _on_fine_grid(list(map(_from_origin, (times, *places), exact)), speed)
     keys = [] if len(axes) == 1 else [reach]
     for signs in itertools.product((np.add, np.subtract), repeat=len(axes)):
         key = signs[0](reach, axes[0])
@@ -142,9 +142,8 @@ def _on_exact_scale(terms: list[_Exact], speed: Fraction) -> list[Array]:
     return scaled
 
 
-def _on_fine_grid(terms: list[Array], speed: Fraction) -> list[Array]:
+def _on_fine_grid(floats: list[Array], speed: Fraction) -> list[Array]:
     """Rounded once, so that the keys are exact sums and reaching stays transitive."""
-    floats = [_from_origin(values) for values in terms]
     with np.errstate(over="ignore", invalid="ignore"):
         floats[0] = floats[0] * float(min(speed, Fraction(np.finfo(float).max)))
     largest = max(float(np.abs(values).max()) for values in floats)
@@ -154,9 +153,9 @@ def _on_fine_grid(terms: list[Array], speed: Fraction) -> list[Array]:
     return [np.rint(np.ldexp(values, shift)).astype(np.int64) for values in floats]
 
 
-def _from_origin(values: Array) -> Array:
+def _from_origin(values: Array, exact: _Exact | None) -> Array:
     """Floats, moved near 0 if they lie far from it, where they would waste the grid's bits."""
-    if values.dtype.kind != "f" and (exact := _as_exact(values)) is not None:
+    if values.dtype.kind != "f" and exact is not None:
         counts = exact.counts - exact.counts.min()
         if counts.dtype == object:
             return np.array([_to_float(count * exact.unit) for count in counts])
