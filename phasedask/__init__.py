@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
+    from phasedask import blocks
     from phasedask.algorithms.activities import Schedule, select_activities
+    from phasedask.algorithms.custom import FrontierProgram, PivotProgram, run
+    from phasedask.algorithms.dag import run_dag
+    from phasedask.algorithms.evaluation import Evaluation
     from phasedask.algorithms.greedy.coloring import Coloring, greedy_coloring
     from phasedask.algorithms.greedy.independent_set import IndependentSet, maximal_independent_set
     from phasedask.algorithms.greedy.matching import Matching, maximal_matching
@@ -15,6 +19,11 @@ if TYPE_CHECKING:
     from phasedask.algorithms.lis import Subsequence, lis
     from phasedask.algorithms.moles import MoleHits, whac_a_mole
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
+    from phasedask.algorithms.permutation import Permutation, random_permutation
+    from phasedask.algorithms.trees import ContractedTree, ListRanks, contract_tree, list_rank
+    from phasedask.engine.plan import Plan
+    from phasedask.engine.program import Program, Size, Slice, Step, Task
+    from phasedask.engine.run import Run
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
     from phasedask.graph.graph import Graph
@@ -25,27 +34,46 @@ __version__ = "0.1.0"
 __all__ = [
     "ClusterError",
     "Coloring",
+    "ContractedTree",
+    "Evaluation",
+    "FrontierProgram",
     "Graph",
     "HuffmanCode",
     "IndependentSet",
     "InputError",
     "InputNotice",
+    "ListRanks",
     "Matching",
     "MoleHits",
     "Packing",
+    "Permutation",
     "PhaseDaskError",
+    "PivotProgram",
+    "Plan",
+    "Program",
+    "Run",
     "Runner",
     "Schedule",
     "ShortestPaths",
+    "Size",
+    "Slice",
+    "Step",
     "Subsequence",
+    "Task",
     "Trace",
+    "blocks",
+    "contract_tree",
     "greedy_coloring",
     "huffman",
     "knapsack",
     "lis",
+    "list_rank",
     "maximal_independent_set",
     "maximal_matching",
+    "random_permutation",
     "read_graph",
+    "run",
+    "run_dag",
     "select_activities",
     "shortest_paths",
     "whac_a_mole",
@@ -54,24 +82,42 @@ __all__ = [
 # Dask and numba take most of a second to import, so each name loads on first use.
 _HOMES = {
     "Coloring": "algorithms.greedy.coloring",
+    "ContractedTree": "algorithms.trees",
+    "Evaluation": "algorithms.evaluation",
+    "FrontierProgram": "algorithms.custom",
     "Graph": "graph.graph",
     "HuffmanCode": "algorithms.huffman",
     "IndependentSet": "algorithms.greedy.independent_set",
+    "ListRanks": "algorithms.trees",
     "Matching": "algorithms.greedy.matching",
     "MoleHits": "algorithms.moles",
     "Packing": "algorithms.knapsack",
+    "Permutation": "algorithms.permutation",
+    "PivotProgram": "algorithms.custom",
+    "Plan": "engine.plan",
+    "Program": "engine.program",
+    "Run": "engine.run",
     "Runner": "engine.runner",
     "Schedule": "algorithms.activities",
     "ShortestPaths": "algorithms.paths",
+    "Size": "engine.program",
+    "Slice": "engine.program",
+    "Step": "engine.program",
     "Subsequence": "algorithms.lis",
+    "Task": "engine.program",
     "Trace": "engine.trace",
+    "contract_tree": "algorithms.trees",
     "greedy_coloring": "algorithms.greedy.coloring",
     "huffman": "algorithms.huffman",
     "knapsack": "algorithms.knapsack",
     "lis": "algorithms.lis",
+    "list_rank": "algorithms.trees",
     "maximal_independent_set": "algorithms.greedy.independent_set",
     "maximal_matching": "algorithms.greedy.matching",
+    "random_permutation": "algorithms.permutation",
     "read_graph": "io.graphs",
+    "run": "algorithms.custom",
+    "run_dag": "algorithms.dag",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
     "whac_a_mole": "algorithms.moles",
@@ -80,6 +126,8 @@ _HOMES = {
 if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name
 
     def __getattr__(name: str) -> Any:
+        if name == "blocks":
+            return import_module("phasedask.blocks")
         if name not in _HOMES:
             raise AttributeError(f"module 'phasedask' has no attribute {name!r}")
         value = globals()[name] = getattr(import_module(f"phasedask.{_HOMES[name]}"), name)

@@ -24,7 +24,7 @@ def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
 
     It holds Python objects if no NumPy type can hold the values. It may share memory with `values`.
     """
-    array = _as_array(values, name)
+    array = as_array(values, name)
     if array.ndim != 1:
         found = f"shape {array.shape}" if array.ndim else type(values).__name__
         raise InputError(f"{name} must be a one-dimensional sequence, not {found}")
@@ -136,7 +136,7 @@ def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return np.concatenate(parts) if len(parts) > 1 else np.require(parts[0], None, "W")
 
 
-def _as_array(values: Any, name: str) -> NDArray[Any]:
+def as_array(values: Any, name: str) -> NDArray[Any]:
     refuse_masked(values, name)
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         return np.asarray(values.to_numpy(f"datetime64[{values.dtype.unit}]"))  # as UTC

@@ -18,6 +18,13 @@ class InputError(PhaseDaskError, ValueError):
         super().__init__(message)
         self.position = position
 
+    def moved(self, by: int) -> "InputError":
+        """The same error, for a sequence that has `by` more elements in front."""
+        if self.position is None:
+            return self
+        position = self.position + by
+        return InputError(str(self).replace(f"[{self.position}]", f"[{position}]", 1), position)
+
 
 class ClusterError(PhaseDaskError):
     """A run cannot go on with the workers that it has."""

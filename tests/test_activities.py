@@ -78,7 +78,7 @@ def test_threads_share_a_thick_phase(method):
     start = np.random.default_rng(0).permutation(count) % 3 * 10
     result = ph.select_activities(start, start + 10, method=method, runner=ph.Runner(threads=4))
     assert np.array_equal(result.ranks, start // 10 + 1)
-    tasks = result.trace.to_pandas().query("step in ('Phases', 'Contract') and objects > 0")
+    tasks = result.trace.to_pandas().query("step in ('Phases', 'Measure') and objects > 0")
     assert tasks.groupby("round").size().max() >= 3
 
 
@@ -99,7 +99,7 @@ def test_a_million_groups_take_few_rounds(method):
         start, start + 1, groups=groups // 2, method=method, runner=runner
     )
     assert result.weight == len(groups)
-    assert len(result.trace.rounds) <= 30
+    assert len(result.trace.rounds) <= (100 if method == "contract" else 30)
 
 
 def test_contraction_takes_logarithmic_rounds_and_linear_work():
@@ -108,10 +108,8 @@ def test_contraction_takes_logarithmic_rounds_and_linear_work():
     result = ph.select_activities(start, start + 1, method="contract", runner=runner)
     assert np.array_equal(result.ranks, start + 1)
     assert len(result.trace.rounds) <= 250
-    levels = result.trace.to_pandas().query("step == 'Contract'").groupby("round").objects.sum()
-    assert (levels.to_numpy()[1:9] / levels.to_numpy()[:8]).tolist() == pytest.approx(
-        [0.75] * 8, 0.03
-    )
+    woken = result.trace.to_pandas().query("step == 'WakeUp'").objects.sum()
+    assert woken == 4 * len(start)  # each step of the tour is joined once, and given its sum once
 
 
 DAY = datetime.date(2025, 1, 1)

@@ -15,6 +15,7 @@ from phasedask.engine import shards
 from phasedask.engine.place import ThisProcess
 from phasedask.engine.plan import Resources, make_plan
 from phasedask.engine.program import Size
+from phasedask.engine.remote import Parcel
 from phasedask.engine.runner import execute
 
 
@@ -62,7 +63,7 @@ def test_the_scheduler_forgets_finished_rounds(client):
     known = []
     ring = Ring(rounds=40, after_round=lambda run: known.append(tasks_on(client)))
     execute(ring, ph.Runner(client, shards=2, threads=1))
-    assert min(known[-10:]) <= 5
+    assert min(known[-10:]) <= 5 + 2  # one round, and the loads that are its lease
     assert eventually(lambda: tasks_on(client) == 0)
 
 
@@ -96,9 +97,9 @@ def test_runs_can_share_a_place(three_shards):
 class TestTickets:
     @pytest.fixture
     def ticket(self, request):
-        post = ThisProcess().begin(make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True))
-        ticket = shards.Ticket(request.node.name, 0, 0, post)
-        shards.load(ticket, RingShard, shards.Parcel((0, 1, Mishap())))
+        post = ThisProcess().begin(make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), [])
+        ticket = shards.Ticket(request.node.name, 0, 0, post, [0])
+        shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
         yield ticket
         shards.close(ticket.run)
 
@@ -111,7 +112,7 @@ class TestTickets:
     def test_a_load_after_its_run_closed_leaves_nothing(self, ticket):
         shards.close(ticket.run)
         with pytest.raises(shards.ShardLost):
-            shards.load(ticket, RingShard, shards.Parcel((0, 1, Mishap())))
+            shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
         assert shards.held() == 0
 
 
@@ -121,7 +122,7 @@ class TestTickets:
         (Size(100, 0.001, 10**3), None, 1),
         (Size(10**8, 1, 10**3), None, 4),
         (Size(10**9, 100, 10**3), None, 8),
-        (Size(100, 0.001, 14 * 10**8), None, 3),
+        (Size(100, 0.001, 28 * 10**8), None, 3),
         (Size(100, 0.001, 10**3), 20, 20),
         (Size(2, 0.001, 10**3), 20, 2),
         (Size(0, 0, 0), 20, 1),
@@ -134,7 +135,7 @@ def test_the_plan_uses_the_shards_that_the_input_pays_for(size, asked, expected)
 
 def test_a_small_input_is_one_task():
     trace = ph.lis(range(100), runner=ph.Runner(threads=8)).trace
-    assert trace.to_pandas().kind.tolist() == ["load", "process", "reconcile", "collect"]
+    assert trace.to_pandas().kind.tolist() == ["load", "process", "reconcile", "collect", "collect"]
 
 
 def test_the_active_client_is_the_default(client):

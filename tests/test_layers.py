@@ -10,6 +10,7 @@ LAYERS = [
     "__main__",
     "cli",
     "__init__",
+    "blocks",
     "io",
     "algorithms",
     "graph",

@@ -11,6 +11,7 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
     ("script", "last_row"),
     [
         ("speed", "| match-tas |"),
+        ("dags", "| chain, Python |"),
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
     ],

@@ -1,4 +1,4 @@
-"""The shared sort, delivery and contraction, as programs of their own."""
+"""The shared sort and delivery, as programs of their own."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,18 +11,11 @@ from hypothesis.extra.numpy import arrays
 from strategies import runners
 
 import phasedask as ph
-from phasedask.algorithms.stages import Staged
-from phasedask.algorithms.stages.contraction import find_depths
+from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import Addressed, deliver
 from phasedask.algorithms.stages.sorting import Rows, sort
 from phasedask.engine.program import Size
 from phasedask.engine.runner import execute
-
-
-class Columns(Staged):
-    def __init__(self, piece):
-        index, self.first, self.columns = piece
-        super().__init__(index)
 
 
 @dataclass
@@ -37,8 +30,7 @@ class OnColumns:
 
     def drive(self, run):
         bounds = run.plan.bounds(len(self.columns[0]))
-        parts = enumerate(pairwise(bounds))
-        run.load(Columns, ((s, a, [own[a:b] for own in self.columns]) for s, (a, b) in parts))
+        run.load(Columns, run.split(*self.columns))
         return self.stage(run, np.array(bounds))
 
 
@@ -104,18 +96,3 @@ def test_deliver(order, runner):
     positions = np.array(order, np.int32)
     home = execute(OnColumns([positions, positions / 2], stage), runner)
     assert home.tolist() == [position / 2 for position in range(len(order))]
-
-
-@given(st.integers(0, 300), st.sampled_from([1, 3, 300]), st.integers(0, 2**32), runners)
-def test_depths_of_any_forest(count, reach, seed, runner):
-    rng = np.random.default_rng(seed)
-    names, parents, depths = rng.permutation(count), np.full(count, -1), np.zeros(count, int)
-    for born, node in enumerate(names):
-        if born and rng.random() > 0.01:
-            parents[node] = names[rng.integers(max(born - reach, 0), born)]
-            depths[node] = depths[parents[node]] + 1
-
-    def stage(run, bounds):
-        return find_depths(run, bounds, lambda shard: shard.columns[0], lambda shard, own: own)
-
-    assert np.concatenate(execute(OnColumns([parents], stage), runner)).tolist() == depths.tolist()

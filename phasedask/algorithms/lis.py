@@ -6,12 +6,14 @@ objects that are both earlier and smaller, so this is the plainest of the proble
 
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from phasedask import arrays, checks
+from phasedask.algorithms import inputs
 from phasedask.algorithms.chains import piles, tiles, walk
 from phasedask.algorithms.chains.pivots import size_by_pivots, total_by_pivots
-from phasedask.algorithms.chains.points import Points
+from phasedask.algorithms.chains.points import Given
+from phasedask.algorithms.result import Chosen, Result, Table
 from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
@@ -19,15 +21,12 @@ from phasedask.engine.runner import Runner, execute
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 __all__ = ["Subsequence", "lis"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Subsequence:
-    """The result of `lis`.
+class Subsequence(Result):
+    """The result of `lis`. Its table has the columns `rank` and `selected`.
 
     Attributes
     ----------
@@ -52,12 +51,9 @@ class Subsequence:
         """The number of elements in the subsequence."""
         return len(self.indices)
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each position, with its `rank` and whether it is `selected`."""
-        import pandas as pd
-
-        columns = {"rank": self.ranks, "selected": arrays.mask_of(self.indices, len(self.ranks))}
-        return pd.DataFrame(columns).rename_axis("position")
+    def _table(self) -> Table:
+        columns = {"rank": self.ranks, "selected": Chosen(self.indices)}
+        return Table("position", len(self.ranks), columns)
 
     def __repr__(self) -> str:
         weight = "" if self.weight == self.length else f", weight={self.weight}"
@@ -80,7 +76,7 @@ def lis(
     Parameters
     ----------
     values
-        Real numbers or times: a list, a NumPy array or a pandas Series. They are compared exactly.
+        Real numbers or times: a list, or a NumPy, pandas or Dask vector. They are compared exactly.
     weights
         With these, find the heaviest subsequence. A negative or zero weight is never chosen.
     strict
@@ -120,17 +116,18 @@ def lis(
     checks.choice(pivots, "pivots", ("rightmost", "random"))
     seed = checks.seed(seed)
     strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
-    values = arrays.comparable(arrays.vector(values, "values"), "values")
-    weights = optional_weights(weights)
+    values = inputs.column(values, "values", runner)
+    values = values if inputs.is_spread(values) else arrays.comparable(values, "values")
+    weights = optional_weights(weights, runner)
     arrays.common_length(values=values, weights=weights)
-    points = Points(values, weights, strict, decreasing)
+    points = Given(values, weights, strict, decreasing)
     random_seed = seed if pivots == "random" else None
     return execute(LisProgram(points, method == "pivot", random_seed), runner)
 
 
 @dataclass(frozen=True)
 class LisProgram:
-    points: Points
+    points: Given
     by_pivots: bool
     random_seed: int | None
 
@@ -140,7 +137,7 @@ class LisProgram:
 
     @property
     def size(self) -> Size:
-        count = len(self.points)
+        count = len(self.points.values)
         if self.by_pivots:
             return size_by_pivots(count, self.random_seed is not None)
         if self.points.weights is None:
@@ -148,15 +145,15 @@ class LisProgram:
         return Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 60)
 
     def drive(self, run: Run) -> Subsequence:
-        count, weights, pieces = len(self.points), self.points.weights, self.points.pieces(run.plan)
+        count, weights = len(self.points.values), self.points.weights
         if self.by_pivots and weights is None:
-            run.trace.phases = total_by_pivots(run, count, pieces, self.random_seed)
+            run.trace.phases = total_by_pivots(run, count, self.points, self.random_seed)
         else:
-            run.trace.phases = piles.rank_by_piles(run, count, pieces)
+            run.trace.phases = piles.rank_by_piles(run, count, self.points)
+        ranks = run.column(attrgetter("ranks"))
         if weights is None:
-            indices, ranks = walk.longest_chain(run, run.trace.phases, with_ranks=True)
+            indices = walk.longest_chain(run, run.trace.phases)
         else:
-            ranks = arrays.joined(run.collect(attrgetter("ranks")))
             if self.by_pivots:
                 total = total_by_pivots(run, count, random_seed=self.random_seed)
             else:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays
+from phasedask.algorithms.inputs import Column, column
+from phasedask.engine.runner import Runner
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array, frozen
 
@@ -32,31 +34,30 @@ def weight_vector(weights: Any, name: str) -> Array:
     return frozen(values)
 
 
-def optional_weights(weights: Any) -> Array | None:
-    return None if weights is None else weight_vector(weights, "weights")
+def optional_weights(weights: Any, runner: Runner | None) -> Column | None:
+    return None if weights is None else column(weights, "weights", runner, weight_vector)
 
 
-def is_real(weights: Array | None) -> bool:
+def is_real(weights: Column | None) -> bool:
     return weights is not None and weights.dtype.kind == "f"
 
 
-def total_weight(weights: Array | None, indices: Array) -> int | float:
+def total_weight(weights: Column | None, indices: Array) -> int | float:
     """The sum of the chosen weights, added in the order in which they are chosen."""
     if weights is None:
         return len(indices)
     return checked_sum(weights[indices], "weights", indices)
 
 
-def checked_sum(terms: Array, name: str, positions: Array | None = None) -> int | float:
+def checked_sum(terms: Array, name: str, positions: Array | range, start: Any = 0) -> int | float:
     """Of terms that are not negative. Kernels stop a whole sum at INT64_MAX, so that is refused."""
     with np.errstate(over="ignore"):
-        running = np.cumsum(terms)
+        running = np.cumsum(np.concatenate([[start], terms], dtype=terms.dtype) if start else terms)
     if is_real(terms):
         too_large, limit = running == math.inf, "the largest float"
     else:  # the first sum to wrap is negative
         too_large, limit = (running < 0) | (running == INT64_MAX), "2**63 - 2, the limit of int64"
     if too_large.any():
-        first = too_large.argmax()
-        position = first if positions is None else positions[first]
+        position = positions[too_large.argmax() - bool(start)]
         raise arrays.bad_element(name, position, f"takes the total past {limit}")
     return running[-1:].sum().item()

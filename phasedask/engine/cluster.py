@@ -1,180 +1,211 @@
-"""Rounds on a `distributed` cluster: a shard on each worker, messages straight between them."""
+"""Rounds on a `distributed` cluster, as its client sees them.
+
+Dask waits for ever on a task that is pinned to a worker that has left. So nothing here waits for
+the cluster without looking, every half second, whether the run's workers are still there.
+"""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
-from dataclasses import dataclass
-from threading import Event
+import pickle
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import cloudpickle
 import dask
-from dask.delayed import Delayed
-from dask.utils import parse_timedelta
-from distributed import Client, KilledWorker, get_worker
-from distributed.protocol import to_serialize
-from distributed.utils import sync
+from dask.delayed import Delayed, delayed
+from distributed import Client, Future, KilledWorker, futures_of
 
 from phasedask.engine import shards
 from phasedask.engine.plan import Plan, Resources
-from phasedask.engine.shards import Parcel, Post, Report, ShardLost, Ticket
-from phasedask.errors import ClusterError
-from phasedask.structures.jit import messengers
+from phasedask.engine.post import POLL_SECONDS, WorkerPost
+from phasedask.engine.remote import Parcel
+from phasedask.engine.roster import Roster, Workers, timeout
+from phasedask.engine.shards import Post, ShardLost
+from phasedask.errors import ClusterError, InputError
 
-# A task pinned to a worker that has left waits for ever, so a slow round is checked this often.
-_POLL_SECONDS = 0.5
 _CLOSE_SECONDS = 2
+_PAUSE_SECONDS = 2  # in which a worker that has paused may spill, and go on
+_SMALL_PARCEL = 1 << 16  # bytes that travel faster in a task than by themselves
 
 
 class Cluster:
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._available: list[str] = []
+    def __init__(self, client: Client, wait: float | None) -> None:
+        self._client, self._roster = client, Roster(client)
+        self._wait = timeout("connect") if wait is None else wait
+        self._available: Workers = {}
         self._homes: tuple[str, ...] = ()
-        self._futures: list[Any] = []  # of the round under way
+        self._last_well = 0.0
+        self._futures: list[Future[Any]] = []  # of the round under way
+        self._leases: list[Future[Any]] = []
 
     def resources(self) -> Resources:
-        workers = self._running_workers() or self._first_workers()
-        self._available = sorted(workers)
+        workers = self._available = self._roster.await_first(self._wait)
+        self._watch(tuple(workers))
+        self._roster.check_versions(workers, self._call)
+        self._watch(())
         threads = min(worker["nthreads"] for worker in workers.values())
-        memory = min(worker["memory_limit"] or math.inf for worker in workers.values())
-        return Resources(len(workers), threads, memory, round_seconds=0.025)
+        room = min(map(_room_on, workers.values()))
+        return Resources(len(workers), threads, room, round_seconds=0.025, wait=self._wait)
 
-    def begin(self, plan: Plan) -> Post:
-        workers = self._available
-        self._homes = tuple(workers[shard % len(workers)] for shard in range(plan.shards))
-        return _WorkerPost(self._homes)
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
+        keys = [need.key for own in needs for need in own]
+        holders = self._roster.ask("who_has", keys=keys) if keys else {}
+        homes: list[str] = []
+        for own in needs:
+            held = Counter(worker for need in own for worker in holders.get(need.key, ()))
+            choices = (
+                (homes.count(address), -held[address], _tasks_on(worker), address)
+                for address, worker in self._available.items()
+            )
+            homes.append(min(choices)[-1])
+        self._watch(tuple(homes))
+        return WorkerPost(self._homes)
 
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
         return dask.annotate(workers=[self._homes[shard]], allow_other_workers=False, retries=0)
 
-    def ship(self, shard: int, parcel: Parcel) -> Any:
-        with self._watching():
-            home = [self._homes[shard]]
-            self._futures.append(self._client.scatter(parcel, home, hash=False, timeout=5))
+    def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
+        if _pickled_size(parcel) <= _SMALL_PARCEL:
+            return parcel
+        home = None if shard is None else [self._homes[shard]]
+        with self._blaming_losses():
+            self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
         return self._futures[-1]
 
-    def compute(self, tasks: Sequence[Delayed]) -> list[Report]:
-        with self._watching():
-            # Optimising would drop the annotations that pin tasks.
-            futures = self._client.compute(list(tasks), optimize_graph=False)
-            self._futures += futures
-            for future in futures:
-                while not future.done():
-                    try:
-                        future.exception(timeout=_POLL_SECONDS)
-                    except TimeoutError:
-                        self._check_homes()
-            reports = list(self._client.gather(futures))
-        self._release()
-        return reports
+    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
+        with self._blaming_losses():
+            futures = self._finish(tasks)
+            results = list(self._call(self._client.gather, futures))
+        if lease:
+            self._leases += futures
+            del self._futures[len(self._futures) - len(futures) :]
+        _release(self._futures)
+        return results
+
+    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
+        with self._blaming_losses():
+            futures = self._finish(tasks)
+            # A lost result is computed again. Unpinned, that fails at once and does not hang.
+            self._roster.ask("set_restrictions", worker=dict.fromkeys(f.key for f in futures))
+            self._check_homes()
+        self._futures = []
+        return [delayed(future) for future in futures]
+
+    def holds(self, kept: Sequence[Delayed]) -> bool:
+        futures = futures_of(list(kept))
+        if len(futures) < len(kept) or any(own.client is not self._client for own in futures):
+            return False
+        workers = self._roster.workers()
+        holders = self._roster.ask("who_has", keys=[future.key for future in futures])
+        alive = {address for address, worker in workers.items() if worker["status"] != "silent"}
+        return all(alive.intersection(own) for own in holders.values())
 
     def close(self, run: str) -> None:
-        self._release()
-        # What is gone holds no shard, and a worker that is only slow gets the call all the same.
+        _release(self._futures)
+        _release(self._leases)
+        homes, self._homes = self._homes, ()
+        # This is only for promptness. A worker that misses it sees that the leases have gone.
         with contextlib.suppress(OSError, ClusterError):
-            homes = list(self._workers().keys() & self._homes)
+            there = [home for home in self._roster.workers() if home in homes]
 
             async def free() -> None:
-                await self._client.run(shards.close, run, workers=homes, on_error="ignore")
+                await self._client.run(shards.close, run, workers=there, on_error="ignore")
 
-            self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
+            if there:
+                self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
-    def _release(self) -> None:
-        """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""
-        while self._futures:
-            self._futures.pop().release()
+    def _finish(self, tasks: Sequence[Delayed]) -> list[Future[Any]]:
+        if not self._available:
+            self.resources()
+        # Optimising would drop the annotations that pin tasks.
+        futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
+        self._futures += futures
+        for future in futures:
+            while not future.done():
+                try:
+                    future.exception(timeout=POLL_SECONDS)
+                except TimeoutError:
+                    self._check_homes()
+            if future.status == "cancelled":
+                future.result()
+            if future.status == "error":  # `result` would raise it inside a coroutine
+                raise future.exception().with_traceback(future.traceback())
+        return futures
+
+    def _call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call a method of the client, and give up if a worker of the run is lost meanwhile."""
+
+        async def run() -> Any:
+            return await method(*arguments, **options)
+
+        loop: Any = self._client.loop
+        called = asyncio.run_coroutine_threadsafe(run(), loop.asyncio_loop)
+        try:
+            while not concurrent.futures.wait([called], POLL_SECONDS).done:
+                self._check_homes()
+            return called.result()
+        finally:
+            called.cancel()
 
     @contextlib.contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _blaming_losses(self) -> Iterator[None]:
         """Tell the loss of a worker from an error in the program, which passes as it is."""
         try:
             yield
-        except (KilledWorker, CancelledError) as error:
+        except (KilledWorker, concurrent.futures.CancelledError) as error:
             self._check_homes()
-            raise ShardLost(f"a task was lost ({error!r})") from error
+            raise ShardLost(f"a task or its input was lost ({error!r})") from error
+        except ClusterError:
+            raise
         except Exception:
             self._check_homes()
             raise
 
+    def _watch(self, homes: tuple[str, ...]) -> None:
+        self._homes, self._last_well = homes, math.inf
+
     def _check_homes(self) -> None:
-        running = self._running_workers()
+        if not self._homes:
+            self._roster.await_first(self._wait)
+        workers, paused = self._roster.workers(), None
         for home in self._homes:
-            if home not in running:
-                raise ShardLost(f"worker {home} has left or paused")
-
-    def _workers(self) -> dict[str, Any]:
-        scheduler = self._client.scheduler
-        if self._client.status != "running" or scheduler is None:
-            raise ClusterError(f"the Dask client is {self._client.status}")
-        try:
-            # `scheduler_info` would answer from its cache if the scheduler were lost.
-            identity = self._client.sync(scheduler.identity, n_workers=-1)
-        except OSError as error:
-            raise ClusterError(f"the scheduler cannot be reached: {error}") from error
-        return dict(identity["workers"])
-
-    def _running_workers(self) -> dict[str, Any]:
-        return {key: info for key, info in self._workers().items() if info["status"] == "running"}
-
-    def _first_workers(self) -> dict[str, Any]:
-        seconds = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
-        with contextlib.suppress(TimeoutError):
-            self._client.wait_for_workers(1, timeout=seconds)
-        if workers := self._running_workers():
-            return workers
-        raise ClusterError(f"the cluster has no running worker after {seconds:g} s")
+            status = workers[home]["status"] if home in workers else "gone"
+            if status == "paused":
+                paused = home
+            elif status != "running":
+                raise ShardLost(f"worker {home} is {status.replace('_', ' ')}")
+        now = time.monotonic()
+        self._last_well = min(self._last_well, now) if paused else math.inf
+        if now - self._last_well > _PAUSE_SECONDS:
+            raise ShardLost(f"worker {paused} has paused, as one does that is short of memory")
 
 
-@dataclass(frozen=True)
-class _WorkerPost:
-    homes: tuple[str, ...]
-
-    def worker(self) -> str:
-        return get_worker().address
-
-    def open(self) -> None:
-        get_worker().handlers["phasedask_receive"] = _receive
-        messengers.add(_tell_clients)
-
-    def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:
-        worker = get_worker()
-
-        async def push(receiver: int, message: Any) -> None:
-            address = [ticket.run, ticket.round, ticket.shard, int(receiver)]
-            if self.homes[receiver] == worker.address:
-                _receive(address, Parcel(message))
-            else:
-                await worker.rpc(self.homes[receiver]).phasedask_receive(
-                    address=address, parcel=to_serialize(Parcel(message))
-                )
-
-        async def push_all() -> None:
-            # Calling a dead worker takes long to fail, and would hold up the next attempt.
-            pushes = asyncio.gather(*(push(*item) for item in messages.items()))
-            while not pushes.done():
-                await asyncio.wait([pushes], timeout=_POLL_SECONDS)
-                if cancelled.is_set() and pushes.cancel():
-                    await asyncio.gather(pushes, return_exceptions=True)
-                    raise ShardLost("the run was closed")
-            pushes.result()
-
-        try:
-            sync(worker.loop, push_all)
-        except OSError as error:
-            raise ShardLost(f"a message from {worker.address} was not delivered") from error
+def _release(futures: list[Future[Any]]) -> None:
+    """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""
+    while futures:
+        futures.pop().release()
 
 
-def _tell_clients(message: str) -> bool:
-    """Print on the clients' standard error, since few people watch a worker's."""
+def _tasks_on(worker: dict[str, Any]) -> int:
+    return int(worker["metrics"].get("task_counts", {}).get("executing", 0))
+
+
+def _room_on(worker: dict[str, Any]) -> float:
+    """What can be added to a worker before it pauses, if Dask spills all that it can."""
+    metrics, pause = worker["metrics"], dask.config.get("distributed.worker.memory.pause") or 0.8
+    spillable = metrics.get("managed_bytes", 0) - metrics.get("spilled_bytes", {}).get("memory", 0)
+    fixed = max(metrics.get("memory", 0) - spillable, 0)
+    return float(max((worker["memory_limit"] or math.inf) * pause - fixed, 1))
+
+
+def _pickled_size(parcel: Parcel) -> int:
+    buffers: list[pickle.PickleBuffer] = []
     try:
-        get_worker().log_event("print", {"args": (message,), "file": 2, "flush": True})
-    except ValueError:  # this thread is not a worker's
-        return False
-    return True
-
-
-def _receive(address: Sequence[Any], parcel: Parcel) -> None:
-    run, round_, sender, receiver = address
-    shards.receive(run, round_, sender, receiver, parcel.content)
+        size = len(cloudpickle.dumps(parcel, protocol=5, buffer_callback=buffers.append))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"the input cannot be sent to the workers: {error}") from error
+    return size + sum(memoryview(buffer).nbytes for buffer in buffers)

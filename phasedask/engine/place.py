@@ -1,5 +1,6 @@
 """Where rounds run: what the engine needs of a place, and the place that is this process."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from threading import Event
@@ -7,28 +8,39 @@ from typing import Any, Protocol
 
 import dask.threaded
 import psutil
-from dask.delayed import Delayed
+from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
 from phasedask.engine import shards
 from phasedask.engine.plan import Plan, Resources
-from phasedask.engine.shards import Parcel, Post, Report, Ticket
+from phasedask.engine.remote import Parcel
+from phasedask.engine.shards import Post, Ticket
+from phasedask.errors import InputError
+
+_MEMORY_SHARE = 0.8  # of the machine's
 
 
 class Place(Protocol):
     def resources(self) -> Resources: ...
 
-    def begin(self, plan: Plan) -> Post:
-        """Give each shard of an attempt a worker."""
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
+        """Give each shard of an attempt a worker, if possible one that holds what it needs."""
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
         """Tasks that are made in this context run on the shard's worker."""
 
-    def ship(self, shard: int, parcel: Parcel) -> Any:
-        """Something that gives the parcel to a task on the shard's worker."""
+    def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
+        """Something that gives the parcel to a task of the next `compute`."""
 
-    def compute(self, tasks: Sequence[Delayed]) -> list[Report]: ...
+    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
+        """With `lease`, the shards are freed if the cluster forgets these tasks before `close`."""
+
+    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
+        """Run these tasks, and leave each result where it is for as long as its handle lives."""
+
+    def holds(self, kept: Sequence[Delayed]) -> bool:
+        """Whether these results were kept here, and none has been lost."""
 
     def close(self, run: str) -> None: ...
 
@@ -36,34 +48,60 @@ class Place(Protocol):
 class ThisProcess:
     """Dask's threaded scheduler. Nothing is copied."""
 
-    def resources(self) -> Resources:
-        return Resources(1, CPU_COUNT, psutil.virtual_memory().total, round_seconds=0.001)
+    _threads = CPU_COUNT
 
-    def begin(self, plan: Plan) -> Post:
+    def resources(self) -> Resources:
+        memory = psutil.virtual_memory().total * _MEMORY_SHARE
+        return Resources(1, CPU_COUNT, memory, round_seconds=0.001)
+
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
         self._threads = max(plan.threads, min(plan.shards * plan.threads, CPU_COUNT))
         return _LocalPost()
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
         return nullcontext()
 
-    def ship(self, shard: int, parcel: Parcel) -> Any:
+    def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         return parcel
 
-    def compute(self, tasks: Sequence[Delayed]) -> list[Report]:
+    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
-        graph = HighLevelGraph.merge(*(task.dask for task in tasks)).to_dict()
+        graph = _graph_of(tasks)
+        if _has_futures(graph):
+            raise InputError("the input lies on a Dask cluster; pass runner=Runner(client)")
         keys = [task.key for task in tasks]
         return list(dask.threaded.get(graph, keys, num_workers=self._threads))
 
+    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
+        return [delayed(Parcel(value).open, pure=False)() for value in self.compute(tasks)]
+
+    def holds(self, kept: Sequence[Delayed]) -> bool:
+        return not _has_futures(_graph_of(kept))
+
     def close(self, run: str) -> None:
         shards.close(run)
+
+
+def _graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:
+    graphs = [
+        task.dask
+        if isinstance(task.dask, HighLevelGraph)
+        else HighLevelGraph.from_collections(str(task.key), task.dask)
+        for task in tasks
+    ]
+    return HighLevelGraph.merge(*graphs).to_dict()
+
+
+def _has_futures(graph: Mapping[Any, Any]) -> bool:
+    future = getattr(sys.modules.get("distributed"), "Future", ())
+    return any(isinstance(node, future) for node in graph.values())
 
 
 class _LocalPost:
     def worker(self) -> str:
         return "local"
 
-    def open(self) -> None:
+    def open(self, run: str) -> None:
         pass
 
     def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:

@@ -3,13 +3,15 @@
 import math
 import sys
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from phasedask.engine.program import Size
+from phasedask.errors import ClusterError
+
+if TYPE_CHECKING:
+    from phasedask.engine.program import Size
 
 ROUNDS_PER_SHARD = 10  # a shard has to bring the work of this many empty rounds
 _SECONDS_PER_PARTITION = 0.002  # less would hardly pay for starting a task
-_MEMORY_SHARE = 0.5  # of a worker's limit; shards cannot spill, and messages need room too
 
 
 class Resources(NamedTuple):
@@ -17,8 +19,13 @@ class Resources(NamedTuple):
 
     workers: int
     threads: int  # of each worker
-    memory: float  # bytes of each worker
+    memory: float  # bytes that each worker can give to shards
     round_seconds: float  # what an empty round costs there
+    wait: float = 0  # seconds in which more of them may yet come
+
+
+class TooLarge(ClusterError):
+    """The shards would not fit. They cannot spill, so their workers would pause for ever."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,11 @@ class Plan:
         """The least work that a shard should do between two exchanges."""
         return 4 * self.round_seconds
 
+    @property
+    def may_gather(self) -> bool:
+        """Whether the run may move what is unfinished to one shard."""
+        return self.shards > 1 and self.fuse and not self.fixed
+
     def partitions(self, seconds: float) -> int:
         """How many tasks should share this much work on one shard."""
         if self.fixed:
@@ -77,24 +89,33 @@ class Plan:
 
 
 def make_plan(
-    size: Size, resources: Resources, shards: int | None, threads: int | None, fuse: bool
+    size: "Size", resources: Resources, shards: int | None, threads: int | None, fuse: bool
 ) -> Plan:
-    shard_bytes = resources.memory * _MEMORY_SHARE
-    work = f"about {size.seconds:.2g} s of work"
+    shard_bytes = resources.memory
+    work = f"about {size.seconds:.2g} s of work" if size.seconds < math.inf else "unknown work"
+    for_memory = min(math.ceil(size.nbytes / shard_bytes), resources.workers)
     if shards is not None:
         count, reason = shards, f"shards={shards} was asked for"
+    elif size.shards is not None and size.shards >= for_memory:
+        count, reason = size.shards, f"the input is kept in {size.shards} shards"
     elif resources.workers == 1:
         count, reason = 1, f"{work} on one worker, whose threads share one shard"
     else:
         count = _parts(size.seconds, ROUNDS_PER_SHARD * resources.round_seconds, resources.workers)
         reason = f"{work} pays for {count} of {resources.workers} workers"
-        for_memory = min(math.ceil(size.nbytes / shard_bytes), resources.workers)
         if for_memory > count:
             count = for_memory
             reason = f"{size.nbytes / 1e6:,.0f} MB need {count} of {resources.workers} workers"
     count = max(1, min(count, size.objects))
+    sharing = math.ceil(count / resources.workers)  # the most shards on one worker
+    if (needed := size.nbytes * sharing / count) > shard_bytes and not size.can_shrink:
+        raise TooLarge(
+            f"the run needs about {size.nbytes / 1e6:,.0f} MB of memory, {needed / 1e6:,.0f} MB "
+            f"on each of {min(count, resources.workers)} workers, but a worker has room for "
+            f"{shard_bytes / 1e6:,.0f} MB and there are {resources.workers}"
+        )
     if threads is None:
-        threads = max(1, resources.threads // math.ceil(count / resources.workers))
+        threads = max(1, resources.threads // sharing)
     fixed = shards is not None
     total_bytes = shard_bytes * min(count, resources.workers)
     return Plan(
@@ -103,4 +124,4 @@ def make_plan(
 
 
 def _parts(seconds: float, seconds_each: float, most: int) -> int:
-    return max(1, min(int(seconds / seconds_each), most))
+    return max(1, int(min(seconds / seconds_each, most)))

@@ -12,11 +12,12 @@ A shard is any object. It never leaves its worker, and only `process` runs on it
 
 import threading
 import time
-from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar, cast
+
+from phasedask.engine.plan import Plan
 
 if TYPE_CHECKING:
     from phasedask.engine.run import Run
@@ -30,17 +31,47 @@ FUSED_SECONDS = 0.5
 _BLOCK = 1 << 16  # objects whose temporary arrays stay in the cache
 
 
-class Size(NamedTuple):
-    """Rough figures, from which a run is planned."""
+@dataclass(frozen=True)
+class Size:
+    """Rough figures, from which a run is planned.
+
+    Attributes
+    ----------
+    objects
+        A run has no more shards than this.
+    seconds
+        The work on one core.
+    nbytes
+        The most that all shards hold together. A run that cannot fit is refused.
+    shards
+        How many to use unless the runner says, if the input has been cut already.
+    can_shrink
+        Whether the program makes do with `plan.total_bytes`, and so is never refused.
+    """
 
     objects: int
-    seconds: float  # of work on one core
-    nbytes: int  # in all shards together
+    seconds: float
+    nbytes: int = 0
+    _: KW_ONLY
+    shards: int | None = None
+    can_shrink: bool = False
+
+
+class Slice(NamedTuple):
+    """One shard's run of some columns, from position `first`, as `Run.split` cuts them."""
+
+    shard: int
+    first: int
+    columns: tuple[Any, ...]
+    plan: Plan
 
 
 class Program(Protocol[Answer]):
+    """An algorithm that drives its own rounds. Any object with these three members is one."""
+
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """For the trace, the progress bar and Dask's dashboard."""
 
     @property
     def size(self) -> Size: ...
@@ -51,7 +82,17 @@ class Program(Protocol[Answer]):
 
 @dataclass
 class Task:
-    """One partition of one round, as `Step.process` sees it."""
+    """One partition of one round, as `Step.process` sees it.
+
+    Attributes
+    ----------
+    partition, partitions
+        Its number from 0, and how many its shard has in this round.
+    cancelled
+        Set once the run has ended, by an error or by Ctrl-C.
+    counters
+        What is added here is summed into `trace.counters`.
+    """
 
     partition: int
     partitions: int
@@ -77,8 +118,16 @@ class Task:
             yield slice(first, min(first + size, share.stop))
 
 
-class Step(ABC, Generic[Shard, Summary]):
-    """One kind of round. An instance holds that round's parameters, and is sent to the workers."""
+class Step(Generic[Shard, Summary]):
+    """One kind of round. An instance holds that round's parameters, and is sent to the workers.
+
+    A subclass overrides the methods that it needs.
+    """
+
+    @property
+    def name(self) -> str:
+        """The round's name in the trace."""
+        return type(self).__name__
 
     def prepare(self, shard: Shard) -> None:
         """Runs once, before the shard's first partition."""
@@ -97,6 +146,25 @@ class Step(ABC, Generic[Shard, Summary]):
         """
         return {}
 
-    @abstractmethod
     def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> Summary:
         """Take in this round's messages, by sender in order, and report to the program."""
+        return cast(Summary, None)
+
+
+@dataclass(frozen=True)
+class Exchange(Step[Any, Summary]):
+    """The step of `Run.exchange`."""
+
+    outgoing: Callable[[Any], Mapping[int, Any]]
+    incoming: Callable[[Any, Mapping[int, Any]], Summary]
+
+    @property
+    def name(self) -> str:
+        function = getattr(self.outgoing, "func", self.outgoing)  # inside a `partial`
+        return getattr(function, "__name__", "exchange").title().replace("_", "")
+
+    def send(self, shard: Any) -> Mapping[int, Any]:
+        return self.outgoing(shard)
+
+    def reconcile(self, shard: Any, inbox: Mapping[int, Any]) -> Summary:
+        return self.incoming(shard, inbox)

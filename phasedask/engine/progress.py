@@ -21,7 +21,7 @@ class Progress:
         if bar is None:
             bar = self._bar = _new_bar(self._name, share)
         bar.set_postfix_str(f"round {rounds}", refresh=False)
-        bar.update(share - bar.n)
+        bar.update(max(share - bar.n, 0))  # each stage of a program counts from 0
 
     def close(self) -> None:
         if self._bar is not None:

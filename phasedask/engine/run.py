@@ -12,141 +12,207 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from dask.delayed import Delayed, delayed
 
-from phasedask.engine import shards
+from phasedask.arrays import joined, offsets
+from phasedask.engine import remote, shards
+from phasedask.engine.pace import Pace
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Plan
-from phasedask.engine.program import Size, Step, Summary
+from phasedask.engine.program import Exchange, Size, Slice, Step, Summary
 from phasedask.engine.progress import Progress
-from phasedask.engine.shards import Parcel, Ticket
+from phasedask.engine.shards import Post, Report, Ticket
+from phasedask.engine.spread import Spread
 from phasedask.engine.trace import RoundRecord, Trace
+from phasedask.errors import InputError
 
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")
 
-_THIN = 0.1  # a round is thin if one core would make its progress in this share of its time
-_GATHER_AFTER_ROUNDS = 8
-_GATHER_BYTES_PER_SECOND = 3e8  # cutting out, sending and joining together
-
 
 class Run:
-    """What a program drives."""
+    """What a `Program` drives. Each method that touches the shards is one round.
+
+    Attributes
+    ----------
+    plan
+        The shards and threads that this run has.
+    trace
+        The record so far. A program may add `phases`, `counters` and `notes`.
+    """
 
     def __init__(self, name: str, size: Size, plan: Plan, place: Place, progress: Progress) -> None:
         self.plan, self.trace = plan, Trace(name, plan)
-        self._size, self._place, self._progress = size, place, progress
+        self._place, self._progress, self._pace = place, progress, Pace(size, plan)
         self._id = uuid.uuid4().hex
-        self._post = place.begin(plan)
-        self._share_done = self._seconds_lost = 0.0
-        self._thin_rounds = 0
+        self._post: Post | None = None
+        self._has_collections = False
+
+    def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
+        """Cut columns of one length into a run for each shard, equal ones by default.
+
+        A column that is None stays None.
+        """
+        slices, given = [], next(column for column in columns if column is not None)
+        for shard, (first, end) in enumerate(pairwise(bounds or self.plan.bounds(len(given)))):
+            parts = tuple(None if column is None else column[first:end] for column in columns)
+            slices.append(Slice(shard, first, parts, self.plan))
+        return slices
 
     def load(self, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
         """Make each shard as `setup(piece)` on its worker, from one piece of the input each."""
-        began, tasks = time.perf_counter(), []
-        for shard, piece in zip(range(self.plan.shards), pieces, strict=True):
-            shipped = self._place.ship(shard, Parcel(piece))
-            load = partial(shards.load, self._ticket(shard), setup)
-            tasks.append(self._task("load", shard, load, shipped))
-        self._compute("load", tasks, began)
+        began, packed = time.perf_counter(), [remote.pack(piece) for piece in pieces]
+        if len(packed) != self.plan.shards:
+            raise InputError(f"load got {len(packed)} pieces for {self.plan.shards} shards")
+        needs = [[need for part in parts for need in part.needs] for _, parts in packed]
+        self._has_collections |= any(part.is_collection for _, parts in packed for part in parts)
+        self._post = self._post or self._place.begin(self.plan, needs)
+        tasks = []
+        for shard, (parcel, _) in enumerate(packed):
+            shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
+            load = partial(shards.load, self._ticket(shard))
+            tasks.append(self._task("load", shard, load, shipped, *needs[shard]))
+        self._record("load", self._place.compute(tasks, lease=True), began)
 
     def rebuild(self, setup: Callable[[Any], Any]) -> None:
         """Replace each shard by `setup(shard)`, for the next stage of a program."""
         began = time.perf_counter()
-        tasks = [
-            self._task("load", shard, partial(shards.rebuild, self._ticket(shard), setup))
-            for shard in range(self.plan.shards)
-        ]
-        self._compute("load", tasks, began)
+        tasks = self._on_each("load", shards.rebuild, setup, None)
+        self._record("load", self._place.compute(tasks), began)
 
     def round(
-        self, step: Step[Any, Summary], partitions: Mapping[int, int] | None = None
+        self, step: Step[Any, Summary], partitions: Mapping[int, int] | Sequence[int] | int = 1
     ) -> list[Summary]:
         """Run one round, and return the shards' summaries.
 
-        `partitions` names the shards that take part, each with its number of process tasks. One
-        with none only receives. By default every shard takes part with one.
+        `partitions` is the number of process tasks: on every shard, in a list by shard, or in a
+        dictionary of the shards that take part. A shard with none only receives.
         """
-        began = time.perf_counter()
-        if partitions is None:
-            partitions = dict.fromkeys(range(self.plan.shards), 1)
-        processed = []
-        for shard, count in partitions.items():
+        began, counts, processed = time.perf_counter(), self._by_shard(partitions), []
+        present = None if len(counts) == self.plan.shards else tuple(counts)
+        for shard, count in counts.items():
+            ticket = self._ticket(shard, present)
             for partition in range(count):
-                process = partial(shards.process, self._ticket(shard), step, partition, count)
+                process = partial(shards.process, ticket, step, partition, count)
                 processed.append(self._task("process", shard, process, partition=partition))
-        if len(partitions) > 1:
-            processed = [self._task("barrier", min(partitions), shards.barrier, *processed)]
-        tasks = []
-        for shard in partitions:
-            reconcile = partial(shards.reconcile, self._ticket(shard), step)
-            tasks.append(self._task("reconcile", shard, reconcile, *processed))
-        return self._compute(type(step).__name__, tasks, began)
+        if len(counts) > 1:
+            processed = [self._task("barrier", min(counts), shards.barrier, *processed)]
+        tasks = self._on_each("reconcile", shards.reconcile, step, list(counts), *processed)
+        return self._record(step.name, self._place.compute(tasks), began)
+
+    def exchange(
+        self,
+        send: Callable[[Any], Mapping[int, Any]],
+        receive: Callable[[Any, Mapping[int, Any]], Summary],
+    ) -> list[Summary]:
+        """A round that only moves messages, from `send(shard)` to `receive(shard, inbox)`."""
+        return self.round(Exchange(send, receive))
 
     def collect(self, read: Callable[[Any], Part], only: Sequence[int] | None = None) -> list[Part]:
         """Return `read(shard)` for every shard, or for `only` some."""
         began = time.perf_counter()
-        tasks = [
-            self._task("collect", shard, partial(shards.collect, self._ticket(shard), read))
-            for shard in (range(self.plan.shards) if only is None else only)
-        ]
-        return self._compute("collect", tasks, began)
+        tasks = self._on_each("collect", shards.collect, read, only)
+        return self._record("collect", self._place.compute(tasks), began)
 
-    def advance(self, done: float, total: float) -> None:
-        """Say after a round how far the work has come."""
+    def column(self, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Any:
+        """The shards' vectors `read(shard)` as one, which may no longer be changed there.
+
+        It is a NumPy array, or a Dask array left on the workers if the input was a Dask collection.
+        """
+        if not self._has_collections:
+            return joined(self.collect(read, only))
+        return self._keep_column(read, only).as_dask_array()
+
+    def advance(self, done: float, total: float, seconds: float | None = None) -> None:
+        """Say after a round how far the work has come.
+
+        `seconds` is what one core would have needed for the round, if the program measured it.
+        """
         share = min(done / total, 1.0) if total else 1.0
-        gained = max(share - self._share_done, 0) * self._size.seconds
-        took = self.trace.rounds[-1].seconds
-        thin = gained < _THIN * took
-        self._thin_rounds = self._thin_rounds + 1 if thin else 0
-        self._seconds_lost = self._seconds_lost + took if thin else 0.0
-        self._share_done = share
+        self._pace.note(share, seconds, self.trace.rounds[-1].seconds)
         self._progress.update(share, len(self.trace.rounds))
 
-    @property
-    def may_gather(self) -> bool:
-        return self.plan.shards > 1 and self.plan.fuse and not self.plan.fixed
-
     def should_gather(self, nbytes: int) -> bool:
-        """Whether to move the unfinished `nbytes` to shard 0, and finish there.
+        """Whether rounds have been so thin that the unfinished `nbytes` should move to shard 0."""
+        if is_time := self._pace.should_gather(nbytes):
+            self.trace.notes.append(
+                f"rounds stayed thin, so the last {nbytes / 1e6:.3g} MB moved to shard 0 "
+                f"in round {len(self.trace.rounds)}"
+            )
+        return is_time
 
-        We move once a run of thin rounds has lost as much time as moving takes. So we lose at most
-        twice as much as if we had known whether they would go on.
-        """
-        if not self.may_gather or self._thin_rounds < _GATHER_AFTER_ROUNDS:
-            return False
-        room = self.plan.shard_bytes - self._size.nbytes / self.plan.shards
-        if nbytes > min(room, self._seconds_lost * _GATHER_BYTES_PER_SECOND):
-            return False
-        self._thin_rounds, self._seconds_lost = 0, 0.0
-        self.trace.notes.append(
-            f"rounds stayed thin, so the last {nbytes / 1e6:.3g} MB moved to shard 0 "
-            f"in round {len(self.trace.rounds)}"
-        )
-        return True
+    def _keep(
+        self,
+        read: Callable[[Any], Any],
+        describe: Callable[[Any], Part],
+        only: Sequence[int] | None = None,
+    ) -> tuple[list[Delayed], list[Part]]:
+        """Leave `read(shard)` on each worker as a Dask result, and return `describe` of each."""
+        began = time.perf_counter()
+        kept = self._place.keep(self._on_each("collect", shards.keep, (read, describe), only))
+        reports = self._place.compute(self._on_each("report", shards.last_report, None, only))
+        return kept, self._record("collect", reports, began)
 
-    def close(self) -> None:
+    def _keep_column(self, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Spread:
+        chunks, shapes = self._keep(read, _shape_of, only)
+        lengths, dtypes = zip(*shapes, strict=True)
+        return Spread(chunks, offsets(lengths), dtypes[0], "a result", self._place)
+
+    def _close(self) -> None:
+        self._progress.close()
         self._place.close(self._id)
 
-    def _ticket(self, shard: int) -> Ticket:
-        return Ticket(self._id, len(self.trace.rounds), shard, self._post)
+    def _by_shard(self, partitions: Mapping[int, int] | Sequence[int] | int) -> Mapping[int, int]:
+        if isinstance(partitions, Mapping):
+            return partitions
+        if isinstance(partitions, Iterable):
+            return dict(enumerate(partitions))
+        return dict.fromkeys(range(self.plan.shards), partitions)
+
+    def _ticket(self, shard: int, present: Sequence[int] | None = None) -> Ticket:
+        if self._post is None:
+            raise InputError("a program has to load its shards before any other round")
+        if not 0 <= shard < self.plan.shards:
+            raise InputError(f"there is no shard {shard} among {self.plan.shards}")
+        present = present or range(self.plan.shards)
+        return Ticket(self._id, len(self.trace.rounds), shard, self._post, present)
+
+    def _on_each(
+        self,
+        kind: str,
+        body: Callable[..., Any],
+        what: Any,
+        only: Sequence[int] | None,
+        *needs: Any,
+    ) -> list[Delayed]:
+        return [
+            self._task(kind, shard, partial(body, self._ticket(shard), what), *needs)
+            for shard in (range(self.plan.shards) if only is None else only)
+        ]
 
     def _task(
         self, kind: str, shard: int, body: Callable[..., Any], *needs: Any, partition: int = 0
     ) -> Delayed:
         name = f"{self.trace.algorithm}-{kind}-{self._id}"
-        key = name, len(self.trace.rounds), shard, partition
+        key = name, len(self.trace.rounds), int(shard), partition
         with self._place.pinned(shard):
             task: Delayed = delayed(body, name=name)(*needs, dask_key_name=key)
         return task
 
-    def _compute(self, name: str, tasks: Sequence[Delayed], began: float) -> list[Any]:
-        reports, counters = self._place.compute(tasks), self.trace.counters
+    def _record(self, name: str, reports: Sequence[Report], began: float) -> list[Any]:
+        counters = self.trace.counters
         for report in reports:
+            if report.refusal is not None:
+                raise report.refusal
             for counter, amount in report.counters.items():
                 counters[counter] = counters.get(counter, 0) + amount
         records = tuple(task for report in reports for task in report.tasks)
         self.trace.rounds.append(RoundRecord(name, records, time.perf_counter() - began))
         return [report.value for report in reports]
+
+
+def _shape_of(values: Any) -> tuple[int, Any]:
+    return len(values), values.dtype

@@ -1,15 +1,16 @@
 """The user's choice of where and how to run, and the loop of attempts."""
 
 import sys
-from dataclasses import KW_ONLY, dataclass
+import time
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import dask.base
 
-from phasedask.checks import flag, whole_number
+from phasedask.checks import flag, length, whole_number
 from phasedask.engine.place import Place, ThisProcess
-from phasedask.engine.plan import make_plan
-from phasedask.engine.program import Program
+from phasedask.engine.plan import Plan, TooLarge, make_plan
+from phasedask.engine.program import Program, Size
 from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run
 from phasedask.engine.shards import ShardLost
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Answer = TypeVar("Answer")
+
+_STALE_SECONDS = 2  # for which a worker's heartbeats may still show memory that it has freed
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Runner:
         passes a second.
     retries
         How often a run starts again after losing a worker.
+    wait
+        The seconds to wait for a cluster's first worker, or for lost ones that the run cannot do
+        without. By default Dask's `distributed.comm.timeouts.connect`, which is 30.
 
     Examples
     --------
@@ -59,12 +65,15 @@ class Runner:
     fuse: bool = True
     progress: bool | None = None
     retries: int = 2
+    wait: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("shards", "threads"):
             if (count := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(count, name, least=1))
         whole_number(self.retries, "retries", least=0)
+        if self.wait is not None:
+            length(self.wait, "wait")
         flag(self.fuse, "fuse")
         if self.progress is not None:
             flag(self.progress, "progress")
@@ -78,36 +87,59 @@ class Runner:
 
 def execute(program: Program[Answer], runner: Runner | None) -> Answer:
     """Drive a program to its answer, from the start again whenever a worker is lost."""
-    if runner is None:
-        runner = Runner()
-    if not isinstance(runner, Runner):
-        raise InputError(f"runner must be a phasedask.Runner, not {type(runner).__name__}")
-    place, size, restarts = _place_of(runner), program.size, 0
+    runner, restarts = checked_runner(runner), 0
+    place = place_of(runner)
     while True:
-        plan = make_plan(size, place.resources(), runner.shards, runner.threads, runner.fuse)
-        progress = Progress(program.name, runner.progress)
-        run = Run(program.name, size, plan, place, progress)
-        run.trace.restarts = restarts
         try:
-            return program.drive(run)
+            size = program.size
+            plan = _plan(size, place, runner, restarts)
+            run = Run(program.name, size, plan, place, Progress(program.name, runner.progress))
+            run.trace.restarts = restarts
+            try:
+                return program.drive(run)
+            finally:
+                run._close()
         except ShardLost as lost:
             if restarts == runner.retries:
                 raise ClusterError(f"{lost}, and retries={runner.retries} is spent") from lost
             restarts += 1
-        finally:
-            progress.close()
-            run.close()
 
 
-def _place_of(runner: Runner) -> Place:
-    client = _active_client() if runner.client is None else runner.client
-    if client is None:
+def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
+    """Room may yet come: an earlier run's memory shows for a moment, and a nanny restarts."""
+    began = time.monotonic()
+    while True:
+        resources = place.resources()
+        try:
+            return make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
+        except TooLarge as refusal:
+            patience = resources.wait if restarts else min(resources.wait, _STALE_SECONDS)
+            if time.monotonic() - began >= patience:
+                raise ClusterError(str(refusal)) from None
+        time.sleep(0.2)
+
+
+def checked_runner(runner: Runner | None) -> Runner:
+    if runner is not None and not isinstance(runner, Runner):
+        raise InputError(f"runner must be a phasedask.Runner, not {type(runner).__name__}")
+    return runner or Runner()
+
+
+def with_client(runner: Runner | None) -> Runner:
+    """The same runner, naming the client that it would use now."""
+    runner = checked_runner(runner)
+    return runner if runner.client else replace(runner, client=_active_client())
+
+
+def place_of(runner: Runner | None) -> Place:
+    runner = with_client(runner)
+    if (client := runner.client) is None:
         return ThisProcess()
     if client.asynchronous:
         raise InputError("the Dask client is asynchronous; phasedask needs a blocking one")
     from phasedask.engine.cluster import Cluster
 
-    return Cluster(client)
+    return Cluster(client, runner.wait)
 
 
 def _active_client() -> "Client | None":

@@ -9,17 +9,19 @@ import sys
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from phasedask.engine.program import Step, Task
+from phasedask.engine.remote import Parcel, unpack
 from phasedask.engine.trace import TaskRecord
+from phasedask.errors import ClusterError, InputError
 
 
-class ShardLost(Exception):
+class ShardLost(ClusterError):
     """The attempt cannot go on, but a new one from the input could."""
 
 
@@ -28,7 +30,7 @@ class Post(Protocol):
 
     def worker(self) -> str: ...
 
-    def open(self) -> None: ...
+    def open(self, run: str) -> None: ...
 
     def deliver(
         self, ticket: "Ticket", messages: Mapping[int, Any], cancelled: threading.Event
@@ -40,13 +42,7 @@ class Ticket(NamedTuple):
     round: int
     shard: int
     post: Post
-
-
-class Parcel:
-    """Keeps Dask from looking inside a value, which it would otherwise take apart and rebuild."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
+    present: Sequence[int]  # the shards that take part in the round
 
 
 @dataclass
@@ -56,6 +52,7 @@ class Report:
     value: Any = None
     tasks: list[TaskRecord] = field(default_factory=list)
     counters: Counter[str] = field(default_factory=Counter)
+    refusal: InputError | None = None  # it is carried, so that the earliest shard's is raised
 
 
 @dataclass
@@ -86,15 +83,16 @@ _closed: deque[str] = deque(maxlen=1024)
 _registry_lock = threading.Lock()
 
 
-def load(ticket: Ticket, setup: Callable[[Any], Any], piece: Parcel) -> Report:
-    ticket.post.open()
+def load(ticket: Ticket, shipped: Parcel, *needs: Any) -> Report:
+    setup, piece = shipped.content
+    ticket.post.open(ticket.run)
     with _registry_lock:
         if ticket.run not in _closed:
             _slots.setdefault((ticket.run, ticket.shard), _Slot())
 
     def build(slot: _Slot) -> None:
         slot.state = None  # a program that loads again does not need room for both
-        slot.state = setup(piece.content)
+        slot.state = setup(unpack(piece, needs))
 
     return _alone(ticket, "load", build)
 
@@ -117,6 +115,10 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
         slot.processed += 1
         last = slot.processed == partitions and not slot.cancelled.is_set()
     messages = step.send(slot.state) if last else {}
+    if absent := [shard for shard in messages if shard not in ticket.present]:
+        raise InputError(
+            f"{step.name} sent a message to shard {absent[0]}, which is not in its round"
+        )
     sending = time.time()
     if messages:
         ticket.post.deliver(ticket, messages, slot.cancelled)
@@ -144,6 +146,23 @@ def reconcile(ticket: Ticket, step: Step[Any, Any], *_after: None) -> Report:
 
 def collect(ticket: Ticket, read: Callable[[Any], Any]) -> Report:
     return _alone(ticket, "collect", lambda slot: read(slot.state))
+
+
+def keep(ticket: Ticket, how: tuple[Callable[[Any], Any], Callable[[Any], Any]]) -> Any:
+    """The task's own result is the value, so its report waits for `last_report`."""
+    try:
+        slot = _find(ticket.run, ticket.shard)
+    except ShardLost:  # Dask is computing it again, perhaps long after the run
+        raise ShardLost("a result was lost with the worker that held it; call again") from None
+    read, describe = how
+    slot.report = collect(ticket, read)
+    value = slot.report.value
+    slot.report.value = None if slot.report.refusal else describe(value)
+    return value
+
+
+def last_report(ticket: Ticket, _: None) -> Report:
+    return _find(ticket.run, ticket.shard).report
 
 
 def receive(run: str, round_: int, sender: int, receiver: int, message: Any) -> None:
@@ -177,7 +196,10 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     slot, start = _find(ticket.run, ticket.shard), time.time()
     with slot.lock:
         slot.admit(ticket, kind)
-        value = work(slot)
+        try:
+            value = work(slot)
+        except InputError as error:
+            return Report(refusal=error.with_traceback(None))  # whose frames hold the shard
     seconds = time.time() - start
     record = TaskRecord(kind, ticket.post.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {})
     tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
@@ -185,8 +207,11 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
 
 
 def _nbytes(message: Any) -> int:
-    if isinstance(message, np.ndarray):
+    if isinstance(message, np.ndarray) and message.dtype != object:
         return message.nbytes
+    if isinstance(message, np.ndarray):  # a sample will do
+        sample = message.reshape(-1)[:: 1 + message.size // 64]
+        return sum(map(_nbytes, sample)) * message.size // max(len(sample), 1)
     if isinstance(message, tuple | list):
         return sum(map(_nbytes, message))
     return sys.getsizeof(message)

@@ -68,24 +68,19 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
     return from_positions(listed_labels(graph), sources, targets, weights, graph.is_directed())
 
 
+def check_columns(frame: Any, *names: Any) -> None:
+    for name in names:
+        if (found := list(frame.columns).count(name)) != 1:
+            listed = ", ".join(map(repr, frame.columns))
+            raise InputError(f"frame has {found or 'no'} columns named {name!r}; it has {listed}")
+
+
 def from_frame(frame: Any, source: Any, target: Any, weight: Any, directed: bool) -> Edges:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"frame must be a pandas DataFrame, not {type(frame).__name__}")
-
-    def column(name: Any) -> Any:
-        found = list(frame.columns).count(name)
-        if found != 1:
-            names = ", ".join(map(repr, frame.columns))
-            raise InputError(f"frame has {found or 'no'} columns named {name!r}; it has {names}")
-        return frame[name]
-
     weights = None
     if weight is not None:
-        weights = arrays.vector(column(weight), f"frame[{weight!r}]", times=False)
+        weights = arrays.vector(frame[weight], f"frame[{weight!r}]", times=False)
     names = f"frame[{source!r}]", f"frame[{target!r}]"
-    return from_labels(column(source), column(target), weights, directed, names=names)
+    return from_labels(frame[source], frame[target], weights, directed, names=names)
 
 
 def _compressed(matrix: Any) -> tuple[Array, Array, Array]:

@@ -1,15 +1,53 @@
-"""What a shard of an undirected graph may need of its ghosts, beyond one value each."""
+"""What a shard may need of its ghosts: their values, news of changes, or their rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from phasedask.arrays import offsets
-from phasedask.engine.program import Step
 from phasedask.engine.run import Run
-from phasedask.graph.sharding import AskOwners, GraphShard, HasGraph
+from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs, concatenated, from_pairs, make_arcs, sources_of
 from phasedask.structures.jit import Array
+
+
+class HasGraph(Protocol):
+    graph: GraphShard
+
+
+def watch_owners(run: Run) -> None:
+    """Tell every shard which of its vertices are `watched` by each other."""
+    if run.plan.shards > 1:
+        run.exchange(_name_ghosts, _keep_watched)
+
+
+def _name_ghosts(shard: HasGraph) -> Mapping[int, Array]:
+    everyone = np.arange(len(shard.graph.ghosts))
+    return {owner: own for owner, (own, _) in shard.graph.to_owners(everyone, everyone).items()}
+
+
+def _keep_watched(shard: HasGraph, inbox: Mapping[int, Array]) -> None:
+    shard.graph.watched = inbox
+
+
+def refresh_ghosts(run: Run, values: Callable[[Any], Array]) -> None:
+    """In the per-vertex array `values(shard)`, give every ghost the value that its owner has."""
+    if run.plan.shards > 1:
+        watch_owners(run)
+        run.exchange(partial(_ghost_values, values), partial(_keep_values, values))
+
+
+def _ghost_values(values: Callable[[Any], Array], shard: HasGraph) -> Mapping[int, Array]:
+    return {asker: values(shard)[own] for asker, own in shard.graph.watched.items()}
+
+
+def _keep_values(
+    values: Callable[[Any], Array], shard: HasGraph, inbox: Mapping[int, Array]
+) -> None:
+    if inbox:  # ghosts are in the order of their owners
+        values(shard)[shard.graph.owned :] = np.concatenate(list(inbox.values()))
 
 
 def with_ghost_rows(graph: GraphShard) -> Arcs:
@@ -28,22 +66,22 @@ def with_ghost_rows(graph: GraphShard) -> Arcs:
 def widen(run: Run) -> None:
     """Give every shard its ghosts' rows, and so new ghosts: all that lies within two steps."""
     if run.plan.shards > 1:
-        run.round(AskOwners())
-        run.round(SendRows())
+        watch_owners(run)
+        run.exchange(_ghost_rows, _keep_rows)
 
 
-class SendRows(Step[HasGraph, None]):
-    def send(self, shard: HasGraph) -> Mapping[int, Arcs]:
-        return {asker: shard.graph.rows(own) for asker, own in shard.graph.watched.items()}
+def _ghost_rows(shard: HasGraph) -> Mapping[int, Arcs]:
+    return {asker: shard.graph.rows(own) for asker, own in shard.graph.watched.items()}
 
-    def reconcile(self, shard: HasGraph, inbox: Mapping[int, Arcs]) -> None:
-        graph, near = shard.graph, shard.graph.ghosts
-        # Ghosts are in the order of their owners, both before and after.
-        rows = concatenated([graph.rows(np.arange(graph.owned)), *inbox.values()])
-        targets = graph.renumber(rows.targets)
-        degrees, sizes = np.zeros(graph.size, np.int64), np.diff(rows.offsets)
-        degrees[np.r_[: graph.owned, graph.owned + graph.ghosts.searchsorted(near)]] = sizes
-        graph.arcs = make_arcs(offsets(degrees), targets, None)
+
+def _keep_rows(shard: HasGraph, inbox: Mapping[int, Arcs]) -> None:
+    graph, near = shard.graph, shard.graph.ghosts
+    # Ghosts are in the order of their owners, both before and after.
+    rows = concatenated([graph.rows(np.arange(graph.owned)), *inbox.values()])
+    targets = graph.renumber(rows.targets)
+    degrees, sizes = np.zeros(graph.size, np.int64), np.diff(rows.offsets)
+    degrees[np.r_[: graph.owned, graph.owned + graph.ghosts.searchsorted(near)]] = sizes
+    graph.arcs = make_arcs(offsets(degrees), targets, None)
 
 
 class GhostFeed:

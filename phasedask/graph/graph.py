@@ -1,16 +1,20 @@
 """The public Graph."""
 
 import sys
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from phasedask.checks import flag
+from phasedask.engine.collections import computed, holder_of, is_collection
+from phasedask.engine.runner import Runner, with_client
 from phasedask.errors import InputError
-from phasedask.graph import convert
+from phasedask.graph import convert, counting
+from phasedask.graph.building import Collections
 from phasedask.graph.edges import Edges, from_labels
-from phasedask.structures.csr import sources_of
+from phasedask.graph.labels import Labels, listed_labels
+from phasedask.graph.sources import ArcSource, Form
+from phasedask.graph.store import Origin, Store
 from phasedask.structures.jit import Array
 
 
@@ -21,6 +25,9 @@ class Graph:
     zero is an edge of weight 0. Parallel edges are never summed. Without weights, every edge
     weighs 1.
 
+    A graph of Dask collections is built on the workers, by each call that uses it or once by
+    `persist`. Its `nodes` and the per-vertex results are Dask arrays.
+
     Examples
     --------
     >>> import phasedask as ph
@@ -29,12 +36,13 @@ class Graph:
     (Graph(3 nodes, 2 edges, directed), ['a', 'b', 'c'])
     """
 
-    def __init__(self, edges: Edges) -> None:
-        if not isinstance(edges, Edges):
+    def __init__(self, edges: Edges | Origin) -> None:
+        if not isinstance(edges, Edges | Origin):
             raise InputError(
                 "make a Graph with from_edges, from_scipy, from_networkx or from_frame"
             )
-        self._edges = edges
+        self._origin = Origin(edges) if isinstance(edges, Edges) else edges
+        self._store: Store | None = None
 
     @classmethod
     def from_edges(
@@ -45,7 +53,7 @@ class Graph:
         Parameters
         ----------
         u, v
-            Labels of any hashable type.
+            Labels of any hashable type. In Dask collections they have to be sortable.
         weights
             A real number for each edge.
         directed
@@ -54,7 +62,11 @@ class Graph:
             All labels, in the order that results should have. It may add isolated vertices. By
             default the labels that occur, sorted.
         """
-        return cls(from_labels(u, v, weights, flag(directed, "directed"), nodes))
+        directed = flag(directed, "directed")
+        if not any(map(is_collection, (u, v, weights))):
+            return cls(from_labels(u, v, weights, directed, computed(nodes)))
+        listed = None if nodes is None else listed_labels(computed(nodes))
+        return cls(Collections(None, (u, v, weights), directed, listed))
 
     @classmethod
     def from_scipy(cls, matrix: Any, *, directed: bool = True) -> "Graph":
@@ -73,49 +85,115 @@ class Graph:
     def from_frame(
         cls, frame: Any, source: Any, target: Any, weight: Any = None, *, directed: bool = True
     ) -> "Graph":
-        """A graph with an edge for each row of a pandas DataFrame, from the named columns."""
-        return cls(convert.from_frame(frame, source, target, weight, flag(directed, "directed")))
+        """A graph with an edge for each row of a pandas or Dask DataFrame, from named columns."""
+        import pandas as pd
+
+        is_spread, directed = (
+            is_collection(frame) and hasattr(frame, "columns"),
+            flag(directed, "directed"),
+        )
+        if not is_spread and not isinstance(frame, pd.DataFrame):
+            kind = type(frame).__name__
+            raise InputError(f"frame must be a pandas DataFrame or a Dask one, not {kind}")
+        convert.check_columns(frame, source, target, *([] if weight is None else [weight]))
+        if is_spread:
+            return cls(Collections(frame, (source, target, weight), directed))
+        return cls(convert.from_frame(frame, source, target, weight, directed))
+
+    def persist(self, runner: Runner | None = None) -> "Graph":
+        """The same graph, with its shards kept on the runner's workers for many runs.
+
+        They stay until the new `Graph` or the client has gone, and are made again if one is lost.
+        A call that names no runner uses this one's cluster.
+        """
+        kept = Graph(self._origin)
+        kept._store = Store(self._origin, self._runner(runner))
+        return kept
 
     @property
     def nodes(self) -> Array:
         """The labels, as a read-only array."""
-        return self._edges.labels.array
+        return self._labels.array
 
     @property
     def n_nodes(self) -> int:
         """The number of vertices."""
-        return len(self._edges.labels)
+        return len(self._labels)
 
     @cached_property
     def n_edges(self) -> int:
         """The number of distinct edges, loops included."""
-        arcs = self._edges.arcs
-        sources = sources_of(arcs).astype(np.int64)
-        pairs = sources * self.n_nodes + arcs.targets
-        pairs = pairs if self.directed else pairs[sources <= arcs.targets]
-        pairs.sort()
-        return int(np.count_nonzero(pairs[1:] != pairs[:-1])) + (len(pairs) > 0)
+        graph = open_graph(self, None)
+        return counting.distinct_edges(graph.arcs(), graph.directed, graph.runner)
 
     @property
     def directed(self) -> bool:
         """Whether an edge can be used in one direction only."""
-        return self._edges.directed
+        return self._origin.directed
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
+        if self._origin.is_collection and self._store is None:
+            return f"Graph(of Dask collections, {kind})"
         return f"Graph({self.n_nodes} nodes, {self.n_edges} edges, {kind})"
 
+    @cached_property
+    def _labels(self) -> Labels:
+        return open_graph(self, None).labels
 
-def edges_of(graph: Any) -> Edges:
-    """The edges of anything that an algorithm takes as a graph, for the length of one call."""
+    def _runner(self, runner: Runner | None) -> Runner:
+        """By default a graph is run where it lies."""
+        if runner is None and self._store is not None:
+            return self._store.runner
+        runner = with_client(runner)
+        return (
+            runner
+            if runner.client
+            else replace(runner, client=holder_of(*self._origin.collections))
+        )
+
+
+@dataclass(frozen=True)
+class OpenGraph:
+    """A graph for the length of one call."""
+
+    labels: Labels
+    directed: bool
+    whole: bool  # the weights were integers
+    negative: str | None  # the first that is, in words
+    runner: Runner
+    origin: Origin
+    store: Store | None
+
+    def arcs(self, form: Form = Form()) -> ArcSource:  # noqa: B008
+        found = self.origin.here(form) if self.store is None else self.store.arcs(form, self.runner)
+        assert found is not None
+        return found
+
+
+def open_graph(graph: Any, runner: Runner | None, *, weighted: bool = True) -> OpenGraph:
+    """Anything that an algorithm takes as a graph. Dask collections are read here."""
+    if not isinstance(graph, Graph):
+        graph = Graph(edges_of(graph, weighted=weighted))
+    origin, store, runner = graph._origin, graph._store, graph._runner(runner)
+    if origin.is_collection and (store is None or store.runner.client is not runner.client):
+        store = Store(origin, runner)
+    facts = origin.edges if store is None else store.facts
+    return OpenGraph(
+        facts.labels, origin.directed, facts.whole, facts.negative, runner, origin, store
+    )
+
+
+def edges_of(graph: Any, *, weighted: bool = True) -> Edges:
+    """Of a graph in this process. They may share the argument's arrays."""
     if isinstance(graph, Graph):
-        return graph._edges
+        return graph._origin.edges
     # A library that has not been imported cannot have made the argument.
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return convert.from_scipy(graph, directed=True, borrow=True)
     if "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
-        return convert.from_networkx(graph, "weight")
+        return convert.from_networkx(graph, "weight" if weighted else None)
     raise InputError(
         "graph must be a phasedask.Graph, a SciPy sparse array or a NetworkX graph, "
-        f"not {type(graph).__name__}"
+        f"not {type(graph).__name__}; Graph.from_edges makes one from arrays"
     )

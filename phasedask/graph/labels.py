@@ -1,16 +1,13 @@
 """Users' vertex labels, and their positions."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from phasedask import arrays
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array, frozen
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Labels:
@@ -35,18 +32,20 @@ class Labels:
             labels = np.arange(labels.start, labels.stop)
         return frozen(labels)
 
-    def at(self, positions: Array) -> Any:
-        """A pandas column of the labels at these positions, with a missing value for -1."""
-        import pandas as pd
+    @property
+    def column(self) -> Any:
+        """As `Run.split` takes them."""
+        return self._labels
 
-        labels = pd.array(self.array, "Int64" if self.array.dtype == np.int64 else object)
-        return labels.take(positions, allow_fill=True)
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.int64) if isinstance(self._labels, range) else self._labels.dtype
 
-    def frame(self, **columns: Any) -> "pd.DataFrame":
-        """A row for each vertex."""
-        import pandas as pd
-
-        return pd.DataFrame(columns, pd.Index(self.array, name="node", tupleize_cols=False))
+    def at(self, positions: Array) -> Array:
+        labels = self._labels
+        return (
+            positions + np.int64(labels.start) if isinstance(labels, range) else labels[positions]
+        )
 
     def find(self, wanted: Array) -> Array:
         """The position of each wanted label, or -1."""
@@ -67,7 +66,7 @@ class Labels:
     def positions(self, wanted: Array, name: str, *, numbered: bool = True) -> Array:
         """Like `find`, but an unknown label is an error."""
         # True equals 1, so a mask would pass for the labels 0 and 1.
-        if wanted.dtype == object and self.array.dtype != object and bool in map(type, wanted):
+        if wanted.dtype == object and self.dtype != object and bool in map(type, wanted):
             raise InputError(f"{name} must hold labels, not True or False")
         try:
             positions = self.find(wanted)
@@ -93,6 +92,14 @@ class Labels:
     @cached_property
     def _index(self) -> Any:
         return _index_of(self.array)
+
+
+def label_column(labels: Array, positions: Array) -> Any:
+    """A pandas column of the labels at these positions, with a missing value for -1."""
+    import pandas as pd
+
+    column = pd.array(labels, "Int64" if labels.dtype == np.int64 else object)
+    return column.take(positions, allow_fill=True)
 
 
 def label_vector(values: Any, name: str) -> Array:
@@ -124,7 +131,7 @@ def label_codes(values: Any, name: str) -> Array:
             raise arrays.bad_element(name, (codes < 0).argmax(), "is missing")
         return codes
     labels = label_vector(values, name)
-    return labels if labels.dtype == np.int64 else _factorize(labels, name)[0]
+    return labels if labels.dtype == np.int64 else factorize(labels, name)[0]
 
 
 def listed_labels(nodes: Any) -> Labels:
@@ -156,7 +163,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
             present[u] = present[v] = True
             positions = np.cumsum(present, dtype=np.int32) - 1
             return Labels(np.flatnonzero(present) + low), positions[u], positions[v]
-    codes, labels = _factorize(np.concatenate([u, v]), "vertex labels")
+    codes, labels = factorize(np.concatenate([u, v]), "vertex labels")
     try:
         order = np.argsort(labels, kind="stable")
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
@@ -166,7 +173,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
     return Labels(labels[order]), positions[codes[: len(u)]], positions[codes[len(u) :]]
 
 
-def _factorize(ends: Array, name: str) -> tuple[Array, Array]:
+def factorize(ends: Array, name: str) -> tuple[Array, Array]:
     """The distinct labels in the order of their first appearance, and each end's index there."""
     if ends.dtype == np.int64:
         import pandas as pd

@@ -5,26 +5,26 @@ and after them its ghosts: the other shards' vertices that its arcs point to. So
 ordinary small graph, and whatever it writes to a ghost is combined there before it is sent.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from phasedask.arrays import mask_of, offsets
-from phasedask.engine.program import Step
-from phasedask.engine.run import Run
+from phasedask.structures.bits import trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, some_arcs
-from phasedask.structures.jit import Array
+from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.ranked_bits import RankedBits, place_of, ranked
 
 
 class GraphPiece(NamedTuple):
-    """One shard's arcs, whose targets are still positions in the whole graph."""
+    """One shard's arcs. Their targets are positions in the whole graph, unless it has `ghosts`."""
 
     arcs: Arcs
     shard: int
     bounds: Array  # shard s owns the vertices from bounds[s] up to bounds[s + 1]
+    ghosts: Array | None = None
 
 
 def split(arcs: Arcs, shards: int) -> Iterator[GraphPiece]:
@@ -33,37 +33,56 @@ def split(arcs: Arcs, shards: int) -> Iterator[GraphPiece]:
     if shards == 1:
         yield GraphPiece(arcs, 0, np.array([0, count]))
         return
-    load, numbers = arcs.offsets + np.arange(count + 1), np.arange(shards + 1)
-    bounds = load.searchsorted(numbers * load[-1] // shards)
-    bounds = np.minimum(np.maximum.accumulate(bounds - numbers), count - shards) + numbers
+    load = arcs.offsets + np.arange(count + 1)
+    bounds = with_a_vertex_each(load.searchsorted(np.arange(shards + 1) * load[-1] // shards))
     for shard in range(shards):
         starts = arcs.offsets[bounds[shard] : bounds[shard + 1] + 1]
         kept = slice(starts[0], starts[-1])
         yield GraphPiece(some_arcs(arcs, starts - starts[0], kept), shard, bounds)
 
 
+def with_a_vertex_each(bounds: Array) -> Array:
+    numbers = np.arange(len(bounds))
+    return np.minimum(np.maximum.accumulate(bounds - numbers), bounds[-1] - numbers[-1]) + numbers
+
+
+def whole_targets(piece: GraphPiece) -> Arcs:
+    """A piece's arcs, to positions in the whole graph."""
+    arcs, targets = piece.arcs, piece.arcs.targets
+    if piece.ghosts is not None and len(piece.bounds) > 2:
+        targets = GraphShard(piece).positions()[targets]
+    return make_arcs(arcs.offsets, targets, arcs.weights, uniform=not arcs.weight_step)
+
+
 class GraphShard:
     def __init__(self, piece: GraphPiece) -> None:
-        arcs, self.shard, self.bounds = piece
+        arcs, self.shard, self.bounds, ghosts = piece
         self.first, end = (int(self.bounds[i]) for i in (self.shard, self.shard + 1))
         self.owned = end - self.first
         self.watched: Mapping[int, Array] = {}  # our vertices that each other shard has ghosts of
-        self.ghosts = np.empty(0, np.int32)
-        targets = self.renumber(arcs.targets)
+        self.ghosts = np.empty(0, np.int32) if ghosts is None else ghosts
+        targets = self.renumber(arcs.targets) if ghosts is None else arcs.targets
         self.arcs = make_arcs(arcs.offsets, targets, arcs.weights, uniform=not arcs.weight_step)
+
+    @property
+    def piece(self) -> GraphPiece:
+        """From which this shard can be made again at no cost."""
+        return GraphPiece(self.arcs, self.shard, self.bounds, self.ghosts)
 
     def renumber(self, targets: Array) -> Array:
         """Make the ghosts those that these positions need, and return their local numbers."""
         total = int(self.bounds[-1])
         if self.owned == total:
             return targets
-        touched = np.zeros(total, bool)
-        touched[targets] = True
-        touched[self.first : self.first + self.owned] = False
-        self.ghosts = np.flatnonzero(touched).astype(np.int32)
-        local = np.empty(total, np.int32)
-        local[self.positions()] = np.arange(self.size, dtype=np.int32)
-        return local[targets]
+        targets, words = (
+            frozen(np.require(targets, np.int32, ["C", "A"])),
+            np.zeros(total // 64 + 1, np.int64),
+        )
+        _mark_ghosts(targets, self.first, self.owned, words)
+        ghosts, local = ranked(words), np.empty(len(targets), np.int32)
+        self.ghosts = np.empty(ghosts.before[-1], np.int32)
+        _number_targets(targets, self.first, self.owned, ghosts, local, self.ghosts)
+        return local
 
     def rows(self, vertices: Array) -> Arcs:
         """The arcs of some rising own vertices, to positions in the whole graph."""
@@ -92,35 +111,21 @@ class GraphShard:
         }
 
 
-class HasGraph(Protocol):
-    graph: GraphShard
+@kernel
+def _mark_ghosts(targets: Array, first: int, owned: int, words: Array) -> None:
+    for target in targets:
+        is_ghost = np.int64((target < first) | (target >= first + owned))
+        words[unsigned(target >> 6)] |= is_ghost << (target & 63)
 
 
-def refresh_ghosts(run: Run, values: Callable[[Any], Array]) -> None:
-    """In the per-vertex array `values(shard)`, give every ghost the value that its owner has."""
-    if run.plan.shards > 1:
-        run.round(AskOwners())
-        run.round(AnswerGhosts(values))
-
-
-class AskOwners(Step[HasGraph, None]):
-    def send(self, shard: HasGraph) -> Mapping[int, Array]:
-        everyone = np.arange(len(shard.graph.ghosts))
-        messages = shard.graph.to_owners(everyone, everyone)
-        return {owner: vertices for owner, (vertices, _) in messages.items()}
-
-    def reconcile(self, shard: HasGraph, inbox: Mapping[int, Array]) -> None:
-        shard.graph.watched = inbox
-
-
-@dataclass(frozen=True)
-class AnswerGhosts(Step[HasGraph, None]):
-    values: Callable[[Any], Array]
-
-    def send(self, shard: HasGraph) -> Mapping[int, Array]:
-        values = self.values(shard)
-        return {asker: values[vertices] for asker, vertices in shard.graph.watched.items()}
-
-    def reconcile(self, shard: HasGraph, inbox: Mapping[int, Array]) -> None:
-        if inbox:  # ghosts are in the order of their owners
-            self.values(shard)[shard.graph.owned :] = np.concatenate(list(inbox.values()))
+@kernel
+def _number_targets(
+    targets: Array, first: int, owned: int, ghosts: RankedBits, local: Array, positions: Array
+) -> None:
+    for arc, target in enumerate(targets):
+        is_own = (first <= target) & (target < first + owned)
+        ghost = owned + place_of(ghosts, target)
+        local[arc] = target - first if is_own else ghost
+    for number, word in enumerate(ghosts.words):
+        for place in range(ghosts.before[number], ghosts.before[number + 1]):
+            positions[place], word = 64 * number + trailing_zeros(word), word & (word - 1)

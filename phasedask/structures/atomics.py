@@ -23,11 +23,19 @@ else:
 llvmlite.binding.add_symbol("phasedask_yield", ctypes.cast(_yield_function, ctypes.c_void_p).value)
 
 
+def _on_integers(array: Any, result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
+    if array.ndim != 1 or not isinstance(array.dtype, types.Integer):
+        raise TypeError(f"atomic operations need a one-dimensional array of integers, not {array}")
+    return instruction(result, (array, types.int64, *arguments), emit)
+
+
 def _read_modify_write(operation: str, array: Any) -> Any:
     def emit(builder: Any, address: Any, index: Any, value: Any) -> Any:
-        return builder.atomic_rmw(operation, pointer(builder, address, index), value, "seq_cst")
+        is_unsigned = operation in ("min", "max") and not array.dtype.signed
+        name = f"u{operation}" if is_unsigned else operation
+        return builder.atomic_rmw(name, pointer(builder, address, index), value, "seq_cst")
 
-    return instruction(array.dtype, (array, types.int64, array.dtype), emit)
+    return _on_integers(array, array.dtype, (array.dtype,), emit)
 
 
 @intrinsic
@@ -38,13 +46,13 @@ def fetch_add(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def fetch_min(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Lower the signed `array[index]` to `value` if that is less, and return what it held."""
+    """Lower `array[index]` to `value` if that is less, and return what it held."""
     return _read_modify_write("min", array)
 
 
 @intrinsic
 def fetch_max(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Raise the signed `array[index]` to `value` if that is more, and return what it held."""
+    """Raise `array[index]` to `value` if that is more, and return what it held."""
     return _read_modify_write("max", array)
 
 
@@ -62,7 +70,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
         size = array.dtype.bitwidth // 8
         return builder.load_atomic(pointer(builder, address, index), "acquire", size)
 
-    return instruction(array.dtype, (array, types.int64), emit)
+    return _on_integers(array, array.dtype, (), emit)
 
 
 @intrinsic
@@ -73,7 +81,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         size = array.dtype.bitwidth // 8
         builder.store_atomic(value, pointer(builder, address, index), "release", size)
 
-    return instruction(types.none, (array, types.int64, array.dtype), emit)
+    return _on_integers(array, types.none, (array.dtype,), emit)
 
 
 @intrinsic

@@ -9,6 +9,7 @@ import contextlib
 import hashlib
 import pickle
 import sys
+import uuid
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -60,18 +62,15 @@ def frozen(array: Array) -> Array:
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """numba's disk cache, made to notice edits to shared helpers and to say when it misses."""
+    """numba's disk cache, made safe for many processes at once, and to say when it misses."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), _structures_digest()
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CacheFiles(Path(self._cache_path, self._impl.filename_base), stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
-            # Damaged, or written by a version whose types no longer exist.
-            self.flush()
-            found = None
+        found = super().load_overload(signature, context)
         if found is None:
             _announce("compiling kernels, a few seconds; later runs load them from disk")
         return found
@@ -79,6 +78,39 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk should not fail the run
             super().save_overload(signature, compiled)
+
+
+class _CacheFiles:
+    """One whole file for each signature and kind of CPU, under a seal of all that it depends on.
+
+    numba numbers its files in an index. Two machines that share the folder can both take a number,
+    and one then loads the other's code.
+    """
+
+    def __init__(self, stem: Path, stamp: Any) -> None:
+        self._stem, self._stamp = stem, stamp
+
+    def load(self, key: Any) -> Any:
+        try:
+            seal, _, code = self._path(key).read_bytes().partition(b"\n")
+        except OSError:
+            return None
+        return pickle.loads(code) if seal == self._seal(key, code) else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        code, draft = dumps(compiled), Path(f"{self._stem}.{uuid.uuid4().hex[:16]}.part")
+        try:
+            draft.write_bytes(self._seal(key, code) + b"\n" + code)
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")
+
+    def _seal(self, key: Any, code: bytes) -> bytes:
+        sources = str((key, self._stamp, numba.__version__, _structures_digest()))
+        return hashlib.sha256(sources.encode() + code).hexdigest().encode()
 
 
 class _NoCache(NullCache):  # type: ignore[misc]

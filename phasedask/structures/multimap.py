@@ -24,6 +24,7 @@ def new_multimap(pivots: int, objects: int) -> MultiMap:
 
 @inline
 def insert(waiting: MultiMap, pivot: int, waiter: int) -> None:
+    """Make an object that waits for nothing wait for this pivot."""
     waiting.following[waiter] = waiting.first[pivot]
     waiting.first[pivot] = waiter
 

@@ -43,6 +43,12 @@ class RangeTree(NamedTuple):
     lowest: Array  # a binary heap over the leaves, with its root at 1
 
 
+def order_by_height(keys: Array, strict: bool) -> Array:
+    """Ties get their heights so that an equal key lies below a later one only if not `strict`."""
+    order = np.argsort(keys[::-1] if strict else keys, kind="stable").astype(np.int32)
+    return len(keys) - 1 - order if strict else order
+
+
 def new_range_tree(by_height: Array, *, counting: bool) -> RangeTree:
     """A tree of unfinished points, where `by_height[y]` is the x of the point at height y.
 

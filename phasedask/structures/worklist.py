@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.atomics import back_off, load, lock, store, unlock
-from phasedask.structures.jit import Array, inline, outline
+from phasedask.structures.jit import Array, inline, kernel, outline
 
 _LOCK, _HEAD, _TAIL, _LIMIT, _BUSY = range(5)  # the cells of `Worklist.cells`
 _WOKEN, _HOLDS, EFFORT, TESTS = range(4)  # the cells of `Hand.counts`
@@ -107,3 +107,11 @@ def _hand_in(work: Worklist, hand: Hand) -> None:
 @inline
 def _after(work: Worklist, slot: int) -> int:
     return slot + 1 if slot + 1 < len(work.ring) else 0
+
+
+@kernel
+def hand_in(work: Worklist, hand: Hand) -> None:
+    """List what a hand has woken without having taken a batch."""
+    lock(work.cells, _LOCK)
+    _hand_in(work, hand)
+    unlock(work.cells, _LOCK)

@@ -10,11 +10,12 @@ frontier, and `forest` finds the ranks alone by tree contraction.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from phasedask import arrays, checks
 from phasedask.algorithms.activities import forest, phases, timeline
 from phasedask.algorithms.activities.inputs import Activities, checked_activities
+from phasedask.algorithms.result import Chosen, Named, Result, Table
 from phasedask.algorithms.weights import total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
@@ -23,17 +24,14 @@ from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["Schedule", "select_activities"]
+__all__ = ["Named", "Schedule", "arrays", "select_activities"]
 
 _SECONDS_PER_ACTIVITY = 7e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
-    """The result of `select_activities`.
+class Schedule(Result):
+    """The result of `select_activities`. Its table has the columns `rank` and `selected`.
 
     Attributes
     ----------
@@ -52,12 +50,9 @@ class Schedule:
     ranks: Array
     trace: Trace
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each activity, with its `rank` and whether it is `selected`."""
-        import pandas as pd
-
-        columns = {"rank": self.ranks, "selected": arrays.mask_of(self.indices, len(self.ranks))}
-        return pd.DataFrame(columns).rename_axis("position")
+    def _table(self) -> Table:
+        columns = {"rank": self.ranks, "selected": Chosen(self.indices)}
+        return Table("position", len(self.ranks), columns)
 
     def __repr__(self) -> str:
         chosen = f"{len(self.indices)} of {len(self.ranks)} activities"
@@ -110,7 +105,8 @@ def select_activities(
     checks.choice(method, "method", ("auto", "range", "pivot", "contract"))
     if method == "contract" and weights is not None:
         raise InputError("method 'contract' takes no weights")
-    return execute(ActivityProgram(checked_activities(start, end, weights, groups), method), runner)
+    activities = checked_activities(start, end, weights, groups, runner)
+    return execute(ActivityProgram(activities, method), runner)
 
 
 @dataclass(frozen=True)
@@ -125,7 +121,11 @@ class ActivityProgram:
     @property
     def size(self) -> Size:
         count = len(self.activities.start)
-        return Size(count, count * _SECONDS_PER_ACTIVITY, count * 120)
+        return Size(
+            count,
+            count * _SECONDS_PER_ACTIVITY,
+            count * (350 if self.method == "contract" else 120),
+        )
 
     def drive(self, run: Run) -> Schedule:
         layout = timeline.arrange(run, self.activities)
@@ -134,5 +134,4 @@ class ActivityProgram:
         else:
             phases.choose(run, layout, self.method)
         indices, ranks = timeline.read_choice(run, layout, self.activities.groups is not None)
-        run.trace.phases = int(ranks.max(initial=0))
         return Schedule(total_weight(self.activities.weights, indices), indices, ranks, run.trace)

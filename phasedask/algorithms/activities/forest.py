@@ -13,7 +13,7 @@ import numpy as np
 
 from phasedask.algorithms.activities import kernels
 from phasedask.algorithms.activities.timeline import Layout, Timeline
-from phasedask.algorithms.stages.contraction import ROOT, find_depths
+from phasedask.algorithms.stages.tour import ROOT, Subtrees, contract_forest
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures.jit import Array
@@ -25,7 +25,7 @@ def choose(run: Run, layout: Layout) -> None:
     """Give every shard its activities' `ranks`, and which are `chosen`."""
     leaders = run.round(FindLeaders())
     run.round(SharePivots([max((leaders[d] for d in own), default=None) for own in layout.donors]))
-    highest = find_depths(run, layout.bounds, _pivots, _keep_depths)
+    highest = contract_forest(run, layout.bounds, _pivots, _keep_depths)
     carries = [max((highest[donor] for donor in own), default=0) for own in layout.donors]
     run.collect(partial(_choose, carries))
 
@@ -64,10 +64,10 @@ def _pivots(shard: Timeline) -> Array:
     return shard.stage[shard.last_fits]
 
 
-def _keep_depths(shard: Timeline, depths: Array) -> int:
+def _keep_depths(shard: Timeline, subtrees: Subtrees) -> int:
     """Returns the highest rank in the last group."""
-    shard.ranks = depths + 1
-    return int(shard.ranks[shard.group_bounds[-2] :].max()) if len(depths) else 0
+    shard.ranks = subtrees.depths() + 1
+    return int(shard.ranks[shard.group_bounds[-2] :].max()) if len(shard.ranks) else 0
 
 
 def _choose(carries: list[int], shard: Timeline) -> None:

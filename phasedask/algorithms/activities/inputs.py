@@ -1,39 +1,83 @@
 """Users' activities as checked vectors whose starts and ends compare exactly."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask import arrays
+from phasedask.algorithms import inputs
+from phasedask.algorithms.inputs import Column
+from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.weights import optional_weights
+from phasedask.engine.collections import is_collection
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
-from phasedask.graph.labels import label_codes
+from phasedask.graph.labels import factorize, label_codes
+from phasedask.graph.spread_labels import label_chunk
 from phasedask.structures.jit import Array
 
 
 class Activities(NamedTuple):
-    start: Array
-    end: Array
-    weights: Array | None
-    groups: Array | None
-
-    def part(self, first: int, end: int) -> "Activities":
-        weights, groups = (None if own is None else own[first:end] for own in self[2:])
-        return Activities(self.start[first:end], self.end[first:end], weights, groups)
+    start: Column
+    end: Column
+    weights: Column | None
+    groups: Column | None
 
 
-def checked_activities(start: Any, end: Any, weights: Any, groups: Any) -> Activities:
+def checked_activities(
+    start: Any, end: Any, weights: Any, groups: Any, runner: Runner | None
+) -> Activities:
+    """What needs a row of a Dask collection, or all its labels, is left to `check_on_shards`."""
     if {_has_zone(start), _has_zone(end)} == {True, False}:
         raise InputError("of start and end, only one has a time zone")
-    start, end = arrays.vector(start, "start"), arrays.vector(end, "end")
-    weights = optional_weights(weights)
-    groups = None if groups is None else label_codes(groups, "groups")
+    start, end = inputs.column(start, "start", runner), inputs.column(end, "end", runner)
+    weights = optional_weights(weights, runner)
+    if groups is not None:
+        groups = inputs.column(
+            groups, "groups", runner, label_chunk if is_collection(groups) else label_codes
+        )
     arrays.common_length(start=start, end=end, weights=weights, groups=groups)
-    early, late = _on_one_scale(start, end)
+    if not inputs.is_spread(start, end):
+        start, end = _checked_times(start, end, may_rank=True)
+    return Activities(start, end, weights, groups)
+
+
+def check_on_shards(run: Run, activities: Activities) -> None:
+    """The shards' columns are the four of `activities`."""
+    if inputs.is_spread(activities.start, activities.end):
+        run.collect(_check_own_times)
+    if activities.groups is not None and activities.groups.dtype == object:
+        found = run.collect(_number_own_groups)
+        codes = factorize(np.concatenate(found), "groups")[0]
+        run.collect(
+            partial(_renumber_groups, np.split(codes, arrays.offsets([*map(len, found)])[1:-1]))
+        )
+
+
+def _check_own_times(shard: Columns) -> None:
+    try:
+        shard.columns[:2] = _checked_times(shard.columns[0], shard.columns[1], may_rank=False)
+    except InputError as error:
+        raise error.moved(shard.first) from None
+
+
+def _number_own_groups(shard: Columns) -> Array:
+    shard.columns[3], labels = factorize(shard.columns[3], "groups")
+    return labels
+
+
+def _renumber_groups(codes: list[Array], shard: Columns) -> None:
+    shard.columns[3] = codes[shard.index][shard.columns[3]]
+
+
+def _checked_times(start: Array, end: Array, may_rank: bool) -> tuple[Array, Array]:
+    early, late = _on_one_scale(start, end, may_rank)
     if (backwards := late < early).any():
         first = backwards.argmax()
         raise arrays.bad_element("end", first, f"is {end[first]}, before its start, {start[first]}")
-    return Activities(early, late, weights, groups)
+    return early, late
 
 
 def _has_zone(times: Any) -> bool | None:
@@ -42,7 +86,7 @@ def _has_zone(times: Any) -> bool | None:
     return hasattr(dtype, "tz") if getattr(dtype, "kind", None) == "M" else None
 
 
-def _on_one_scale(start: Array, end: Array) -> tuple[Array, Array]:
+def _on_one_scale(start: Array, end: Array, may_rank: bool) -> tuple[Array, Array]:
     kinds = {start.dtype.kind, end.dtype.kind}
     if len(start) == 0:
         return np.empty(0), np.empty(0)
@@ -56,7 +100,7 @@ def _on_one_scale(start: Array, end: Array) -> tuple[Array, Array]:
                 return early, late
     except (TypeError, OverflowError):  # units of time with nothing in common
         pass
-    if "O" not in kinds and kinds & set("Mm"):
+    if not may_rank or ("O" not in kinds and kinds & set("Mm")):
         raise InputError(f"no one unit holds both start ({start.dtype}) and end ({end.dtype})")
     both = np.concatenate([arrays.as_objects(start), arrays.as_objects(end)])
     ranks = arrays.comparable(both, "start and end")

@@ -35,7 +35,7 @@ def choose(run: Run, layout: Layout, method: str) -> None:
     while any(state.frontier for state in states):
         shared = [state.widest >= thick for state in states]
         partitions = [_partitions(plan, *each) for each in zip(states, shared, strict=True)]
-        states = run.round(Phases(thick, shared), dict(enumerate(partitions)))
+        states = run.round(Phases(thick, shared), partitions)
         run.advance(layout.bounds[-1] - sum(s.unfinished for s in states), layout.bounds[-1])
     limit = INT64_MAX
     for shard in reversed(layout.held()):

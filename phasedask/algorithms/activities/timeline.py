@@ -12,18 +12,16 @@ whole of the group on the donors.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.activities.inputs import Activities
+from phasedask.algorithms.activities.inputs import Activities, check_on_shards
 from phasedask.algorithms.activities.kernels import CARRY, find_last_fits
-from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import Addressed, by_owner, deliver
 from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
-from phasedask.arrays import joined
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures.bits import INT64_MAX
@@ -48,17 +46,13 @@ class Layout(NamedTuple):
         return np.flatnonzero(np.diff(self.bounds)).tolist()
 
 
-class Timeline(Staged):
+class Timeline(Columns):
     """A shard. A ghost has a negative index, so its cell lies at the end of an array."""
 
-    def __init__(self, piece: tuple[int, int, Activities]) -> None:
-        index, first, (start, end, weights, groups) = piece
-        super().__init__(index)
-        keys = [end, start] if groups is None else [groups, end, start]
-        self.unsorted = [Rows(keys, [] if weights is None else [weights], first)]
-
     def rows(self) -> Rows:
-        return self.unsorted.pop()  # so that they are freed once they are sorted
+        (start, end, weights, groups), self.columns = self.columns, []  # to be freed once sorted
+        keys = [end, start] if groups is None else [groups, end, start]
+        return Rows(keys, [] if weights is None else [weights], self.first)
 
     def keep_sorted(self, rows: Sorted) -> Edges | None:
         *groups, self.ends, self.starts = rows.keys
@@ -83,8 +77,9 @@ class Timeline(Staged):
     def ranks_by_position(self) -> Addressed:
         return Addressed(self.positions, self.ranks)
 
-    def keep_ranks(self, ranks: Array) -> None:
+    def keep_ranks(self, ranks: Array) -> int:
         self.ranks = ranks
+        return int(ranks.max(initial=0))
 
     def count_chosen(self) -> int:
         return int(np.count_nonzero(self.chosen))
@@ -93,16 +88,18 @@ class Timeline(Staged):
         return self.positions[self.chosen]
 
     def chosen_rows(self) -> Rows:
-        return Rows([self.starts[self.chosen]], [self.chosen_positions()], self.first)
+        """The numbers of groups break no tie, since they depend on how the labels were read."""
+        keys = [own[self.chosen] for own in (self.starts, self.ends, self.positions)]
+        return Rows(keys, [], self.first)
 
     def keep_chosen(self, rows: Sorted) -> Array:
-        return rows.columns[0]
+        return rows.keys[-1]
 
 
 def arrange(run: Run, activities: Activities) -> Layout:
     count = len(activities.start)
-    parts = enumerate(pairwise(run.plan.bounds(count)))
-    run.load(Timeline, ((shard, ends[0], activities.part(*ends)) for shard, ends in parts))
+    run.load(Timeline, run.split(*activities))
+    check_on_shards(run, activities)
     bounds, edges = sort(run, count, Timeline.rows, Timeline.keep_sorted)
     donors = [
         {
@@ -155,8 +152,8 @@ class FindPrefixes(Step[Timeline, None]):
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:
     """The chosen positions in time order, and the ranks by position."""
     bounds = np.array(run.plan.bounds(int(layout.bounds[-1])))
-    deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks)
-    ranks = joined(run.collect(attrgetter("ranks")))
+    run.trace.phases = max(deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks))
+    ranks = run.column(attrgetter("ranks"))
     if grouped:  # then the shards' order is not yet the order in time
         count = sum(run.collect(Timeline.count_chosen))
         _, parts = sort(run, count, Timeline.chosen_rows, Timeline.keep_chosen)

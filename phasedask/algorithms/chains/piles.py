@@ -14,14 +14,14 @@ the keys for each band.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.chains.pile_kernels import Piles, new_scratch, settle_block
-from phasedask.algorithms.chains.points import Piece, begin
+from phasedask.algorithms.chains.points import Given, Piece, begin
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures.atomics import CELLS_APART
@@ -35,13 +35,13 @@ _ALL_PILES = 1 << 40
 _NO_TOPS = np.empty(0, np.int64)
 
 
-def rank_by_piles(run: Run, count: int, pieces: Iterable[Piece] | None = None) -> int:
+def rank_by_piles(run: Run, count: int, given: Given | None = None) -> int:
     """Give every shard its points' `ranks`, and return the highest."""
-    begin(run, PileShard, pieces)
+    begin(run, PileShard, given)
     threads = run.plan.partitions(count / run.plan.shards * SECONDS_PER_POINT)
     ready = [shard == 0 for shard in range(run.plan.shards)]
     while any(ready):
-        partitions = {shard: threads * can for shard, can in enumerate(ready)}
+        partitions = [threads * can for can in ready]
         states = run.round(SettleBand(threads), partitions)
         ready = [state.ready for state in states]
         run.advance(count - sum(state.unranked for state in states), count)

@@ -9,14 +9,14 @@ go once their lowest unfinished key is no longer below the object's. For that, s
 ones that key, and the staircase of the totals that they have finished.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.chains import pivot_kernels as kernels
-from phasedask.algorithms.chains.points import Piece, begin
+from phasedask.algorithms.chains.points import Given, Piece, begin
 from phasedask.algorithms.chains.waking import WakeUp, Waking
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
@@ -34,18 +34,18 @@ def size_by_pivots(count: int, random: bool = False) -> Size:
 
 
 def total_by_pivots(
-    run: Run, count: int, pieces: Iterable[Piece] | None = None, random_seed: int | None = None
+    run: Run, count: int, given: Given | None = None, random_seed: int | None = None
 ) -> int:
     """Give every shard its points' `totals`, and return the largest.
 
     Without a seed, the pivot is the rightmost unfinished predecessor.
     """
-    begin(run, partial(PivotShard, random_seed), pieces)
+    begin(run, partial(PivotShard, random_seed), given)
     run.trace.counters["wakeups"] = 0
     states = run.round(WakeUp())  # nothing is due yet; the shards learn what blocks them
     while any(state.todo for state in states):
         partitions = [PivotShard.partitions(run.plan, state.todo) for state in states]
-        states = run.round(WakeUp(), dict(enumerate(partitions)))
+        states = run.round(WakeUp(), partitions)
         run.advance(sum(state.finished for state in states), count)
     return max(state.top for state in states)
 
@@ -64,9 +64,7 @@ class PivotShard(Waking):
         super().__init__(piece)
         points, random = piece.points, random_seed is not None
         keys, count = points.keys(), len(points)
-        # Ties get their heights so that an equal key precedes another only if it may.
-        by_height = np.argsort(keys[::-1] if points.strict else keys, kind="stable").astype("i4")
-        self.by_height = count - 1 - by_height if points.strict else by_height
+        self.by_height = range_tree.order_by_height(keys, points.strict)
         self.keys = keys[self.by_height]
         self.side: Literal["left", "right"] = "right" if points.strict else "left"
         tree = range_tree.new_range_tree(self.by_height, counting=random)

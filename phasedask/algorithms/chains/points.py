@@ -1,16 +1,17 @@
 """The points of a chain problem, and their split among shards by position."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.weights import is_real
 from phasedask.arrays import order_keys
 from phasedask.engine.plan import Plan
+from phasedask.engine.program import Slice
 from phasedask.engine.run import Run
 from phasedask.structures.jit import Array, frozen
 
@@ -39,12 +40,6 @@ class Points:
             return frozen(np.ones(self.values[..., where].shape[-1], np.int64))
         return frozen(self.weights[where].view(np.int64))
 
-    def pieces(self, plan: Plan) -> Iterator["Piece"]:
-        for shard, (first, end) in enumerate(pairwise(plan.bounds(len(self)))):
-            weights = None if self.weights is None else self.weights[first:end]
-            part = replace(self, values=self.values[first:end], weights=weights)
-            yield Piece(part, first, shard, plan)
-
 
 class Piece(NamedTuple):
     """One shard's run of positions, from `first`."""
@@ -59,12 +54,26 @@ class HasPiece(Protocol):
     piece: Piece
 
 
-def begin(run: Run, setup: Callable[[Piece], Any], pieces: Iterable[Piece] | None) -> None:
-    """Make a method's shards from these pieces, or from those that the shards hold already."""
-    if pieces is None:
+class Given(NamedTuple):
+    """A user's points, which may not be in this process."""
+
+    values: Column
+    weights: Column | None
+    strict: bool
+    decreasing: bool
+
+
+def begin(run: Run, setup: Callable[[Piece], Any], given: Given | None) -> None:
+    """Make a method's shards from these points, or from those that the shards hold already."""
+    if given is None:
         run.rebuild(partial(_from_own_piece, setup))
     else:
-        run.load(setup, pieces)
+        run.load(partial(_from_slice, setup, *given[2:]), run.split(*given[:2]))
+
+
+def _from_slice(setup: Callable[[Piece], Any], strict: bool, decreasing: bool, own: Slice) -> Any:
+    values, weights = own.columns
+    return setup(Piece(Points(values, weights, strict, decreasing), own.first, own.shard, own.plan))
 
 
 def _from_own_piece(setup: Callable[[Piece], Any], shard: HasPiece) -> Any:

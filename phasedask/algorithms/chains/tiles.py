@@ -19,7 +19,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -124,9 +124,6 @@ class SplitBlocks(Step[TileShard, None]):
             shard.members[block] = np.split(np.add(order, first, dtype=np.int32), bounds[1:-1])
             count += end - first
         return count
-
-    def reconcile(self, shard: TileShard, inbox: Mapping[int, Any]) -> None:
-        pass
 
 
 @dataclass(frozen=True)

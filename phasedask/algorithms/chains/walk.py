@@ -28,25 +28,23 @@ class Totalled(HasPiece, Protocol):
     def totals(self) -> Array: ...
 
 
-def longest_chain(run: Run, length: int, *, with_ranks: bool) -> tuple[Array, Array]:
-    """The chain's positions in the input, and the ranks if they are asked for. For one key only.
+def longest_chain(run: Run, length: int) -> Array:
+    """The chain's positions in the input. For one key only.
 
     Of the points of one rank, each is no higher than the one before. So the last point of rank
     r - 1 before a point of rank r always precedes it.
     """
     parts, wanted = [], length
     for shard in reversed(range(run.plan.shards)):
-        parts += run.collect(partial(_read_ranked, wanted, with_ranks), only=[shard])
-        wanted -= len(parts[-1][0])
-    indices, ranks = map(joined, zip(*reversed(parts), strict=True))
-    return indices, ranks
+        parts += run.collect(partial(_read_ranked, wanted), only=[shard])
+        wanted -= len(parts[-1])
+    return joined(parts[::-1])
 
 
-def _read_ranked(wanted: int, with_ranks: bool, shard: Ranked) -> tuple[Array, Array]:
+def _read_ranked(wanted: int, shard: Ranked) -> Array:
     ranks = shard.ranks
     indices = np.empty(min(wanted, len(ranks)), np.int64)
-    indices = indices[_walk_ranks(ranks, wanted, indices) :]
-    return _in_input(shard.piece, indices), ranks if with_ranks else ranks[:0]
+    return _in_input(shard.piece, indices[_walk_ranks(ranks, wanted, indices) :])
 
 
 def _in_input(piece: Piece, indices: Array) -> Array:

@@ -5,7 +5,8 @@ vertices takes k phases.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from phasedask import checks
 from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
+from phasedask.algorithms.result import Result, Table
+from phasedask.engine.collections import per_chunk
 from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
@@ -26,39 +29,37 @@ from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Hand, Worklist
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _BATCH = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coloring:
-    """The result of `greedy_coloring`.
+class Coloring(Result):
+    """The result of `greedy_coloring`. Its table has the column `color`.
 
     Attributes
     ----------
     colors
         Each vertex's colour, from 0, in the order of `nodes`.
-    count
-        The number of colours.
     trace
         The record of the run.
     """
 
     colors: Array
-    count: int
     trace: Trace
     _labels: Labels
+
+    @cached_property
+    def count(self) -> int:
+        """The number of colours."""
+        return int(max(per_chunk(self.colors, partial(np.max, initial=-1)))) + 1
 
     @property
     def nodes(self) -> Array:
         """The labels."""
         return self._labels.array
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each vertex, with its `color`."""
-        return self._labels.frame(color=self.colors)
+    def _table(self) -> Table:
+        return Table("node", self._labels, {"color": self.colors})
 
     def __repr__(self) -> str:
         return f"Coloring(count={self.count} for {len(self.colors)} nodes)"
@@ -108,7 +109,7 @@ def greedy_coloring(
         raise InputError(f"distance must be 1 or 2, not {distance!r}")
     rule = FirstFit if distance == 1 else FirstFitAtTwo
     colors, labels, trace = solve(rule, graph, order, seed, method, runner)
-    return Coloring(colors, int(colors.max(initial=-1)) + 1, trace, labels)
+    return Coloring(colors, trace, labels)
 
 
 class FirstFit(Rule):

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.engine.collections import computed
 from phasedask.errors import InputError
 from phasedask.graph.edges import Edges
+from phasedask.graph.graph import OpenGraph
 from phasedask.graph.labels import Labels, label_vector
 from phasedask.graph.simple import simple_arcs
+from phasedask.graph.sources import ArcSource, Form, LocalArcs
 from phasedask.structures.bits import scramble
 from phasedask.structures.csr import Arcs, make_arcs, sources_of
 from phasedask.structures.jit import Array, frozen, kernel
@@ -21,6 +24,14 @@ class EdgeOrder(NamedTuple):
     """By a seeded hash, or else by falling weight."""
 
     seed: int | None
+    whole: bool = False  # the weights were integers
+
+    def check(self, arcs: Arcs) -> None:
+        if self.whole and max(arcs.weights.max(initial=0), -arcs.weights.min(initial=0)) > 2**53:
+            raise InputError(
+                "an integer weight passes 2**53, where float64 rounds integers and ties them; "
+                "give the weights as floats to accept that"
+            )
 
     def is_natural(self, arcs: Arcs) -> bool:
         return self.seed is None and arcs.weight_step == 0
@@ -38,19 +49,19 @@ def names_of(one: Array, other: Array) -> Array:
     return np.minimum(one, other).astype(np.int64) << HALF | np.maximum(one, other)
 
 
-def edge_order(order: Any, seed: Any, edges: Edges) -> tuple[Arcs, EdgeOrder]:
+def edge_order(order: Any, seed: Any, graph: OpenGraph) -> tuple[ArcSource, EdgeOrder]:
     """The simple graph's arcs, with the weights that the order goes by."""
     seed = checks.seed(seed)
     if not isinstance(order, str):
-        return _from_pairs(order, edges), EdgeOrder(None)
+        if graph.origin.is_collection:
+            raise InputError(
+                "order cannot list the edges of a Dask collection; give them falling weights, "
+                "and use order='heaviest'"
+            )
+        return LocalArcs(_from_pairs(computed(order), graph.origin.edges)), EdgeOrder(None)
     checks.choice(order, "order", ("random", "natural", "heaviest"))
-    arcs = simple_arcs(edges, weighted=order == "heaviest")
-    if edges.whole and max(arcs.weights.max(initial=0), -arcs.weights.min(initial=0)) > 2**53:
-        raise InputError(
-            "an integer weight passes 2**53, where float64 rounds integers and ties them; "
-            "give the weights as floats to accept that"
-        )
-    return arcs, EdgeOrder(seed if order == "random" else None)
+    arcs = graph.arcs(Form(simple=True, weighted=order == "heaviest"))
+    return arcs, EdgeOrder(seed if order == "random" else None, graph.whole)
 
 
 def _from_pairs(order: Any, edges: Edges) -> Arcs:

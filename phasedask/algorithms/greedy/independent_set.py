@@ -5,12 +5,16 @@ is O(n + m), and a sweep reads only the rows of the vertices that it selects.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
+from phasedask import arrays
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
+from phasedask.algorithms.result import Named, Result, Table
+from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
@@ -23,15 +27,14 @@ from phasedask.structures.jit import Array, frozen, inline, kernel
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import EFFORT, Hand, Worklist
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _BATCH = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IndependentSet:
+class IndependentSet(Result):
     """The result of `maximal_independent_set`. Its per-vertex arrays follow `graph.nodes`.
+
+    Its table has the columns `selected` and `cluster`, which holds labels.
 
     Attributes
     ----------
@@ -52,16 +55,17 @@ class IndependentSet:
     @property
     def nodes(self) -> Array:
         """The labels of the selected vertices."""
-        return self._labels.array[self.selected]
+        labels = self._labels.array
+        return labels[self.selected if is_collection(labels) else computed(self.selected)]
 
     @property
     def size(self) -> int:
         """How many vertices are selected."""
-        return int(np.count_nonzero(self.selected))
+        return int(sum(per_chunk(self.selected, np.count_nonzero)))
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each vertex, with whether it is `selected` and the label of its `cluster`."""
-        return self._labels.frame(selected=self.selected, cluster=self._labels.at(self.clusters))
+    def _table(self) -> Table:
+        columns = {"selected": self.selected, "cluster": Named(self.clusters)}
+        return Table("node", self._labels, columns)
 
     def __repr__(self) -> str:
         return f"IndependentSet(size={self.size} of {len(self.selected)} nodes)"
@@ -105,8 +109,13 @@ def maximal_independent_set(
     (['a', 'c'], [0, 2, 2, 2])
     """
     clusters, labels, trace = solve(Selection, graph, order, seed, method, runner)
-    selected = clusters == np.arange(len(clusters), dtype=np.int32)
+    firsts = arrays.offsets(per_chunk(clusters, len))[:-1]
+    selected = map_chunks(clusters, [partial(_is_own, first) for first in firsts], bool)
     return IndependentSet(selected, clusters, trace, labels)
+
+
+def _is_own(first: int, clusters: Array) -> Array:
+    return clusters == np.arange(first, first + len(clusters), dtype=np.int32)
 
 
 class Selection(Rule):

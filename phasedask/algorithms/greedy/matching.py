@@ -6,31 +6,28 @@ Neither method builds the line graph. `matching_bands` is the default, and `prop
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from phasedask import checks
 from phasedask.algorithms.greedy import matching_bands, proposals, wakeups
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, edge_order
-from phasedask.arrays import joined
+from phasedask.algorithms.result import Named, Result, Table
+from phasedask.engine.collections import computed, per_chunk
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.trace import Trace
-from phasedask.graph import sharding
-from phasedask.graph.graph import edges_of
+from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.structures.csr import Arcs
+from phasedask.graph.sources import ArcSource
 from phasedask.structures.jit import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Matching:
-    """The result of `maximal_matching`.
+class Matching(Result):
+    """The result of `maximal_matching`. Its table has the column `mate`, which holds labels.
 
     Attributes
     ----------
@@ -51,19 +48,19 @@ class Matching:
 
     @cached_property
     def edges(self) -> list[tuple[Any, Any]]:
-        """The matched pairs of labels, in natural order."""
-        lower = np.flatnonzero(self.mate > np.arange(len(self.mate)))
-        ends = (self.nodes[positions].tolist() for positions in (lower, self.mate[lower]))
+        """The matched pairs of labels, in natural order. They are fetched if on a cluster."""
+        mate = computed(self.mate)
+        lower = np.flatnonzero(mate > np.arange(len(mate)))
+        ends = (self._labels.at(positions).tolist() for positions in (lower, mate[lower]))
         return list(zip(*ends, strict=True))
 
     @property
     def size(self) -> int:
         """The number of matched pairs."""
-        return int(np.count_nonzero(self.mate >= 0)) // 2
+        return int(sum(per_chunk(self.mate >= 0, np.count_nonzero))) // 2
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each vertex, with the label of its `mate`."""
-        return self._labels.frame(mate=self._labels.at(self.mate))
+    def _table(self) -> Table:
+        return Table("node", self._labels, {"mate": Named(self.mate)})
 
     def __repr__(self) -> str:
         return f"Matching(size={self.size} among {len(self.mate)} nodes)"
@@ -108,14 +105,14 @@ def maximal_matching(
     ([('b', 'c')], [-1, 2, 1, -1])
     """
     checks.choice(method, "method", ("auto", "tas"))
-    edges = edges_of(graph)
-    program = MatchingProgram(*edge_order(order, seed, edges), method == "tas")
-    return Matching(*execute(program, runner), edges.labels)
+    graph = open_graph(graph, runner)
+    program = MatchingProgram(*edge_order(order, seed, graph), method == "tas")
+    return Matching(*execute(program, graph.runner), graph.labels)
 
 
 @dataclass(frozen=True)
 class MatchingProgram:
-    arcs: Arcs
+    arcs: ArcSource
     order: EdgeOrder
     by_proposals: bool
 
@@ -125,19 +122,19 @@ class MatchingProgram:
 
     @property
     def size(self) -> Size:
-        vertices, arcs = len(self.arcs.offsets) - 1, len(self.arcs.targets)
         each = 2 * wakeups.SECONDS_PER_ARC if self.by_proposals else matching_bands.SECONDS_PER_ARC
-        return Size(
-            vertices, (vertices + arcs) * each, (16 + 24 * self.by_proposals) * arcs + 40 * vertices
+        return self.arcs.size(
+            each, bytes_per_arc=80 if self.by_proposals else 24, bytes_per_vertex=60
         )
 
     def drive(self, run: Run) -> tuple[Array, Trace]:
-        pieces, holders = sharding.split(self.arcs, run.plan.shards), None
-        vertices, arcs = len(self.arcs.offsets) - 1, len(self.arcs.targets)
+        pieces, holders = self.arcs.cut(run).pieces, None
+        vertices, arcs = self.arcs.vertices, self.arcs.count
         if self.by_proposals or not run.plan.fuse:  # only wake-ups have phases to show
             run.load(partial(proposals.Suitors, self.order), pieces)
             holders = proposals.match_by_proposals(run, vertices, arcs)
         else:
             run.load(partial(matching_bands.FreeEdges, self.order), pieces)
-            matching_bands.match_in_bands(run, arcs // 2, self.order.is_natural(self.arcs))
-        return joined(run.collect(attrgetter("mate"), only=holders)), run.trace
+            is_natural = self.order.seed is None and self.arcs.is_uniform
+            matching_bands.match_in_bands(run, arcs // 2, is_natural)
+        return run.column(attrgetter("mate"), only=holders), run.trace

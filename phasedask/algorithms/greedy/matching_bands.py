@@ -22,7 +22,7 @@ from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
 from phasedask.arrays import offsets
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
-from phasedask.graph.sharding import GraphPiece
+from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.csr import Arcs, owner_of
 from phasedask.structures.jit import Array, frozen, inline, kernel
@@ -59,7 +59,8 @@ class FreeEdges(Staged):
 
     def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
         super().__init__(piece.shard)
-        self.order, self.arcs, self.shards = order, piece.arcs, len(piece.bounds) - 1
+        self.order, self.arcs, self.shards = order, whole_targets(piece), len(piece.bounds) - 1
+        order.check(self.arcs)
         self.first = int(piece.bounds[piece.shard])
         self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)

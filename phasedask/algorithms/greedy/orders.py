@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.engine.collections import computed
 from phasedask.errors import InputError
 from phasedask.graph.labels import Labels, label_vector
 from phasedask.structures.bits import prefetch, unsigned
@@ -22,6 +23,7 @@ class Order(NamedTuple):
     seed: int | None = None
     turns: Array | None = None
     listed: Array | None = None  # the inverse of `turns`, until that is cut into parts
+    by_degree: bool = False  # the shards have yet to find the turns, largest first
 
     def part(self, first: int, end: int) -> "Order":
         if self.turns is None or end - first == self.vertices:
@@ -35,13 +37,16 @@ class Order(NamedTuple):
         return positions
 
 
-def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs) -> Order:
+def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs | None) -> Order:
+    """`arcs` are None if they are not in this process."""
     count, seed = len(labels), checks.seed(seed)
     if not isinstance(order, str):
-        return _from_labels(order, labels)
+        return _from_labels(computed(order), labels)
     checks.choice(order, "order", ("random", "natural", "largest_first"))
     if order != "largest_first":
         return Order(count, seed if order == "random" else None)
+    if arcs is None:
+        return Order(count, by_degree=True)
     degrees = np.diff(arcs.offsets)
     most = int(degrees.max(initial=0))
     listed = group_by_source(most - degrees, most + 1)[1].astype(np.int32)

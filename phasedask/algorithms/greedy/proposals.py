@@ -21,12 +21,14 @@ import numpy as np
 
 from phasedask.algorithms.greedy import wakeups
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, names_of
-from phasedask.algorithms.greedy.wakeups import State, Waker
+from phasedask.algorithms.greedy.wakeups import GraphWaker
 from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages.wakeups import State
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.errors import InputError
-from phasedask.graph.sharding import AskOwners, GraphPiece, GraphShard
+from phasedask.graph.ghosts import watch_owners
+from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures import worklist
 from phasedask.structures.atomics import exchange, load, store
 from phasedask.structures.bits import unsigned
@@ -41,8 +43,7 @@ _FIRST, _OUT = -1, -2  # how an arrival can end, if not with a free vertex at th
 
 def match_by_proposals(run: Run, vertices: int, arcs: int) -> list[int]:
     """Returns the shards that hold their vertices' `mate`."""
-    if run.plan.shards > 1:
-        run.round(AskOwners())
+    watch_owners(run)
 
     def plant(partitions: dict[int, int]) -> list[State]:
         return run.round(LineUp(run.plan.fuse), dict.fromkeys(partitions, 1))
@@ -56,6 +57,7 @@ class Suitors(Staged):
     def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
         super().__init__(piece.shard)
         self.order, self.graph = order, GraphShard(piece)
+        order.check(self.graph.arcs)
 
     @property
     def mate(self) -> Array:
@@ -133,7 +135,7 @@ def _fill_rows(ends: Array, cursors: Array, targets: Array, edges: Array) -> Non
             cursors[ends[edge, side] + 1] += 1
 
 
-class _Proposals(Waker):
+class _Proposals(GraphWaker):
     def __init__(self, graph: GraphShard, courtship: Courtship, fuse: bool) -> None:
         self.courtship, self.first = courtship, graph.first
         super().__init__(graph, np.arange(graph.owned, dtype=np.int32), fuse)
@@ -144,7 +146,7 @@ class _Proposals(Waker):
     def worker(self, hand: Hand) -> Callable[[int], int]:
         return partial(_wake, self.courtship, self.work, hand)
 
-    def take_in(self, ghosts: Array, values: Array) -> Array:
+    def note_ghosts(self, ghosts: Array, values: Array) -> Array:
         """A ghost that is matched with one of ours has proposed to it, for all we need to know."""
         status = self.courtship.status
         partners = np.where(values >= 0, values, ~values - 1)

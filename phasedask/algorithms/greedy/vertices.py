@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from operator import attrgetter
 from typing import Any
 
@@ -13,17 +14,17 @@ from phasedask.algorithms.greedy import wakeups
 from phasedask.algorithms.greedy.bands import decide_in_bands
 from phasedask.algorithms.greedy.orders import Order, vertex_order
 from phasedask.algorithms.greedy.rule import Rule, Vertices
-from phasedask.algorithms.greedy.wakeups import State, Waker
-from phasedask.arrays import joined
+from phasedask.algorithms.greedy.wakeups import GraphWaker
+from phasedask.algorithms.stages.sorting import Rows, find_places
+from phasedask.algorithms.stages.wakeups import State
 from phasedask.engine.program import Size, Step, Task
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.trace import Trace
-from phasedask.graph import ghosts, sharding
-from phasedask.graph.graph import edges_of
+from phasedask.graph import ghosts
+from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.graph.simple import simple_arcs
-from phasedask.structures.csr import Arcs
+from phasedask.graph.sources import ArcSource, Form
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.tas_trees import new_tas_trees
 from phasedask.structures.turns import Listeners, assign_leaves
@@ -37,19 +38,19 @@ def solve(
 ) -> tuple[Array, Labels, Trace]:
     """Each vertex's value."""
     checks.choice(method, "method", ("auto", "tas"))
-    edges = edges_of(graph)
-    arcs = simple_arcs(edges, weighted=False)
+    graph = open_graph(graph, runner)
+    arcs = graph.arcs(Form(simple=True, weighted=False))
     program = VertexProgram(
-        rule, arcs, vertex_order(order, seed, edges.labels, arcs), method == "tas"
+        rule, arcs, vertex_order(order, seed, graph.labels, arcs.here), method == "tas"
     )
-    values, trace = execute(program, runner)
-    return values, edges.labels, trace
+    values, trace = execute(program, graph.runner)
+    return values, graph.labels, trace
 
 
 @dataclass(frozen=True)
 class VertexProgram:
     rule: type[Rule]
-    arcs: Arcs
+    arcs: ArcSource
     order: Order
     by_trees: bool
 
@@ -59,26 +60,24 @@ class VertexProgram:
 
     @property
     def size(self) -> Size:
-        vertices, arcs = self.order.vertices, len(self.arcs.targets)
         each = self.rule.seconds_per_arc + self.by_trees * wakeups.SECONDS_PER_ARC
-        return Size(
-            vertices, (vertices + arcs) * each, (8 + 16 * self.by_trees) * arcs + 50 * vertices
-        )
+        per_arc = 48 if self.by_trees else 8
+        return self.arcs.size(each, bytes_per_arc=per_arc, bytes_per_vertex=100)
 
     def drive(self, run: Run) -> tuple[Array, Trace]:
-        vertices, arcs = self.order.vertices, len(self.arcs.targets)
+        vertices, arcs = self.arcs.vertices, self.arcs.count
         by_trees = self.by_trees or not run.plan.fuse  # only wake-ups have phases to show
-        pieces = (
-            (piece, self.order.part(*piece.bounds[piece.shard :][:2]))
-            for piece in sharding.split(self.arcs, run.plan.shards)
-        )
-        run.load(partial(Vertices, self.rule), pieces)
+        bounds, pieces = self.arcs.cut(run)
+        orders = [self.order.part(first, end) for first, end in pairwise(bounds)]
+        run.load(partial(Vertices, self.rule), zip(pieces, orders, strict=True))
+        if self.order.by_degree:
+            find_places(run, bounds, _falling_degrees, _keep_turns)
         if by_trees and self.rule.distance == 2:
             ghosts.widen(run)
         everywhere = run.plan.spread(vertices * _SECONDS_PER_VERTEX)
         run.round(FindTurns(), everywhere)
         if run.plan.shards > 1:
-            sharding.refresh_ghosts(run, attrgetter("turns"))
+            ghosts.refresh_ghosts(run, attrgetter("turns"))
             run.collect(Vertices.put_in_order)
         if by_trees:
             plant = partial(run.round, PlantTrees(run.plan.fuse))
@@ -87,7 +86,15 @@ class VertexProgram:
             decide_in_bands(run, self.rule, vertices, arcs)
             holders = list(everywhere)
         run.round(Finish(), {shard: everywhere[shard] for shard in holders})
-        return joined(run.collect(_own_cells, only=holders)), run.trace
+        return run.column(_own_cells, only=holders), run.trace
+
+
+def _falling_degrees(shard: Vertices) -> Rows:
+    return Rows([-np.diff(shard.graph.arcs.offsets)], [], shard.graph.first)
+
+
+def _keep_turns(shard: Vertices, turns: Array) -> None:
+    shard.given = shard.given._replace(turns=turns)
 
 
 def _own_cells(shard: Vertices) -> Array:
@@ -141,7 +148,7 @@ class PlantTrees(Step[Vertices, State]):
         return shard.stage.state()
 
 
-class _Trees(Waker):
+class _Trees(GraphWaker):
     def __init__(
         self, shard: Vertices, rule: Rule, listeners: Listeners, ready: Array, fuse: bool
     ) -> None:
@@ -154,7 +161,7 @@ class _Trees(Waker):
     def worker(self, hand: Hand) -> Callable[[int], int]:
         return partial(self.rule.wake, self.listeners, self.work, hand, self.rule.scratch())
 
-    def take_in(self, ghosts: Array, values: Array) -> Array:
+    def note_ghosts(self, ghosts: Array, values: Array) -> Array:
         return self.rule.take_in(ghosts, values, self.turns[ghosts])
 
 
@@ -166,6 +173,3 @@ class Finish(Step[Vertices, None]):
         share = task.share(shard.graph.owned)
         shard.rule.finish(shard, slice(share.start, share.stop))
         return 0
-
-    def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> None:
-        pass

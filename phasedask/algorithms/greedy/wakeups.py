@@ -1,60 +1,45 @@
-"""The rounds of the paper's method, for vertices and for edges alike.
+"""The paper's method on a graph, for vertices and for edges alike, on `stages.wakeups`.
 
-Within a shard, threads wake one another's objects through a worklist, until nothing is ready. What
-changed for another shard's ghosts is sent at the end of the round, and wakes objects there. So
-rounds follow how often the dependences cross between shards, not their depth.
-
-A dense core crosses at every step. If rounds stay thin and the graph fits, it moves to shard 0,
-which starts again alone.
+What a shard tells others is the changes in the values of their ghosts. A dense core crosses between
+shards at every step. If rounds stay thin and the graph fits, it moves to shard 0, which starts
+again alone.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from phasedask.engine.program import Step, Task
+from phasedask.algorithms.stages.wakeups import NOTHING, State, Waker, wake_rounds
 from phasedask.engine.run import Run
 from phasedask.graph.ghosts import GhostFeed
 from phasedask.graph.sharding import GraphPiece, GraphShard
-from phasedask.structures import worklist
 from phasedask.structures.csr import Arcs, concatenated
 from phasedask.structures.jit import Array
-from phasedask.structures.worklist import EFFORT, TESTS, Hand
 
 SECONDS_PER_ARC = 2e-8
-_SLICE = 1 << 19  # arcs between two looks at the clock
 
 
-class State(NamedTuple):
-    ready: int
-    effort: int  # so far, in arcs
-
-
-class Waker(ABC):
-    """A shard's stage."""
-
+class GraphWaker(Waker):
     def __init__(self, graph: GraphShard, ready: Array, fuse: bool) -> None:
-        self.work, self.efforts = worklist.new_worklist(graph.size, fuse), [0]
+        super().__init__(graph.size, ready, fuse)
         self.feed = GhostFeed(graph, self.values())
-        worklist.add_between_rounds(self.work, ready)
 
     @abstractmethod
     def values(self) -> Array:
         """What other shards have to know of each vertex."""
 
     @abstractmethod
-    def worker(self, hand: Hand) -> Callable[[int], int]:
-        """For one thread: processes listed vertices up to a given effort, and counts them."""
-
-    @abstractmethod
-    def take_in(self, ghosts: Array, values: Array) -> Array:
+    def note_ghosts(self, ghosts: Array, values: Array) -> Array:
         """Note these ghosts' new values, and return the vertices to be listed."""
 
-    def state(self) -> State:
-        return State(worklist.size_of(self.work), sum(self.efforts))
+    def news(self) -> Mapping[int, tuple[Array, Array]]:
+        return self.feed.changes(self.values())
+
+    def take_in(self, inbox: Mapping[int, tuple[Array, Array]]) -> Array:
+        woken = [self.note_ghosts(*news) for news in self.feed.received(inbox)]
+        return np.concatenate([NOTHING, *woken])
 
 
 class Waking(Protocol):
@@ -74,54 +59,25 @@ def wake_all(
 
     `plant(partitions)` gives each of those shards a `Waker`. `effort` is about what all will take.
     """
-    plan, counters = run.plan, run.trace.counters
-    counters["test_and_sets"], rounds = 0, 0
+    plan, run.trace.counters["test_and_sets"] = run.plan, 0
     partitions = plan.spread(effort * SECONDS_PER_ARC)
-    states = plant(partitions)
-    while any(state.ready for state in states):
-        busy = {shard: count * bool(states[shard].ready) for shard, count in partitions.items()}
-        states, rounds = run.round(WakeUp(), busy), rounds + 1
-        run.advance(sum(state.effort for state in states), effort)
-        if len(states) > 1 and any(state.ready for state in states) and run.should_gather(nbytes):
-            run.round(Gather())
-            partitions = {0: plan.partitions(effort * SECONDS_PER_ARC)}
-            states = plant(partitions)
+    states, before = plant(partitions), len(run.trace.rounds)
+    if wake_rounds(run, states, partitions, effort, gather_bytes=nbytes):
+        run.exchange(_gather, _adopt)
+        partitions = {0: plan.partitions(effort * SECONDS_PER_ARC)}
+        wake_rounds(run, plant(partitions), partitions, effort)
     if not plan.fuse and plan.shards == 1:
-        run.trace.phases = rounds
+        run.trace.phases = len(run.trace.rounds) - before
     return list(partitions)
 
 
-class WakeUp(Step[Waking, State]):
-    def process(self, shard: Waking, task: Task) -> int:
-        hand, processed = worklist.new_hand(), 0
-        work = shard.stage.worker(hand)
-        while count := work(int(hand.counts[EFFORT]) + _SLICE):
-            processed += count
-            if task.cancelled.is_set() or (shard.stage.work.fused and task.should_return()):
-                break
-        task.counters["test_and_sets"] += int(hand.counts[TESTS])
-        shard.stage.efforts.append(int(hand.counts[EFFORT]))
-        return processed
-
-    def send(self, shard: Waking) -> Mapping[int, tuple[Array, Array]]:
-        return shard.stage.feed.changes(shard.stage.values())
-
-    def reconcile(self, shard: Waking, inbox: Mapping[int, tuple[Array, Array]]) -> State:
-        waker: Waker = shard.stage
-        woken = [waker.take_in(*news) for news in waker.feed.received(inbox)]
-        worklist.add_between_rounds(waker.work, np.concatenate([np.empty(0, np.int32), *woken]))
-        waker.efforts = [sum(waker.efforts)]
-        return waker.state()
+def _gather(shard: Waking) -> Mapping[int, tuple[Arcs, Any]]:
+    shard.stage = None
+    return {0: (shard.graph.rows(np.arange(shard.graph.owned)), shard.luggage())}
 
 
-@dataclass(frozen=True)
-class Gather(Step[Waking, None]):
-    def send(self, shard: Waking) -> Mapping[int, tuple[Arcs, Any]]:
-        shard.stage = None
-        return {0: (shard.graph.rows(np.arange(shard.graph.owned)), shard.luggage())}
-
-    def reconcile(self, shard: Waking, inbox: Mapping[int, tuple[Arcs, Any]]) -> None:
-        if inbox:
-            rows, luggage = zip(*inbox.values(), strict=True)
-            whole = GraphPiece(concatenated(rows), 0, shard.graph.bounds[[0, -1]])
-            shard.adopt(GraphShard(whole), list(luggage))
+def _adopt(shard: Waking, inbox: Mapping[int, tuple[Arcs, Any]]) -> None:
+    if inbox:
+        rows, luggage = zip(*inbox.values(), strict=True)
+        whole = GraphPiece(concatenated(rows), 0, shard.graph.bounds[[0, -1]])
+        shard.adopt(GraphShard(whole), list(luggage))

@@ -6,17 +6,19 @@ each depth. The symbols at those few places in the order then divide all the oth
 `code` is the result, which encodes and decodes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.algorithms import inputs
 from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.pairing import Forest, Leaves, count_by_depth
+from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.stages.sorting import sort
 from phasedask.algorithms.weights import checked_sum, is_real, weight_vector
 from phasedask.engine.program import Size, Step, Task
@@ -66,29 +68,24 @@ def huffman(
     >>> code.decode(code.encode([1, 0, 3]), 3).tolist()
     [1, 0, 3]
     """
-    given = arrays.vector(frequencies, "frequencies", times=False)
-    count = arrays.common_length(frequencies=given)
-    least = given.min() if count else 1
-    if least < 0:
-        arrays.refuse_where(given < 0, given, "frequencies", "which is negative")
-    counts = weight_vector(given, "frequencies")
-    ceiling = float(counts.max(initial=0)) * count  # of the total
-    if ceiling >= 2.0**62:
-        checked_sum(counts, "frequencies")
-    used = count if least > 0 and not is_real(counts) else int(np.count_nonzero(counts))
+    counts = inputs.column(frequencies, "frequencies", runner, _checked_frequencies)
+    arrays.common_length(frequencies=counts)
     if max_length is not None:
         max_length = checks.whole_number(max_length, "max_length", least=1)
-        if (needed := max(used - 1, 0).bit_length()) > max_length:
-            raise InputError(f"max_length is {max_length}, but {used:,} symbols need {needed} bits")
-    return execute(HuffmanProgram(counts, used, max_length, ceiling), runner)
+    return execute(HuffmanProgram(counts, max_length), runner)
+
+
+def _checked_frequencies(frequencies: Any, name: str) -> Array:
+    given = arrays.vector(frequencies, name, times=False)
+    if len(given) and given.min() < 0:
+        arrays.refuse_where(given < 0, given, name, "which is negative")
+    return weight_vector(given, name)
 
 
 @dataclass(frozen=True)
 class HuffmanProgram:
-    frequencies: Array
-    used: int  # symbols whose frequency is not 0
+    frequencies: Column
     max_length: int | None
-    ceiling: float
     name = "huffman"
 
     @property
@@ -98,33 +95,63 @@ class HuffmanProgram:
 
     def drive(self, run: Run) -> HuffmanCode:
         count = len(self.frequencies)
-        parts = enumerate(pairwise(run.plan.bounds(count)))
-        run.load(Leaves, ((shard, a, self.frequencies[a:b]) for shard, (a, b) in parts))
+        run.load(Leaves, run.split(self.frequencies))
+        used, ceiling = np.sum(run.collect(_survey), axis=0)
+        used = int(used)  # symbols whose frequency is not 0
+        if ceiling >= 2.0**62:
+            _add_in_order(run, attrgetter("frequencies"))
+        if (needed := max(used - 1, 0).bit_length()) > (self.max_length or needed):
+            limit = f"max_length is {self.max_length}"
+            raise InputError(f"{limit}, but {used:,} symbols need {needed} bits")
         bounds, _ = sort(run, count, Leaves.rows, Leaves.keep_sorted)
-        forest = Forest(bounds, self.used)
+        forest = Forest(bounds, used)
         reaching = count_by_depth(run, forest, levels=None)
         run.trace.phases = len(reaching)
         if self.max_length is not None and len(reaching) > self.max_length:
             reaching = count_by_depth(run, forest, levels=self.max_length)
         # The last symbol of frequency 0, and then the last of each depth, from the deepest.
-        places = count - self.used - 1 + np.array([0, *reversed(reaching)])
+        places = count - used - 1 + np.array([0, *reversed(reaching)])
         rows = np.hstack(run.collect(partial(Leaves.rows_at, places=places[places >= 0])))
-        lengths = np.array([0] * (count > self.used) + [*range(len(reaching), 0, -1)], np.int32)
+        lengths = np.array([0] * (count > used) + [*range(len(reaching), 0, -1)], np.int32)
         step = AssignLengths(new_splitters(rows), lengths)
         run.round(step, run.plan.spread(count * _SECONDS_PER_LENGTH))
-        lengths = arrays.joined(run.collect(_lengths))
-        return HuffmanCode(lengths, self._cost(lengths, len(reaching)), run.trace)
+        if is_real(self.frequencies):
+            cost = _add_in_order(run, _real_costs)
+        else:
+            cost = sum(run.collect(partial(_whole_cost, ceiling, len(reaching))))
+        return HuffmanCode(run.column(attrgetter("stage")), cost, run.trace)
 
-    def _cost(self, lengths: Array, longest: int) -> int | float:
-        counts = self.frequencies
-        if is_real(counts):
-            with np.errstate(over="ignore"):
-                return checked_sum(counts * lengths, "frequencies")
-        if self.ceiling * longest < 2.0**62:
-            return int(np.einsum("i,i", counts, lengths))
-        sums = np.zeros(longest + 1, np.int64)  # each fits, though the cost may not
-        np.add.at(sums, lengths, counts)
-        return sum(length * total for length, total in enumerate(sums.tolist()))
+
+def _survey(shard: Leaves) -> tuple[float, float]:
+    """How many frequencies are not 0, and a ceiling of their total."""
+    counts = shard.frequencies
+    return int(np.count_nonzero(counts)), min(float(counts.max(initial=0)), 2.0**62) * len(counts)
+
+
+def _add_in_order(run: Run, terms: Callable[[Leaves], Array]) -> int | float:
+    """Shard after shard, since a sum of floats depends on its order."""
+    total: int | float = 0
+    for shard in range(run.plan.shards):
+        (total,) = run.collect(partial(_add_own, terms, total), only=[shard])
+    return total
+
+
+def _add_own(terms: Callable[[Leaves], Array], total: int | float, shard: Leaves) -> int | float:
+    own = terms(shard)
+    return checked_sum(own, "frequencies", range(shard.first, shard.first + len(own)), total)
+
+
+def _real_costs(shard: Leaves) -> Array:
+    with np.errstate(over="ignore"):
+        return shard.frequencies * shard.stage
+
+
+def _whole_cost(ceiling: float, longest: int, shard: Leaves) -> int:
+    if ceiling * longest < 2.0**62:
+        return int(np.einsum("i,i", shard.frequencies, shard.stage))
+    sums = np.zeros(longest + 1, np.int64)  # each fits, though the cost may not
+    np.add.at(sums, shard.stage, shard.frequencies)
+    return sum(length * total for length, total in enumerate(sums.tolist()))
 
 
 @dataclass(frozen=True)
@@ -141,10 +168,3 @@ class AssignLengths(Step[Leaves, None]):
             buckets = buckets_of(self.splitters, keys, shard.first + block.start)
             self.lengths.take(buckets, out=shard.stage[block], mode="wrap")
         return len(task.share(len(shard.frequencies)))
-
-    def reconcile(self, shard: Leaves, inbox: Mapping[int, Any]) -> None:
-        pass
-
-
-def _lengths(shard: Leaves) -> Array:
-    return shard.stage

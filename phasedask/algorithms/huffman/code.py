@@ -7,20 +7,19 @@ That is less than the number of symbols, so it fits in a word however long the c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from functools import cached_property, partial
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.algorithms.result import Result, Table
+from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
 from phasedask.structures.jit import Array, frozen, inline, kernel
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _WORD = 32  # bits that are written at a time; an inverted code has no more that are not 0
 _PEEK = 11  # bits that one look-up decodes
@@ -36,8 +35,10 @@ class _Tables(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HuffmanCode:
-    """The result of `huffman`.
+class HuffmanCode(Result):
+    """The result of `huffman`. Its table has the columns `length` and `code`.
+
+    If the lengths lie on a cluster, `codes`, `encode` and `decode` fetch them.
 
     Attributes
     ----------
@@ -54,7 +55,8 @@ class HuffmanCode:
     trace: Trace
 
     def __post_init__(self) -> None:
-        self.lengths.flags.writeable = False  # the kernels trust them
+        if not is_collection(self.lengths):
+            self.lengths.flags.writeable = False  # the kernels trust them
 
     @property
     def codes(self) -> Sequence[str]:
@@ -98,20 +100,29 @@ class HuffmanCode:
             )
         return symbols
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each symbol, with its `length` and `code`."""
-        import pandas as pd
-
-        columns = {"length": self.lengths, "code": pd.Series(list(self.codes), dtype=str)}
-        return pd.DataFrame(columns).rename_axis("symbol")
+    def _table(self) -> Table:
+        counts = self._counts_by_chunk
+        firsts = [0] * counts.shape[1]  # the first code of each length
+        for length in range(2, len(firsts)):
+            firsts[length] = 2 * (firsts[length - 1] + int(counts[:, length - 1].sum()))
+        starts = np.array(firsts, object) + (counts.cumsum(axis=0) - counts).astype(object)
+        codes = map_chunks(self.lengths, [partial(_spell, own.tolist()) for own in starts], object)
+        return Table("symbol", len(self.lengths), {"length": self.lengths, "code": codes})
 
     def __repr__(self) -> str:
-        used, longest = np.count_nonzero(self.lengths), self.lengths.max(initial=0)
+        counts = self._counts_by_chunk.sum(axis=0)
+        used, longest = counts[1:].sum(), len(counts) - 1
         return f"HuffmanCode(cost={self.cost}, {used} codes of up to {longest} bits)"
 
     @cached_property
+    def _counts_by_chunk(self) -> Array:
+        """Of the codes of each length."""
+        found = per_chunk(self.lengths, np.bincount)
+        return np.array([np.pad(own, (0, max(1, *map(len, found)) - len(own))) for own in found])
+
+    @cached_property
     def _tables(self) -> _Tables:
-        return _tables_for(frozen(self.lengths))
+        return _tables_for(frozen(np.array(computed(self.lengths))))
 
     def _checked_symbols(self, symbols: Any) -> Array:
         if isinstance(symbols, bytes | bytearray):
@@ -147,6 +158,16 @@ class _Codes(Sequence[str]):
 
     def __repr__(self) -> str:
         return repr(self[:20])[:-1] + (", ...]" if len(self) > 20 else "]")
+
+
+def _spell(following: list[int], lengths: Array) -> Array:
+    """The codes of a run of symbols, where `following` holds the next code of each length."""
+    codes, following = np.full(len(lengths), "", object), following.copy()
+    for symbol, length in enumerate(lengths.tolist()):
+        if length:
+            codes[symbol] = f"{following[length]:0{length}b}"
+            following[length] += 1
+    return codes
 
 
 def _as_bytes(data: Any) -> Array:

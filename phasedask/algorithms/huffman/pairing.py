@@ -19,10 +19,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.sorting import Rows, Sorted
 from phasedask.algorithms.weights import is_real
-from phasedask.engine.program import Step, Task
+from phasedask.engine.program import Slice, Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.jit import Array, frozen, kernel
@@ -55,10 +55,10 @@ class Children(NamedTuple):
     is_leaf: Array  # a bit for each child
 
 
-class Leaves(Staged):
-    def __init__(self, piece: tuple[int, int, Array]) -> None:
-        index, self.first, self.frequencies = piece
-        super().__init__(index)
+class Leaves(Columns):
+    def __init__(self, piece: Slice) -> None:
+        super().__init__(piece)
+        (self.frequencies,) = self.columns
         self.nodes: dict[int, Span] = {}  # by level
         self.children: dict[int, Children] = {}
 

@@ -10,33 +10,36 @@ shrinks the problem, `table` fills the table as rounds, and `kernels` is the rec
 
 import math
 import operator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.algorithms import inputs
 from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
+from phasedask.algorithms.knapsack.shortlist import Shortlist, Spreading
+from phasedask.algorithms.result import Chosen, Named, Result, Table
 from phasedask.algorithms.weights import is_real, weight_vector
+from phasedask.engine.collections import per_chunk
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
+from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["Packing", "knapsack"]
+__all__ = ["Chosen", "Named", "Packing", "knapsack"]
 
 _MANY_ITEMS = 256  # with which a first solution, to bound the rest, pays for itself
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Packing:
-    """The result of `knapsack`.
+class Packing(Result):
+    """The result of `knapsack`. Its table has the column `count`.
 
     Attributes
     ----------
@@ -53,14 +56,11 @@ class Packing:
     counts: Array
     trace: Trace
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each item, with its `count`."""
-        import pandas as pd
-
-        return pd.DataFrame({"count": self.counts}).rename_axis("item")
+    def _table(self) -> Table:
+        return Table("item", len(self.counts), {"count": self.counts})
 
     def __repr__(self) -> str:
-        kinds = f"{np.count_nonzero(self.counts)} of {len(self.counts)} items"
+        kinds = f"{sum(per_chunk(self.counts, np.count_nonzero))} of {len(self.counts)} items"
         return f"Packing(value={self.value}, weight={self.weight}, {kinds})"
 
 
@@ -108,9 +108,25 @@ def knapsack(
     (1400000000001, [2, 199999999999])
     """
     checks.choice(method, "method", ("auto", "window"))
-    weights, values = items.checked_weights(weights), weight_vector(values, "values")
-    arrays.common_length(weights=weights, values=values)
-    problem = items.problem_of(weights, values, items.checked_capacity(capacity), method == "auto")
+    weights = inputs.column(weights, "weights", runner, items.checked_weights)
+    values = inputs.column(values, "values", runner, weight_vector)
+    count = arrays.common_length(weights=weights, values=values)
+    capacity, reduce = items.checked_capacity(capacity), method == "auto"
+    if not inputs.is_spread(weights, values):
+        return _pack(weights, values, capacity, reduce, runner)
+    weights, values, positions = execute(Shortlist(weights, values, capacity, reduce), runner)
+    try:
+        packing = _pack(weights, values, capacity, reduce, runner)
+    except InputError as error:
+        place = error.position or 0  # in the shortlist
+        raise error.moved(int(positions[place]) - place) from None
+    return replace(
+        packing, counts=execute(Spreading(count, Sparse(positions, packing.counts)), runner)
+    )
+
+
+def _pack(weights: Any, values: Any, capacity: int, reduce: bool, runner: Runner | None) -> Packing:
+    problem = items.problem_of(weights, values, capacity, reduce)
     return execute(KnapsackProgram(weights, values, problem), runner)
 
 

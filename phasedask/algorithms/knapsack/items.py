@@ -51,15 +51,15 @@ class Problem(NamedTuple):
         return self._replace(weights=weights, values=values, positions=positions, best=best)
 
 
-def checked_weights(weights: Any) -> Array:
-    given = arrays.vector(weights, "weights", times=False)
+def checked_weights(weights: Any, name: str) -> Array:
+    given = arrays.vector(weights, name, times=False)
     with np.errstate(invalid="ignore"):
-        arrays.refuse_where(given == math.inf, given, "weights", "which is not finite")
+        arrays.refuse_where(given == math.inf, given, name, "which is not finite")
         is_bad = (given < 1) | (np.maximum(given, 1) % 1 != 0)
-    arrays.refuse_where(is_bad, given, "weights", "not a whole number from 1 up")
+    arrays.refuse_where(is_bad, given, name, "not a whole number from 1 up")
     if not np.can_cast(given.dtype, np.int64):
         too_heavy = given >= (np.float64(2**63) if given.dtype.kind == "f" else 2**63)
-        arrays.refuse_where(too_heavy, given, "weights", "which is past int64")
+        arrays.refuse_where(too_heavy, given, name, "which is past int64")
     return given.astype(np.int64)
 
 
@@ -77,12 +77,18 @@ def too_valuable(position: int, values: Array) -> InputError:
     return arrays.bad_element("values", position, f"takes the total past {limit}")
 
 
-def problem_of(weights: Array, values: Array, capacity: int, reduce: bool) -> Problem:
+def candidates(weights: Array, values: Array, capacity: int, reduce: bool) -> Array:
+    """The positions of the items that may be worth packing, from the lightest."""
     positions = np.flatnonzero((values > 0) & (weights <= capacity))
     positions = positions[np.lexsort((-values[positions], weights[positions]))]
     if reduce:  # an item is of no use unless it is worth more than every lighter one
         most = np.maximum.accumulate(values[positions])
         positions = positions[np.diff(most, prepend=0) > 0]
+    return positions
+
+
+def problem_of(weights: Array, values: Array, capacity: int, reduce: bool) -> Problem:
+    positions = candidates(weights, values, capacity, reduce)
     if len(positions) == 0:
         return Problem(positions, positions, positions, 0, 0, {}, reduce)
     light, worth = weights[positions], values[positions]

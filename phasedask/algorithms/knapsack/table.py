@@ -40,7 +40,9 @@ _IMPOSSIBLE = -(2**63)
 
 def size_of(problem: Problem) -> Size:
     states = problem.capacity + 1
-    return Size(states, states * _seconds_per_state(len(problem.weights)), 8 * states)
+    return Size(
+        states, states * _seconds_per_state(len(problem.weights)), 8 * states, can_shrink=True
+    )
 
 
 def _seconds_per_state(items: float) -> float:
@@ -110,7 +112,7 @@ def _fill(run: Run, problem: Problem, states: int) -> int:
         ]
         seconds = _seconds_per_state(items / plan.shards)
         partitions = [len(band) and plan.partitions(len(band) * seconds) for band in bands]
-        reports = run.round(Improve(bands, max(partitions)), dict(enumerate(partitions)))
+        reports = run.round(Improve(bands, max(partitions)), partitions)
         items, filled = sum(report.items for report in reports), bands[-1].stop
         run.advance(filled, states)
         if filled > problem.capacity:

@@ -6,37 +6,38 @@ sorted order. That makes them small and distinct, as `chains.grid` needs.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.algorithms import inputs
 from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
 from phasedask.algorithms.chains.points import Piece, Points
+from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.moles import coordinates
-from phasedask.algorithms.stages import Staged, sorting
+from phasedask.algorithms.result import Chosen, Named, Result, Table
+from phasedask.algorithms.stages import Columns, Staged, sorting
 from phasedask.algorithms.stages.routing import Addressed, deliver
-from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
+from phasedask.algorithms.stages.sorting import Rows, Sorted, find_places, sort
 from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.plan import Plan
-from phasedask.engine.program import Size
+from phasedask.engine.program import Size, Slice
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 from phasedask.structures.kd_tree import DIMENSIONS
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["MoleHits", "whac_a_mole"]
+__all__ = ["Addressed", "MoleHits", "Named", "Plan", "Slice", "Staged", "deliver", "whac_a_mole"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MoleHits:
-    """The result of `whac_a_mole`.
+class MoleHits(Result):
+    """The result of `whac_a_mole`. Its table has the column `selected`.
 
     Attributes
     ----------
@@ -60,12 +61,8 @@ class MoleHits:
         """The number of moles that are hit."""
         return len(self.indices)
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each mole, with whether it is `selected`."""
-        import pandas as pd
-
-        selected = arrays.mask_of(self.indices, self.moles)
-        return pd.DataFrame({"selected": selected}).rename_axis("position")
+    def _table(self) -> Table:
+        return Table("position", self.moles, {"selected": Chosen(self.indices)})
 
     def __repr__(self) -> str:
         return f"MoleHits(hits={self.hits} of {self.moles} moles, weight={self.weight})"
@@ -111,18 +108,20 @@ def whac_a_mole(
     (3, [1, 3, 0])
     """
     checks.choice(method, "method", ("auto", "pivot"))
-    times, places = coordinates.checked_times(times), coordinates.checked_places(positions)
-    weights, pace = optional_weights(weights), coordinates.checked_speed(speed)
+    times = inputs.column(times, "times", runner, coordinates.checked_times)
+    axes = coordinates.axes_of(positions)
+    places = [inputs.column(axis, "positions", runner, coordinates.checked_places) for axis in axes]
+    weights, pace = optional_weights(weights, runner), coordinates.checked_speed(speed)
     arrays.common_length(times=times, positions=places[0], weights=weights)
-    keys = coordinates.keys_of(times, places, pace)
-    return execute(MoleProgram(times, keys, weights, method == "pivot"), runner)
+    return execute(MoleProgram(times, places, pace, weights, method == "pivot"), runner)
 
 
 @dataclass(frozen=True)
 class MoleProgram:
-    times: Array
-    keys: list[Array]
-    weights: Array | None
+    times: Column
+    places: list[Column]  # by axis
+    speed: Fraction
+    weights: Column | None
     by_pivots: bool
 
     @property
@@ -131,7 +130,7 @@ class MoleProgram:
 
     @property
     def on_grid(self) -> bool:
-        return len(self.keys) > 2
+        return len(self.places) > 1
 
     @property
     def size(self) -> Size:
@@ -145,13 +144,8 @@ class MoleProgram:
         return Size(count, count * (sorting.SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 90)
 
     def drive(self, run: Run) -> MoleHits:
-        count, ordering = len(self.times), 1 if self.on_grid else 2
-        columns = self.keys[ordering:] + ([] if self.weights is None else [self.weights])
-        rows = (
-            Rows([key[a:b] for key in self.keys[:ordering]], [own[a:b] for own in columns], a)
-            for a, b in pairwise(run.plan.bounds(count))
-        )
-        run.load(partial(Moles, run.plan), enumerate(rows))
+        count = len(self.times)
+        self._load(run)
         bounds, _ = sort(run, count, Moles.rows, Moles.keep_sorted)
         indices = self._on_grid(run, bounds) if self.on_grid else self._on_line(run, count)
         if self.weights is None:
@@ -160,29 +154,52 @@ class MoleProgram:
         indices = indices[np.argsort(self.times[indices], kind="stable")]
         return MoleHits(total_weight(self.weights, indices), indices, count, run.trace)
 
+    def _load(self, run: Run) -> None:
+        if inputs.is_spread(self.times, *self.places):
+            run.load(Moles, run.split(self.weights, self.times, *self.places))
+            found = zip(*run.collect(Moles.witnesses), strict=True)
+            witnesses = [coordinates.witnesses(np.concatenate(own)) for own in found]
+            run.collect(partial(Moles.make_keys, witnesses=witnesses, speed=self.speed))
+        else:
+            given: tuple[Any, Any] = self.times, self.places
+            keys = [
+                arrays.comparable(key, "times") for key in coordinates.keys_of(*given, self.speed)
+            ]
+            run.load(Moles, run.split(self.weights, *keys))
+
     def _on_line(self, run: Run, count: int) -> Array:
         if self.weights is None:
             find_ranks = pivots.total_by_pivots if self.by_pivots else piles.rank_by_piles
-            return walk.longest_chain(run, find_ranks(run, count), with_ranks=False)[0]
+            return walk.longest_chain(run, find_ranks(run, count))
         find_totals = pivots.total_by_pivots if self.by_pivots else tiles.total_by_tiles
         return walk.heaviest_chain(run, find_totals(run, count), keys=1)
 
     def _on_grid(self, run: Run, bounds: Array) -> Array:
         for key in range(DIMENSIONS):
-            sort(run, int(bounds[-1]), Moles.next_key, Moles.keep_places)
-            deliver(run, bounds, Moles.places_by_mole, partial(Moles.keep_key, key=key))
+            find_places(run, bounds, Moles.next_key, partial(Moles.keep_key, key=key))
         return walk.heaviest_chain(run, grid.total_on_grid(run, bounds, self.by_pivots), DIMENSIONS)
 
 
-class Moles(Staged):
-    """A shard, until its `piece` is ready for a method."""
+class Moles(Columns):
+    """A shard, until its `piece` is ready for a method. Its columns are weights, and then keys."""
 
-    def __init__(self, plan: Plan, numbered: tuple[int, Rows]) -> None:
-        super().__init__(numbered[0])
-        self.plan, self.unsorted = plan, [numbered[1]]
+    def witnesses(self) -> list[Array]:
+        return [coordinates.witnesses(own) for own in self.columns[1:]]
+
+    def make_keys(self, witnesses: list[Array], speed: Fraction) -> None:
+        """With the whole input's witnesses among its own, every shard finds the same scale."""
+        count, own = len(self.columns[1]), self.columns[1:]
+        rows = max(map(len, witnesses))
+        times, *places = (np.r_[a, np.resize(b, rows)] for a, b in zip(own, witnesses, strict=True))
+        self.columns[1:] = keys = [key[:count] for key in coordinates.keys_of(times, places, speed)]
+        if keys[0].dtype == object:
+            raise InputError("times and positions in Dask collections may span at most 2**61 steps")
 
     def rows(self) -> Rows:
-        return self.unsorted.pop()
+        (weights, *keys), self.columns = self.columns, []
+        ordering = 1 if len(keys) > 2 else 2
+        columns = keys[ordering:] + ([] if weights is None else [weights])
+        return Rows(keys[:ordering], columns, self.first)
 
     def keep_sorted(self, rows: Sorted) -> None:
         on_grid = len(rows.keys) == 1
@@ -194,13 +211,6 @@ class Moles(Staged):
 
     def next_key(self) -> Rows:
         return Rows([self.wide_keys.pop(0)], [], self.piece.first)
-
-    def keep_places(self, rows: Sorted) -> None:
-        places = np.arange(rows.first, rows.first + len(rows.positions), dtype=np.int32)
-        self.stage = Addressed(rows.positions, places)
-
-    def places_by_mole(self) -> Addressed:
-        return self.stage
 
     def keep_key(self, places: Array, key: int) -> None:
         self.piece.points.values[key] = places

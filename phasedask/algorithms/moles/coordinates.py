@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
+from phasedask.engine.collections import is_collection
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 
@@ -31,8 +32,8 @@ class _Exact(NamedTuple):
     unit: Fraction
 
 
-def checked_times(times: Any) -> Array:
-    values = _finite(arrays.vector(times, "times"), "times")
+def checked_times(times: Any, name: str) -> Array:
+    values = _finite(arrays.vector(times, name), name)
     if values.dtype == object and not all(map(arrays.is_number, values)):
         import pandas as pd
 
@@ -49,20 +50,25 @@ def checked_times(times: Any) -> Array:
     return values
 
 
-def checked_places(positions: Any) -> list[Array]:
-    """A vector for each axis."""
+def checked_places(axis: Any, name: str) -> Array:
+    return _finite(arrays.vector(axis, name, times=False), name)
+
+
+def axes_of(positions: Any) -> list[Any]:
+    shape: tuple[Any, ...]
     if hasattr(positions, "iloc") and positions.ndim == 2:  # each column keeps its own type
-        table, shape = positions.iloc, positions.shape
+        table, shape = positions.iloc, ("n", len(positions.columns))
+    elif is_collection(positions):
+        table, shape = positions, ("n", *positions.shape[1:])
     else:
         table = positions if hasattr(positions, "dtype") else np.array(positions, object)
         shape = np.shape(table)
     if len(shape) == 1:
-        axes = [positions]
-    elif len(shape) == 2 and shape[1] in (1, 2):
-        axes = [table[:, axis] for axis in range(shape[1])]
-    else:
-        raise InputError(f"positions must have the shape (n,) or (n, 2), not {shape}")
-    return [_finite(arrays.vector(axis, "positions", times=False), "positions") for axis in axes]
+        return [positions]
+    if len(shape) == 2 and shape[1] in (1, 2):
+        return [table[:, axis] for axis in range(shape[1])]
+    found = ", ".join(map(str, shape))
+    raise InputError(f"positions must have the shape (n,) or (n, 2), not ({found})")
 
 
 def checked_speed(speed: Any) -> Fraction:
@@ -85,7 +91,18 @@ def keys_of(times: Array, places: list[Array], speed: Fraction) -> list[Array]:
     for signs in itertools.product((np.add, np.subtract), repeat=len(axes)):
         key = signs[0](reach, axes[0])
         keys.append(key if len(axes) == 1 else signs[1](key, axes[1], out=key))
-    return [arrays.comparable(key, "times") for key in keys]
+    return keys
+
+
+def witnesses(values: Array) -> Array:
+    """A few of the values, from which `keys_of` chooses the scale that it would from all."""
+    if len(values) == 0:
+        return values
+    found = [values.argmin(), values.argmax()]
+    for decimals in range(_MOST_DECIMALS + 1 if values.dtype.kind == "f" else 0):
+        with np.errstate(over="ignore"):
+            found.append(_in_decimals(values, decimals)[1].argmin())
+    return values[found]
 
 
 def _finite(values: Array, name: str) -> Array:
@@ -111,16 +128,17 @@ def _as_exact(values: Array) -> _Exact | None:
     for decimals in range(_MOST_DECIMALS + 1):
         if largest * 10**decimals >= arrays.EXACT_INTEGERS:
             break
-        is_likely = _in_decimals(values[:100], decimals) is not None
-        if is_likely and (counts := _in_decimals(values, decimals)) is not None:
-            return _Exact(counts, Fraction(1, 10**decimals))
+        if _in_decimals(values[:100], decimals)[1].all():
+            counts, is_same = _in_decimals(values, decimals)
+            if is_same.all():
+                return _Exact(counts.astype(np.int64), Fraction(1, 10**decimals))
     return None
 
 
-def _in_decimals(values: Array, decimals: int) -> Array | None:
+def _in_decimals(values: Array, decimals: int) -> tuple[Array, Array]:
+    """Rounded to units of that many decimals, and where that loses nothing."""
     counts = np.rint(values.astype(np.float64) * 10**decimals)
-    is_same = np.array_equal((counts / 10**decimals).astype(values.dtype), values)
-    return counts.astype(np.int64) if is_same else None
+    return counts, (counts / 10**decimals).astype(values.dtype) == values
 
 
 def _on_exact_scale(terms: list[_Exact], speed: Fraction) -> list[Array]:

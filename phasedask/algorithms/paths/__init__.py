@@ -17,7 +17,7 @@ from phasedask.algorithms.paths.result import ShortestPaths
 from phasedask.arrays import EXACT_INTEGERS
 from phasedask.engine.runner import Runner, execute
 from phasedask.errors import InputError
-from phasedask.graph.graph import edges_of
+from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import label_vector
 
 __all__ = ["ShortestPaths", "shortest_paths"]
@@ -77,13 +77,16 @@ def shortest_paths(
         checks.choice(delta, "delta", ["min_weight"])
     elif delta is not None and (delta := checks.length(delta, "delta")) == 0:
         raise InputError("delta must be above 0")
-    edges = edges_of(graph)
-    if edges.negative:
-        raise InputError(f"{edges.negative}; shortest paths need weights from 0 up")
+    graph = open_graph(graph, runner)
+    if graph.negative:
+        raise InputError(f"{graph.negative}; shortest paths need weights from 0 up")
     if sources is None:
-        starts = np.array([edges.labels.position(source, "source")])
+        starts = np.array([graph.labels.position(source, "source")])
     else:
-        starts = np.unique(edges.labels.positions(label_vector(sources, "sources"), "sources"))
-    if predecessors and len(starts) * (len(edges.labels) - len(starts) + 2) > EXACT_INTEGERS:
+        starts = np.unique(graph.labels.positions(label_vector(sources, "sources"), "sources"))
+    if predecessors and len(starts) * (len(graph.labels) - len(starts) + 2) > EXACT_INTEGERS:
         raise InputError("with predecessors=True, sources times vertices may be at most 2**53")
-    return execute(PathsProgram(edges, starts, cutoff, predecessors, delta), runner)
+    program = PathsProgram(
+        graph.arcs(), graph.labels, graph.whole, starts, cutoff, predecessors, delta
+    )
+    return execute(program, graph.runner)

@@ -1,22 +1,24 @@
 """The result of `shortest_paths`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from phasedask.algorithms.result import Named, Result, Table
+from phasedask.engine.collections import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.graph.labels import Labels
 from phasedask.structures.jit import Array
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShortestPaths:
+class ShortestPaths(Result):
     """The result of `shortest_paths`. Its arrays follow `nodes`.
+
+    Its table has the column `distance`, and the labels of the `predecessor` and the `nearest`.
 
     Attributes
     ----------
@@ -46,36 +48,48 @@ class ShortestPaths:
     @property
     def reached(self) -> int:
         """How many vertices have a finite distance, the sources included."""
-        return int(np.count_nonzero(self.distances < np.inf))
+        return sum(per_chunk(self.distances, _reached))
 
     @property
     def max_distance(self) -> float:
         """The largest finite distance, or 0."""
-        return float(self.distances.max(initial=0, where=self.distances < np.inf))
+        return max(per_chunk(self.distances, _farthest))
 
     def path(self, label: Any) -> list[Any]:
-        """The labels on a shortest path from the nearest source to `label`, or []."""
-        if self.predecessors is None:
-            raise InputError("path() needs shortest_paths(..., predecessors=True)")
-        vertex = self._labels.position(label, "label")
-        if self.distances[vertex] == np.inf:
-            return []
-        backwards = []
-        while vertex != -1:
-            backwards.append(self._labels[vertex])
-            vertex = self.predecessors[vertex]
-        return backwards[::-1]
+        """The labels on a shortest path from the nearest source to `label`, or [].
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each vertex: its `distance`, and its `predecessor` and `nearest` as labels."""
-        frame = self._labels.frame(distance=self.distances)
-        if self.predecessors is not None and self.nearest is not None:
-            frame["predecessor"] = self._labels.at(self.predecessors)
-            frame["nearest"] = self._labels.at(self.nearest)
-        return frame
+        If the predecessors lie on a cluster, the first call fetches them.
+        """
+        if self.nearest is None:
+            raise InputError("path() needs shortest_paths(..., predecessors=True)")
+        vertex, backwards = self._labels.position(label, "label"), []
+        if computed(self.nearest[vertex]) == -1:
+            return []
+        while vertex != -1:
+            backwards.append(vertex)
+            vertex = self._own_predecessors[vertex]
+        return self._labels.at(np.array(backwards[::-1])).tolist()
+
+    @cached_property
+    def _own_predecessors(self) -> Array:
+        return computed(self.predecessors)
+
+    def _table(self) -> Table:
+        columns: dict[str, Any] = {"distance": self.distances}
+        if self.predecessors is not None:
+            columns |= {"predecessor": Named(self.predecessors), "nearest": Named(self.nearest)}
+        return Table("node", self._labels, columns)
 
     def __repr__(self) -> str:
         return (
             f"ShortestPaths(reached={self.reached} of {len(self.distances)} nodes, "
             f"max_distance={self.max_distance:g})"
         )
+
+
+def _reached(distances: Array) -> int:
+    return int(np.count_nonzero(distances < np.inf))
+
+
+def _farthest(distances: Array) -> float:
+    return float(distances.max(initial=0, where=distances < np.inf))

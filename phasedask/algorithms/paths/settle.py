@@ -72,7 +72,7 @@ def settle(run: Run, states: list[State], rules: Rules, lanes: int, counter: str
             for shard, (state, horizon) in enumerate(zip(states, horizons, strict=True))
         }
         band = math.inf if alone or rules.width else plan.band_seconds / SECONDS_PER_ARC
-        watched = front if run.may_gather and not alone else None
+        watched = front if plan.may_gather and not alone else None
         states = run.round(Relax(horizons, band, watched, counter), partitions)
         run.advance(sum(state.done for state in states), sum(state.size for state in states))
         front = min(state.front for state in states)

@@ -12,6 +12,7 @@ Its predecessor is the first vertex with a tight arc to it and a label one hop l
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from phasedask.algorithms.paths.search import UNREACHED, Rules
 from phasedask.algorithms.paths.settle import PathsShard, State, settle
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
-from phasedask.graph.sharding import refresh_ghosts
+from phasedask.graph.ghosts import refresh_ghosts
 from phasedask.structures.atomics import fetch_min
 from phasedask.structures.bits import as_bits, prefetch, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, weight_of
@@ -29,26 +30,30 @@ from phasedask.structures.jit import Array, inline, kernel
 _NO_PARENT = 2**31 - 1
 
 
-def find_tree(run: Run, sources: int, lanes: int) -> None:
-    """Leave each vertex's label in `search.distances`, and its predecessor in `parents`."""
-    everyone = dict.fromkeys(range(run.plan.shards), lanes)
-    rules = Rules(width=0.0 if run.plan.fuse else float(sources))
+def find_tree(run: Run, sources: Array, lanes: int) -> tuple[Array, Array]:
+    """The positions of each vertex's predecessor and of its source, or -1."""
+    count = max(len(sources), 1)
+    rules = Rules(width=0.0 if run.plan.fuse else float(count))
     refresh_ghosts(run, _search_distances)
-    settle(run, run.round(KeepTightArcs(sources, rules), everyone), rules, lanes, "tree_arcs")
+    settle(run, run.round(KeepTightArcs(count, rules), lanes), rules, lanes, "tree_arcs")
     refresh_ghosts(run, _search_distances)
-    run.round(ChooseParents(), everyone)
+    run.round(ChooseParents(), lanes)
+    return run.column(_parents), run.column(partial(_nearest, sources))
 
 
-def read_tree(sources: int, shard: PathsShard) -> tuple[Array, Array, Array]:
-    """The distance, the predecessor and the number of the source of each own vertex, or -1."""
-    owned = shard.graph.owned
-    labels, parents = shard.search.distances[:owned].view(np.float64), shard.parents[:owned]
-    del shard.search  # its arcs would count toward the peak of memory
+def _parents(shard: PathsShard) -> Array:
+    parents = shard.parents[: shard.graph.owned]
     parents[parents == _NO_PARENT] = -1
+    return parents
+
+
+def _nearest(sources: Array, shard: PathsShard) -> Array:
+    labels = shard.search.distances[: shard.graph.owned].view(np.float64)
+    del shard.search  # its arcs would count toward the peak of memory
     reached = labels < np.inf
-    np.fmod(labels, sources, out=labels, where=reached)
+    np.fmod(labels, len(sources), out=labels, where=reached)
     labels[~reached] = -1
-    return shard.distances[:owned].view(np.float64), parents, labels.astype(np.int32)
+    return np.r_[sources, -1].astype(np.int32)[labels.astype(np.int32)]
 
 
 def _search_distances(shard: PathsShard) -> Array:

@@ -1,244 +1,174 @@
-r"""The depth of every node of a forest, by random-mate contraction.
+r"""List contraction by wake-ups: the weight from every element to the end of its list.
 
-Each node has a link: an ancestor, and its distance from it. At each level every node tosses a
-coin, which is a hash, so any shard can tell any node's toss. A node that shows heads under an
-ancestor that shows tails leaves, and those that linked to it jump over it:
+Elements have random priorities. The stretch between two that remain belongs to the lower of them.
+An element waits for its two stretches, at one test-and-set flag. It joins them, and passes the
+result on. Once a list is one stretch, sums come back down the same way:
 
-    tails  g                g
-           |               / \
-    heads  p      =>      c  (p)      a quarter of the nodes leave, on average
-           |
-           c
+    priority ^      c                  b joins a-b and b-c, and passes a-c to a.
+             |  a   |   d              Later a tells b the sum at c.
+             |  | b |   |
+             +--+-+-+---+-->  list
 
-A node whose ancestor knows its depth learns its own. Then the levels are undone in reverse. With
-high probability there are O(log n) levels and O(n) work, whatever the forest's shape.
+That is a treap, which is O(log n) deep with high probability whatever the list. Work is O(n).
 
-In a fused run, a node sees what its shard has already done at the same level. That can only save
-levels, and saves most where parents come before their children.
+A fused run first walks through all that it can on each shard. Then only one element in 256 takes
+part, and those whose predecessor lies on another shard. Each stands for the run that follows it.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages import contraction_kernels as kernels
+from phasedask.algorithms.stages.contraction_kernels import LANES, LOCAL, Lists, Runs
 from phasedask.algorithms.stages.routing import by_owner
+from phasedask.algorithms.stages.wakeups import Relay, relay_all
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
-from phasedask.structures.atomics import load, store
-from phasedask.structures.bits import scramble
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures import ranked_bits
+from phasedask.structures.jit import Array
+from phasedask.structures.worklist import Hand
 
 Shard = TypeVar("Shard", bound=Staged)
 Summary = TypeVar("Summary")
 
-ROOT = -1  # the parent of a root, and the ancestor in a link that holds a depth
-_SECONDS_PER_NODE = 8e-9
-_DISTANCE = (1 << 32) - 1  # a link is one word, ancestor << 32 | distance, so it is read whole
-_STAYS, _LEAVES, _RESOLVED = range(3)
+SECONDS_PER_ELEMENT = 2e-8
+_SECONDS_PER_RUN = 1e-7
+_RUNS_IN_BLOCK = 1 << 12
+_REMOTE = 2  # a mark beside `LOCAL`: the predecessor lies on another shard
 
 
-def find_depths(
-    run: Run, bounds: Array, read: Callable[[Shard], Array], keep: Callable[[Shard, Array], Summary]
-) -> list[Summary]:
-    """`read` gives the parents of a shard's nodes, and `keep` gets their depths, from 0.
+def contract(
+    run: Run,
+    bounds: Array,
+    weights: tuple[int, int],
+    read: Callable[[Shard], Array],
+    keep: Callable[[Shard, Array], Summary],
+) -> list[Summary] | None:
+    """Returns None, having done little, if two elements have one successor.
 
-    Nodes are numbered across the shards, each of which has those between two of the `bounds`.
+    Elements are numbered across the shards, and have the two `weights` by turns. `read` gives a
+    shard's int64 cells, each `linked(successor)`. `keep` gets them back holding the sums, each
+    element's own weight included. A cell on a cycle is still negative.
     """
-    states = run.round(Link(bounds, read, run.plan.fuse))
-    while any(state.nodes for state in states):
-        states = _run_level(run, Contract, states)
-    while any(state.nodes or state.levels for state in states):
-        states = _run_level(run, Expand, states)
-    return run.collect(partial(_hand_over, keep))
+    partitions = run.plan.spread(bounds[-1] * SECONDS_PER_ELEMENT)
+    links, marked = np.sum(
+        run.round(Mark(bounds, weights, run.plan.fuse, read), partitions), axis=0
+    )
+    if links != marked:
+        return None
+    runs = sum(run.round(Measure(), partitions))
+    rounds = relay_all(run, 2 * runs, runs * _SECONDS_PER_RUN)
+    run.trace.phases = None if run.plan.fuse else rounds
+    return run.round(WriteSums(keep), partitions)
 
 
-class State(NamedTuple):
-    nodes: int  # that take part in the next level
-    asking: bool  # whether some of them link to other shards
-    levels: int  # that are still to be undone
+def linked(successors: Any) -> Any:
+    """The cells for these successors, where -1 ends a list. They are negative, as no sum is."""
+    return np.subtract(-2, successors, dtype=np.int64)
 
 
-def _run_level(run: Run, step: type["_Level"], states: list[State]) -> list[State]:
-    plan = run.plan
-    if any(state.asking for state in states):
-        run.round(Ask())
-        run.round(Answer())
-    # Shards have to keep in step, but a lone one can go on through its thin levels.
-    thick = plan.thick(_SECONDS_PER_NODE) if plan.shards == 1 else 0
-    partitions = [
-        plan.partitions(state.nodes * _SECONDS_PER_NODE) if state.nodes >= thick else 1
-        for state in states
-    ]
-    return run.round(step(thick if states[0].nodes < thick else 0), dict(enumerate(partitions)))
-
-
-def _hand_over(keep: Callable[[Shard, Array], Summary], shard: Shard) -> Summary:
-    links, shard.stage = shard.stage.links, None
-    return keep(shard, links.astype(np.int32))  # the low half of each word
-
-
-class _Question(NamedTuple):
-    wanted: Array  # the owner's nodes
-    askers: Array  # indices into the level's nodes
-    which: Array  # for each of those, an index into `wanted`
-
-
-class _Part(NamedTuple):
-    """Some nodes of a level, as a kernel takes them."""
-
-    links: Array
-    live: Array
-    first: int
-    nodes: Array
-    fetched: Array
-
-
-class _Forest:
-    def __init__(self, bounds: Array, first: int, parents: Array, fuse: bool) -> None:
-        self.bounds, self.first = bounds, first
-        self.links = np.left_shift(parents, 32, dtype=np.int64)
-        self.links |= parents != ROOT
-        self.live = self.links if fuse else self.links[:0]  # the links that are read as they change
-        self.gone: list[Array] = []  # the nodes that left at each level
-        self.to_answer: Mapping[int, Array] = {}
-        self.begin_level(np.arange(len(parents), dtype=np.int32)[parents != ROOT])
-
-    def begin_level(self, nodes: Array) -> None:
-        self.nodes, self.fates = nodes, np.empty(len(nodes), np.int8)
-        self.fetched = np.empty(len(nodes), np.int64)  # the ancestor's link, unless it is live
-        self.questions: dict[int, _Question] = {}
-        if len(self.live) < self.bounds[-1]:
-            ancestors = self.links[nodes] >> 32
-            is_far = (ancestors < self.first) | (ancestors >= self.first + len(self.links))
-            if len(self.live) == 0:
-                self.fetched[~is_far] = self.links[ancestors[~is_far] - self.first]
-            far = np.flatnonzero(is_far)
-            for owner, chosen in by_owner(self.bounds[:-1], ancestors[far]):
-                # Siblings ask once, or a star would swamp the shard of its centre.
-                wanted, which = np.unique(ancestors[far[chosen]], return_inverse=True)
-                self.questions[owner] = _Question(wanted - self.bounds[owner], far[chosen], which)
-
-    def part(self, block: slice) -> _Part:
-        return _Part(self.links, self.live, self.first, self.nodes[block], self.fetched[block])
-
-    def state(self) -> State:
-        return State(len(self.nodes), bool(self.questions), len(self.gone))
+class _Marks:
+    def __init__(self, bounds: Array, lists: Lists) -> None:
+        self.bounds, self.lists = bounds, lists
+        self.marks = np.zeros(len(lists.cells), np.int8)
+        self.links: list[int] = []
 
 
 @dataclass(frozen=True)
-class Link(Step[Shard, State]):
+class Mark(Step[Shard, tuple[int, int]]):
+    """Note where each element's predecessor lies. The summary counts links, and their targets."""
+
     bounds: Array
-    read: Callable[[Shard], Array]
+    weights: tuple[int, int]
     fuse: bool
+    read: Callable[[Shard], Array]
 
-    def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> State:
-        first = int(self.bounds[shard.index])
-        shard.stage = _Forest(self.bounds, first, self.read(shard), self.fuse)
-        return shard.stage.state()
+    def prepare(self, shard: Shard) -> None:
+        first, stride = int(self.bounds[shard.index]), 8 if self.fuse else 0
+        shard.stage = _Marks(self.bounds, Lists(self.read(shard), first, *self.weights, stride))
+
+    def process(self, shard: Shard, task: Task) -> int:
+        stage: _Marks = shard.stage
+        for block in task.blocks(len(stage.marks)):
+            stage.links.append(kernels.mark(stage.lists, block.start, block.stop, stage.marks))
+        return len(task.share(len(stage.marks)))
+
+    def send(self, shard: Shard) -> Mapping[int, Array]:
+        if len(self.bounds) == 2:
+            return {}
+        cells, (first, end) = shard.stage.lists.cells, self.bounds[shard.index :][:2]
+        far = linked(cells[(cells < -1) & ((cells > linked(first)) | (cells <= linked(end)))])
+        return {
+            owner: (far[chosen] - self.bounds[owner]).astype(np.uint32)
+            for owner, chosen in by_owner(self.bounds[:-1], far)
+        }
+
+    def reconcile(self, shard: Shard, inbox: Mapping[int, Array]) -> tuple[int, int]:
+        for elements in inbox.values():
+            shard.stage.marks[elements] = _REMOTE
+        return sum(shard.stage.links), int(np.count_nonzero(shard.stage.marks))
 
 
-class Ask(Step[Staged, None]):
-    def send(self, shard: Staged) -> Mapping[int, Array]:
-        return {owner: question.wanted for owner, question in shard.stage.questions.items()}
+class _Contraction(Relay):
+    def __init__(self, shard: int, stage: _Marks) -> None:
+        self.lists, is_head = stage.lists, np.empty(len(stage.marks), bool)
+        kernels.find_heads(self.lists, stage.marks, is_head)
+        heads = np.flatnonzero(is_head)
+        super().__init__(shard, stage.bounds, len(heads), 3, fuse=self.lists.stride > 0)
+        self.is_first = stage.marks[heads] < LOCAL
+        self.measures = np.empty((len(heads), 2), np.int64)
+        self.runs = Runs(
+            heads.astype(np.uint32),
+            ranked_bits.ranked(ranked_bits.words_of(is_head)),
+            np.zeros((len(heads), 3, 2), np.int64),
+            np.zeros(len(heads), np.int8),
+            self.outbox,
+            self.work,
+        )
 
-    def reconcile(self, shard: Staged, inbox: Mapping[int, Array]) -> None:
-        shard.stage.to_answer = inbox
+    def walk(self, task: Task, writing: bool) -> int:
+        lanes, walked = np.empty((LANES, 3), np.int64), 0
+        for block in task.blocks(self.objects, _RUNS_IN_BLOCK):
+            heads, measures = self.runs.heads[block], self.measures[block]
+            if writing:
+                measures[:] = self.runs.slots[block, kernels.SUM]
+            walked += kernels.walk(self.lists, heads, measures, writing, lanes)
+        return walked
+
+    def write_first(self, block: slice, hand: Hand) -> None:
+        heads = self.runs.heads[block]
+        kernels.write_first(self.runs, heads, self.measures[block], self.is_first[block], hand)
+
+    def open(self, letters: Array, hand: Hand) -> None:
+        kernels.open_letters(self.runs, letters, hand)
+
+    def worker(self, hand: Hand) -> Callable[[int], int]:
+        return partial(kernels.wake, self.runs, hand)
 
 
-class Answer(Step[Staged, None]):
-    def send(self, shard: Staged) -> Mapping[int, Array]:
-        forest: _Forest = shard.stage
-        return {asker: forest.links[wanted] for asker, wanted in forest.to_answer.items()}
-
-    def reconcile(self, shard: Staged, inbox: Mapping[int, Array]) -> None:
-        forest: _Forest = shard.stage
-        for owner, links in inbox.items():
-            _, askers, which = forest.questions[owner]
-            forest.fetched[askers] = links[which]
-
-
-@dataclass(frozen=True)
-class _Level(Step[Staged, State]):
-    fuse_below: int
-
-    @abstractmethod
-    def visit(self, forest: _Forest, block: slice) -> None: ...
-
-    @abstractmethod
-    def next_level(self, forest: _Forest) -> None: ...
+class Measure(Step[Staged, int]):
+    def prepare(self, shard: Staged) -> None:
+        shard.stage = _Contraction(shard.index, shard.stage)
 
     def process(self, shard: Staged, task: Task) -> int:
-        forest, visited = shard.stage, 0
-        while True:
-            for block in task.blocks(len(forest.nodes)):
-                self.visit(forest, block)
-            visited += len(task.share(len(forest.nodes)))
-            if not self.fuse_below:
-                return visited
-            self.next_level(forest)
-            if self.is_over(forest) or len(forest.nodes) >= self.fuse_below or task.should_return():
-                return visited
+        return shard.stage.walk(task, writing=False)
 
-    def is_over(self, forest: _Forest) -> bool:
-        return len(forest.nodes) == 0
-
-    def reconcile(self, shard: Staged, inbox: Mapping[int, Any]) -> State:
-        if not self.fuse_below:
-            self.next_level(shard.stage)
-        return shard.stage.state()
+    def reconcile(self, shard: Staged, inbox: Mapping[int, Any]) -> int:
+        return shard.stage.objects
 
 
-class Contract(_Level):
-    def visit(self, forest: _Forest, block: slice) -> None:
-        _contract(forest.part(block), len(forest.gone), forest.fates[block])
+@dataclass(frozen=True)
+class WriteSums(Step[Shard, Summary]):
+    keep: Callable[[Shard, Array], Summary]
 
-    def next_level(self, forest: _Forest) -> None:
-        forest.gone.append(forest.nodes.compress(forest.fates == _LEAVES))
-        forest.begin_level(forest.nodes.compress(forest.fates == _STAYS))
+    def process(self, shard: Shard, task: Task) -> int:
+        return shard.stage.walk(task, writing=True)
 
-
-class Expand(_Level):
-    def visit(self, forest: _Forest, block: slice) -> None:
-        _expand(forest.part(block))
-
-    def next_level(self, forest: _Forest) -> None:
-        forest.begin_level(forest.gone.pop() if forest.gone else forest.nodes[:0])
-
-    def is_over(self, forest: _Forest) -> bool:
-        return len(forest.nodes) == 0 and not forest.gone
-
-
-@kernel
-def _contract(part: _Part, level: int, fates: Array) -> None:
-    # A live link may be from before or after its own move at this level. Both are true, and a jump
-    # lands only on tails, which does not leave.
-    for i, node in enumerate(part.nodes):
-        link = part.links[node]
-        above, heads = _link_above(part, i), _is_heads(link >> 32, level)
-        resolved = above >> 32 == ROOT
-        jumps = resolved | (heads & ~_is_heads(above >> 32, level))
-        leaves = ~resolved & ~heads & _is_heads(part.first + node, level)
-        store(part.links, node, above + (link & _DISTANCE) if jumps else link)
-        fates[i] = _RESOLVED * resolved + _LEAVES * leaves
-
-
-@kernel
-def _expand(part: _Part) -> None:
-    for i, node in enumerate(part.nodes):
-        part.links[node] = _link_above(part, i) + (part.links[node] & _DISTANCE)
-
-
-@inline
-def _link_above(part: _Part, i: int) -> int:
-    ancestor = (part.links[part.nodes[i]] >> 32) - part.first
-    return load(part.live, ancestor) if 0 <= ancestor < len(part.live) else part.fetched[i]
-
-
-@inline
-def _is_heads(node: int, level: int) -> Any:
-    return scramble(level << 40, node) & 1 == 1
+    def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> Summary:
+        cells, shard.stage = shard.stage.lists.cells, None
+        return self.keep(shard, cells)

@@ -1,8 +1,9 @@
-"""Sends values to the shards that own their positions, as after a sort."""
+"""Values go to the shards that own their positions, or are asked of them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from phasedask.structures.csr import group_by_source
 from phasedask.structures.jit import Array
 
 Shard = TypeVar("Shard", bound=Staged)
+Summary = TypeVar("Summary")
 
 _SECONDS_PER_VALUE = 5e-9
 
@@ -34,17 +36,17 @@ def deliver(
     run: Run,
     bounds: Array,
     read: Callable[[Shard], Addressed],
-    keep: Callable[[Shard, Array], None],
-) -> None:
+    keep: Callable[[Shard, Array], Summary],
+) -> list[Summary]:
     """`keep` gets the values for a shard's positions, which run between two of the `bounds`."""
-    run.round(Deliver(bounds, read, keep), run.plan.spread(bounds[-1] * _SECONDS_PER_VALUE))
+    return run.round(Deliver(bounds, read, keep), run.plan.spread(bounds[-1] * _SECONDS_PER_VALUE))
 
 
 @dataclass(frozen=True)
-class Deliver(Step[Shard, None]):
+class Deliver(Step[Shard, Summary]):
     bounds: Array
     read: Callable[[Shard], Addressed]
-    keep: Callable[[Shard, Array], None]
+    keep: Callable[[Shard, Array], Summary]
 
     def prepare(self, shard: Shard) -> None:
         outgoing = self.read(shard)
@@ -69,9 +71,68 @@ class Deliver(Step[Shard, None]):
             messages.setdefault(owner, []).append(parcel)
         return messages
 
-    def reconcile(self, shard: Shard, inbox: Mapping[int, list[Addressed]]) -> None:
+    def reconcile(self, shard: Shard, inbox: Mapping[int, list[Addressed]]) -> Summary:
         home, shard.stage = shard.stage[1], None
         for parcels in inbox.values():
             for places, values in parcels:
                 home[places] = values
-        self.keep(shard, home)
+        return self.keep(shard, home)
+
+
+def ask(
+    run: Run,
+    questions: Callable[[Shard], Mapping[int, Any]],
+    answer: Callable[[Shard, Any], Any],
+    keep: Callable[[Shard, Mapping[int, Any]], Summary],
+) -> list[Summary]:
+    """Two rounds: a question for some shards, which they answer in the order of the askers."""
+    run.exchange(questions, partial(_prepare_answers, answer))
+    return run.exchange(_answers, keep)
+
+
+def _prepare_answers(answer: Callable[[Shard, Any], Any], shard: Shard, inbox: Any) -> None:
+    shard.answers = {asker: answer(shard, question) for asker, question in inbox.items()}
+
+
+def _answers(shard: Staged) -> Mapping[int, Any]:
+    answers, shard.answers = shard.answers, {}
+    return answers
+
+
+def fetch(
+    run: Run,
+    bounds: Array,
+    wanted: Callable[[Shard], Array],
+    values: Callable[[Shard], Array],
+    keep: Callable[[Shard, Array], None],
+) -> None:
+    """`keep` gets the values at a shard's `wanted` positions. Each has the `values` of its own."""
+    if run.plan.shards == 1:
+        run.collect(partial(_fetch_here, wanted, values, keep))
+    else:
+        questions = partial(_wanted_positions, bounds, wanted, values)
+        ask(run, questions, _values_at, partial(_keep_fetched, keep))
+
+
+def _fetch_here(wanted: Any, values: Any, keep: Any, shard: Staged) -> None:
+    positions = wanted(shard)
+    keep(shard, values(shard).take(positions, mode="wrap"))  # the mode with no checks
+
+
+def _wanted_positions(bounds: Array, wanted: Any, values: Any, shard: Staged) -> dict[int, Array]:
+    positions = wanted(shard)
+    chosen = dict(by_owner(bounds[:-1], positions))
+    shard.fetching = values(shard), chosen, len(positions)
+    return {owner: positions[own] - np.int32(bounds[owner]) for owner, own in chosen.items()}
+
+
+def _values_at(shard: Staged, places: Array) -> Array:
+    return shard.fetching[0][places]
+
+
+def _keep_fetched(keep: Any, shard: Staged, answers: Mapping[int, Array]) -> None:
+    (own, chosen, count), shard.fetching = shard.fetching, None
+    values = np.empty(count, own.dtype)
+    for owner, found in answers.items():
+        values[chosen[owner]] = found
+    keep(shard, values)

@@ -12,11 +12,13 @@ evenly as distinct ones. Work is O(n log n), and a row crosses between shards at
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages.routing import Addressed, deliver
 from phasedask.arrays import key_rows, offsets
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
@@ -79,6 +81,19 @@ def sort(
     bounds = offsets(np.sum(sizes, axis=0))[::each]
     run.round(Scatter(bounds), partitions)
     return bounds, run.round(SortBuckets(keep), partitions)
+
+
+def find_places(
+    run: Run, bounds: Array, read: Callable[[Shard], Rows], keep: Callable[[Shard, Array], None]
+) -> None:
+    """`keep` gets the place in sorted order of a shard's rows, which stay where they are."""
+    sort(run, int(bounds[-1]), read, _keep_places)
+    deliver(run, bounds, attrgetter("stage"), keep)
+
+
+def _keep_places(shard: Staged, rows: Sorted) -> None:
+    places = np.arange(rows.first, rows.first + len(rows.positions), dtype=np.int32)
+    shard.stage = Addressed(rows.positions, places)
 
 
 class _Sorter:

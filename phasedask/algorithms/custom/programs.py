@@ -1,0 +1,94 @@
+"""The paper's two kinds of algorithm, as classes to derive from."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from phasedask import arrays, checks
+from phasedask.errors import InputError
+
+Objects = NDArray[np.int64]
+
+
+class ObjectProgram(ABC):
+    """What the two kinds share. Objects are numbered in their sequential order."""
+
+    own: range
+    values: NDArray[Any]
+    done: NDArray[np.bool_]
+
+    def __init__(
+        self,
+        objects: int,
+        dtype: DTypeLike = np.int64,
+        *,
+        reach: int | None = None,
+        seconds_per_object: float = 1e-6,
+    ) -> None:
+        self.objects = checks.whole_number(objects, "objects", least=0)
+        if self.objects > arrays.MOST_OBJECTS:
+            raise InputError(f"objects is {self.objects:,}; the limit is 2**31 - 1")
+        self.dtype = np.dtype(dtype)
+        if self.dtype.itemsize == 0:
+            raise InputError(f"dtype {self.dtype} has no room for a value; use object for text")
+        self.reach = self.objects if reach is None else checks.whole_number(reach, "reach", least=0)
+        self.seconds_per_object = max(checks.length(seconds_per_object, "seconds_per_object"), 1e-9)
+
+    def setup(self) -> None:  # noqa: B027
+        """Make all that the program changes. It runs once on each shard's own copy."""
+
+    @abstractmethod
+    def process(self, objects: Objects) -> ArrayLike:
+        """The values of some ready objects. Threads may call this together."""
+
+    def finish(self, objects: Objects) -> None:  # noqa: B027
+        """Take note of the objects that the last phase finished. Nothing else runs meanwhile."""
+
+
+class FrontierProgram(ObjectProgram):
+    """A Type 1 algorithm, which can tell each phase's objects outright.
+
+    Write `next_frontier` and `process`, and if they need state of their own, `setup` and `finish`.
+    An object may depend only on earlier ones. Each shard gets a shallow copy of the program.
+
+    Parameters
+    ----------
+    objects
+        How many there are.
+    dtype
+        Of one value. `(np.int32, 8)` makes it a row of eight.
+    reach
+        No object depends on one that is more than this before it. A shard is sent only the values
+        within reach, and by default all earlier ones.
+    seconds_per_object
+        A rough figure, from which shards and threads are planned.
+
+    Attributes
+    ----------
+    own
+        The range of objects that this shard processes.
+    values, done
+        By object, and read-only: the values, and whether an earlier phase finished it. They are
+        filled in for the shard's own objects and those within reach before them.
+    """
+
+    @abstractmethod
+    def next_frontier(self, phase: int) -> ArrayLike:
+        """The objects of this phase, counted from 1. Those of other shards may be left out."""
+
+
+class PivotProgram(ObjectProgram):
+    """A Type 2 algorithm, in which each object waits for one blocker at a time, its pivot.
+
+    Write `find_pivots` and `process`, and if they need state of their own, `setup` and `finish`.
+    The parameters and attributes are those of `FrontierProgram`.
+    """
+
+    @abstractmethod
+    def find_pivots(self, objects: Objects) -> ArrayLike:
+        """For each object, one that it depends on and that is not `done`, or -1 if it is ready.
+
+        An object is asked about again once its pivot is done. Threads may call this together.
+        """

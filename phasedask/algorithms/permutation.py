@@ -1,0 +1,282 @@
+"""The Fisher-Yates shuffle, by wake-ups.
+
+Swap i, from the last down, takes what lies at position `swaps[i]` as its result, and leaves there
+the item that it carries from position i. That item's heir is the next swap to touch the position:
+one that lands it as its result, or in the end the position's own swap, which carries it on.
+
+So a swap waits for one thing, the item that it is to carry. An item passes through O(log n) swaps
+with high probability, and the work is O(n).
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.algorithms.result import Result, Table
+from phasedask.algorithms.stages import Columns
+from phasedask.algorithms.stages.routing import ask, by_owner
+from phasedask.algorithms.stages.wakeups import Relay, relay_all
+from phasedask.engine.program import Size, Slice, Step, Task
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
+from phasedask.structures import worklist
+from phasedask.structures.bits import prefetch, scramble, unsigned
+from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.letters import SLOT_BITS, Outbox, address_of, post, slot_of
+from phasedask.structures.worklist import EFFORT, Hand, Worklist
+
+__all__ = ["Permutation", "random_permutation"]
+
+_SECONDS_PER_SWAP = 2.5e-8
+_MOST_LANES = 8  # each reads all swaps to find its own, so more would not be O(n) work
+_BLOCK = 1 << 14
+_AHEAD = 24
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Permutation(Result):
+    """The result of `random_permutation`. Its table has the columns `permutation` and `swap`.
+
+    Attributes
+    ----------
+    permutation
+        The numbers below n, shuffled.
+    swaps
+        For i from n - 1 down, position i was swapped with position `swaps[i]`, which is at most i.
+    trace
+        The record of the run.
+    """
+
+    permutation: Array
+    swaps: Array
+    trace: Trace
+
+    def _table(self) -> Table:
+        columns = {"permutation": self.permutation, "swap": self.swaps}
+        return Table("position", len(self.swaps), columns)
+
+    def __repr__(self) -> str:
+        return f"Permutation({len(self.swaps)} elements)"
+
+
+def random_permutation(n: int, *, seed: int = 0, runner: Runner | None = None) -> Permutation:
+    """Shuffle the numbers below `n`, exactly as the sequential Fisher-Yates shuffle would.
+
+    Parameters
+    ----------
+    n
+        How many there are.
+    seed
+        Fixes the swaps. Each is uniform, but they are not fit for cryptography.
+    runner
+        Where and how to run.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> sorted(ph.random_permutation(5, seed=1).permutation.tolist())
+    [0, 1, 2, 3, 4]
+    """
+    if (count := checks.whole_number(n, "n", least=0)) > arrays.MOST_OBJECTS:
+        raise InputError(f"n is {count:,}; the limit is 2**31 - 1")
+    return execute(ShuffleProgram(count, checks.seed(seed)), runner)
+
+
+@dataclass(frozen=True)
+class ShuffleProgram:
+    count: int
+    seed: int
+    name = "shuffle"
+
+    @property
+    def size(self) -> Size:
+        return Size(self.count, self.count * _SECONDS_PER_SWAP, self.count * 24)
+
+    def drive(self, run: Run) -> Permutation:
+        plan, seconds = run.plan, self.size.seconds
+        run.load(partial(Swaps, self.count), run.split(range(self.count)))
+        run.round(Draw(self.seed), plan.spread(seconds))
+        threads = min(plan.partitions(seconds / plan.shards), _MOST_LANES)
+        run.round(FindHeirs(), 1 << (threads.bit_length() - 1))
+        if plan.shards > 1:
+            ask(run, Swaps.far_swaps, Swaps.far_heirs, Swaps.keep_heirs)
+        rounds = relay_all(run, self.count, seconds)
+        if not plan.fuse:
+            run.trace.phases = rounds
+        permutation = run.column(attrgetter("stage.items.landed"))
+        return Permutation(permutation, run.column(attrgetter("swaps")), run.trace)
+
+
+class Items(NamedTuple):
+    """An heir is j if swap j lands the item, and ~j if it carries it on."""
+
+    heirs: Array  # of what each swap carries
+    carried: Array  # at first, the heir of what each position holds to begin with
+    landed: Array
+    outbox: Outbox
+    work: Worklist
+
+
+class _Carrying(Relay):
+    def __init__(self, shard: int, bounds: Array, fuse: bool) -> None:
+        count = int(bounds[shard + 1] - bounds[shard])
+        super().__init__(shard, bounds, count, 2, fuse)
+        heirs, carried, landed = (np.empty(count, np.int32) for _ in range(3))
+        self.items = Items(heirs, carried, landed, self.outbox, self.work)
+
+    def write_first(self, block: slice, hand: Hand) -> None:
+        _set_out(self.items, block.start, block.stop, hand)
+
+    def open(self, letters: Array, hand: Hand) -> None:
+        _open(self.items, letters, hand)
+
+    def worker(self, hand: Hand) -> Callable[[int], int]:
+        return partial(_carry, self.items, hand)
+
+
+class Swaps(Columns):
+    def __init__(self, count: int, piece: Slice) -> None:
+        super().__init__(piece)
+        self.swaps = np.empty(len(self.columns[0]), np.int32)
+        self.stage = _Carrying(self.index, np.array(self.plan.bounds(count)), self.plan.fuse)
+        self.far: dict[int, Array] = {}
+
+    def find_heirs(self, swaps: Array, targets: Array, heirs: Array, lane: int, lanes: int) -> None:
+        """Swaps have to come here in rising order, which is the reverse of their order in time."""
+        picked, latest = np.zeros(len(swaps) + _AHEAD, np.int32), self.stage.items.carried
+        _link(frozen(swaps), frozen(targets), heirs, latest, self.first, lane, lanes, picked)
+
+    def far_swaps(self) -> Mapping[int, tuple[Array, Array]]:
+        far = np.flatnonzero(self.swaps < self.first).astype(np.int32)
+        owners = by_owner(self.stage.bounds[:-1], self.swaps[far])
+        self.far = {owner: far[chosen] for owner, chosen in owners}
+        return {owner: (own + self.first, self.swaps[own]) for owner, own in self.far.items()}
+
+    def far_heirs(self, question: tuple[Array, Array]) -> Array:
+        heirs = np.empty(len(question[0]), np.int32)
+        self.find_heirs(*question, heirs, 0, 1)
+        return heirs
+
+    def keep_heirs(self, answers: Mapping[int, Array]) -> None:
+        for owner, heirs in answers.items():
+            self.stage.items.heirs[self.far.pop(owner)] = heirs
+
+
+@dataclass(frozen=True)
+class Draw(Step[Swaps, None]):
+    seed: int
+
+    def process(self, shard: Swaps, task: Task) -> int:
+        for block in task.blocks(len(shard.swaps)):
+            first = shard.first + block.start
+            _draw(self.seed, first, shard.swaps[block], shard.stage.items.carried[block])
+        return len(task.share(len(shard.swaps)))
+
+
+class FindHeirs(Step[Swaps, None]):
+    """Threads divide the positions among them, since the swaps at one position go in order."""
+
+    def process(self, shard: Swaps, task: Task) -> int:
+        for start in range(0, len(shard.swaps), _BLOCK):
+            if task.cancelled.is_set():
+                break
+            targets, heirs = (
+                own[start:][:_BLOCK] for own in (shard.swaps, shard.stage.items.heirs)
+            )
+            swaps = np.arange(shard.first + start, shard.first + start + len(heirs), dtype=np.int32)
+            shard.find_heirs(swaps, targets, heirs, task.partition, task.partitions)
+        return len(task.share(len(shard.swaps)))
+
+
+@kernel
+def _draw(seed: int, first: int, swaps: Array, carried: Array) -> None:
+    """Scale 32 random bits, and reject the few that would favour some targets (Lemire's way)."""
+    stream = scramble(seed, 0)
+    for i in range(len(swaps)):
+        choices, bits = first + i + 1, scramble(stream, first + i)
+        scaled = (bits >> 31) * choices
+        while scaled & 0xFFFFFFFF < choices and scaled & 0xFFFFFFFF < (1 << 32) % choices:
+            bits = scramble(bits, 0)
+            scaled = (bits >> 31) * choices
+        swaps[i], carried[i] = scaled >> 32, ~(first + i)
+
+
+@kernel
+def _link(
+    swaps: Array,
+    targets: Array,
+    heirs: Array,
+    latest: Array,
+    first: int,
+    lane: int,
+    lanes: int,
+    picked: Array,
+) -> None:
+    count = 0
+    for i in range(len(swaps)):
+        picked[unsigned(count)] = i
+        count += (targets[i] >= first) & ((targets[i] - first) >> 10 & (lanes - 1) == lane)
+    for place in range(count):
+        prefetch(latest, targets[unsigned(picked[place + _AHEAD])] - first)
+        i = unsigned(picked[place])
+        if targets[i] == swaps[i]:
+            heirs[i] = swaps[i]
+        else:
+            position = unsigned(targets[i] - first)
+            heirs[i], latest[position] = latest[position], swaps[i]
+
+
+@inline
+def _hand_on(items: Items, heir: int, item: int, hand: Hand) -> None:
+    swap = (~heir if heir < 0 else heir) - items.outbox.first
+    if not 0 <= swap < len(items.heirs):
+        row = post(items.outbox, address_of(swap + items.outbox.first, heir < 0))
+        items.outbox.rows[row, 1] = item
+    elif heir < 0:
+        items.carried[unsigned(swap)] = item
+        worklist.wake(items.work, hand, swap)
+    else:
+        items.landed[unsigned(swap)] = item
+
+
+@inline
+def _expect(items: Items, heir: int) -> None:
+    prefetch(items.landed, (heir if heir >= 0 else items.outbox.first) - items.outbox.first)
+    prefetch(items.carried, (~heir if heir < 0 else items.outbox.first) - items.outbox.first)
+
+
+@kernel
+def _set_out(items: Items, start: int, end: int, hand: Hand) -> None:
+    for position in range(start, end):
+        _expect(items, items.carried[unsigned(min(position + _AHEAD, end - 1))])
+        _hand_on(items, items.carried[position], items.outbox.first + position, hand)
+
+
+@kernel
+def _open(items: Items, letters: Array, hand: Hand) -> None:
+    for i in range(len(letters)):
+        swap = letters[i, 0] >> SLOT_BITS
+        _hand_on(items, ~swap if slot_of(letters[i, 0]) else swap, letters[i, 1], hand)
+
+
+@kernel
+def _carry(items: Items, hand: Hand, stop_at: int) -> int:
+    done, count = 0, worklist.next_batch(items.work, hand, stop_at)
+    while count:
+        for swap in hand.taken[:count]:
+            prefetch(items.heirs, swap)
+            prefetch(items.carried, swap)
+        for swap in hand.taken[:count]:
+            _expect(items, items.heirs[unsigned(swap)])
+        for swap in hand.taken[:count]:
+            _hand_on(items, items.heirs[unsigned(swap)], items.carried[unsigned(swap)], hand)
+        hand.counts[EFFORT] += count
+        done, count = done + count, worklist.next_batch(items.work, hand, stop_at)
+    return done

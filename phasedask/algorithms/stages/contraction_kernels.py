@@ -1,0 +1,159 @@
+"""The kernels of `contraction`: walks along runs, and the wake-ups that join them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask.structures import worklist
+from phasedask.structures.atomics import exchange
+from phasedask.structures.bits import prefetch, scramble, unsigned
+from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.letters import Outbox, address_of, addressee, post, slot_of
+from phasedask.structures.ranked_bits import RankedBits, place_of
+from phasedask.structures.worklist import EFFORT, TESTS, Hand, Worklist
+
+LANES = 16  # runs that a thread walks at once, so that their cache misses overlap
+LOCAL = 1  # the mark of an element whose predecessor lies on its own shard
+LEFT, RIGHT, SUM = range(3)  # a run's slots
+_NONE = (1 << 32) - 1  # beyond either end of a list, with the highest priority of all
+
+
+class Lists(NamedTuple):
+    cells: Array
+    first: int  # the number of the first
+    even_weight: int
+    odd_weight: int
+    stride: int  # one element in 2**stride begins a run
+
+
+class Runs(NamedTuple):
+    """A stretch in a slot is (its far end << 32 | the run that made it, its weight).
+
+    The SUM slot is (1, the sum at the right end of the joined stretch), and later at the run.
+    """
+
+    heads: Array
+    places: RankedBits  # of the heads
+    slots: Array
+    flags: Array
+    outbox: Outbox
+    work: Worklist
+
+
+@inline
+def _is_drawn(lists: Lists, element: int) -> Any:
+    spun = np.uint64(element + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return spun >> np.uint64(1) >> np.uint64(63 - lists.stride) == 0
+
+
+@kernel
+def mark(lists: Lists, first: int, end: int, marks: Array) -> int:
+    """Returns how many of these elements have a successor."""
+    links = 0
+    for cell in lists.cells[first:end]:
+        successor, links = -2 - cell - lists.first, links + (cell != -1)
+        if 0 <= successor < len(marks):
+            marks[unsigned(successor)] = LOCAL
+    return links
+
+
+@kernel
+def find_heads(lists: Lists, marks: Array, is_head: Array) -> None:
+    for element in range(len(marks)):
+        is_head[element] = (marks[element] != LOCAL) | _is_drawn(lists, element)
+
+
+@kernel
+def walk(lists: Lists, heads: Array, measures: Array, writing: bool, lanes: Array) -> int:
+    """Give each run its (successor, weight). Or if `writing`, turn (1, sum) into its cells."""
+    cells, begun, busy, steps = lists.cells, 0, 0, 0
+    while busy or begun < len(heads):
+        while busy < LANES and begun < len(heads):
+            if not writing or measures[begun, 0]:  # no sum reaches a cycle
+                lanes[busy, 0], lanes[busy, 1] = heads[begun], begun
+                lanes[busy, 2], busy = measures[begun, 1] if writing else 0, busy + 1
+            begun += 1
+        steps += busy
+        for lane in range(busy - 1, -1, -1):
+            element, rest = lanes[lane, 0], lanes[lane, 2]
+            successor = -2 - cells[unsigned(element)] - lists.first
+            if writing:
+                cells[unsigned(element)] = rest
+            rest -= lists.odd_weight if (lists.first + element) & 1 else lists.even_weight
+            if 0 <= successor < len(cells) and not _is_drawn(lists, successor):
+                prefetch(cells, successor)
+                lanes[lane, 0], lanes[lane, 2] = successor, rest
+                continue
+            run, busy = lanes[lane, 1], busy - 1
+            measures[run, 0], measures[run, 1] = (lists.first + successor) & _NONE, -rest
+            for column in range(3):
+                lanes[lane, column] = lanes[busy, column]
+    return steps
+
+
+@outline
+def _put(runs: Runs, address: int, word: int, weight: int, hand: Hand) -> None:
+    element, slot = addressee(runs.outbox, address), slot_of(address)
+    if element < 0:
+        row = post(runs.outbox, address)
+        runs.outbox.rows[row, 1], runs.outbox.rows[row, 2] = word, weight
+        return
+    run = place_of(runs.places, element)
+    runs.slots[run, slot, 0], runs.slots[run, slot, 1] = word, weight
+    hand.counts[TESTS] += slot != SUM
+    if slot == SUM or exchange(runs.flags, run, 1):
+        worklist.wake(runs.work, hand, run)
+
+
+@inline
+def _priority(element: int) -> int:
+    return (1 << 62 if element == _NONE else scramble(0, element) >> 33 << 32) | element
+
+
+@inline
+def _pass_stretch(runs: Runs, left: int, right: int, maker: int, weight: int, hand: Hand) -> None:
+    if left == right == _NONE:
+        _put(runs, address_of(maker, SUM), 1, 0, hand)
+    elif _priority(left) <= _priority(right):  # a cycle ends up here, in one slot of two
+        _put(runs, address_of(left, RIGHT), right << 32 | maker, weight, hand)
+    else:
+        _put(runs, address_of(right, LEFT), left << 32 | maker, weight, hand)
+
+
+@kernel
+def write_first(runs: Runs, heads: Array, measures: Array, is_first: Array, hand: Hand) -> None:
+    for i in range(len(heads)):
+        head = runs.outbox.first + heads[i]
+        _pass_stretch(runs, head, measures[i, 0], _NONE, measures[i, 1], hand)
+        if is_first[i]:
+            _pass_stretch(runs, _NONE, head, _NONE, 0, hand)
+
+
+@kernel
+def open_letters(runs: Runs, letters: Array, hand: Hand) -> None:
+    for i in range(len(letters)):
+        _put(runs, letters[i, 0], letters[i, 1], letters[i, 2], hand)
+
+
+@kernel
+def wake(runs: Runs, hand: Hand, stop_at: int) -> int:
+    """A run is woken twice: to join its stretches, and to pass sums to the runs that made them."""
+    slots, done, count = runs.slots, 0, worklist.next_batch(runs.work, hand, stop_at)
+    while count:
+        for run in hand.taken[:count]:
+            prefetch(slots, 6 * run)
+            prefetch(slots, 6 * run + 5)
+        for run in hand.taken[:count]:
+            if slots[run, SUM, 0]:
+                for side in (RIGHT, LEFT):
+                    maker = slots[run, side, 0] & _NONE
+                    if maker != _NONE:
+                        _put(runs, address_of(maker, SUM), 1, slots[run, SUM, 1], hand)
+                    slots[run, SUM, 1] += slots[run, RIGHT, 1] if side == RIGHT else 0
+            else:
+                left, right = slots[run, LEFT, 0] >> 32 & _NONE, slots[run, RIGHT, 0] >> 32 & _NONE
+                weight = slots[run, LEFT, 1] + slots[run, RIGHT, 1]
+                _pass_stretch(runs, left, right, runs.outbox.first + runs.heads[run], weight, hand)
+        hand.counts[EFFORT] += count
+        done, count = done + count, worklist.next_batch(runs.work, hand, stop_at)
+    return done

@@ -1,0 +1,69 @@
+"""Telling, making and fetching Dask collections."""
+
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import dask.base
+from dask.delayed import Delayed, delayed
+
+Part = TypeVar("Part")
+
+
+def is_collection(values: Any) -> bool:
+    """Whether this is a Dask array, Series or DataFrame."""
+    return hasattr(values, "to_delayed") and dask.base.is_dask_collection(values)
+
+
+def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
+    """A task that Dask may place anywhere. Hashing `body` for a name could take long."""
+    name = f"phasedask-{name}-{uuid.uuid4().hex}"
+    task: Delayed = delayed(body, name=name)(*needs, dask_key_name=name)
+    return task
+
+
+def dask_array(chunks: Sequence[Delayed], lengths: Sequence[int], dtype: Any) -> Any:
+    import dask.array as da
+
+    parts = zip(chunks, lengths, strict=True)
+    return da.concatenate([da.from_delayed(chunk, (int(size),), dtype) for chunk, size in parts])
+
+
+def dask_frame(parts: Sequence[Delayed], sample: Any) -> Any:
+    """From pandas frames that all look like `sample`."""
+    import dask.dataframe as dd
+
+    with dask.config.set({"dataframe.convert-string": False}):  # labels need not be text
+        return dd.from_delayed(list(parts), sample, verify_meta=False)
+
+
+def holder_of(*collections: Any) -> Any:
+    """The client whose cluster holds a part of these collections, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import futures_of
+
+    futures = futures_of([own for own in collections if is_collection(own)])
+    return next((future.client for future in futures), None)
+
+
+def computed(values: Any) -> Any:
+    """An array as it is, or a Dask array fetched from wherever it lies."""
+    return values.compute(scheduler=holder_of(values)) if is_collection(values) else values
+
+
+def per_chunk(values: Any, read: Callable[[Any], Part]) -> list[Part]:
+    """`read` of an array, or of each chunk of a Dask array where it lies."""
+    if not is_collection(values):
+        return [read(values)]
+    tasks = [call("read", read, chunk) for chunk in values.to_delayed()]
+    return list(dask.base.compute(*tasks, scheduler=holder_of(values)))
+
+
+def map_chunks(values: Any, makers: Sequence[Callable[[Any], Any]], dtype: Any) -> Any:
+    """An array like this one, with each chunk made by its own function."""
+    if not is_collection(values):
+        return makers[0](values)
+    chunks = [call("map", *own) for own in zip(makers, values.to_delayed(), strict=True)]
+    return dask_array(chunks, values.chunks[0], dtype)

@@ -1,0 +1,94 @@
+"""Which of a cluster's workers can be used, as its scheduler knows them."""
+
+import sys
+import time
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client
+
+from phasedask.errors import ClusterError
+
+Workers = dict[str, dict[str, Any]]
+
+# By client: the scheduler and the workers that were seen to have our version.
+_vouched: weakref.WeakKeyDictionary[Client, set[str]] = weakref.WeakKeyDictionary()
+
+
+def timeout(name: str) -> float:
+    """One of Dask's settings for the network, in seconds."""
+    return float(parse_timedelta(dask.config.get(f"distributed.comm.timeouts.{name}")))
+
+
+class Roster:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._heard: dict[str, tuple[float, float]] = {}  # a heartbeat, and our time when it came
+
+    def ask(self, question: str, **arguments: Any) -> Any:
+        """Call the scheduler. `Client.scheduler_info` would answer from a cache if it were lost."""
+        scheduler = self._client.scheduler
+        if self._client.status != "running" or scheduler is None:
+            raise ClusterError(f"the Dask client is {self._client.status}")
+        try:
+            method = getattr(scheduler, question)
+            return self._client.sync(method, **arguments, callback_timeout=timeout("tcp"))
+        except (OSError, RuntimeError) as error:  # the second if its pool has been closed
+            raise ClusterError(f"the scheduler cannot be reached ({error!r})") from error
+
+    def workers(self) -> Workers:
+        """One that sends no heartbeats gets the status "silent". Dask would wait five minutes."""
+        workers: Workers = self.ask("identity", n_workers=-1)["workers"]
+        now, newest = time.monotonic(), max((w["last_seen"] for w in workers.values()), default=0)
+        for address, worker in workers.items():
+            seen = worker["last_seen"]
+            if self._heard.get(address, (None,))[0] != seen:
+                self._heard[address] = seen, now - (newest - seen)  # the two clocks may differ
+            if now - self._heard[address][1] > timeout("tcp"):
+                worker["status"] = "silent"
+        return workers
+
+    def running(self) -> Workers:
+        return {key: info for key, info in self.workers().items() if info["status"] == "running"}
+
+    def await_first(self, seconds: float) -> Workers:
+        """The running workers, once there is one."""
+        if workers := self.running():
+            return workers
+        deadline = time.monotonic() + seconds
+        demand = self._client.submit(int, pure=False)  # an adaptive cluster grows only for a task
+        try:
+            while time.monotonic() < deadline:
+                time.sleep(0.1)
+                if workers := self.running():
+                    return workers
+        finally:
+            demand.release()
+        raise ClusterError(
+            f"the cluster has no running worker after {seconds:g} s; Runner(wait=...) waits longer"
+        )
+
+    def check_versions(self, workers: Workers, call: Callable[..., Any]) -> None:
+        """The scheduler unpickles our tasks, so it needs phasedask too. `call` runs a method."""
+
+        def version() -> str | None:  # a local function travels whole, and so needs no phasedask
+            try:
+                return __import__("phasedask").__version__
+            except ImportError:
+                return None
+
+        client, ours = self._client, sys.modules["phasedask"].__version__
+        vouched, found = _vouched.setdefault(client, set()), {}
+        if "the scheduler" not in vouched:
+            found["the scheduler"] = call(client.run_on_scheduler, version)
+        if new := [address for address in workers if f"worker {address}" not in vouched]:
+            answers = call(client.run, version, workers=new, on_error="ignore")
+            found |= {f"worker {address}": answer for address, answer in answers.items()}
+        for who, theirs in found.items():
+            if theirs != ours:
+                has = "cannot import phasedask" if theirs is None else f"has phasedask {theirs}"
+                raise ClusterError(f"{who} {has}; install version {ours} there, as on this client")
+            vouched.add(who)

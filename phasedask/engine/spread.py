@@ -1,0 +1,234 @@
+"""A Dask collection as a column of input. Its chunks stay put until a shard needs them."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+from numpy.typing import NDArray
+
+from phasedask.arrays import as_array, offsets
+from phasedask.engine.collections import call, dask_array, is_collection
+from phasedask.engine.place import Place
+from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
+from phasedask.errors import InputError
+
+Check = Callable[[Any], NDArray[Any]]
+
+_ROWS = np.dtype("V")  # stands for the type of a frame
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A vector in chunks, with what a program needs of an array: `len`, `dtype` and indexing.
+
+    A chunk passes `check` each time that it is read, so a lazy one need not be kept.
+    """
+
+    chunks: Sequence[Delayed]
+    bounds: NDArray[np.int64]
+    dtype: np.dtype[Any]
+    name: str
+    place: Place
+    check: Check = np.asarray
+    sample: Any = None  # of no rows, if the chunks are frames
+
+    @classmethod
+    def of(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
+        """From a user's Dask array or Series."""
+        if values.ndim != 1:
+            raise InputError(f"{name} must be a one-dimensional sequence, not {values.ndim}-D")
+        dtype, chunks = _type_after(check, values._meta, name), list(values.to_delayed())
+        is_known = not hasattr(values, "divisions") and not np.isnan(values.shape[0])
+        bounds = offsets(values.chunks[0]) if is_known else _count(chunks, place)
+        return cls(chunks, bounds, dtype, name, place, check)
+
+    @classmethod
+    def of_result(cls, values: Any, name: str, place: Place) -> "Spread":
+        return cls(list(values.to_delayed()), offsets(values.chunks[0]), values.dtype, name, place)
+
+    @classmethod
+    def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
+        """From a Dask DataFrame. Its `column`s share the tasks that read it."""
+        if not is_collection(frame) or not hasattr(frame, "columns"):
+            raise InputError(f"{name} must be a Dask DataFrame, not {type(frame).__name__}")
+        chunks = list(frame.to_delayed())
+        return cls(chunks, _count(chunks, place), _ROWS, name, place, as_it_is, frame._meta)
+
+    def column(self, key: Any, name: str, check: Check) -> "Spread":
+        dtype = _type_after(check, self.sample[key], name)
+        return replace(self, dtype=dtype, name=name, check=partial(_then, itemgetter(key), check))
+
+    def then(self, check: Check, dtype: Any) -> "Spread":
+        """With one more check of each chunk."""
+        return replace(self, dtype=np.dtype(dtype), check=partial(_then, self.check, check))
+
+    def is_held(self) -> bool:
+        return self.place.holds(self.chunks)
+
+    def as_dask_array(self) -> Any:
+        return dask_array(self.chunks, np.diff(self.bounds).tolist(), self.dtype)
+
+    def __len__(self) -> int:
+        return int(self.bounds[-1])
+
+    def __getitem__(self, where: slice | NDArray[Any]) -> Any:
+        """A slice stays on the cluster, for a piece. The values at some positions are fetched."""
+        return self._cut(where.start, where.stop) if isinstance(where, slice) else self._at(where)
+
+    def each(self, read: Callable[[NDArray[Any]], Any]) -> list[Any]:
+        """`read` of every chunk."""
+        tasks = [
+            call("read", partial(_read_chunk, self._reader(number), read), chunk)
+            for number, chunk in enumerate(self.chunks)
+        ]
+        return self.place.compute(tasks)
+
+    def _reader(self, chunk: int) -> "_Reader":
+        first, end = self.bounds[chunk : chunk + 2].tolist()
+        return _Reader(self.name, self.check, self.dtype, first, end - first)
+
+    def _cut(self, first: int, end: int) -> Remote:
+        needs, readers = [], []
+        for number, (start, stop) in enumerate(pairwise(self.bounds.tolist())):
+            if max(start, first) >= min(stop, end):
+                continue
+            chunk, reader = self.chunks[number], self._reader(number)
+            if start < first or stop > end:  # cut it where it lies, so that only our part travels
+                part = slice(max(first - start, 0), min(end, stop) - start)
+                chunk = call("cut", partial(reader.part, part), chunk)
+                reader = replace(reader, first=start + part.start, length=part.stop - part.start)
+            needs.append(chunk)
+            readers.append(reader)
+        empty = self.sample if self.dtype == _ROWS else np.empty(0, self.dtype)
+        return Remote(partial(_join, readers, empty), needs)
+
+    def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
+        order = np.argsort(positions, kind="stable")
+        cuts, tasks = positions[order].searchsorted(self.bounds), []
+        for number, own in enumerate(np.split(positions[order], cuts[1:-1])):
+            if len(own):
+                wanted = self.place.ship(Parcel(own - self.bounds[number]))
+                tasks.append(call("take", self._reader(number).at, self.chunks[number], wanted))
+        values = np.empty(len(positions), self.dtype)
+        values[order] = np.concatenate(self.place.compute(tasks)) if tasks else values
+        return values
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Checks a chunk against what was promised of it. Dask itself never does."""
+
+    name: str
+    check: Check
+    dtype: np.dtype[Any]
+    first: int
+    length: int
+
+    def __call__(self, chunk: Any) -> NDArray[Any]:
+        self._check_length(chunk)
+        try:
+            values = self.check(chunk)
+        except InputError as error:
+            raise error.moved(self.first) from None
+        if self.dtype == _ROWS:
+            return values
+        is_wider = values.dtype.kind == self.dtype.kind and np.can_cast(values.dtype, self.dtype)
+        if len(values) and not is_wider:
+            raise self._broken_promise(f"{self.dtype}, but is {values.dtype}")
+        return values.astype(self.dtype, copy=False)
+
+    def part(self, part: slice, chunk: Any) -> Any:
+        self._check_length(chunk)
+        return getattr(chunk, "iloc", chunk)[part]
+
+    def at(self, chunk: Any, positions: Parcel) -> NDArray[Any]:
+        return self(chunk)[positions.content]
+
+    def _check_length(self, chunk: Any) -> None:
+        if len(chunk) != self.length:
+            raise self._broken_promise(f"{self.length:,} long, but is {len(chunk):,}")
+
+    def _broken_promise(self, problem: str) -> InputError:
+        return InputError(
+            f"the chunk of {self.name} from position {self.first} should be {problem}"
+        )
+
+
+def _read_chunk(reader: _Reader, read: Callable[[NDArray[Any]], Any], chunk: Any) -> Any:
+    return read(reader(chunk))
+
+
+def _join(readers: Sequence[_Reader], empty: Any, *chunks: Any) -> Any:
+    parts = [reader(chunk) for reader, chunk in zip(readers, chunks, strict=True)] or [empty]
+    if len(parts) == 1:
+        return parts[0]
+    return sys.modules["pandas"].concat(parts) if hasattr(empty, "iloc") else np.concatenate(parts)
+
+
+def _then(first: Callable[[Any], Any], second: Check, chunk: Any) -> NDArray[Any]:
+    return second(first(chunk))
+
+
+def _count(chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:
+    """Chunks of unknown length are computed once just for this."""
+    return offsets(place.compute([call("count", len, chunk) for chunk in chunks]))
+
+
+def _type_after(check: Check, sample: Any, name: str) -> np.dtype[Any]:
+    """What a check makes of chunks like this one, which is empty."""
+    plain = as_array(sample, name).dtype
+    try:
+        found = check(np.full(1, "text", object) if plain.kind in "OUST" else np.ones(1, plain))
+    except InputError:
+        found = None
+    if found is None or found.dtype.itemsize > 8:
+        raise InputError(f"{name} cannot be a Dask collection of {sample.dtype}")
+    return found.dtype
+
+
+def by_chunks(columns: Sequence[Any], first: int, end: int, make: Callable[..., Any]) -> Remote:
+    """For a piece: the list of `make(position, *parts)` for each stretch that no chunk ends in.
+
+    Each is made where its chunks lie, so only what is made travels.
+    """
+    spreads = [own for own in columns if isinstance(own, Spread)]
+    cuts = np.unique(np.clip(np.concatenate([own.bounds for own in spreads]), first, end)).tolist()
+    tasks = []
+    for start, stop in pairwise(cuts):
+        parcel, parts = pack(tuple(own[start:stop] for own in columns))
+        needs = [need for part in parts for need in part.needs]
+        tasks.append(call("encode", partial(_make_from, make, start, parcel), *needs))
+    return Remote(_listed, tasks)
+
+
+def _make_from(make: Callable[..., Any], first: int, parcel: Parcel, *needs: Any) -> Any:
+    return make(first, *unpack(parcel, needs))
+
+
+def _listed(*items: Any) -> list[Any]:
+    return list(items)
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """A vector that is 0 except at some rising positions. A slice is filled in on its worker."""
+
+    positions: NDArray[Any]
+    values: NDArray[Any]
+
+    def __getitem__(self, part: slice) -> Remote:
+        own = slice(*self.positions.searchsorted([part.start, part.stop]))
+        places = self.positions[own] - part.start
+        return Remote(partial(_fill_in, part.stop - part.start, places, self.values[own]), [])
+
+
+def _fill_in(length: int, places: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    vector = np.zeros(length, values.dtype)
+    vector[places] = values
+    return vector

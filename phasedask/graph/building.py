@@ -1,0 +1,242 @@
+"""A graph from Dask collections, built on the workers.
+
+    load     each chunk's labels become small numbers where the chunk lies
+    number   shards cut the sorted labels into runs, and tell one another their positions
+    rows     arcs go to the owners of their sources
+
+No process sees more than its share of the edges or of the labels.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask import arrays
+from phasedask.engine.collections import is_collection
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner, execute, place_of
+from phasedask.engine.spread import Spread, by_chunks
+from phasedask.errors import InputError
+from phasedask.graph.edges import check_weights
+from phasedask.graph.labels import Labels, label_vector, sorted_labels
+from phasedask.graph.rows import Loose, Pairs, blocks_of, make_rows
+from phasedask.graph.sharding import GraphPiece, GraphShard
+from phasedask.graph.sources import ArcSource, Form
+from phasedask.graph.spread_labels import SpreadLabels, label_chunk
+from phasedask.graph.store import SECONDS_PER_KEPT_ARC, Facts, Kept, Origin, Store, keep_shards
+from phasedask.structures.csr import sources_of
+from phasedask.structures.jit import Array
+
+_SAMPLES_PER_SHARD = 256
+
+
+class Collections(Origin):
+    """Edges as a Dask DataFrame and three of its columns' names, or else as three sequences."""
+
+    is_collection = True
+
+    def __init__(
+        self, frame: Any, columns: Sequence[Any], directed: bool, listed: Labels | None = None
+    ) -> None:
+        self.frame, self.columns, self.directed, self.listed = frame, columns, directed, listed
+        self.collections = [frame, *columns]
+
+    def here(self, form: Form) -> None:
+        return None
+
+    def read(self, runner: Runner) -> tuple[Kept, Facts]:
+        kept, labels, whole, negative = self._build(runner)
+        if self.listed is None:
+            labels = SpreadLabels(labels, lambda: self._build(runner)[1])
+        return kept, Facts(labels, whole, negative)
+
+    def build(self, form: Form, store: Store, runner: Runner) -> Kept:
+        if form.simple:
+            plain = store.arcs(Form(), runner)
+            return execute(_Simplify(plain, self.directed, form.weighted), runner)
+        (kept, labels, *facts), known = self._build(runner), store.known(form, runner)
+        if (kept.arcs, len(labels), *facts) != (known.arcs, known.bounds[-1], *store.facts[1:]):
+            raise InputError("the graph's Dask collection has changed since it was first read")
+        if isinstance(store.facts.labels, SpreadLabels):
+            store.facts.labels.offer(labels)
+        return kept
+
+    def _build(self, runner: Runner) -> tuple[Kept, Any, bool, str | None]:
+        return execute(_Build(self._columns(runner), self.directed, self.listed), runner)
+
+    def _columns(self, runner: Runner) -> list[Any]:
+        place, checks = place_of(runner), [label_chunk, label_chunk, _weight_chunk]
+        if self.frame is not None:
+            names = [name for name in self.columns if name is not None]
+            rows = Spread.of_rows(self.frame[list(dict.fromkeys(names))], "frame", place)
+            return [
+                rows.column(name, f"frame[{name!r}]", partial(check, name=f"frame[{name!r}]"))
+                for name, check in zip(names, checks, strict=False)
+            ]
+        columns = {
+            name: Spread.of(own, name, partial(check, name=name), place)
+            if is_collection(own)
+            else check(own, name)
+            for name, own, check in zip(("u", "v", "weights"), self.columns, checks, strict=True)
+            if own is not None
+        }
+        if len({len(own) for own in columns.values()}) > 1:
+            arrays.common_length(**columns)
+        return list(columns.values())
+
+
+def _weight_chunk(values: Any, name: str) -> Array:
+    return arrays.vector(values, name, times=False)
+
+
+class Block(NamedTuple):
+    labels: Array  # sorted
+    pairs: Pairs  # of places among those
+    whole: bool
+    negative: str | None
+
+
+def _encode(first: int, u: Array, v: Array, weights: Array | None = None) -> Block:
+    labels, sources, targets = sorted_labels(label_vector(u, "u"), label_vector(v, "v"))
+
+    def describe(edge: int) -> str:
+        ends = f"{labels[sources[edge]]!r} to {labels[targets[edge]]!r}"
+        return f"the edge from {ends} (position {first + edge})"
+
+    values, whole, negative = check_weights(weights, describe)
+    return Block(labels.array, Pairs(sources, targets, values), whole, negative)
+
+
+class Builder(Loose):
+    def __init__(self, weighted: bool, piece: tuple[int, list[Block]]) -> None:
+        index, blocks = piece
+        super().__init__(index, [block.pairs for block in blocks], weighted)
+        self.whole = all(block.whole for block in blocks)
+        self.negative = next((block.negative for block in blocks if block.negative), None)
+        self.met = _distinct([block.labels for block in blocks])
+        self.places = [self.met.searchsorted(block.labels).astype(np.int32) for block in blocks]
+        self.asked: Mapping[int, Array] = {}
+        self.labels = self.met[:0]  # the run of them that this shard numbers
+
+    def survey(self) -> tuple[Array, bool, str | None]:
+        return self.met[:: 1 + len(self.met) // _SAMPLES_PER_SHARD], self.whole, self.negative
+
+    def send_labels(self, splitters: Array) -> Mapping[int, Array]:
+        met = self.met.astype(splitters.dtype, copy=False)
+        return dict(enumerate(np.split(met, met.searchsorted(splitters))))
+
+    def keep_labels(self, inbox: Mapping[int, Array]) -> int:
+        self.asked, self.labels = inbox, _distinct(list(inbox.values()))
+        return len(self.labels)
+
+    def send_positions(self, firsts: Array) -> Mapping[int, Array]:
+        asked, self.asked = self.asked, {}
+        return {
+            asker: (firsts[self.index] + self.labels.searchsorted(labels)).astype(np.int32)
+            for asker, labels in asked.items()
+        }
+
+    def keep_positions(self, inbox: Mapping[int, Array]) -> None:
+        self._renumber(np.concatenate(list(inbox.values())))
+
+    def find_listed(self, listed: Labels) -> None:
+        self._renumber(listed.positions(self.met, "an end of an edge", numbered=False).astype("i4"))
+
+    def _renumber(self, positions: Array) -> None:
+        for number, (sources, targets, weights) in enumerate(self.blocks):
+            own = positions[self.places[number]]
+            self.blocks[number] = Pairs(own[sources], own[targets], weights)
+        self.places, self.met = [], self.met[:0].copy()
+
+
+def _distinct(parts: Sequence[Array]) -> Array:
+    labels = np.concatenate([np.empty(0, np.int64), *parts])
+    try:
+        labels.sort(kind="stable" if labels.dtype == object else None)  # which merges sorted runs
+    except TypeError as error:
+        raise InputError(f"labels in a Dask collection have to be sortable: {error}") from None
+    return labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
+
+
+@dataclass(frozen=True)
+class _Build:
+    columns: list[Any]
+    directed: bool
+    listed: Labels | None
+    name = "build-graph"
+
+    @property
+    def size(self) -> Size:
+        arcs = len(self.columns[0]) * (1 if self.directed else 2)
+        has_text = any(own.dtype == object for own in self.columns[:2])
+        return Size(
+            max(2 * arcs, len(self.listed or ())),
+            arcs * SECONDS_PER_KEPT_ARC,
+            arcs * (48 + 24 * has_text),
+        )
+
+    def drive(self, run: Run) -> tuple[Kept, Any, bool, str | None]:
+        count = len(self.columns[0])
+        pieces = [
+            (shard, by_chunks(self.columns, first, end, _encode))
+            for shard, (first, end) in enumerate(pairwise(run.plan.bounds(count)))
+        ]
+        run.load(partial(Builder, len(self.columns) > 2), pieces)
+        samples, wholes, negatives = zip(*run.collect(Builder.survey), strict=True)
+        if self.listed is None:
+            labels = self._number(run, _distinct(samples))
+        else:
+            labels = self.listed
+            run.collect(partial(Builder.find_listed, listed=labels))
+        bounds = make_rows(run, len(labels), count, both_ways=not self.directed, simple=False)
+        kept = keep_shards(run, attrgetter("piece"), bounds)
+        return kept, labels, all(wholes), next(filter(None, negatives), None)
+
+    def _number(self, run: Run, sample: Array) -> Any:
+        shards = run.plan.shards
+        splitters = sample[len(sample) * np.arange(1, shards if len(sample) else 1) // shards]
+        sizes = run.exchange(partial(Builder.send_labels, splitters=splitters), Builder.keep_labels)
+        firsts = arrays.offsets(sizes)
+        if firsts[-1] > arrays.MOST_OBJECTS:
+            raise InputError(f"the graph has {firsts[-1]:,} vertices; the limit is 2**31 - 1")
+        run.exchange(partial(Builder.send_positions, firsts=firsts), Builder.keep_positions)
+        return run._keep_column(attrgetter("labels"))
+
+
+def _loosened(weighted: bool, piece: GraphPiece) -> Loose:
+    graph = GraphShard(piece)
+    positions, weighted = graph.positions(), weighted and graph.arcs.weight_step == 1
+    blocks = [
+        Pairs(
+            sources_of(arcs) + np.int32(graph.first + row),
+            positions[arcs.targets],
+            arcs.weights if weighted else None,
+        )
+        for row, arcs in blocks_of(graph.arcs)
+    ]
+    return Loose(graph.shard, blocks, weighted)
+
+
+@dataclass(frozen=True)
+class _Simplify:
+    arcs: ArcSource
+    directed: bool
+    weighted: bool
+    name = "simplify-graph"
+
+    @property
+    def size(self) -> Size:
+        each = (24 + 24 * self.weighted) * (1 + self.directed)
+        return self.arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=12 + each, bytes_per_vertex=40)
+
+    def drive(self, run: Run) -> Kept:
+        run.load(partial(_loosened, self.weighted), self.arcs.cut(run).pieces)
+        vertices, arcs = self.arcs.vertices, self.arcs.count
+        bounds = make_rows(run, vertices, arcs, both_ways=self.directed, simple=True)
+        return keep_shards(run, attrgetter("piece"), bounds)

@@ -1,0 +1,144 @@
+"""Arcs that lie on any shards, brought to the owners of their sources as compressed sparse rows.
+
+Owners get runs of vertices with about as many arcs and vertices together, found from a sample.
+Everything goes a block at a time, so that a shard holds each arc about twice at most.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from phasedask.arrays import offsets
+from phasedask.engine.run import Run
+from phasedask.graph.sharding import GraphPiece, GraphShard, with_a_vertex_each
+from phasedask.structures.bits import unsigned
+from phasedask.structures.csr import Arcs, concatenated, group_by_source, make_arcs, sources_of
+from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.splitters import sample_of
+
+BLOCK = 1 << 19  # arcs
+_SAMPLES_PER_SHARD = 4096
+
+
+class Pairs(NamedTuple):
+    sources: Array
+    targets: Array
+    weights: Array | None
+
+    def some(self, which: Array) -> "Pairs":
+        weights = None if self.weights is None else self.weights[which]
+        return Pairs(self.sources[which], self.targets[which], weights)
+
+
+class Loose:
+    """A shard, with blocks of arcs between int32 positions."""
+
+    def __init__(self, index: int, blocks: list[Pairs], weighted: bool) -> None:
+        self.index, self.blocks, self.weighted = index, blocks, weighted
+
+    piece: GraphPiece
+
+
+def make_rows(run: Run, vertices: int, arcs: int, *, both_ways: bool, simple: bool) -> Array:
+    """Give each owner its `piece`, and return their bounds. There are no more than vertices.
+
+    `both_ways` adds the reverse of each arc. `simple` makes rows rise, without loops or repeats.
+    """
+    owners = max(min(run.plan.shards, vertices), 1)
+    rate = min(owners * _SAMPLES_PER_SHARD / max(vertices + arcs * (1 + both_ways), 1), 1)
+    drawn = run.collect(partial(_sample_sources, rate, both_ways))
+    sample = np.sort(np.concatenate([*drawn, sample_of(vertices, rate, 0)]))
+    cuts = sample[len(sample) * np.arange(1, owners) // owners]
+    bounds = with_a_vertex_each(np.r_[0, cuts, vertices]) if vertices else np.zeros(2, np.int64)
+    run.exchange(partial(_send_arcs, bounds, both_ways), partial(_keep_rows, bounds, simple))
+    return bounds
+
+
+def blocks_of(arcs: Arcs) -> list[tuple[int, Arcs]]:
+    """Whole rows with about a block of arcs, each lot with the number of its first."""
+    cuts = np.unique(arcs.offsets.searchsorted(np.arange(BLOCK, arcs.offsets[-1], BLOCK)))
+    blocks = []
+    for first, end in pairwise([0, *cuts.tolist(), len(arcs.offsets) - 1]):
+        starts = arcs.offsets[first : end + 1]
+        weights = arcs.weights[starts[0] : starts[-1]] if arcs.weight_step else None
+        blocks.append(
+            (first, make_arcs(starts - starts[0], arcs.targets[starts[0] : starts[-1]], weights))
+        )
+    return blocks
+
+
+def _sample_sources(rate: float, both_ways: bool, shard: Loose) -> Array:
+    ends = [end for block in shard.blocks for end in block[:2][: 1 + both_ways]]
+    drawn = [end[sample_of(len(end), rate, seed)] for seed, end in enumerate(ends)]
+    return np.concatenate([np.empty(0, np.int32), *drawn])
+
+
+def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, list[Pairs]]:
+    messages: dict[int, list[Pairs]] = {}
+    while shard.blocks:
+        block = shard.blocks.pop()
+        turned = Pairs(block.targets, block.sources, block.weights)
+        for pairs in [block, turned.some(block.sources != block.targets)] if both_ways else [block]:
+            owners = bounds.searchsorted(pairs.sources, "right") - 1
+            cuts, order = group_by_source(owners, len(bounds) - 1)
+            for owner, chosen in enumerate(np.split(order, cuts[1:-1])):
+                if len(chosen):
+                    messages.setdefault(owner, []).append(pairs.some(chosen))
+    return messages
+
+
+def _keep_rows(bounds: Array, simple: bool, shard: Loose, inbox: Mapping[int, list[Pairs]]) -> None:
+    if shard.index >= len(bounds) - 1:
+        return
+    first, end = bounds[shard.index : shard.index + 2].tolist()
+    cursors = np.zeros(end - first + 2, np.int64)
+    for blocks in inbox.values():
+        for block in blocks:
+            np.add.at(cursors, block.sources - np.int64(first - 2), 1)
+    np.cumsum(cursors, out=cursors)
+    targets, weights = np.empty(cursors[-1], np.int32), np.empty(cursors[-1] * shard.weighted)
+    for blocks in inbox.values():
+        while blocks:  # this list is ours alone
+            sources, ends, given = blocks.pop()
+            given = frozen(np.empty(0) if given is None else given)
+            _fill(frozen(sources), frozen(ends), given, first, cursors[1:], targets, weights)
+    arcs = make_arcs(cursors[:-1], targets, weights if shard.weighted else None)
+    del targets, weights
+    if simple:
+        arcs = concatenated([_simplified(first + row, own) for row, own in blocks_of(arcs)])
+    shard.piece = GraphShard(GraphPiece(arcs, shard.index, bounds)).piece
+
+
+def _simplified(first: int, arcs: Arcs) -> Arcs:
+    """Of parallel arcs the heaviest is kept."""
+    sources = sources_of(arcs)
+    kept = np.flatnonzero(sources + first != arcs.targets)
+    names = sources[kept].astype(np.int64) << 32 | arcs.targets[kept]
+    order = names.argsort()
+    starts = np.flatnonzero(np.diff(names[order], prepend=-1))
+    names, weights = names[order[starts]], None
+    if arcs.weight_step:
+        weights = np.maximum.reduceat(arcs.weights[kept[order]], starts)
+    degrees = np.bincount(names >> 32, minlength=len(arcs.offsets) - 1)
+    return make_arcs(offsets(degrees), names.astype(np.int32), weights)
+
+
+@kernel
+def _fill(
+    sources: Array,
+    ends: Array,
+    given: Array,
+    first: int,
+    cursors: Array,
+    targets: Array,
+    weights: Array,
+) -> None:
+    for i in range(len(sources)):
+        row = unsigned(sources[i] - first)
+        targets[unsigned(cursors[row])] = ends[i]
+        if len(given):
+            weights[unsigned(cursors[row])] = given[i]
+        cursors[row] += 1

@@ -1,0 +1,50 @@
+"""A graph's arcs, wherever they lie, for a program: a size, and a piece for each shard."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from phasedask.engine.program import Size
+from phasedask.engine.run import Run
+from phasedask.graph import sharding
+from phasedask.structures.csr import Arcs
+from phasedask.structures.jit import Array
+
+
+class Form(NamedTuple):
+    """The arcs as they were given, or those of the simple graph that they mean."""
+
+    simple: bool = False
+    weighted: bool = True
+
+
+class Cut(NamedTuple):
+    bounds: Array
+    pieces: Sequence[Any]  # each is a `GraphPiece` by the time that it is loaded
+
+
+class ArcSource(ABC):
+    vertices: int
+    count: int
+    is_uniform: bool  # every arc has one weight
+    shards: int | None = None  # in which they are kept
+    here: Arcs | None = None  # if this process has them
+
+    @abstractmethod
+    def cut(self, run: Run) -> Cut: ...
+
+    def size(self, seconds_each: float, *, bytes_per_arc: int, bytes_per_vertex: int) -> Size:
+        seconds = max(self.vertices + self.count, 1) * seconds_each
+        nbytes = bytes_per_arc * self.count + bytes_per_vertex * self.vertices
+        return Size(self.vertices, seconds, nbytes, shards=self.shards)
+
+
+class LocalArcs(ArcSource):
+    def __init__(self, arcs: Arcs) -> None:
+        self.here = self._arcs = arcs
+        self.vertices, self.count = len(arcs.offsets) - 1, len(arcs.targets)
+        self.is_uniform = not arcs.weight_step
+
+    def cut(self, run: Run) -> Cut:
+        pieces = list(sharding.split(self._arcs, run.plan.shards))
+        return Cut(pieces[0].bounds, pieces)
