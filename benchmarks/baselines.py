@@ -165,3 +165,43 @@ def _take_edges(lower: Any, higher: Any, vertices: int) -> Any:
         if mate[u] < 0 and mate[v] < 0:
             mate[u], mate[v] = v, u
     return mate
+
+
+@numba.njit(nogil=True)
+def shuffle(swaps: Any) -> Any:
+    """With the swaps drawn already."""
+    items = np.arange(len(swaps), dtype=np.int32)
+    for i in range(len(swaps) - 1, 0, -1):
+        items[i], items[swaps[i]] = items[swaps[i]], items[i]
+    return items
+
+
+@numba.njit(nogil=True)
+def list_ranks(successors: Any) -> Any:
+    """For a single list, whose head is the one position that is no successor."""
+    count = len(successors)
+    element, ranks = count * (count - 1) // 2 - 1 - successors.sum(), np.empty(count, np.int32)
+    for rank in range(count - 1, -1, -1):
+        ranks[element], element = rank, successors[element]
+    return ranks
+
+
+@numba.njit(nogil=True)
+def depths_and_sizes(parents: Any) -> Any:
+    """Peel the leaves, and go back through them for the depths."""
+    children, order = np.zeros(len(parents) + 1, np.int32), np.empty(len(parents), np.int32)
+    sizes, depths = np.ones(len(parents) + 1, np.int64), np.full(len(parents) + 1, -1, np.int32)
+    for parent in parents:
+        children[parent] += 1
+    end = 0
+    for node in range(len(parents)):
+        if children[node] == 0:
+            order[end], end = node, end + 1
+    for node in order:
+        parent = parents[node]
+        sizes[parent], children[parent] = sizes[parent] + sizes[node], children[parent] - 1
+        if children[parent] == 0 and parent >= 0:
+            order[end], end = parent, end + 1
+    for node in order[::-1]:
+        depths[node] = depths[parents[node]] + 1
+    return depths[:-1], sizes[:-1]

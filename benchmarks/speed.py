@@ -122,6 +122,37 @@ def knapsack(items: tuple[Any, Any], capacity: int, method: Any = "auto") -> Rac
     )
 
 
+def shuffle(count: int, by_numpy: bool = False) -> Race:
+    swaps = ph.random_permutation(count).swaps
+    if by_numpy:  # its permutation is another, so only their sums can be compared
+        return Race(
+            lambda runner: ph.random_permutation(count, runner=runner).permutation.sum(),
+            lambda: np.random.default_rng(0).permutation(count).sum(),
+            8 * count,
+        )
+    return Race(
+        lambda runner: ph.random_permutation(count, runner=runner).permutation,
+        lambda: baselines.shuffle(swaps),
+        8 * count,  # its result
+    )
+
+
+def list_rank(successors: Any) -> Race:
+    return Race(
+        lambda runner: ph.list_rank(successors, runner=runner).ranks,
+        lambda: baselines.list_ranks(successors),
+        successors.nbytes,
+    )
+
+
+def contract_tree(parents: Any) -> Race:
+    def ours(runner: ph.Runner) -> Any:
+        result = ph.contract_tree(parents, runner=runner)
+        return result.depths, result.subtree_sums
+
+    return Race(ours, lambda: baselines.depths_and_sizes(parents), parents.nbytes)
+
+
 def races(quick: bool) -> dict[str, tuple[float | None, Callable[[], Race]]]:
     """By name: the target for the baseline's time over ours, if there is one, and the race."""
     w = workloads
@@ -160,6 +191,16 @@ def races(quick: bool) -> dict[str, tuple[float | None, Callable[[], Race]]]:
         "huffman-zipf": (None, lambda: huffman(w.zipf_frequencies(count))),
         "knapsack": (3, lambda: knapsack(w.items(), count // 2)),
         "knapsack-window": (1.3, lambda: knapsack(w.items(), count // 2, "window")),
+        "shuffle": (None, lambda: shuffle(count)),
+        "shuffle-numpy": (None, lambda: shuffle(count, by_numpy=True)),
+        "list-random": (None, lambda: list_rank(w.linked_list(count, shuffled=True))),
+        "list-natural": (None, lambda: list_rank(w.linked_list(count, shuffled=False))),
+        "tree-random": (None, lambda: contract_tree(w.random_tree(count // 2))),
+        "tree-shuffled-path": (
+            None,
+            lambda: contract_tree(w.linked_list(count // 2, shuffled=True)),
+        ),
+        "tree-natural-path": (None, lambda: contract_tree(np.arange(count // 2) - 1)),
         "mis-power-law": (1, lambda: greedy("mis", w.power_law(scale))),
         "mis-tas": (0.125, lambda: greedy("mis", w.power_law(scale), method="tas")),
         "mis-natural-path": (None, lambda: greedy("mis", w.path(count // 5), natural=True)),

@@ -53,6 +53,30 @@ def items(count: int = 1000, lightest: int = 20_000) -> tuple[NDArray[np.int64],
     return weights, 10 * weights - 7
 
 
+def linked_list(count: int, *, shuffled: bool) -> NDArray[np.int64]:
+    order = np.random.default_rng(0).permutation(count) if shuffled else np.arange(count)
+    successors = np.full(count, -1)
+    successors[order[:-1]] = order[1:]
+    return successors
+
+
+def random_tree(count: int) -> NDArray[np.int64]:
+    """Each node's parent is any that was made before it. The names are shuffled."""
+    rng = np.random.default_rng(0)
+    names, parents = rng.permutation(count), np.full(count, -1)
+    parents[names[1:]] = names[rng.integers(0, np.arange(1, count))]
+    return parents
+
+
+def random_dag(count: int) -> NDArray[np.int32]:
+    """The two ends of about three edges for each node. The names are shuffled."""
+    rng = np.random.default_rng(0)
+    ends = rng.integers(0, count, (2, 3 * count), np.int32)
+    ends = ends[:, ends[0] != ends[1]]
+    ends.sort(axis=0)
+    return rng.permutation(count).astype(np.int32)[ends]
+
+
 def power_law(scale: int) -> sp.csr_array:
     """An R-MAT graph of 2**scale vertices with the Graph500 parameters, like a social network."""
     rng = np.random.default_rng(0)
