@@ -1,5 +1,8 @@
 """Seeded inputs. The sequence patterns are those of the paper's experiments."""
 
+from typing import Any
+
+import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -86,6 +89,19 @@ def power_law(scale: int) -> sp.csr_array:
         ends[0] |= (quadrant >> 1) << bit
         ends[1] |= (quadrant & 1) << bit
     return _symmetric(rng.permutation(1 << scale).astype(np.int32)[ends], 1 << scale, rng)
+
+
+def skewed_edges(count: int, chunks: int = 32) -> tuple[Any, Any, Any]:
+    """Dask arrays of ends and weights, for count / 8 vertices. The low-numbered ones are hubs."""
+    draws = (
+        da.random.default_rng(seed).random(count, chunks=-(-count // chunks)) for seed in range(3)
+    )
+    u, v, weights = draws
+    return (
+        (u**3 * (count // 8)).astype(int),
+        (v**2 * (count // 8)).astype(int),
+        (1 + 255 * weights).astype(int),
+    )
 
 
 def grid(side: int, *, shuffled: bool = False) -> sp.csr_array:

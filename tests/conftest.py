@@ -18,12 +18,13 @@ settings.register_profile("long", max_examples=3000, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
-def start_cluster(workers, threads):
+def start_cluster(workers, threads, **options):
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=threads,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
+        **options,
     )
 
 
@@ -37,13 +38,6 @@ def shared_client():
 def client(shared_client):
     yield shared_client
     assert not any(shared_client.run(shards.held).values())
-
-
-@pytest.fixture
-def doomed():
-    """A cluster of its own, for a test that damages it."""
-    with start_cluster(3, 1) as cluster, Client(cluster, set_as_default=False) as client:
-        yield client
 
 
 @pytest.fixture(params=["default", "threads", "shards", "cluster"])

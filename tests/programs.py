@@ -1,11 +1,13 @@
 """A small program for testing the engine: tokens go round a ring of shards."""
 
 import os
+import signal
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from distributed import get_worker
 
 from phasedask.engine.program import Size, Step
 
@@ -25,7 +27,17 @@ class Mishap:
             self.once.touch()
         if self.what == "die":
             os._exit(1)
-        raise ZeroDivisionError(moment)
+        if self.what == "raise":
+            raise ZeroDivisionError(moment)
+        worker = get_worker()
+        if self.what == "freeze":  # to all others, that is the same as being cut off
+            self.once.write_text(str(os.getpid()))
+            os.kill(os.getpid(), signal.SIGSTOP)
+        elif self.what == "retire":
+            worker.loop.add_callback(worker.close_gracefully, restart=True)
+        else:
+            worker.memory_manager.memory_pause_fraction = 1e-9
+        time.sleep(0.4)
 
 
 class RingShard:
@@ -94,3 +106,7 @@ def eventually(holds):
     while not holds() and time.monotonic() < deadline:
         time.sleep(0.05)
     return holds()
+
+
+def tasks_on(client):
+    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import phasedask
@@ -47,6 +48,17 @@ def test_the_cache_is_used_until_it_is_damaged_or_a_helper_changes(tmp_path):
     with (copy / "structures" / "bits.py").open("a") as helpers:
         helpers.write("\n")
     assert notices() == 1
+
+
+def test_many_processes_fill_one_cold_cache(tmp_path):
+    def notices(cpu):
+        return python(BUILD_A_GRAPH, NUMBA_CACHE_DIR=tmp_path, **cpu).stderr.count("compiling")
+
+    cpus = [{}, {"NUMBA_CPU_NAME": "generic"}]
+    with ThreadPoolExecutor(4) as pool:
+        assert sum(pool.map(notices, cpus * 2)) >= 2
+        assert list(pool.map(notices, cpus)) == [0, 0]
+    assert [file.suffix for file in tmp_path.rglob("*.*") if file.is_file()] == [".nbc"] * 2
 
 
 def test_no_writable_cache_folder(tmp_path):
@@ -99,6 +111,16 @@ for own in (runner, None):
                 ph.greedy_coloring(small + small.T, distance=distance, **options)
         for order in ("random", "heaviest"):
             ph.maximal_matching(small, order=order, method=method, runner=own)
+import dask.array as da, networkx as nx
+depth = numba.njit(lambda node, inputs: 1.0 + inputs.sum())
+for own in (runner, None):
+    order = ph.random_permutation(9000, runner=own).permutation
+    ph.list_rank(np.r_[order[1:], -1][np.argsort(order)], runner=own)
+    ph.contract_tree(np.arange(9000) // 2 - 1, order / 7, runner=own)
+    for func in (depth, lambda node, inputs: 0):
+        ph.run_dag(nx.gn_graph(300, seed=0), func, runner=own)
+    for weights in (None, start):
+        ph.greedy_coloring(ph.Graph.from_edges(da.from_array(start), end, weights), runner=own)
 for found in gc.get_objects():
     if type(found) is numba.core.registry.CPUDispatcher and found.stats.cache_path:
         assert len(found.signatures) <= 1, (found, found.signatures)

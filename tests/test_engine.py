@@ -8,7 +8,7 @@ import dask
 import pytest
 from dask.callbacks import Callback
 from distributed import Client
-from programs import Mishap, Pass, Ring, RingShard, eventually
+from programs import Mishap, Pass, Ring, RingShard, eventually, tasks_on
 
 import phasedask as ph
 from phasedask.engine import shards
@@ -23,10 +23,6 @@ from phasedask.engine.runner import execute
 def three_shards(request):
     client = request.getfixturevalue("client") if request.param == "cluster" else None
     return ph.Runner(client, shards=3, threads=2)
-
-
-def tasks_on(client):
-    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
 
 
 def test_messages_travel_and_hooks_run_in_order(three_shards):

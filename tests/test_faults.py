@@ -1,8 +1,19 @@
+"""Workers that are lost in the middle of a run. Nannies bring them back for the next test."""
+
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
 import pytest
+from conftest import start_cluster
+from distributed import Client, WorkerPlugin
+from jobs import GRAPH_JOBS, SEQUENCE_JOBS, assert_same, edge_frame, table
 from programs import Mishap, Ring, eventually
 
 import phasedask as ph
@@ -10,27 +21,159 @@ from phasedask.engine import shards
 from phasedask.engine.runner import execute
 
 
-@pytest.mark.parametrize("moment", ["load", "process", "reconcile", "collect"])
-def test_a_worker_dies_during(doomed, tmp_path, moment):
-    ring = Ring(mishap=Mishap(moment, once=tmp_path / "died"))
-    assert execute(ring, ph.Runner(doomed, shards=3)) == [1, 2, 0]
+def running(client):
+    workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+    return [address for address, worker in workers.items() if worker["status"] == "running"]
+
+
+@pytest.fixture(scope="module")
+def battered():
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})  # with a nanny
+    with patience, start_cluster(3, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def client(battered):
+    def resume(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = 0.8
+        return shards.held()
+
+    yield battered
+    assert eventually(lambda: not any(battered.run(resume, on_error="ignore").values()))
+    assert eventually(lambda: len(running(battered)) == 3)
+
+
+class Assassin(WorkerPlugin):
+    """Kills the first worker that begins a task with these words in its name."""
+
+    name = "assassin"
+
+    def __init__(self, words, marker):
+        self.words, self.marker = words, marker
+
+    def transition(self, key, start, finish, **_):
+        if finish == "executing" and self.words in str(key):
+            try:
+                self.marker.touch(exist_ok=False)
+            except FileExistsError:
+                return
+            os._exit(1)
+
+
+@pytest.fixture
+def kill_at(client, tmp_path):
+    yield lambda words: client.register_plugin(Assassin(words, tmp_path / "killed"))
+    assert (tmp_path / "killed").exists()
+
+
+def kill_a_holder(client):
+    address = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+    os.kill(client.run(os.getpid, workers=[address])[address], signal.SIGKILL)
+    assert eventually(lambda: address not in running(client))
+
+
+@pytest.mark.parametrize("moment", ["load", "process", "send", "collect"])
+@pytest.mark.parametrize("what", ["die", "retire", "pause", "freeze"])
+def test_a_worker_is_lost_during(client, tmp_path, what, moment):
+    ring = Ring(mishap=Mishap(moment, what, once=tmp_path / "struck"))
+    try:
+        with dask.config.set(
+            {"distributed.comm.timeouts.connect": "2s" if what == "freeze" else "30s"}
+        ):
+            assert execute(ring, ph.Runner(client, shards=3)) == [1, 2, 0]
+    finally:
+        if what == "freeze":
+            os.kill(int(ring.mishap.once.read_text()), signal.SIGCONT)
+    # A worker that retires or pauses still ends its task, which may have been its last.
+    assert ring.trace.restarts >= (moment != "collect" or what in ("die", "freeze"))
+
+
+def test_a_worker_dies_while_it_reconciles(client, tmp_path):
+    ring = Ring(mishap=Mishap("reconcile", once=tmp_path / "died"))
+    assert execute(ring, ph.Runner(client, shards=3)) == [1, 2, 0]
     assert ring.trace.restarts >= 1
-    assert not any(doomed.run(shards.held).values())
 
 
-def test_a_worker_retires_between_rounds(doomed):
-    def retire(run):
-        if run.trace.restarts == 0:
-            doomed.retire_workers(run.trace.workers[:1])
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("lis", "lis-process"), ("activities", "-collect"), ("huffman", "-load"), ("tree", "-report")],
+)
+def test_a_worker_dies_under_dask_series(client, kill_at, name, words):
+    kill_at(words)
+    result = SEQUENCE_JOBS[name](dd.from_pandas(table(300), 4), ph.Runner(client, shards=3))
+    assert result.trace.restarts >= 1
+    assert_same(result, SEQUENCE_JOBS[name](table(300), None), client)
 
-    ring = Ring(after_round=retire)
-    assert execute(ring, ph.Runner(doomed, shards=3)) == [1, 2, 0]
-    assert (ring.trace.restarts, len(ring.trace.workers)) == (1, 2)
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("sssp", "sssp-process"),
+        ("mis", "build-graph-process"),
+        ("match", "simplify-graph-reconcile"),
+        ("sssp", "phasedask-read"),  # as the source is looked up
+    ],
+)
+def test_a_worker_dies_under_a_kept_graph(client, kill_at, name, words):
+    frame = edge_frame(300, "text")
+    kill_at(words)
+    graph = ph.Graph.from_frame(dd.from_pandas(frame, 4), "u", "v", "w")
+    result = GRAPH_JOBS[name](graph.persist(ph.Runner(client, shards=3)), frame.u[0], None)
+    expected = GRAPH_JOBS[name](ph.Graph.from_frame(frame, "u", "v", "w"), frame.u[0], None)
+    assert_same(result, expected, client)
 
 
-def test_freeing_shards_does_not_wait_for_a_frozen_worker(doomed):
-    pids = doomed.run(os.getpid)
-    frozen = pids[min(pids)]
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_kept_graph_loses_a_shard_between_runs(client, is_local):
+    frame = edge_frame(300, "sparse")
+    graph = ph.Graph.from_frame(frame if is_local else dd.from_pandas(frame, 4), "u", "v", "w")
+    graph = graph.persist(ph.Runner(client, shards=3))
+    before = ph.shortest_paths(graph, frame.u[0]).to_pandas()
+    kill_a_holder(client)
+    assert ph.shortest_paths(graph, frame.u[0]).to_pandas().equals(before)
+
+
+def test_a_result_is_lost_with_its_worker(client):
+    ranks = ph.lis(da.arange(99), runner=ph.Runner(client, shards=3)).ranks
+    kill_a_holder(client)
+    with pytest.raises(ph.ClusterError, match="lost with the worker"):
+        ranks.compute(scheduler=client)
+
+
+def test_scattered_input_is_lost_with_its_worker(client):
+    values = da.from_delayed(client.scatter(np.arange(99)), (99,), int)
+    kill_a_holder(client)
+    with pytest.raises(ph.ClusterError, match="input was lost"):
+        ph.lis(values, runner=ph.Runner(client, shards=2))
+
+
+def test_a_run_that_always_kills_a_worker_ends(client):
+    with pytest.raises(ph.ClusterError, match="retries=1"):
+        execute(Ring(mishap=Mishap("process")), ph.Runner(client, shards=3, retries=1))
+
+
+def test_dask_repeats_a_task(client):
+    def lose_a_result(dask_scheduler):
+        """Dask then runs its task again, as it does for any that a client still wants."""
+        wanted = (key for key, task in dask_scheduler.tasks.items() if task.who_has)
+        key = next(key for key in wanted if "ring-load" in str(key))
+        dask_scheduler.transitions({key: "released"}, "test")
+
+    def after_round(run):
+        if run.trace.restarts == 0 and len(run.trace.rounds) == 2:
+            client.run_on_scheduler(lose_a_result)
+            assert eventually(lambda: "error" in [own.status for own in client.futures.values()])
+
+    assert execute(Ring(rounds=4, after_round=after_round), ph.Runner(client, shards=3)) == [
+        2,
+        0,
+        1,
+    ]
+
+
+def test_freeing_shards_does_not_wait_for_a_frozen_worker(client):
+    frozen = min(client.run(os.getpid).values())
 
     def freeze_and_interrupt(run):
         os.kill(frozen, signal.SIGSTOP)
@@ -38,24 +181,22 @@ def test_freeing_shards_does_not_wait_for_a_frozen_worker(doomed):
 
     try:
         with pytest.raises(KeyboardInterrupt):
-            execute(Ring(after_round=freeze_and_interrupt), ph.Runner(doomed, shards=3))
+            execute(Ring(after_round=freeze_and_interrupt), ph.Runner(client, shards=3))
     finally:
         os.kill(frozen, signal.SIGCONT)
-    assert eventually(lambda: not any(doomed.run(shards.held).values()))
 
 
-def test_a_run_that_always_kills_a_worker_ends(doomed):
-    with pytest.raises(ph.ClusterError, match="retries=1"):
-        execute(Ring(mishap=Mishap("process")), ph.Runner(doomed, shards=3, retries=1))
-
-
-def test_a_cluster_without_workers_and_a_closed_client(doomed):
-    doomed.retire_workers(list(doomed.nthreads()))
-    with (
-        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
-        pytest.raises(ph.ClusterError, match="no running worker"),
-    ):
-        execute(Ring(), ph.Runner(doomed))
-    doomed.close()
-    with pytest.raises(ph.ClusterError, match="closed"):
-        execute(Ring(), ph.Runner(doomed))
+def test_a_client_vanishes(client):
+    code = f"""
+import os, distributed, phasedask as ph, programs
+runner = ph.Runner(distributed.Client({client.scheduler.address!r}), shards=3)
+ph.run(programs.Ring(after_round=lambda run: print("held", flush=True) or input()), runner=runner)
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=Path(__file__).parent, **pipes
+    ) as other:
+        assert other.stdout.readline() == b"held\n"
+        assert sum(client.run(shards.held).values()) == 3
+        other.kill()
+    assert eventually(lambda: sum(client.run(shards.held).values()) == 0)

@@ -17,7 +17,7 @@ from phasedask.algorithms.result import Chosen, Result, Table
 from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
 
@@ -116,6 +116,7 @@ def lis(
     checks.choice(pivots, "pivots", ("rightmost", "random"))
     seed = checks.seed(seed)
     strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
+    runner = with_client(runner, values, weights)
     values = inputs.column(values, "values", runner)
     values = values if inputs.is_spread(values) else arrays.comparable(values, "values")
     weights = optional_weights(weights, runner)

@@ -10,11 +10,11 @@ import numpy as np
 from phasedask import arrays
 from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import fetch
-from phasedask.engine.collections import computed, dask_frame, holder_of, is_collection
+from phasedask.engine.collections import computed, dask_frame, is_collection
 from phasedask.engine.place import Place
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, place_of
+from phasedask.engine.runner import Runner, execute, place_of, with_client
 from phasedask.engine.spread import Sparse, Spread
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
@@ -75,8 +75,7 @@ class Result(ABC):
         """
         table = self._table()
         given = [own[0] if isinstance(own, tuple) else own for own in table.columns.values()]
-        if runner is None:
-            runner = Runner(holder_of(*given, beside))
+        runner = with_client(runner, *given, beside)
         place, frames = place_of(runner), None
         if beside is not None:
             frames = Spread.of_rows(beside, "beside", place)

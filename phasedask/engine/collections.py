@@ -16,6 +16,12 @@ def is_collection(values: Any) -> bool:
     return hasattr(values, "to_delayed") and dask.base.is_dask_collection(values)
 
 
+def chunks_of(values: Any) -> list[Delayed]:
+    """Optimising an array would drop its futures, and with them perhaps its data."""
+    is_frame = hasattr(values, "divisions")  # whose optimiser leaves out unread columns
+    return list(values.to_delayed(optimize_graph=is_frame))
+
+
 def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
     """A task that Dask may place anywhere. Hashing `body` for a name could take long."""
     name = f"phasedask-{name}-{uuid.uuid4().hex}"
@@ -44,7 +50,7 @@ def holder_of(*collections: Any) -> Any:
         return None
     from distributed import futures_of
 
-    futures = futures_of([own for own in collections if is_collection(own)])
+    futures = futures_of([own for own in collections if dask.base.is_dask_collection(own)])
     return next((future.client for future in futures), None)
 
 
@@ -57,7 +63,7 @@ def per_chunk(values: Any, read: Callable[[Any], Part]) -> list[Part]:
     """`read` of an array, or of each chunk of a Dask array where it lies."""
     if not is_collection(values):
         return [read(values)]
-    tasks = [call("read", read, chunk) for chunk in values.to_delayed()]
+    tasks = [call("read", read, chunk) for chunk in chunks_of(values)]
     return list(dask.base.compute(*tasks, scheduler=holder_of(values)))
 
 
@@ -65,5 +71,5 @@ def map_chunks(values: Any, makers: Sequence[Callable[[Any], Any]], dtype: Any) 
     """An array like this one, with each chunk made by its own function."""
     if not is_collection(values):
         return makers[0](values)
-    chunks = [call("map", *own) for own in zip(makers, values.to_delayed(), strict=True)]
+    chunks = [call("map", *own) for own in zip(makers, chunks_of(values), strict=True)]
     return dask_array(chunks, values.chunks[0], dtype)

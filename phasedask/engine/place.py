@@ -1,6 +1,5 @@
 """Where rounds run: what the engine needs of a place, and the place that is this process."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from threading import Event
@@ -13,10 +12,10 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
 from phasedask.engine import shards
+from phasedask.engine.collections import holder_of
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
 from phasedask.engine.shards import Post, Ticket
-from phasedask.errors import InputError
 
 _MEMORY_SHARE = 0.8  # of the machine's
 
@@ -66,17 +65,14 @@ class ThisProcess:
 
     def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
-        graph = _graph_of(tasks)
-        if _has_futures(graph):
-            raise InputError("the input lies on a Dask cluster; pass runner=Runner(client)")
-        keys = [task.key for task in tasks]
+        graph, keys = _graph_of(tasks), [task.key for task in tasks]
         return list(dask.threaded.get(graph, keys, num_workers=self._threads))
 
     def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
         return [delayed(Parcel(value).open, pure=False)() for value in self.compute(tasks)]
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
-        return not _has_futures(_graph_of(kept))
+        return holder_of(*kept) is None
 
     def close(self, run: str) -> None:
         shards.close(run)
@@ -90,11 +86,6 @@ def _graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:
         for task in tasks
     ]
     return HighLevelGraph.merge(*graphs).to_dict()
-
-
-def _has_futures(graph: Mapping[Any, Any]) -> bool:
-    future = getattr(sys.modules.get("distributed"), "Future", ())
-    return any(isinstance(node, future) for node in graph.values())
 
 
 class _LocalPost:

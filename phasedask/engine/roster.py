@@ -35,7 +35,7 @@ class Roster:
             raise ClusterError(f"the Dask client is {self._client.status}")
         try:
             method = getattr(scheduler, question)
-            return self._client.sync(method, **arguments, callback_timeout=timeout("tcp"))
+            return self._client.sync(method, **arguments, callback_timeout=timeout("connect"))
         except (OSError, RuntimeError) as error:  # the second if its pool has been closed
             raise ClusterError(f"the scheduler cannot be reached ({error!r})") from error
 
@@ -47,7 +47,7 @@ class Roster:
             seen = worker["last_seen"]
             if self._heard.get(address, (None,))[0] != seen:
                 self._heard[address] = seen, now - (newest - seen)  # the two clocks may differ
-            if now - self._heard[address][1] > timeout("tcp"):
+            if now - self._heard[address][1] > timeout("connect"):
                 worker["status"] = "silent"
         return workers
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import dask.base
 
 from phasedask.checks import flag, length, whole_number
+from phasedask.engine.collections import holder_of
 from phasedask.engine.place import Place, ThisProcess
 from phasedask.engine.plan import Plan, TooLarge, make_plan
 from phasedask.engine.program import Program, Size
@@ -31,8 +32,8 @@ class Runner:
     Parameters
     ----------
     client
-        A `distributed.Client`. By default the active one if there is one, and otherwise threads in
-        this process.
+        A `distributed.Client`. By default the one that holds the input, or else the active one, or
+        else threads in this process.
     shards
         Use exactly this many shards (fewer only if there are fewer objects), in-process too. By
         default a run uses no more shards and tasks than its input pays for.
@@ -125,10 +126,12 @@ def checked_runner(runner: Runner | None) -> Runner:
     return runner or Runner()
 
 
-def with_client(runner: Runner | None) -> Runner:
-    """The same runner, naming the client that it would use now."""
+def with_client(runner: Runner | None, *inputs: object) -> Runner:
+    """The same runner, by default with the client that holds the inputs or else the active one."""
     runner = checked_runner(runner)
-    return runner if runner.client else replace(runner, client=_active_client())
+    return (
+        runner if runner.client else replace(runner, client=holder_of(*inputs) or _active_client())
+    )
 
 
 def place_of(runner: Runner | None) -> Place:

@@ -13,7 +13,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from phasedask.arrays import as_array, offsets
-from phasedask.engine.collections import call, dask_array, is_collection
+from phasedask.engine.collections import call, chunks_of, dask_array, is_collection
 from phasedask.engine.place import Place
 from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
 from phasedask.errors import InputError
@@ -36,32 +36,33 @@ class Spread:
     name: str
     place: Place
     check: Check = np.asarray
-    sample: Any = None  # of no rows, if the chunks are frames
+    source: Any = None  # the collection, which keeps what it has on a cluster alive
 
     @classmethod
     def of(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
         """From a user's Dask array or Series."""
         if values.ndim != 1:
             raise InputError(f"{name} must be a one-dimensional sequence, not {values.ndim}-D")
-        dtype, chunks = _type_after(check, values._meta, name), list(values.to_delayed())
+        dtype, chunks = _type_after(check, values._meta, name), chunks_of(values)
         is_known = not hasattr(values, "divisions") and not np.isnan(values.shape[0])
         bounds = offsets(values.chunks[0]) if is_known else _count(chunks, place)
-        return cls(chunks, bounds, dtype, name, place, check)
+        dtype = dtype if bounds[-1] else check(values._meta[:0]).dtype
+        return cls(chunks, bounds, dtype, name, place, check, values)
 
     @classmethod
     def of_result(cls, values: Any, name: str, place: Place) -> "Spread":
-        return cls(list(values.to_delayed()), offsets(values.chunks[0]), values.dtype, name, place)
+        return cls(chunks_of(values), offsets(values.chunks[0]), values.dtype, name, place)
 
     @classmethod
     def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
         """From a Dask DataFrame. Its `column`s share the tasks that read it."""
         if not is_collection(frame) or not hasattr(frame, "columns"):
             raise InputError(f"{name} must be a Dask DataFrame, not {type(frame).__name__}")
-        chunks = list(frame.to_delayed())
-        return cls(chunks, _count(chunks, place), _ROWS, name, place, as_it_is, frame._meta)
+        chunks = chunks_of(frame)
+        return cls(chunks, _count(chunks, place), _ROWS, name, place, as_it_is, frame)
 
     def column(self, key: Any, name: str, check: Check) -> "Spread":
-        dtype = _type_after(check, self.sample[key], name)
+        dtype = _type_after(check, self.source._meta[key], name)
         return replace(self, dtype=dtype, name=name, check=partial(_then, itemgetter(key), check))
 
     def then(self, check: Check, dtype: Any) -> "Spread":
@@ -105,7 +106,7 @@ class Spread:
                 reader = replace(reader, first=start + part.start, length=part.stop - part.start)
             needs.append(chunk)
             readers.append(reader)
-        empty = self.sample if self.dtype == _ROWS else np.empty(0, self.dtype)
+        empty = self.source._meta if self.dtype == _ROWS else np.empty(0, self.dtype)
         return Remote(partial(_join, readers, empty), needs)
 
     def _at(self, positions: NDArray[Any]) -> NDArray[Any]:

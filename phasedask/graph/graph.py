@@ -1,12 +1,12 @@
 """The public Graph."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from phasedask.checks import flag
-from phasedask.engine.collections import computed, holder_of, is_collection
+from phasedask.engine.collections import computed, is_collection
 from phasedask.engine.runner import Runner, with_client
 from phasedask.errors import InputError
 from phasedask.graph import convert, counting
@@ -145,12 +145,7 @@ class Graph:
         """By default a graph is run where it lies."""
         if runner is None and self._store is not None:
             return self._store.runner
-        runner = with_client(runner)
-        return (
-            runner
-            if runner.client
-            else replace(runner, client=holder_of(*self._origin.collections))
-        )
+        return with_client(runner, *self._origin.collections)
 
 
 @dataclass(frozen=True)

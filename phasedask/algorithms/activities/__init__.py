@@ -19,7 +19,7 @@ from phasedask.algorithms.result import Chosen, Named, Result, Table
 from phasedask.algorithms.weights import total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
@@ -105,6 +105,7 @@ def select_activities(
     checks.choice(method, "method", ("auto", "range", "pivot", "contract"))
     if method == "contract" and weights is not None:
         raise InputError("method 'contract' takes no weights")
+    runner = with_client(runner, start, end, weights, groups)
     activities = checked_activities(start, end, weights, groups, runner)
     return execute(ActivityProgram(activities, method), runner)
 

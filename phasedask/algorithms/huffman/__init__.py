@@ -23,7 +23,7 @@ from phasedask.algorithms.stages.sorting import sort
 from phasedask.algorithms.weights import checked_sum, is_real, weight_vector
 from phasedask.engine.program import Size, Step, Task
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
@@ -68,6 +68,7 @@ def huffman(
     >>> code.decode(code.encode([1, 0, 3]), 3).tolist()
     [1, 0, 3]
     """
+    runner = with_client(runner, frequencies)
     counts = inputs.column(frequencies, "frequencies", runner, _checked_frequencies)
     arrays.common_length(frequencies=counts)
     if max_length is not None:

@@ -25,7 +25,7 @@ from phasedask.algorithms.weights import is_real, weight_vector
 from phasedask.engine.collections import per_chunk
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
@@ -108,6 +108,7 @@ def knapsack(
     (1400000000001, [2, 199999999999])
     """
     checks.choice(method, "method", ("auto", "window"))
+    runner = with_client(runner, weights, values)
     weights = inputs.column(weights, "weights", runner, items.checked_weights)
     values = inputs.column(values, "values", runner, weight_vector)
     count = arrays.common_length(weights=weights, values=values)

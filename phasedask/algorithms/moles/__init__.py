@@ -26,7 +26,7 @@ from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.plan import Plan
 from phasedask.engine.program import Size, Slice
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
@@ -108,6 +108,7 @@ def whac_a_mole(
     (3, [1, 3, 0])
     """
     checks.choice(method, "method", ("auto", "pivot"))
+    runner = with_client(runner, times, positions, weights)
     times = inputs.column(times, "times", runner, coordinates.checked_times)
     axes = coordinates.axes_of(positions)
     places = [inputs.column(axis, "positions", runner, coordinates.checked_places) for axis in axes]

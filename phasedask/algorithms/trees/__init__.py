@@ -15,7 +15,7 @@ from phasedask.algorithms.stages.tour import Subtrees
 from phasedask.algorithms.trees import sums
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
 
@@ -91,6 +91,7 @@ def list_rank(successor: Any, *, runner: Runner | None = None) -> ListRanks:
     >>> ph.list_rank([2, -1, 1, -1]).ranks.tolist()
     [2, 0, 1, 0]
     """
+    runner = with_client(runner, successor)
     return execute(ListProgram(inputs.links(successor, "successor", runner)), runner)
 
 
@@ -121,6 +122,7 @@ def contract_tree(
     >>> result.depths.tolist(), result.subtree_sums.tolist()
     ([0, 1, 1, 2], [1111, 10, 1100, 1000])
     """
+    runner = with_client(runner, parent, values)
     parents = inputs.links(parent, "parent", runner)
     terms = None if values is None else inputs.column(values, "values", runner, sums.checked_terms)
     arrays.common_length(parent=parents, values=terms)

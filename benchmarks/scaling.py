@@ -1,0 +1,143 @@
+"""Count what each algorithm does on 1, 2, 4 and 8 worker processes. It needs Linux.
+
+python benchmarks/scaling.py [--quick] [NAME_PREFIX ...]
+"""
+
+import gc
+import logging
+import re
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import dask.array as da
+import numba
+import numpy as np
+import workloads
+from distributed import Client, LocalCluster
+
+import phasedask as ph
+from phasedask.engine.collections import computed
+
+MOST_MEMORY = 0.4  # on the fullest of four workers, against a lone one
+
+
+@numba.njit
+def depth(node: int, inputs: Any) -> float:
+    return 1.0 + (inputs.max() if len(inputs) else 0.0)
+
+
+def draw(seed: int, most: int, count: int) -> Any:
+    """Made on the workers, a chunk at a time."""
+    return da.random.default_rng(seed).integers(0, most, count, chunks=-(-count // 32))
+
+
+def edges(count: int, is_dag: bool = False) -> ph.Graph:
+    u, v, weights = workloads.skewed_edges(count)
+    if is_dag:
+        return ph.Graph.from_edges(da.minimum(u, v), da.maximum(u, v) + 1)
+    return ph.Graph.from_edges(u, v, weights, directed=False)
+
+
+def jobs(count: int) -> dict[str, tuple[ph.Graph | None, Callable[..., Any], str]]:
+    """By name: a graph to be kept first, the call, and the array to be compared."""
+    values, few, graph = draw(0, 1 << 40, count), count // 4, edges(count // 2)
+    ends, worth = values + draw(1, 1 << 28, count), draw(2, 1000, count) + 1
+    weights, places = 5000 + np.arange(0, 5000, 50), da.arange(few, chunks=few // 32 + 1)
+    successors = da.where(places == 0, -1, (places + 1_000_003) % few)
+    parents = da.where(places == 0, -1, draw(3, 1 << 40, few) % da.maximum(places, 1))
+    return {
+        "shortest_paths": (graph, partial(ph.shortest_paths, source=0), "distances"),
+        "maximal_independent_set": (graph, ph.maximal_independent_set, "clusters"),
+        "greedy_coloring": (graph, ph.greedy_coloring, "colors"),
+        "maximal_matching": (graph, ph.maximal_matching, "mate"),
+        "run_dag": (edges(count // 2, is_dag=True), partial(ph.run_dag, func=depth), "values"),
+        "lis": (None, partial(ph.lis, values), "ranks"),
+        "lis, weights": (None, partial(ph.lis, values[:few], weights=worth[:few]), "indices"),
+        "whac_a_mole": (None, partial(ph.whac_a_mole, values, draw(4, 1 << 40, count)), "indices"),
+        "select_activities": (None, partial(ph.select_activities, values, ends, worth), "indices"),
+        "huffman": (None, partial(ph.huffman, worth), "lengths"),
+        "knapsack": (
+            None,
+            partial(ph.knapsack, weights, weights * 10 - 7, 8 * count, method="window"),
+            "counts",
+        ),
+        "random_permutation": (None, partial(ph.random_permutation, count), "permutation"),
+        "list_rank": (None, partial(ph.list_rank, successors), "ranks"),
+        "contract_tree": (None, partial(ph.contract_tree, parents), "subtree_sums"),
+    }
+
+
+def memory(field: str) -> int:
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def forget_peak() -> int:
+    gc.collect()
+    Path("/proc/self/clear_refs").write_text("5")
+    return memory("VmRSS")
+
+
+def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph.Trace, int]:
+    """The answer, the trace, and the most that a worker held above idle, with its kept graph."""
+    (graph, call, field), runner = job, ph.Runner(client, shards=workers, progress=False)
+    gc.collect()
+    while any(client.has_what().values()):
+        time.sleep(0.05)
+    idle = client.run(forget_peak)
+    if graph is not None:
+        call = partial(call, graph.persist(runner))
+        if field in ("clusters", "colors", "mate"):  # the first call makes the simple graph
+            call(runner=runner)
+        client.run(forget_peak)
+    result = call(runner=runner)
+    peak = max(own - idle[worker] for worker, own in client.run(memory, "VmHWM").items())
+    return computed(getattr(result, field)), result.trace, peak
+
+
+@click.command(help=__doc__)
+@click.option("--quick", is_flag=True, help="Small inputs, which check the answers but no target.")
+@click.argument("prefixes", nargs=-1)
+def main(quick: bool, prefixes: tuple[str, ...]) -> None:
+    small, large = jobs(1 << 12), jobs(1 << (14 if quick else 24))
+    rows: dict[str, list[str]] = {name: [] for name in large if name.startswith(prefixes or "")}
+    answers, alone, over = {}, {}, []
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, memory_limit=0, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        for workers in (1, 2) if quick else (1, 2, 4, 8):
+            cluster.scale(workers)
+            client.wait_for_workers(workers)
+            for name, own in rows.items():
+                if not quick:
+                    measure(client, small[name], workers)  # so that idle includes its code
+                answer, trace, peak = measure(client, large[name], workers)
+                if not np.array_equal(answers.setdefault(name, answer), answer):
+                    raise click.ClickException(f"the answers of {name} differ")
+                tasks, share = trace.to_pandas(), peak / max(alone.setdefault(name, peak), 1)
+                busiest = tasks.groupby("worker").objects.sum().max() / tasks.objects.sum()
+                own.append(
+                    f"| {'' if own else name} | {workers} | {len(trace.rounds)} | {len(tasks):,} "
+                    f"| {tasks.bytes_sent.sum() / 1e6:,.1f} | {busiest:.0%} "
+                    f"| {peak / 1e6:,.0f} | {share:.0%} |"
+                )
+                over += [name] * (workers == 4 and share > MOST_MEMORY)
+    print("| Call | Workers | Rounds | Tasks | MB sent | Busiest | Peak MB | Of one worker's |")
+    print(
+        "|---|--:|--:|--:|--:|--:|--:|--:|",
+        *(row for own in rows.values() for row in own),
+        sep="\n",
+    )
+    if over:
+        raise click.ClickException(
+            f"over {MOST_MEMORY:.0%} of one worker's memory: {', '.join(over)}"
+        )
+
+
+if __name__ == "__main__":
+    main()

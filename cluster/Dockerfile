@@ -1,0 +1,9 @@
+# From the top of a clone: docker build -f cluster/Dockerfile -t REGISTRY/phasedask .
+FROM python:3.11-slim
+COPY pyproject.toml README.md /source/
+COPY phasedask /source/phasedask
+# Add the package for your storage, such as s3fs or gcsfs.
+RUN pip install --no-cache-dir /source && useradd --create-home worker
+USER worker
+WORKDIR /home/worker
+ENV NUMBA_CACHE_DIR=/home/worker/kernels

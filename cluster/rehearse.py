@@ -1,0 +1,164 @@
+"""Rehearse a real cluster on one Linux machine: separate hosts, one of which is cut off in mid-run.
+
+    sudo .venv/bin/python cluster/rehearse.py
+
+A client, a scheduler and four workers each get a network namespace, joined by a bridge in another.
+Nothing listens outside them, and they are removed at the end. It needs root and iproute2.
+"""
+
+import bisect
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from distributed import Client, WorkerPlugin
+from scipy.sparse.csgraph import dijkstra
+
+import phasedask as ph
+
+HOSTS = ["client", "scheduler", "worker1", "worker2", "worker3", "worker4"]
+ADDRESSES = {host: f"10.77.0.{number}" for number, host in enumerate(HOSTS, 1)}
+SCHEDULER = f"tcp://{ADDRESSES['scheduler']}:8786"
+# Dask's defaults are 30 s each. It refuses less than 11 s for TCP.
+TIMEOUTS = {
+    "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "15s",
+    "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "12s",
+}
+
+
+def ip(command: str) -> None:
+    subprocess.run(["ip", *command.split()], check=True)
+
+
+@contextlib.contextmanager
+def network() -> Iterator[dict[str, str]]:
+    """Each host's namespace."""
+    spaces = {host: f"phasedask-{os.getpid()}-{host}" for host in ["switch", *HOSTS]}
+    with contextlib.ExitStack() as stack:
+        for space in spaces.values():
+            ip(f"netns add {space}")
+            stack.callback(ip, f"netns delete {space}")
+        switch = spaces["switch"]
+        ip(f"-n {switch} link add name lan up type bridge")
+        for host in HOSTS:
+            ip(f"-n {switch} link add {host} type veth peer name eth0 netns {spaces[host]}")
+            ip(f"-n {switch} link set {host} master lan up")
+            ip(f"-n {spaces[host]} address add {ADDRESSES[host]}/24 dev eth0")
+            ip(f"-n {spaces[host]} link set eth0 up")
+            ip(f"-n {spaces[host]} link set lo up")
+        yield spaces
+
+
+def start_hosts() -> int:
+    with (
+        network() as spaces,
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.ExitStack() as stack,
+    ):
+
+        def start(host: str, *words: str, **options: Any) -> subprocess.Popen[bytes]:
+            command = ["ip", "netns", "exec", spaces[host], sys.executable, *words]
+            variables = os.environ | TIMEOUTS | {"DASK_TEMPORARY_DIRECTORY": folder}
+            process = stack.enter_context(subprocess.Popen(command, env=variables, **options))
+            stack.callback(process.kill)
+            return process
+
+        for host in HOSTS[1:]:
+            role = ["scheduler"] if host == "scheduler" else ["worker", SCHEDULER, "--no-nanny"]
+            threads = [] if host == "scheduler" else ["--nthreads", "1"]
+            listen = ["--host", ADDRESSES[host], "--dashboard-address", "127.0.0.1:0"]
+            start(host, "-m", "dask", *role, *threads, *listen, stderr=subprocess.DEVNULL)
+        return start("client", __file__, "--as-client", folder).wait()
+
+
+class CutOff(WorkerPlugin):
+    """One worker pulls its own cable as it begins its third task of shortest paths."""
+
+    tasks = 0
+
+    def setup(self, worker: Any) -> None:
+        self.is_victim = f"//{ADDRESSES['worker2']}:" in worker.address
+
+    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+        self.tasks += finish == "executing" and "sssp-process" in str(key)
+        if self.is_victim and self.tasks == 3:
+            self.is_victim = False
+            ip("link set eth0 down")
+
+
+def make_jobs(folder: str, runner: ph.Runner) -> dict[str, tuple[Callable[[], Any], str, Any]]:
+    """By name: the call, the result's array, and what a sequential program makes it."""
+    rng, count = np.random.default_rng(0), 100_000
+    ends = np.sort(rng.integers(0, count, (2, 8 * count)), axis=0)
+    u, v = np.unique(
+        np.c_[ends[:, ends[0] < ends[1]], [np.arange(count - 1), np.arange(1, count)]], axis=1
+    )
+    edges = pd.DataFrame({"u": u, "v": v, "w": rng.integers(1, 100, len(u))})
+    dd.from_pandas(edges, 8).to_parquet(f"{folder}/edges")
+    graph = ph.Graph.from_frame(dd.read_parquet(f"{folder}/edges"), "u", "v", "w", directed=False)
+    graph, matrix = graph.persist(runner), sp.csr_array((edges.w, (u, v)), shape=(count, count))
+
+    selected = np.ones(count, bool)
+    for vertex in range(count):
+        if selected[vertex]:
+            selected[matrix.indices[matrix.indptr[vertex] : matrix.indptr[vertex + 1]]] = False
+
+    values, tops, ranks = da.random.default_rng(0).random(2_000_000, chunks=250_000), [], []
+    for value in values.compute().tolist():
+        ranks.append(bisect.bisect_left(tops, value) + 1)
+        tops[ranks[-1] - 1 : ranks[-1]] = [value]
+
+    return {
+        "shortest paths": (
+            lambda: ph.shortest_paths(graph, 0, runner=runner),
+            "distances",
+            dijkstra(matrix, directed=False, indices=0),
+        ),
+        "LIS": (lambda: ph.lis(values, runner=runner), "ranks", ranks),
+        "independent set": (
+            lambda: ph.maximal_independent_set(graph, order="natural", runner=runner),
+            "selected",
+            selected,
+        ),
+    }
+
+
+def rehearse(folder: str) -> None:
+    with Client(SCHEDULER, timeout=120) as client:
+        client.wait_for_workers(4, timeout=120)
+        jobs = make_jobs(folder, ph.Runner(client, shards=4, progress=False))
+        for hosts in (4, 3):
+            if hosts == 3:
+                print("Cutting one host off in the next run.", flush=True)
+                client.register_plugin(CutOff())
+            for name, (call, field, expected) in jobs.items():
+                result = call()
+                trace, is_cut = result.trace, hosts == 3 and name == "shortest paths"
+                if not np.array_equal(getattr(result, field).compute(), expected):
+                    raise SystemExit(f"{name}: the answer is wrong")
+                if len(trace.workers) != hosts or bool(trace.restarts) != is_cut:
+                    raise SystemExit(f"{name}: {trace.restarts} restarts, on {trace.workers}")
+                counts = f"{len(trace.rounds)} rounds and {trace.restarts} restarts"
+                print(f"{name}: right on {hosts} hosts, in {counts}", flush=True)
+    print("The rehearsal passed.")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--as-client"]:
+        rehearse(sys.argv[2])
+    elif len(sys.argv) > 1 or sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
+        raise SystemExit(__doc__)
+    else:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the namespaces go too
+        raise SystemExit(start_hosts())

@@ -1,0 +1,123 @@
+"""Start a cluster with one of Dask's deployers, run one phasedask command on it, and close it.
+
+python cluster/submit.py ssh HEAD HOST... -- sssp /shared/edges --source 1 -o /shared/out.parquet
+python cluster/submit.py slurm --interface ib0 --workers 8 --cores 32 --memory 120GB -- lis ...
+python cluster/submit.py kubernetes --image REGISTRY/phasedask --workers 8 -- color s3://...
+python cluster/submit.py running tcp://HEAD:8786 --workers 8 -- mis ...
+"""
+
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from distributed import Client
+
+LOOPBACK = "127.0.0.1:0"  # a dashboard would otherwise listen on every interface
+
+
+def running(options: argparse.Namespace) -> Any:
+    return contextlib.nullcontext(options.address)
+
+
+def ssh(options: argparse.Namespace) -> Any:
+    from distributed import SSHCluster
+
+    options.workers = len(options.hosts)
+    return SSHCluster(
+        [options.head, *options.hosts],
+        connect_options={"port": options.port},
+        scheduler_options={"host": options.head, "port": 0, "dashboard_address": LOOPBACK},
+        worker_options={"dashboard_address": LOOPBACK},
+        remote_python=options.python,
+    )
+
+
+@contextlib.contextmanager
+def slurm(options: argparse.Namespace) -> Iterator[Any]:
+    from dask_jobqueue import SLURMCluster
+
+    with SLURMCluster(
+        cores=options.cores,
+        processes=1,  # so that a job's threads share one shard
+        memory=options.memory,
+        queue=options.queue,
+        walltime=options.walltime,
+        interface=options.interface,
+        scheduler_options={"dashboard_address": LOOPBACK},
+        worker_extra_args=["--dashboard-address", LOOPBACK],
+    ) as cluster:
+        if options.show:
+            raise SystemExit(print(cluster.job_script()))
+        cluster.scale(options.workers)
+        yield cluster
+
+
+def kubernetes(options: argparse.Namespace) -> Any:
+    from dask_kubernetes.operator import KubeCluster, make_cluster_spec
+
+    limits = {"cpu": str(options.cores), "memory": options.memory}
+    spec = make_cluster_spec(options.name, options.image, options.workers, {"limits": limits})
+    scheduler, worker = (
+        spec["spec"][role]["spec"]["containers"][0] for role in ("scheduler", "worker")
+    )
+    worker["args"][worker["args"].index("--dashboard-address") + 1] = "127.0.0.1:8788"
+    worker["args"] += ["--nthreads", str(options.cores), "--memory-limit", options.memory + "B"]
+    scheduler["args"] += ["--dashboard-address", "127.0.0.1:8787"]
+    for probe in ("readinessProbe", "livenessProbe"):  # they would ask the dashboard
+        del scheduler[probe]["httpGet"]
+        scheduler[probe]["tcpSocket"] = {"port": "tcp-comm"}
+    if options.show:
+        raise SystemExit(print(json.dumps(spec, indent=2)))
+    return KubeCluster(custom_cluster_spec=spec, namespace=options.namespace)
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    kinds = parser.add_subparsers(required=True)
+    own = {start: kinds.add_parser(start.__name__) for start in (running, ssh, slurm, kubernetes)}
+    for start, kind in own.items():
+        kind.set_defaults(start=start, show=False)
+        kind.add_argument("--wait", type=float, default=3600, help="seconds, for the workers")
+    own[running].add_argument("address")
+    own[ssh].add_argument("head", help="the scheduler's host, by its private address")
+    own[ssh].add_argument("hosts", nargs="+", help="each gets a worker")
+    own[ssh].add_argument("--port", type=int, default=22)
+    own[ssh].add_argument("--python", help="on the hosts, if its path is not the same as here")
+    own[slurm].add_argument("--interface", required=True, help="of the private network")
+    own[slurm].add_argument("--queue")
+    own[slurm].add_argument("--walltime", default="01:00:00")
+    own[kubernetes].add_argument("--image", required=True)
+    own[kubernetes].add_argument("--name", default="phasedask")
+    own[kubernetes].add_argument("--namespace")
+    for start in (running, slurm, kubernetes):
+        own[start].add_argument("--workers", type=int, default=1)
+    for start, memory in ((slurm, "16GB"), (kubernetes, "16Gi")):
+        own[start].add_argument("--cores", type=int, default=4, help="of each worker")
+        own[start].add_argument("--memory", default=memory, help="of each worker")
+        own[start].add_argument("--show", action="store_true", help="print what would be submitted")
+    cut = words.index("--") if "--" in words else len(words)
+    options = parser.parse_args(words[:cut], argparse.Namespace(job=words[cut + 1 :]))
+    if not options.job and not options.show:
+        parser.error("give the phasedask command after --")
+    return options
+
+
+def main() -> int:
+    options = parse(sys.argv[1:])
+    with options.start(options) as cluster, Client(cluster) as client:
+        try:
+            client.wait_for_workers(options.workers, timeout=options.wait)
+        except TimeoutError as error:
+            raise SystemExit(f"The workers did not come: {error}") from None
+        where = ["--cluster", client.scheduler.address]
+        return subprocess.run([sys.executable, "-m", "phasedask", *options.job, *where]).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())
