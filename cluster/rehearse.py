@@ -105,7 +105,7 @@ def make_jobs(folder: str, runner: ph.Runner) -> dict[str, tuple[Callable[[], An
         np.c_[ends[:, ends[0] < ends[1]], [np.arange(count - 1), np.arange(1, count)]], axis=1
     )
     edges = pd.DataFrame({"u": u, "v": v, "w": rng.integers(1, 100, len(u))})
-    dd.from_pandas(edges, 8).to_parquet(f"{folder}/edges")
+    dd.from_pandas(edges, 8).to_parquet(f"{folder}/edges", compute_kwargs={"scheduler": "sync"})
     graph = ph.Graph.from_frame(dd.read_parquet(f"{folder}/edges"), "u", "v", "w", directed=False)
     graph, matrix = graph.persist(runner), sp.csr_array((edges.w, (u, v)), shape=(count, count))
 

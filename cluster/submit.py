@@ -64,9 +64,11 @@ def kubernetes(options: argparse.Namespace) -> Any:
     scheduler, worker = (
         spec["spec"][role]["spec"]["containers"][0] for role in ("scheduler", "worker")
     )
-    worker["args"][worker["args"].index("--dashboard-address") + 1] = "127.0.0.1:8788"
-    worker["args"] += ["--nthreads", str(options.cores), "--memory-limit", options.memory + "B"]
-    scheduler["args"] += ["--dashboard-address", "127.0.0.1:8787"]
+    # The default commands, dask-worker and dask-scheduler, are gone from recent versions of Dask.
+    size = ["--nthreads", str(options.cores), "--memory-limit", f"{options.memory}B"]
+    worker["args"] = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *size]
+    worker["args"] += ["--dashboard-address", "127.0.0.1:8788"]
+    scheduler["args"] = ["dask", "scheduler", "--dashboard-address", "127.0.0.1:8787"]
     for probe in ("readinessProbe", "livenessProbe"):  # they would ask the dashboard
         del scheduler[probe]["httpGet"]
         scheduler[probe]["tcpSocket"] = {"port": "tcp-comm"}

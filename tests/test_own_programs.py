@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask.array as da
 import numba
 import numpy as np
 import pytest
@@ -153,9 +154,10 @@ class Driven:
         self.drive = drive
 
 
-def test_a_program_that_drives_its_own_rounds(runner):
+@pytest.mark.parametrize("values", [np.arange(9), da.arange(9, chunks=4)], ids=["numpy", "dask"])
+def test_a_program_that_drives_its_own_rounds(runner, values):
     def running_totals(run):
-        run.load(lambda own: [own.shard, np.cumsum(own.columns[0])], run.split(np.arange(9)))
+        run.load(lambda own: [own.shard, np.cumsum(own.columns[0])], run.split(values))
         shards = run.plan.shards
 
         def add_earlier(shard, inbox):
@@ -164,7 +166,12 @@ def test_a_program_that_drives_its_own_rounds(runner):
         run.exchange(lambda own: dict.fromkeys(range(own[0] + 1, shards), own[1][-1]), add_earlier)
         return run.column(lambda shard: shard[1])
 
-    assert ph.run(Driven(running_totals), runner=runner).tolist() == np.arange(9).cumsum().tolist()
+    totals = ph.run(Driven(running_totals), runner=runner)
+    assert type(totals) is type(values)
+    assert (
+        da.asarray(totals).compute(scheduler=runner.client).tolist()
+        == np.arange(9).cumsum().tolist()
+    )
 
 
 class Stray(ph.Step):

@@ -15,10 +15,12 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 from dask.delayed import Delayed, delayed
 
 from phasedask.arrays import joined, offsets
 from phasedask.engine import remote, shards
+from phasedask.engine.collections import is_collection
 from phasedask.engine.pace import Pace
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Plan
@@ -54,8 +56,13 @@ class Run:
     def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
         """Cut columns of one length into a run for each shard, equal ones by default.
 
-        A column that is None stays None.
+        A column that is None stays None. The slices of a Dask array or Series are stand-ins, which
+        `load` replaces on the workers.
         """
+        columns = tuple(
+            Spread.of(own, "a column", np.asarray, self._place) if is_collection(own) else own
+            for own in columns
+        )
         slices, given = [], next(column for column in columns if column is not None)
         for shard, (first, end) in enumerate(pairwise(bounds or self.plan.bounds(len(given)))):
             parts = tuple(None if column is None else column[first:end] for column in columns)

@@ -106,7 +106,7 @@ def contract_tree(
         The position of each node's parent, or -1 for a root.
     values
         Finite real numbers, by default 1 each. Integer sums are exact. Others are found exactly and
-        then rounded, to within about one unit in the last place.
+        then rounded, to within two units in the last place.
     runner
         Where and how to run.
 
