@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "phasedask"
 LAYERS = [
     "__main__",
     "cli",
+    "nx_backend",
     "__init__",
     "blocks",
     "io",
