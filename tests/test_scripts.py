@@ -14,6 +14,7 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
         ("dags", "| chain, Python |"),
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
+        ("nx_backend", "| topological_generations |"),
     ],
 )
 def test_the_quick_benchmarks_get_the_right_answers(script, last_row):

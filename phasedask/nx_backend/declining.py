@@ -18,7 +18,12 @@ _READERS = (
     *("__contains__", "__getitem__", "__iter__", "__len__", "adj", "adjacency", "degree"),
     *("edges", "in_degree", "is_directed", "is_multigraph", "neighbors", "nodes", "succ"),
 )
-LEAST_EDGES = 5000
+# Where a converted graph begins to gain, by `benchmarks/nx_backend.py --thresholds`.
+_LEAST_EDGES = dict.fromkeys(DIJKSTRA, 10_000) | {
+    "greedy_color": 30_000,
+    "maximal_matching": 100_000,
+    "topological_generations": 30_000,
+}
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
@@ -47,8 +52,13 @@ def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool
         return "a view, or a graph that is not cached, would be converted for every call"
     if notes.edges is None:
         notes.edges = graph.number_of_edges()
-    if notes.edges < LEAST_EDGES:
-        return f"NetworkX is as fast on fewer than {LEAST_EDGES:,} edges"
+    if name == "maximal_independent_set":
+        # NetworkX lists the free nodes for each that it picks, so its time goes by nodes and by
+        # the size of the set. Ours goes by edges, after a fixed cost.
+        picks = len(graph) ** 2 / (len(graph) + notes.edges + 1)
+        return len(graph) * picks >= 64 * (notes.edges + 10_000) or "NetworkX has few nodes to pick"
+    if notes.edges < _LEAST_EDGES[name]:
+        return f"NetworkX is as fast on fewer than {_LEAST_EDGES[name]:,} edges"
     return True
 
 

@@ -22,12 +22,14 @@ from phasedask.nx_backend.rows import Array, Rows
 def topological_generations(
     G: Converted, *, runner: ph.Runner | None = None
 ) -> Iterator[list[Any]]:
+    from phasedask.nx_backend.ranking import ranked_generations
+
     if not G.source.is_directed():
         raise nx.NetworkXError("an undirected graph has no topological order")
     rows, notes = G.rows(), notes_of(G.source)
     if not len(rows):
         return
-    generations = _generations(rows, runner)
+    generations = ranked_generations(rows, runner)
     if generations is None:
         roots = np.flatnonzero(np.bincount(rows.targets, minlength=len(rows)) == 0)
         yield from _peel(G.source, rows.at(roots), _arcs_awaited(rows, []))
@@ -37,26 +39,6 @@ def topological_generations(
             yield from _peel(G.source, rows.at(generation), _arcs_awaited(rows, generations[:done]))
             return
         yield rows.at(generation)
-
-
-def _generations(rows: Rows, runner: ph.Runner | None) -> list[Array] | None:
-    """The positions in each, or None if there is a cycle."""
-    from phasedask.nx_backend.replay import replay
-
-    try:
-        ranks = ph.run_dag(rows.unweighted, _no_value, runner=runner).ranks
-    except ph.InputError as error:
-        if "cycle" not in str(error):
-            raise
-        return None
-    is_tight = ranks[rows.sources()] + 1 == ranks[rows.targets]
-    awaited = np.bincount(rows.targets[is_tight], minlength=len(rows)).astype(np.int32)
-    visits = replay(rows, None, ranks.astype(np.float64), np.flatnonzero(ranks == 1), awaited)
-    return np.split(visits.vertices, np.bincount(ranks).cumsum()[1:-1])
-
-
-def _no_value(node: int, inputs: list[None]) -> None:
-    """Only the ranks are wanted."""
 
 
 def _arcs_awaited(rows: Rows, done: list[Array]) -> dict[Any, int]:

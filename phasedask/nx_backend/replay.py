@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.nx_backend.rows import Rows
-from phasedask.structures.csr import Arcs, make_arcs
+from phasedask.structures.csr import Arcs, make_arcs, weight_of
 from phasedask.structures.jit import Array, frozen, kernel
 
 
@@ -58,7 +58,7 @@ def _visit(
         level = levels[vertex]
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
             target = arcs.targets[arc]
-            if level + arcs.weights[arc * arcs.weight_step] == levels[target] and awaited[target]:
+            if level + weight_of(arcs, arc) == levels[target] and awaited[target]:
                 awaited[target] -= 1
                 if awaited[target] == 0:
                     stretch = stretches.of_vertex[target]

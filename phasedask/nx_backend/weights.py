@@ -63,7 +63,7 @@ def _checked(listed: list[Any]) -> Weights:
     # No path is longer than all the arcs together.
     with np.errstate(over="ignore"):
         if values.sum() > sys.float_info.max / 2:
-            raise NotImplementedError("a distance could be infinite")
+            raise NotImplementedError("the weights could add up to infinity")
     if values.sum(where=np.logical_not(is_float)) >= 2**53:
         raise NotImplementedError("integer weights add up to 2**53, where float64 rounds them")
     return Weights(values, is_float)
