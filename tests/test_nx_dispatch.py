@@ -95,6 +95,13 @@ def test_the_independent_set_goes_by_nodes_more_than_edges():
         assert "few nodes" in interface.should_run("maximal_independent_set", (graph,), {})
 
 
+def test_matching_waits_for_another_call_to_convert_the_graph():
+    graph = nx.complete_graph(450)
+    assert "converting" in interface.should_run("maximal_matching", (graph,), {})
+    nx.greedy_color(graph, backend="phasedask")
+    assert interface.should_run("maximal_matching", (graph,), {}) is True
+
+
 def test_a_graph_is_read_once_until_it_changes(monkeypatch):
     rows, weights = (spy_on(monkeypatch, converted, name) for name in ("Rows", "read_weights"))
     graph = nx.path_graph(4)

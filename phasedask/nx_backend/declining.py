@@ -50,6 +50,8 @@ def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool
     notes = kept_notes(graph)
     if notes is None:
         return "a view, or a graph that is not cached, would be converted for every call"
+    if name == "maximal_matching" and notes.rows is None:
+        return "NetworkX finds a matching in less time than converting the graph takes"
     if notes.edges is None:
         notes.edges = graph.number_of_edges()
     if name == "maximal_independent_set":

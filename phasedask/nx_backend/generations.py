@@ -8,6 +8,7 @@ on from the generation that was reached.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -29,23 +30,24 @@ def topological_generations(
     rows, notes = G.rows(), notes_of(G.source)
     if not len(rows):
         return
-    generations = ranked_generations(rows, runner)
-    if generations is None:
+    ranked = ranked_generations(rows, runner)
+    if ranked is None:
         roots = np.flatnonzero(np.bincount(rows.targets, minlength=len(rows)) == 0)
-        yield from _peel(G.source, rows.at(roots), _arcs_awaited(rows, []))
+        yield from _peel(G.source, rows.at(roots), _arcs_awaited(rows, done=roots[:0]))
         return
-    for done, generation in enumerate(generations):
+    order, bounds = ranked
+    nodes = rows.at(order)
+    for start, end in pairwise(bounds):
         if notes_of(G.source) is not notes:
-            yield from _peel(G.source, rows.at(generation), _arcs_awaited(rows, generations[:done]))
+            yield from _peel(G.source, nodes[start:end], _arcs_awaited(rows, done=order[:start]))
             return
-        yield rows.at(generation)
+        yield nodes[start:end]
 
 
-def _arcs_awaited(rows: Rows, done: list[Array]) -> dict[Any, int]:
+def _arcs_awaited(rows: Rows, done: Array) -> dict[Any, int]:
     """For each node that has any, the number of edges into it from those not yet yielded."""
     is_left = np.ones(len(rows), bool)
-    for generation in done:
-        is_left[generation] = False
+    is_left[done] = False
     counts = np.bincount(rows.targets, rows.copies * is_left[rows.sources()], len(rows))
     waiting = np.flatnonzero(counts)
     return dict(zip(rows.at(waiting), counts[waiting].astype(np.int64).tolist(), strict=True))

@@ -8,8 +8,8 @@ from phasedask.nx_backend.rows import Rows
 from phasedask.structures.jit import Array, outline
 
 
-def ranked_generations(rows: Rows, runner: ph.Runner | None) -> list[Array] | None:
-    """The positions in each, in NetworkX's order, or None if there is a cycle."""
+def ranked_generations(rows: Rows, runner: ph.Runner | None) -> tuple[Array, list[int]] | None:
+    """The positions in NetworkX's order and the generations' bounds, or None for a cycle."""
     try:
         ranks = ph.run_dag(rows.unweighted, _no_value, runner=runner).ranks
     except ph.InputError as error:
@@ -19,7 +19,7 @@ def ranked_generations(rows: Rows, runner: ph.Runner | None) -> list[Array] | No
     is_tight = ranks[rows.sources()] + 1 == ranks[rows.targets]
     awaited = np.bincount(rows.targets[is_tight], minlength=len(rows)).astype(np.int32)
     visits = replay(rows, None, ranks.astype(np.float64), np.flatnonzero(ranks == 1), awaited)
-    return np.split(visits.vertices, np.bincount(ranks).cumsum()[1:-1])
+    return visits.vertices, np.bincount(ranks).cumsum().tolist()
 
 
 @outline
