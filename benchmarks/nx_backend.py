@@ -2,8 +2,8 @@
 
 A first call converts the graph, and a later one finds it cached. Both include making NetworkX's
 dicts, lists and sets. NetworkX's independent set lists all free nodes for each one that it picks,
-which takes many minutes on the lattice. So it is timed only on the random graph, where it is at
-its best: there are few nodes, and few of them are picked.
+which would take minutes on the lattice. So it is timed only on the random graph, where it does
+better: there are few nodes, and few of them are picked.
 
 python benchmarks/nx_backend.py [--quick] [--thresholds]
 """
