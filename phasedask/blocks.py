@@ -2,8 +2,8 @@
 from `numba.njit` code. Like numba itself, those check no index.
 
 =============== ==================================================================================
-Atomics         `fetch_add`, `fetch_min`, `fetch_max`, `exchange`, `load` and `store`, each on
-                `(array, index)` of a contiguous vector of integers
+Atomics         `fetch_add`, `fetch_min`, `fetch_max`, `exchange`, `compare_exchange`, `load` and
+                `store`, each on `(array, index)` of a contiguous vector of integers
 A 2D range tree `new_range_tree`, `rightmost_blocker`, `best_before`, `set_value`, `finish_point`
 The multi-map   `new_multimap`, `insert`, `drain`
 TAS trees       `new_tas_trees`, `arrive`
@@ -27,7 +27,15 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.errors import InputError
 from phasedask.structures import multimap, range_tree, tas_trees
-from phasedask.structures.atomics import exchange, fetch_add, fetch_max, fetch_min, load, store
+from phasedask.structures.atomics import (
+    compare_exchange,
+    exchange,
+    fetch_add,
+    fetch_max,
+    fetch_min,
+    load,
+    store,
+)
 from phasedask.structures.multimap import MultiMap, drain, insert
 from phasedask.structures.range_tree import RangeTree, best_before, rightmost_blocker, set_value
 from phasedask.structures.range_tree import finish as finish_point
@@ -39,6 +47,7 @@ __all__ = [
     "TasTrees",
     "arrive",
     "best_before",
+    "compare_exchange",
     "drain",
     "exchange",
     "fetch_add",

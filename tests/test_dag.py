@@ -159,7 +159,7 @@ def test_a_chain_that_crosses_at_every_step_is_gathered(client, has_cycle):
     else:
         result = ph.run_dag(*arguments, runner=ph.Runner(client))
         assert result.values[names].tolist() == result.ranks[names].tolist() == [*range(1, 3001)]
-        assert (len(result.trace.notes), len(result.trace.rounds) < 60) == (2, True)
+        assert (len(result.trace.notes), len(result.trace.rounds) < 70) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -235,21 +235,19 @@ def _link(
 
 @inline
 def _hand_on(items: Items, heir: int, item: int, hand: Hand) -> None:
-    swap = (~heir if heir < 0 else heir) - items.outbox.first
+    swap = max(heir, ~heir) - items.outbox.first
     if not 0 <= swap < len(items.heirs):
         row = post(items.outbox, address_of(swap + items.outbox.first, heir < 0))
         items.outbox.rows[row, 1] = item
-    elif heir < 0:
-        items.carried[unsigned(swap)] = item
-        worklist.wake(items.work, hand, swap)
     else:
-        items.landed[unsigned(swap)] = item
+        places = items.carried if heir < 0 else items.landed
+        places[unsigned(swap)] = item
+        worklist.wake_if(items.work, hand, swap, heir < 0)
 
 
 @inline
 def _expect(items: Items, heir: int) -> None:
-    prefetch(items.landed, (heir if heir >= 0 else items.outbox.first) - items.outbox.first)
-    prefetch(items.carried, (~heir if heir < 0 else items.outbox.first) - items.outbox.first)
+    prefetch(items.carried if heir < 0 else items.landed, max(heir, ~heir) - items.outbox.first)
 
 
 @kernel

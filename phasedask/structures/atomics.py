@@ -63,6 +63,17 @@ def exchange(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def compare_exchange(_: Any, array: Any, index: Any, expected: Any, value: Any) -> Any:
+    """Set `array[index]` only if it holds `expected`, and return what it held."""
+
+    def emit(builder: Any, address: Any, index: Any, expected: Any, value: Any) -> Any:
+        outcome = builder.cmpxchg(pointer(builder, address, index), expected, value, "seq_cst")
+        return builder.extract_value(outcome, 0)
+
+    return _on_integers(array, array.dtype, (array.dtype, array.dtype), emit)
+
+
+@intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Read `array[index]`, and see all that its writer wrote before it."""
 

@@ -56,8 +56,14 @@ def add_between_rounds(work: Worklist, objects: Array) -> None:
 
 @inline
 def wake(work: Worklist, hand: Hand, woken: int) -> None:
+    wake_if(work, hand, woken, True)
+
+
+@inline
+def wake_if(work: Worklist, hand: Hand, woken: int, is_ready: bool) -> None:
+    """Without a branch, for where readiness cannot be foreseen."""
     hand.woken[hand.counts[_WOKEN]] = woken
-    hand.counts[_WOKEN] += 1
+    hand.counts[_WOKEN] += is_ready
     if hand.counts[_WOKEN] == _BATCH:
         lock(work.cells, _LOCK)
         _hand_in(work, hand)

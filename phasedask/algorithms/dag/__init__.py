@@ -4,7 +4,8 @@ Each node counts its unfinished predecessors, and the last of them wakes it. Tha
 first pass calls nothing, and finds the ranks or a cycle. The second calls the function. Work is
 O(n + m), and memory a few words for each node and edge.
 
-`nodes` is a shard and its moves, `waking` runs its nodes, and `cycles` finds one to show.
+`nodes` is a shard and its moves, `turning` finds their inputs, `waking` runs them, and `cycles`
+finds one to show.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 
 from phasedask.algorithms.dag import cycles, waking
 from phasedask.algorithms.dag.nodes import DagShard, Function
+from phasedask.algorithms.dag.turning import find_inputs
 from phasedask.algorithms.evaluation import Evaluation
 from phasedask.algorithms.stages.wakeups import wake_rounds
 from phasedask.engine.program import Size
@@ -111,6 +113,7 @@ class DagProgram:
         run.load(partial(DagShard, self.function), zip(pieces, labels, strict=True))
         if run.plan.shards > 1:
             run.exchange(DagShard.crossing_arcs, DagShard.keep_crossing)
+        find_inputs(run, run.plan.spread(self.arcs.count * _SECONDS_PER_ARC))
         self._wake_all(run, calling=False)
         unfinished, highest = zip(*run.collect(DagShard.outcome), strict=True)
         if any(unfinished):
@@ -126,6 +129,8 @@ class DagProgram:
         states = run.collect(partial(waking.begin, calling))
         nbytes = 8 * self.arcs.count + 40 * self.arcs.vertices
         if wake_rounds(run, states, plan.spread(seconds), effort, gather_bytes=nbytes, timed=True):
-            states = run.exchange(DagShard.gather, partial(waking.begin_gathered, calling))
-            wake_rounds(run, states[:1], {0: plan.partitions(seconds)}, effort)
+            run.exchange(DagShard.gather, DagShard.keep_gathered)
+            find_inputs(run, {0: plan.partitions(effort * _SECONDS_PER_ARC)})
+            states = run.collect(partial(waking.begin, calling), only=[0])
+            wake_rounds(run, states, {0: plan.partitions(seconds)}, effort)
             run.exchange(DagShard.hand_back, DagShard.take_back)

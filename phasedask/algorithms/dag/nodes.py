@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.dag import kernels
 from phasedask.algorithms.dag.kernels import FINISHED, RANK, WAITING
 from phasedask.algorithms.stages import Staged
 from phasedask.algorithms.stages.routing import by_owner
@@ -34,6 +33,9 @@ class Function(NamedTuple):
 class Nodes:
     """Some numbered nodes, of which `own` are run here."""
 
+    inputs: Arcs  # the arcs turned round, with rising rows and no repeats
+    in_degrees: Array  # with repeats
+
     def __init__(self, arcs: Arcs, own: slice, first: int, labels: range | Array) -> None:
         self.arcs, self.own, self.labels = arcs, own, labels
         self.shift = first - own.start  # from an own node's number to its position in the graph
@@ -45,23 +47,15 @@ class Nodes:
     def label(self, node: int) -> Any:
         return Labels(self.labels)[node - self.own.start]
 
-    def count_waiting(self) -> Array:
-        """Returns the own nodes that are ready."""
-        kernels.count_waiting(self.arcs, self.cells.reshape(-1))
-        return self.own.start + np.flatnonzero(self.cells[self.own, WAITING] == 0)
+    @property
+    def words(self) -> Array:
+        return self.cells.view(np.int64).reshape(-1)
 
-    def inputs(self) -> Arcs:
-        """The arcs turned round, with rising rows and no repeats."""
-        starts = np.zeros(len(self.cells) + 2, np.int64)
-        sources = np.empty(len(self.arcs.targets), np.int32)
-        has_repeats = kernels.turn_round(self.arcs, starts, sources)
-        turned = make_arcs(starts[:-1], sources, None)
-        if not has_repeats:
-            return turned
-        is_new = (np.diff(sources, prepend=-1) != 0) | (
-            np.diff(sources_of(turned), prepend=-1) != 0
-        )
-        return some_arcs(turned, offsets(is_new)[turned.offsets], is_new)
+    def count_waiting(self) -> None:
+        """For nodes of which some have finished."""
+        is_open = self.cells[:, WAITING] != FINISHED
+        targets = self.arcs.targets[np.repeat(is_open, np.diff(self.arcs.offsets))]
+        self.cells[is_open, WAITING] = np.bincount(targets, minlength=len(is_open))[is_open]
 
 
 class Crossing(NamedTuple):
@@ -85,6 +79,11 @@ class DagShard(Staged):
         self.function, self.fuse = function, plan.fuse
         arcs = make_arcs(self.graph.arcs.offsets, self.graph.arcs.targets, None)
         self.nodes = Nodes(arcs, slice(0, self.graph.owned), first, labels)
+        self.gathered: Nodes | None = None  # the whole graph, on shard 0
+
+    @property
+    def active(self) -> Nodes:
+        return self.gathered or self.nodes
 
     def crossing_arcs(self) -> Mapping[int, Crossing]:
         graph, messages = self.graph, {}
@@ -133,10 +132,14 @@ class DagShard(Staged):
         arcs, self.stage = make_arcs(rows.offsets, rows.targets, None), None
         return {0: Unfinished(arcs, nodes.labels, nodes.cells[nodes.own], nodes.values[nodes.own])}
 
+    def keep_gathered(self, inbox: Mapping[int, Unfinished]) -> None:
+        self.gathered = _joined(list(inbox.values())) if inbox else None
+
     def hand_back(self) -> Mapping[int, tuple[Array, Array]]:
         if self.index:
             return {}
-        whole, cuts = self.stage.nodes, self.graph.bounds[1:-1]
+        whole, cuts = self.active, self.graph.bounds[1:-1]
+        self.gathered = self.stage = None
         return dict(
             enumerate(zip(np.split(whole.cells, cuts), np.split(whole.values, cuts), strict=True))
         )
@@ -145,11 +148,12 @@ class DagShard(Staged):
         self.nodes.cells[self.nodes.own], self.nodes.values[self.nodes.own] = inbox[0]
 
 
-def joined_nodes(parts: Sequence[Unfinished]) -> Nodes:
+def _joined(parts: Sequence[Unfinished]) -> Nodes:
     """The whole graph, as far as the shards have come with it."""
     arcs, labels, cells, values = zip(*parts, strict=True)
     is_range = isinstance(labels[0], range)
     names = range(labels[0].start, labels[-1].stop) if is_range else np.concatenate(labels)
     whole = Nodes(concatenated(arcs), slice(0, len(names)), 0, names)
     whole.cells, whole.values = np.concatenate(cells), np.concatenate(values)
+    whole.count_waiting()
     return whole

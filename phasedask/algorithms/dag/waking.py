@@ -10,7 +10,7 @@ import numpy as np
 
 from phasedask.algorithms.dag import kernels
 from phasedask.algorithms.dag.kernels import FINISHED, NO_FAILURE, RANK, WAITING, Flow
-from phasedask.algorithms.dag.nodes import DagShard, Function, Nodes, Unfinished, joined_nodes
+from phasedask.algorithms.dag.nodes import DagShard, Function, Nodes
 from phasedask.algorithms.stages.wakeups import NOTHING, State, Waker
 from phasedask.engine.program import FUSED_SECONDS, Task
 from phasedask.errors import InputError, PhaseDaskError
@@ -24,18 +24,13 @@ _TRIAL_NODES = 64
 
 
 def begin(calling: bool, shard: DagShard) -> State:
-    nodes = shard.nodes
-    nodes.cells[:, WAITING] = 0
-    if calling:
-        nodes.values = np.zeros(len(nodes.cells), shard.function.dtype)
-    return _begin(calling, shard, nodes)
-
-
-def begin_gathered(calling: bool, shard: DagShard, inbox: Mapping[int, Unfinished]) -> State:
-    return _begin(calling, shard, joined_nodes(list(inbox.values()))) if inbox else State(0, 0)
-
-
-def _begin(calling: bool, shard: DagShard, nodes: Nodes) -> State:
+    """A pass from the start, or on gathered nodes from where they are."""
+    nodes = shard.active
+    if shard.gathered is None:
+        nodes.cells[:, WAITING] = nodes.in_degrees
+        nodes.values = np.zeros(
+            len(nodes.cells) * calling, shard.function.dtype if calling else float
+        )
     if calling and not shard.function.is_compiled:
         shard.stage = Interpreting(nodes, shard.function, shard.fuse)
     else:
@@ -55,18 +50,27 @@ class Pass(Waker):
     def __init__(self, nodes: Nodes, function: Function | None, fuse: bool) -> None:
         super().__init__(len(nodes.cells), NOTHING, fuse)
         self.nodes, self.function = nodes, function
-        self.inputs = nodes.arcs if function is None else nodes.inputs()
+        self.inputs = nodes.inputs
         self.failed, self.wrapper = np.array([NO_FAILURE]), None
         if function is not None and function.is_compiled:
             self.wrapper = callback.wrap(function.call, function.dtype)
-            self.most_inputs = int(np.diff(self.inputs.offsets).max(initial=0))
+            self.most_inputs = int(nodes.in_degrees.max(initial=0))
         self.unsent = {owner: np.arange(len(own)) for owner, own in nodes.watched.items()}
-        self.enlist(nodes.count_waiting())
+        self.enlist(nodes.own.start + np.flatnonzero(nodes.cells[nodes.own, WAITING] == 0))
 
     def worker(self, hand: Hand) -> Callable[[int], int]:
         nodes, values = self.nodes, self.nodes.values
-        cells, raw = nodes.cells.reshape(-1), values.view(np.uint8)
-        flow = Flow(nodes.arcs, self.inputs, cells, raw, values.itemsize, nodes.shift, self.failed)
+        raw, listed = values.view(np.uint8), kernels.room_to_list(hand)
+        flow = Flow(
+            nodes.arcs,
+            self.inputs,
+            nodes.words,
+            raw,
+            values.itemsize,
+            nodes.shift,
+            self.failed,
+            listed,
+        )
         room = np.empty(self.most_inputs if self.wrapper else 0, values.dtype)
 
         def work(stop_at: int) -> int:
@@ -109,8 +113,8 @@ class Pass(Waker):
             nodes.cells[ghosts, RANK] = ranks
             if self.function:
                 nodes.values[ghosts] = values
-            room = np.empty(len(nodes.cells), np.int32)
-            woken.append(room[: kernels.release(nodes.arcs, nodes.cells.reshape(-1), ghosts, room)])
+            room = np.empty(len(nodes.cells) + 1, np.int32)
+            woken.append(room[: kernels.release(nodes.arcs, nodes.words, ghosts, room)])
         return np.concatenate(woken)
 
 
