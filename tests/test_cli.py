@@ -1,6 +1,8 @@
 import contextlib
+import inspect
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +17,7 @@ import pytest
 from click.testing import CliRunner
 from oracles import ranks_by_bisection
 
+import phasedask as ph
 from phasedask.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -78,7 +81,34 @@ def test_lis_keeps_the_users_columns(tmp_path):
     assert (written["rank"].tolist(), written.selected.sum()) == (ranks, max(ranks))
 
 
+@pytest.mark.parametrize(
+    ("verb", "function", "inputs"),
+    [
+        ("sssp", ph.shortest_paths, "graph source"),
+        ("sssp", ph.read_graph, "path source target"),
+        ("sssp", ph.Runner, "client"),
+        ("mis", ph.maximal_independent_set, "graph"),
+        ("color", ph.greedy_coloring, "graph"),
+        ("match", ph.maximal_matching, "graph"),
+        ("lis", ph.lis, "values weights"),
+        ("moles", ph.whac_a_mole, "times positions weights"),
+        ("activities", ph.select_activities, "weights groups"),
+        ("knapsack", ph.knapsack, "weights values"),
+        ("huffman", ph.huffman, "frequencies"),
+    ],
+)
+def test_each_argument_has_an_option_and_each_command_an_example(verb, function, inputs):
+    options = {option.name: option for option in main.commands[verb].params}
+    for name, argument in inspect.signature(function).parameters.items():
+        if name not in ("runner", *inputs.split()):
+            choices = set(re.findall(r"'(\w+)'", str(argument.annotation)))
+            assert name in options
+            assert choices <= set(getattr(options[name].type, "choices", choices))
+    assert f"  phasedask {verb} " in invoke(verb, "--help").stdout
+
+
 def test_options_of_sssp():
+    assert summary("sssp", "-", "--source", 1, "--unweighted", input="1 2 9\n")["max_distance"] == 1
     options = ["--source", 1, "--source", 4, "--cutoff", 2, "--delta", "min_weight", "--no-fuse"]
     totals = summary("sssp", "-", *options, input="1 2 2\n2 3 1\n4 5 1\n")
     assert (totals["reached"], totals["max_distance"]) == (4, 2)
@@ -110,7 +140,10 @@ def test_the_greedy_commands_agree_with_networkx(tmp_path):
         ("mis", "1\r\n3\r\n5\r\n2\r\n4", 3, ""),
         ("match", "3,2\n1,2\n3,4\n4,5\n", 2, ""),
         ("mis", "1\n\n2\n1\n", None, "line 4: order[2] repeats the vertex 1"),
-        ("mis", "node\n1\n", None, "line 1: order[0] is 'node'"),
+        ("mis", "My order,\n,\nnode,\n1,\n3,\n5,\n2,\n4,\n", 3, "before line 4"),
+        ("match", "sep=;\nfrom;to\n3;2\n1;2\n3;4\n4;5\n", 2, "before line 3"),
+        ("mis", "1\nnode\n", None, "line 2: order[1] is 'node'"),
+        ("mis", "l\n2\n3\n4\n5\n", None, "misses the vertex 1"),
         ("mis", "", None, "misses the vertex 1"),
         ("match", "1 2\n1 3\n", None, "line 2: order[1] is (1, 3), which is not an edge"),
         ("match", "1 2\n3\n", None, "line 2: expected 2 columns"),
@@ -170,6 +203,13 @@ def test_the_name_given_sets_the_format_of_a_linked_output(tmp_path):
     (tmp_path / "out.parquet").symlink_to("blob")
     summary("lis", "-", "-o", tmp_path / "out.parquet", input="1\n2\n")
     assert pd.read_parquet(tmp_path / "blob")["rank"].tolist() == [1, 2]
+
+
+def test_large_labels_and_a_files_permissions_survive(tmp_path):
+    (output := tmp_path / "out.parquet").touch(0o600)
+    summary("match", "-", "--order", "natural", "-o", output, input=f"1 {2**62 + 1}\n2 2\n")
+    assert pd.read_parquet(output).mate.dropna().tolist() == [2**62 + 1, 1]
+    assert output.stat().st_mode & 0o777 == 0o600
 
 
 def test_a_write_that_fails_leaves_the_old_file(tmp_path):

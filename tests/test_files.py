@@ -4,50 +4,25 @@ import gzip
 import io
 import lzma
 import math
+import pickle
+import unicodedata
 
 import numpy as np
+import pyarrow as pa
 import pytest
+import reading
 from hypothesis import example, given
 from hypothesis import strategies as st
+from reading import arcs_in, values_in
 
 import phasedask as ph
-from phasedask.graph.graph import edges_of
-from phasedask.io.files import read_file
-from phasedask.io.records import Field, read_records
-from phasedask.io.table import Dialect
 
+save = reading.save
 pytestmark = pytest.mark.filterwarnings("ignore::phasedask.InputNotice")
 
 TABLE = "from,to,weight\nZürich,NA,1.5\nNA,007,1250.25\n"
 TABLE_ARCS = {("Zürich", "NA", 1.5), ("NA", "007", 1250.25)}
 LIST_ARCS = {(1, 2, 4), (2, 3, 5)}
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="file.csv"):
-        if isinstance(content, np.ndarray):
-            np.save(tmp_path / name, content, allow_pickle=True)
-        else:
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
-def arcs_in(path, **options):
-    edges = edges_of(ph.read_graph(path, **options))
-    labels, arcs = edges.labels, edges.arcs
-    return {
-        (labels[u], labels[arcs.targets[arc]], arcs.weights[arc * arcs.weight_step])
-        for u in range(len(labels))
-        for arc in range(*arcs.offsets[u : u + 2])
-    }
-
-
-def values_in(path, column=None, **options):
-    fields = [Field("--column", column, kind="time")]
-    return read_records(read_file(path), fields, Dialect(**options)).fields[0].tolist()
 
 
 @pytest.mark.parametrize(
@@ -58,6 +33,8 @@ def values_in(path, column=None, **options):
         *(TABLE.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
         *(module.compress(TABLE.encode()) for module in (gzip, bz2, lzma)),
         bz2.compress(TABLE.encode(), 1),
+        pa.compress(TABLE.encode(), "zstd", asbytes=True),
+        f"{TABLE}Total,,1251.75\n",
         *(TABLE.replace("\n", end) for end in ["\r\n", "\r", "\n\n", ",\n"]),
         *(TABLE.replace(",", separator) for separator in ["\t", ";", "|", " ", " , "]),
         TABLE.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
@@ -108,6 +85,7 @@ def test_one_graph_in_many_formats(save, name, content):
         ("1 2 {}\n2 3 {}\n", 2),
         ("7 007\n007 7\n7 7\n", 3),
         ("from,to,km\na,b,\nb,c,2\nc,d,3\n", 3),
+        ("from,to,weight\na,b,1\nTotal,c,1\n", 2),
         ("", 0),
     ],
 )
@@ -135,7 +113,10 @@ noise = st.lists(
 )
 
 
-@given(noise.map("".join) | st.binary(), st.sampled_from(["f.csv", "f.txt", "f.gr", "f.npy"]))
+@given(
+    noise.map("".join) | st.binary(),
+    st.sampled_from(["f.csv", "f.txt", "f.gr", "f.graph", "f.npy"]),
+)
 def test_noise_is_read_or_refused(save, content, name):
     for read in (arcs_in, values_in):
         try:
@@ -159,6 +140,73 @@ def test_columns_are_chosen_by_name_or_number(save):
     assert arcs_in(path, source="b", target=1, weight="length_km") == {("y", "x", 2)}
     with pytest.warns(ph.InputNotice, match="'Length KM', 'toll'"):
         assert arcs_in(path) == {("x", "y", 1)}
+
+
+def test_a_lone_v_is_not_the_target(save):
+    assert arcs_in(save("v,w\n1,2\n")) == arcs_in(save("id,v,u\n0,2,1\n")) == {(1, 2, 1)}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"source": "a", "weight": 1}, "--from and --weight both name the column 'a'"),
+        ({"source": True}, "source must be a column's name"),
+        ({"target": 3}, "no column 3"),
+        ({"format": "mtx", "weight": 1}, "only a table has columns"),
+        ({"format": "xlsx"}, "format must be one of"),
+        ({"max_bytes": 1.5}, "max_bytes must be a whole number"),
+    ],
+)
+def test_bad_arguments(save, options, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.read_graph(save("a,b\n1,2\n"), **options)
+
+
+def test_weights_can_be_left_out(save):
+    for content in ["1 2 x9\n", "from,to,weight\n1,2,9\n", "p sp 2 1\na 1 2 9\n"]:
+        assert arcs_in(save(content), weight=False) == {(1, 2, 1)}
+
+
+def test_labels_that_look_alike(save):
+    apart = unicodedata.normalize("NFD", "Zürich")
+    assert arcs_in(save(f"u,v\n{apart},Zürich\n")) == {("Zürich", "Zürich", 1)}
+    assert arcs_in(save(f"u,v\n{apart},x\n")) == {(apart, "x", 1)}
+    for one, other in [("BERN", "Bern"), ("2", "2.0")]:
+        with pytest.warns(ph.InputNotice, match=f"'{one}' and '{other}' were kept"):
+            assert arcs_in(save(f"u,v\n{one},{other}\n")) == {(one, other, 1)}
+
+
+spellings = st.sampled_from(["0", "-0", "+7", "07", "-07", "0x7", "7.0", "7e0", "7-1", str(2**63)])
+ends = st.integers(-(2**63), 2**63 - 1).map(str) | st.integers(-9, 99).map(str)
+
+
+@given(
+    st.lists(st.tuples(ends, ends, st.floats(allow_nan=False) | st.integers(-9, 99)), min_size=1),
+    st.none() | st.tuples(st.integers(0, 99), st.integers(0, 1), spellings),
+    st.sampled_from(" \t,"),
+    st.sampled_from(["", "\n"]),
+)
+def test_plain_numbers_lose_no_spelling(save, rows, odd, separator, ending):
+    rows = [list(row) for row in rows]
+    if odd:
+        rows[odd[0] % len(rows)][odd[1]] = odd[2]
+    text = "\n".join(separator.join(map(str, row)) for row in rows) + ending
+    label = str if odd and odd[2] != "0" else int
+    expected = {(label(u), label(v), weight) for u, v, weight in rows}
+    assert arcs_in(save(text, "edges.txt"), header=False) == expected
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [("1 2", "expected 3 columns"), ("1 2 x", "column '3'"), ("07 7 1", None)],
+)
+def test_the_last_line_of_a_long_file(save, last, message):
+    path = save("# note\n" + "1000000 2000000 3000000\n\n" * 200_000 + last, "long.txt")
+    if message is None:
+        assert ph.read_graph(path).nodes.tolist() == ["07", "1000000", "2000000", "7"]
+    else:
+        with pytest.raises(ph.InputError, match=f"line 400002: {message}"):
+            ph.read_graph(path)
 
 
 def test_options_settle_what_is_ambiguous(save):
@@ -186,7 +234,7 @@ def test_options_settle_what_is_ambiguous(save):
         ("a.txt", "1 2\n2 3 5\n3 4 6\n", "line 1: expected 3 columns"),
         ("a.txt", "# note\n1 2 4\n2 3 5\n3 4", "line 4: expected 3 columns"),
         ("a.txt", "1 2 {'weight': 3}\n", "line 1"),
-        ("a.txt", "1\n2\n", "expected two columns"),
+        ("a.txt", "1\n2\n", "expected 2 columns"),
         ("a.gr", "p sp 3 3\na 1 2 4\n", "3 edges are promised, but the file holds 1"),
         ("a.gr", "c\np sp 3 2\na 1 2 4\na 0 2 4\n", "line 4: .* not a vertex from 1 to 3"),
         ("a.gr", "p sp 3 1\na 1 4 4\n", "line 2: .* not a vertex"),
@@ -194,9 +242,10 @@ def test_options_settle_what_is_ambiguous(save):
         ("a.gr", "p sp 3 1\nv 1 2 4\n", "line 2: .* begins with 'a'"),
         ("a.gr", "p sp 1000000000000 0\n", "line 1: 1,000,000,000,000 vertices"),
         ("a.gr", "a 1 2 4\n", "line 1: expected the line 'p sp"),
-        ("a.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n", "Matrix Market"),
-        ("a.graph", "2 1\n2\n1\n", "METIS"),
-        ("a.parquet", b"PAR1\0\0", "Parquet"),
+        ("a.csv", 'from,to\na,"b\nc,"d\ne,f\n', "line 2: a quoted cell"),
+        ("a.csv", "from,From,to\na,b,c\n", "named 'from'; give --from"),
+        ("a.csv", b"PK\x03\x04\0", "zip archive"),
+        ("a.csv", pickle.dumps([(1, 2)]), "never read"),
         ("a.npy", np.array([[1, None]]), "object"),
         ("a.npy", np.zeros((2, 5)), r"shape \(2, 5\)"),
         ("a.npy", np.array([[1, 2], [1.5, 2]]), "row 1"),
@@ -236,11 +285,6 @@ def test_columns_of_values(save, content, column, expected):
     assert values_in(save(content), column) == expected
 
 
-def test_times_with_zones_are_compared_as_instants(save):
-    first, second = values_in(save("at\n2025-01-01T12:00+02:00\n2025-01-01T11:00Z\n"))
-    assert first < second
-
-
 @pytest.mark.parametrize(
     ("name", "content", "column", "message"),
     [
@@ -251,9 +295,8 @@ def test_times_with_zones_are_compared_as_instants(save):
         ("a.csv", "v\n1\n0xFFFFFFFFFFFFFFFF\n", None, "line 3.* not a number"),
         ("a.csv", "level\noops\n1\n2\n", "level", "line 2.* 'oops'"),
         ("a.csv", "1\n#N/A\n2\n", None, "line 2"),
-        ("a.csv", "day\n03/04/2025\n", None, "line 2.* not a date like"),
-        ("a.npy", np.array([1, np.nan]), None, r"\[1\] is NaN"),
-        ("a.npy", np.eye(2), None, "from 1 to 2"),
+        ("a.npy", np.array([1, np.nan]), None, "row 1: .* nan"),
+        ("a.npy", np.eye(2), None, "'1', '2' with --column"),
     ],
 )
 def test_refused_columns(save, name, content, column, message):

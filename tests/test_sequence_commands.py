@@ -1,12 +1,16 @@
 """The commands that read records, and their formats."""
 
+import datetime
 import gzip
 import io
 import json
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from click.testing import CliRunner
 from oracles import huffman_cost, schedule_by_bisection
@@ -21,6 +25,10 @@ BED = "track name=x\n# note\nchr1\t0\t5\ta b\t3\nchr1\t4\t9\tc\t7\nchr2\t0\t5\td
 def npy(rows):
     np.save(stream := io.BytesIO(), np.array(rows))
     return stream.getvalue()
+
+
+def parquet(**columns):
+    return pd.DataFrame(columns).to_parquet()
 
 
 @pytest.fixture
@@ -57,6 +65,18 @@ def run(tmp_path, monkeypatch):
         ("activities a.txt", "", {"weight": 0}),
         ("activities a.npy", npy([[0, 5, 3], [5, 9, 7]]), {"weight": 10}),
         ("activities a.bed", BED, {"weight": 8}),
+        ("activities -", BED, {"weight": 8}),
+        ("activities - --format bed", "1 0 5\n2 0 5\n", {"weight": 2}),
+        ("activities - --format table", "chr1 0 5\nchr2 0 5\n", {"weight": 1}),
+        ("activities -", "start,end\n9:00,10:30\n10:30,1 PM\n12:59,14:00\n", {"weight": 2}),
+        ("activities a.csv", "room,start,end,weight\nA,0,1,5\nTotal,,,5\n", {"weight": 5}),
+        ("activities -", parquet(start=[0, 5], end=[5, 9], weight=[1.5, 2]), {"weight": 3.5}),
+        ("knapsack a.pq --capacity 11", parquet(value=[4, 7], weight=[3, 5]), {"value": 15}),
+        ("huffman -", parquet(word=["a", "b"], n=[1, 2]), {"cost": 3}),
+        ("lis - --day-first", "03/04/2025\n04/03/2025\n", {"length": 1}),
+        ("lis - --month-first --no-progress --retries 0", "3/4/25\n4/3/25\n", {"length": 2}),
+        ("lis a.npy", npy(np.array(["2025-02", "2025-03"], "M8[M]")), {"length": 2}),
+        ("moles - --timezone Asia/Tokyo", "2025-01-01 9:00,0\n2025-01-01 0:00Z,1\n", {"hits": 1}),
         ("activities a.BED.gz --unweighted", gzip.compress(BED.encode(), mtime=0), {"weight": 2}),
         ("activities a.bed", "chr1 0 5\r\nchr1 5 6\r\n", {"weight": 2}),
         ("activities a.bed", "chr1 0 5 a 0 +\nchr1 0 5 b 0 -\n", {"weight": 1}),
@@ -102,7 +122,10 @@ def test_totals(run, words, content, totals):
         ("activities a.csv", "start,end,group\n0,1,\n", "line 2: column 'group' holds nothing"),
         ("activities - --weight 3 --unweighted", "0 1 2\n", "not both"),
         ("activities -", "0 1 2\n0 1 x\n", "line 2: column '3' holds 'x'"),
-        ("activities a.npy", npy([1, 2]), "with --end"),
+        ("activities a.npy", npy([1, 2]), "for --start and --end"),
+        ("lis - --column 1 --weight 1", "1 2\n", "both name the column"),
+        ("lis -", "03/04/2025\n", "--day-first or --month-first"),
+        ("lis - --max-bytes 3", "1\n2\n", "limit of 3 bytes"),
         ("activities a.bed", BED + "chr2\t7\n", "line 6: expected 5 columns"),
         ("activities a.bed", BED.replace("\t7", "\t."), "line 4: column 'score' holds '.'"),
         ("knapsack a.ukp", UKP[: UKP.index("end")], "line 8: the file is cut off"),
@@ -143,6 +166,42 @@ def test_bookings_keep_their_columns(run):
     assert totals["weight"] == sum(schedule_by_bisection(rows)[0] for rows in rooms)
     assert totals["weight"] == given.price[written.selected].sum()
     assert list(written) == [*given, "rank", "selected"]
+    assert (written.start.dtype.kind, written.price.tolist()) == ("M", given.price.tolist())
+
+
+def test_text_gets_a_type_in_parquet_unless_it_would_change(run):
+    table = 'level,id,count,share,version,day\n"1,250.5",007,,0.5,1.1,2025-01-31\n2,7,3,2,1.10,\n'
+    assert run("lis a.csv --column level -o out.parquet", table).exit_code == 0
+    assert pq.read_table("out.parquet").drop_columns(["rank", "selected"]).to_pydict() == {
+        "level": [1250.5, 2],
+        "id": ["007", "7"],
+        "count": [None, 3],
+        "share": [0.5, 2],
+        "version": ["1.1", "1.10"],
+        "day": [datetime.date(2025, 1, 31), None],
+    }
+
+
+def test_parquet_columns_keep_their_types(run):
+    given = pa.table(
+        {
+            "at": pa.array([2, 1], pa.timestamp("ms", "Asia/Tokyo")),
+            "id": pa.array([2**63 + 1, None], pa.uint64()),
+            "name": pa.array(["=1\r=2", "007"]).dictionary_encode(),
+            "text": ["a", None],
+            "price": [Decimal("1.50"), Decimal("-2.25")],
+            "tags": [[1, 2], []],
+            "raw": [b"\xff", None],
+        }
+    )
+    pq.write_table(given, stream := io.BytesIO())
+    for output in ("out.parquet", "out.csv"):
+        done = run(f"lis a.parquet --column at --weight price -o {output}", stream.getvalue())
+        assert json.loads(done.stdout)["weight"] == 1.5
+    assert pq.read_table("out.parquet").select(given.column_names) == pq.read_table("a.parquet")
+    written = pd.read_csv("out.csv", dtype=str, keep_default_na=False)
+    assert written.iloc[0, 1:6].tolist() == [str(2**63 + 1), "'=1\r=2", "a", "1.50", "[1, 2]"]
+    assert written.iloc[1, 1:5].tolist() == ["", "007", "", "-2.25"]
 
 
 def test_the_codes_of_a_files_bytes(run):

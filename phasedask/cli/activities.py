@@ -6,35 +6,48 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.weights import weight_field, weight_options
+from phasedask.cli.options import column_option, time_options, weight_field, weight_options
 
 
 @click.command(short_help="The heaviest set of activities that do not overlap.")
-@click.option("--start", help="The column of starts: its name, or its number from 1.")
-@click.option("--end", help="The column of ends.")
+@column_option("--start", help="The column of starts: its name, or its number from 1.")
+@column_option("--end", help="The column of ends.")
 @weight_options
-@click.option("--group", help="A column of labels, each of which has a timeline of its own.")
+@column_option("--group", help="A column of labels, each of which has a timeline of its own.")
 @click.option(
     "--method",
     type=click.Choice(["auto", "range", "pivot", "contract"]),
     default="auto",
     help="The last three are the paper's. contract takes no weights.",
 )
+@click.option(
+    "--format",
+    type=click.Choice(["bed", "table"]),
+    help="By default FILE is BED if it is named .bed, or begins like 'chr1 100 200'.",
+)
+@time_options
 @job_options
 def activities(
-    job: Job, start: str | None, end: str | None, group: str | None, method: Any, **weighing: Any
+    job: Job,
+    start: str | None,
+    end: str | None,
+    group: str | None,
+    method: Any,
+    format: str | None,
+    **weighing: Any,
 ) -> None:
     """Choose the activities in FILE that fit together and weigh the most.
 
-    FILE is a table with a start and an end in each row, as numbers or dates, or a BED file, whose
+    FILE is a table with a start and an end in each row, as numbers or times, or a BED file, whose
     groups are its chromosomes and whose weights are its scores.
 
     \b
     Example:
       phasedask activities bookings.csv --weight price --group room -o accepted.csv
     """
-    from phasedask.io.bed import read_bed
-    from phasedask.io.records import Field, read_records
+    from phasedask.io.bed import is_bed, read_bed
+    from phasedask.io.columns import Field
+    from phasedask.io.records import read_records
 
     fields = [
         Field("--start", start, ("start", "starts", "starttime", "begin", "from"), "time"),
@@ -43,7 +56,7 @@ def activities(
         Field("--group", group, ("group", "groups"), "label", required=False),
     ]
     file = job.read()
-    if file.suffix == ".bed":
+    if format == "bed" or (format is None and is_bed(file)):
         records = read_bed(file, fields, job.encoding)
     else:
         records = read_records(file, fields, job.dialect)

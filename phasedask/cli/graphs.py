@@ -9,14 +9,19 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
+from phasedask.cli.options import check_weighing, column_option, weight_options
 
-_OPTIONS = [
+_FORMATS = ["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]
+
+_OPTIONS: list[Callable[[Callable[..., None]], Any]] = [
     click.option("--directed/--undirected", default=None, help="Overrule what the file says."),
-    click.option("--from", "tail", metavar="COLUMN", help="The column where each edge starts."),
-    click.option("--to", "head", metavar="COLUMN", help="The column where each edge ends."),
-    click.option("--weight", metavar="COLUMN", help="The column of weights."),
+    column_option("--from", "tail", help="The column where each edge starts."),
+    column_option("--to", "head", help="The column where each edge ends."),
+    weight_options,
     click.option(
-        "--format", type=click.Choice(["dimacs", "table", "npy"]), help="The kind of file."
+        "--format",
+        type=click.Choice(_FORMATS),
+        help="By default it follows from FILE's name and first lines.",
     ),
 ]
 
@@ -26,9 +31,19 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(job: Job, tail: str | None, head: str | None, **options: Any) -> None:
-        reading = {name: options.pop(name) for name in ("format", "directed", "weight")}
+        weight, unweighted = options.pop("weight"), options.pop("unweighted")
+        check_weighing(weight, unweighted)
         graph = ph.read_graph(
-            job.file, source=tail, target=head, **reading, **job.dialect._asdict()
+            job.file,
+            format=options.pop("format"),
+            directed=options.pop("directed"),
+            source=tail,
+            target=head,
+            weight=False if unweighted else weight,
+            header=job.header,
+            decimal=job.decimal,
+            encoding=job.encoding,
+            max_bytes=job.max_bytes,
         )
         command(job, graph, **options)
 

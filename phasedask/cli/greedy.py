@@ -47,15 +47,22 @@ def _solve(
     order_file: str | None,
     **options: Any,
 ) -> Result:
+    from phasedask.io.files import read_file
     from phasedask.io.orders import read_order
 
     if order is not None and order_file is not None:
         raise click.UsageError("give --order or --order-file, not both")
+    if order_file == job.file == "-":
+        raise click.UsageError("FILE and --order-file cannot both be standard input")
     with contextlib.ExitStack() as stack:
         if order is not None:
             options["order"] = order
         elif order_file is not None:
-            records = read_order(order_file, labels_in_row, job.encoding)
+            file, vertices = (
+                read_file(order_file, job.max_bytes),
+                set(map(str, graph.nodes.tolist())),
+            )
+            records = read_order(file, labels_in_row, vertices, job.encoding)
             labels = [[label_of(text, graph) for text in column] for column in records.fields]
             options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)
             stack.enter_context(records.located())

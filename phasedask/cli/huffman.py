@@ -4,16 +4,17 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
+from phasedask.cli.options import column_option
 
 
 @click.command(short_help="A Huffman code for a table of counts, or for a file's bytes.")
-@click.option("--column", help="The column of counts: its name, or its number from 1.")
+@column_option("--column", help="The column of counts: its name, or its number from 1.")
 @click.option(
     "--bytes/--table",
     "as_bytes",
     default=None,
     help="Count the file's bytes, or read counts from it. By default it is a table if --column is "
-    "given, if it is a .csv, .tsv or .npy file, or if it holds nothing but numbers.",
+    "given, if it is a .csv, .tsv, Parquet or .npy file, or if it holds only numbers.",
 )
 @click.option("--max-length", type=click.IntRange(min=1), help="The most bits in a code.")
 @job_options
@@ -26,10 +27,13 @@ def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int
       phasedask huffman book.txt --max-length 15
     """
     from phasedask.io.counts import read_counts
+    from phasedask.io.files import stored_file
 
     if as_bytes and column is not None:
         raise click.UsageError("--bytes has no columns to choose from")
-    records, as_bytes = read_counts(job.file, column, as_bytes, job.dialect)
+    records, as_bytes = read_counts(
+        stored_file(job.file, job.max_bytes), column, as_bytes, job.dialect
+    )
     with job.runner() as runner, records.located():
         code = ph.huffman(records.fields[0], max_length=max_length, runner=runner)
     symbols, longest = int((code.lengths > 0).sum()), int(code.lengths.max(initial=0))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from phasedask.cli.options import whole_number
 from phasedask.errors import InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
@@ -31,6 +32,13 @@ _OPTIONS = [
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
     click.option("--encoding", metavar="NAME", help="The file's text encoding, such as cp1250."),
     click.option(
+        "--max-bytes",
+        type=whole_number,
+        metavar="N",
+        help="The most that a file may hold or unpack to, such as 2e10. The default is an eighth "
+        "of the memory.",
+    ),
+    click.option(
         "--cluster",
         metavar="local|ADDRESS|FILE",
         help="Run on a new LocalCluster on all cores, or on the cluster with this scheduler "
@@ -39,6 +47,18 @@ _OPTIONS = [
     click.option("--shards", type=click.IntRange(min=1), help="Use exactly this many shards."),
     click.option("--threads", type=click.IntRange(min=1), help="The most threads for a shard."),
     click.option("--fuse/--no-fuse", default=True, help="--no-fuse runs a round for each phase."),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="By default a bar appears on a terminal once a run passes a second.",
+    ),
+    click.option(
+        "--retries",
+        type=click.IntRange(min=0),
+        default=2,
+        show_default=True,
+        help="How often to start again after losing a worker.",
+    ),
     click.option("--json", "as_json", is_flag=True, help="Print the summary as a JSON object."),
     click.option(
         "-o",
@@ -61,23 +81,28 @@ class Job:
     header: bool | None
     decimal: Any
     encoding: str | None
+    max_bytes: int | None
     cluster: str | None
     shards: int | None
     threads: int | None
     fuse: bool
+    progress: bool | None
+    retries: int
     as_json: bool
     output: Path | None
+    day_first: bool | None  # only subcommands that read times have these two
+    timezone: str | None
 
     @property
     def dialect(self) -> "Dialect":
         from phasedask.io.table import Dialect
 
-        return Dialect(self.header, self.decimal, self.encoding)
+        return Dialect(self.header, self.decimal, self.encoding, self.day_first, self.timezone)
 
     def read(self) -> "File":
         from phasedask.io.files import read_file
 
-        return read_file(self.file)
+        return read_file(self.file, self.max_bytes)
 
     @contextlib.contextmanager
     def runner(self) -> Iterator["Runner"]:
@@ -85,7 +110,14 @@ class Job:
 
         with contextlib.ExitStack() as stack:
             client = None if self.cluster is None else _connect(self.cluster, stack)
-            yield Runner(client, shards=self.shards, threads=self.threads, fuse=self.fuse)
+            yield Runner(
+                client,
+                shards=self.shards,
+                threads=self.threads,
+                fuse=self.fuse,
+                progress=self.progress,
+                retries=self.retries,
+            )
 
     def finish(
         self,
@@ -102,8 +134,9 @@ class Job:
         if self.as_json:
             click.echo(json.dumps({**totals, "rounds": rounds, "shards": shards}))
         else:
+            work = "1 round" if rounds == 1 else f"{rounds:,} rounds"
             where = "1 shard" if shards == 1 else f"{shards} shards"
-            click.echo(f"{sentence}\n{rounds} rounds on {where} in {trace.seconds:.3g} s.")
+            click.echo(f"{sentence}\n{work} on {where} in {trace.seconds:.3g} s.")
 
 
 def job_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -113,7 +146,7 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(**options: Any) -> None:
         from phasedask.io.output import check_destination
 
-        job = Job(**{field.name: options.pop(field.name) for field in fields(Job)})
+        job = Job(**{field.name: options.pop(field.name, None) for field in fields(Job)})
         try:
             if job.output is not None:
                 check_destination(job.output)

@@ -1,38 +1,37 @@
 """`phasedask knapsack`."""
 
-from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-
-
-def _whole_number(text: str) -> int:
-    """Exactly, and in spellings such as 1e12."""
-    try:
-        number = Decimal(text)
-        if 0 <= number < 2**63 and number == int(number):
-            return int(number)
-    except InvalidOperation:
-        pass
-    raise click.BadParameter(f"{text!r} is not a whole number from 0 to 2**63 - 1")
+from phasedask.cli.options import column_option, whole_number
 
 
 @click.command(short_help="The most value within a capacity, with any number of each item.")
-@click.option("--capacity", type=_whole_number, metavar="N", help="A .ukp file has its own.")
-@click.option("--weight", help="The column of weights: its name, or its number from 1.")
-@click.option("--value", help="The column of values.")
+@click.option("--capacity", type=whole_number, metavar="N", help="A .ukp file has its own.")
+@column_option("--weight", help="The column of weights: its name, or its number from 1.")
+@column_option("--value", help="The column of values.")
 @click.option(
     "--method",
     type=click.Choice(["auto", "window"]),
     default="auto",
     help="window is the paper's algorithm, which fills the whole table.",
 )
+@click.option(
+    "--format",
+    type=click.Choice(["table", "ukp"]),
+    help="By default it follows from FILE's name and first lines.",
+)
 @job_options
 def knapsack(
-    job: Job, capacity: int | None, weight: str | None, value: str | None, method: Any
+    job: Job,
+    capacity: int | None,
+    weight: str | None,
+    value: str | None,
+    method: Any,
+    format: str | None,
 ) -> None:
     """Pack the items in FILE, any number of each, for the most value.
 
@@ -42,7 +41,8 @@ def knapsack(
     Example:
       phasedask knapsack items.csv --capacity 1e12 -o counts.csv
     """
-    from phasedask.io.records import Field, read_records
+    from phasedask.io.columns import Field
+    from phasedask.io.records import read_records
     from phasedask.io.ukp import is_ukp, read_ukp
 
     fields = [
@@ -50,7 +50,7 @@ def knapsack(
         Field("--value", value, ("value", "values", "profit", "v")),
     ]
     file = job.read()
-    if is_ukp(file):
+    if format == "ukp" or (format is None and is_ukp(file)):
         records, own = read_ukp(file, fields, job.encoding)
         capacity = own if capacity is None else capacity
     elif capacity is None:

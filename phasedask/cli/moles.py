@@ -6,13 +6,13 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.weights import weight_field, weight_options
+from phasedask.cli.options import column_option, time_options, weight_field, weight_options
 
 
 @click.command(short_help="The most moles that one hammer can hit.")
-@click.option("--time", help="The column of times: its name, or its number from 1.")
-@click.option("--x", "--position", help="The column of positions.")
-@click.option("--y", help="On a grid, the column of the second coordinate.")
+@column_option("--time", help="The column of times: its name, or its number from 1.")
+@column_option("--x", "--position", help="The column of positions.")
+@column_option("--y", help="On a grid, the column of the second coordinate.")
 @weight_options
 @click.option(
     "--speed", type=float, default=1.0, help="The distance for a unit of time, or for a second."
@@ -23,6 +23,7 @@ from phasedask.cli.weights import weight_field, weight_options
     default="auto",
     help="pivot is the paper's algorithm, and slower.",
 )
+@time_options
 @job_options
 def moles(
     job: Job,
@@ -43,7 +44,8 @@ def moles(
     """
     import pandas as pd
 
-    from phasedask.io.records import Field, read_records
+    from phasedask.io.columns import Field
+    from phasedask.io.records import read_records
 
     fields = [
         Field("--time", time, ("time", "times", "t"), "time"),

@@ -39,8 +39,8 @@ def _delta(_context: click.Context, _option: click.Parameter, text: str | None) 
 def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) -> None:
     """Find the distance from a source to every vertex of the graph in FILE.
 
-    FILE is DIMACS (.gr), an edge list, a CSV or TSV table, or a .npy array of edges. It may be
-    compressed, or - for standard input.
+    FILE is a table of edges (CSV, TSV, plain columns, Parquet or .npy), or a DIMACS, METIS, Matrix
+    Market or SciPy .npz file. It may be compressed, or - for standard input.
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""A table's columns as numbers, times or labels."""
+"""A table's columns as numbers."""
 
 from typing import Any
 
@@ -7,33 +7,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from phasedask.arrays import EXACT_INTEGERS
-from phasedask.io.table import Table, first_true
+from phasedask.io.table import Table, first_true, is_text
+from phasedask.io.times import holds_times
 from phasedask.structures.jit import Array
 
 _WHOLE = r"^[-+]?\d+$"
-_DATE = r"^\d{4}-\d\d|^\d\d?[-/.]\d\d?[-/.]\d|^\d{4}/|^\d\d? \pL{3}"  # in any spelling
 _LIKE_A_NUMBER = r"(?i)[\d:]|^(nan|-?inf)"
 _GROUPING = {".": ",", ",": "."}
 _SPACING = " '\u00a0\u202f\u2019"  # also used to group digits
+_SAMPLE = 1000
 
 
 def numbers(table: Table, column: int) -> Array:
-    """Integers, exactly, if every cell is one; otherwise float64. NaN is refused."""
-    cells = table.columns[column]
-    # Arrow would read hexadecimal too, and wrap it past 2**63.
-    has_x = b"0x" in table.body or b"0X" in table.body
-    is_hex = has_x and pc.any(pc.starts_with(cells, "0x", ignore_case=True)).as_py()
-    values = None if is_hex else _cast(cells, pa.int64())
-    if values is None and table.decimal != "," and table.layout.separator != ";":
-        values = _cast(cells, pa.float64())
-        if values is not None and not (np.abs(values) < EXACT_INTEGERS).all():
-            values = None  # NaN, or integers that have just been rounded
-    if values is not None:
+    """Integers, exactly, if every cell is one; otherwise floats. NaN is refused."""
+    cells = table.cells(column)
+    if not is_text(cells):
+        return _stored_numbers(table, column)
+    values = cast(cells, pa.int64())
+    # Arrow reads hexadecimal too, and wraps it past 2**63.
+    if values is not None and not any(_has_prefix(cells, prefix) for prefix in ("0x", "0X")):
+        return values
+    values = cast(cells, pa.float64())
+    if values is not None and _are_exact(table, values):
         return values
     cells = _plain_spelling(table, column)
     if pc.all(pc.match_substring_regex(cells, _WHOLE)).as_py():
-        if (row := first_true(pc.greater(pc.binary_length(cells), 300))) is not None:
-            raise table.error(column, row, "which is too large")
+        table.refuse(column, pc.greater(pc.binary_length(cells), 300), "which is too large")
         return np.array([int(cell) for cell in cells.to_pylist()], object)
     return np.asarray(pc.cast(cells, pa.float64()))
 
@@ -45,74 +44,74 @@ def is_numeric(table: Table, column: int) -> bool:
 
 
 def is_names(table: Table, column: int) -> bool:
-    """Whether a column's first cells are neither numbers nor dates, though they may hold digits."""
+    """Whether a column's first cells are neither numbers nor times, though they may hold digits."""
     fits = _numbers_in_sample(table, column)
-    return len(fits) > 0 and not fits.any() and not _is_dates(table, column)
-
-
-def _numbers_in_sample(table: Table, column: int) -> Array:
-    sample = table.columns[column][:1000]
-    fits = pc.or_(*(pc.match_substring_regex(sample, _pattern(mark)) for mark in _GROUPING))
-    return np.asarray(fits, bool)
+    return len(fits) > 0 and not fits.any() and not holds_times(table, column)
 
 
 def is_words(table: Table, column: int) -> bool:
     """Whether a column has nothing like a number in it, not even a dictionary of attributes."""
-    chunks = table.columns[column].chunks  # a column of weights gives itself away in the first
-    return not any(pc.match_substring_regex(chunk, _LIKE_A_NUMBER).true_count for chunk in chunks)
+    cells = table.cells(column)
+    # A column of weights gives itself away in the first chunk.
+    found = (pc.match_substring_regex(chunk, _LIKE_A_NUMBER).true_count for chunk in cells.chunks)
+    return is_text(cells) and not any(found)
 
 
-def _is_dates(table: Table, column: int) -> bool:
-    cells = table.columns[column]
-    return len(cells) > 0 and bool(pc.match_substring_regex(cells[0], _DATE).as_py())
-
-
-def numbers_or_times(table: Table, column: int) -> Array:
-    if not _is_dates(table, column):
-        return numbers(table, column)
-    import pandas as pd
-
-    cells = table.columns[column]
-    times = pd.to_datetime(cells.to_pandas(), format="ISO8601", utc=True, errors="coerce")
-    if (row := first_true(times.isna())) is not None:
-        raise table.error(column, row, "which is not a date like 2025-04-03 or 2025-04-03T14:30")
-    return np.asarray(times.dt.tz_convert(None))
-
-
-def labels(table: Table, columns: tuple[int, int]) -> list[Array]:
-    """Integers if that changes no label's spelling, so that 007 stays apart from 7; else text."""
-    for column in columns:
-        _refuse_empty(table, column, "vertex")
-    whole = []
-    for column in columns:
-        cells = table.columns[column]
-        values = _cast(cells, pa.int64())
-        if (
-            values is None
-            or not pc.all(pc.equal(pa.array(values).cast(pa.string()), cells)).as_py()
-        ):
-            return [np.asarray(table.columns[column], object) for column in columns]
-        whole.append(values)
-    return whole
-
-
-def label_codes(table: Table, column: int) -> Array:
-    """A number for each cell, equal where the text is."""
-    _refuse_empty(table, column, "label")
-    cells = table.columns[column]
-    return np.asarray(pc.index_in(cells, pc.unique(cells)), np.int64)
-
-
-def _refuse_empty(table: Table, column: int, expected: str) -> None:
-    if (row := first_true(pc.equal(table.columns[column], ""))) is not None:
-        raise table.error(column, row, f"where a {expected} is expected")
-
-
-def _cast(cells: Any, kind: Any) -> Array | None:
+def cast(cells: Any, kind: Any) -> Array | None:
+    """None unless every cell can be cast."""
     try:
+        pc.cast(cells[:_SAMPLE], kind)  # a cast that fails goes on to the end of its chunk
         return np.asarray(pc.cast(cells, kind))
     except pa.ArrowInvalid:
         return None
+
+
+def may_have_decimal_commas(table: Table) -> bool:
+    """If so, 1.250 may be a whole number."""
+    return table.dialect.decimal == "," or (table.separator == ";" and not table.dialect.decimal)
+
+
+def _stored_numbers(table: Table, column: int) -> Array:
+    cells = table.cells(column)
+    if not _is_number_type(cells.type) and not pa.types.is_boolean(cells.type):
+        raise table.file.error(f"column {table.names[column]!r} holds {cells.type}, not numbers")
+    if cells.null_count:
+        table.refuse(column, cells.is_null(), "which is not a number")
+    if pa.types.is_decimal(cells.type):
+        whole = cast(cells, pa.int64())
+        if whole is None and cells.type.scale <= 0:
+            return np.array([int(cell) for cell in cells.to_pylist()], object)
+        # By way of text, which rounds as a file of the same numbers would.
+        return np.asarray(cells.cast(pa.string()).cast(pa.float64())) if whole is None else whole
+    values = np.asarray(cells)
+    if values.dtype.kind == "f":
+        if table.as_text and not _are_exact(table, values):
+            return numbers(table.as_text(), column)
+        table.refuse(column, np.isnan(values), "which is not a number")
+    return values
+
+
+def _are_exact(table: Table, floats: Array) -> bool:
+    """Whether Arrow's reading of text stands: no NaN, no rounded integers, no grouping points."""
+    if may_have_decimal_commas(table):
+        return False
+    return bool(floats.min(initial=0) > -EXACT_INTEGERS and floats.max(initial=0) < EXACT_INTEGERS)
+
+
+def _has_prefix(cells: Any, prefix: str) -> bool:
+    return bool(pc.any(pc.starts_with(cells, prefix)).as_py())
+
+
+def _is_number_type(kind: Any) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def _numbers_in_sample(table: Table, column: int) -> Array:
+    sample = table.cells(column, slice(_SAMPLE))
+    if not is_text(sample):
+        return np.full(len(sample), _is_number_type(sample.type))
+    fits = pc.or_(*(pc.match_substring_regex(sample, _pattern(mark)) for mark in _GROUPING))
+    return np.asarray(fits, bool)
 
 
 def _pattern(decimal: str) -> str:
@@ -123,10 +122,10 @@ def _pattern(decimal: str) -> str:
 
 def _plain_spelling(table: Table, column: int) -> Any:
     """The cells with a decimal point and no grouping, once the column shows which marks it uses."""
-    cells = table.columns[column]
+    cells = table.cells(column)
     misfits = {
         mark: first_true(pc.invert(pc.match_substring_regex(cells, _pattern(mark))))
-        for mark in table.decimal or _GROUPING
+        for mark in table.dialect.decimal or _GROUPING
     }
     marks = [mark for mark, row in misfits.items() if row is None]
     if not marks:
@@ -140,11 +139,11 @@ def _plain_spelling(table: Table, column: int) -> Any:
 
 def _likely_mark(table: Table, column: int) -> str:
     """For a column in which every mark is followed by three digits."""
-    cells = table.columns[column]
+    cells = table.cells(column)
     # Semicolons separate cells where the comma is the decimal mark.
-    usual = "," if table.layout.separator == ";" else "."
+    usual = "," if table.separator == ";" else "."
     row = first_true(pc.match_substring(cells, _GROUPING[usual]))
-    if row is None or table.layout.separator == ",":
+    if row is None or table.separator == ",":
         return usual
     advice = "whose mark may set off decimals or thousands; name the decimal mark with --decimal"
     raise table.error(column, row, advice)

@@ -1,8 +1,8 @@
-"""A file's bytes, and its text as UTF-8 with plain line ends, however it was saved."""
+"""A file's bytes: from a path, a folder of Parquet parts or standard input, within a limit."""
 
 import bz2
-import codecs
 import gzip
+import io
 import lzma
 import os
 import re
@@ -10,105 +10,141 @@ import sys
 import warnings
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
 
 from phasedask.errors import InputError, InputNotice
+from phasedask.io.limits import most_bytes
 
-_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"(?s)BZh.1AY": bz2.decompress,
-    rb"\xfd7zXZ\x00": lzma.decompress,
+PARQUET_MAGIC = b"PAR1"
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+
+_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"(?s)BZh.(1AY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
-_COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz"}
-# UTF-32's little-endian mark begins with UTF-16's, so it has to come first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# Bytes that Windows-1252 lacks, a letter in UTF-8, or whole words in another alphabet.
-_NOT_WESTERN = re.compile(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
-_NOT_TEXT = {b"PAR1": "a Parquet file", b"PK\x03\x04": "a zip archive (such as .xlsx or .npz)"}
+_COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz", ".zst"}
+_CHUNK = 1 << 22
 
 
 @dataclass(frozen=True)
 class File:
     name: str
     suffix: str  # in lower case, and without that of a compression
-    content: bytes
+    limit: int  # on the bytes that it may unpack to
+    content: bytes = b""
+    parts: tuple["File", ...] = ()  # of a folder
+
+    def place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}, line {line}"
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+        return InputError(f"{self.place(line)}: {message}")
 
     def notice(self, message: str) -> None:
         warnings.warn(f"{self.name}: {message}", InputNotice, stacklevel=2)
 
-    def text(self, encoding: str | None) -> bytes:
-        for magic, kind in _NOT_TEXT.items():
-            if self.content.startswith(magic) and b"\0" in self.content:  # PAR1 may be a label
-                raise self.error(f"this is {kind}, which cannot be read; save it as CSV")
-        text = self.content
-        if encoding is not None or not text.isascii() or b"\0" in text[:4]:
-            text = self._decoded(encoding).removeprefix("\ufeff").encode(errors="replace")
-        if b"\r" in text:
-            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if b"\0" in text:
-            raise self.error("this is not text", text.count(b"\n", 0, text.index(b"\0")) + 1)
-        return text.removesuffix(b"\x1a")  # the end mark of DOS
-
-    def _decoded(self, encoding: str | None) -> str:
-        encoding = encoding or _marked_encoding(self.content)
-        try:
-            return self.content.decode(encoding or "utf-8")
-        except LookupError:
-            raise InputError(f"encoding {encoding!r} is not known") from None
-        except UnicodeDecodeError as error:
-            problem = f"byte {error.start} is not {encoding or 'UTF-8'}"
-        if encoding is None and not _NOT_WESTERN.search(self.content):
-            self.notice(f"{problem}; read as Windows-1252 (--encoding names another)")
-            return self.content.decode("cp1252")
-        raise self.error(f"{problem}; if this is text, name its encoding with --encoding")
+    def check_size(self, size: int, subject: str = "it holds") -> None:
+        if size > self.limit:
+            raise self.error(
+                f"{subject} more than the limit of {self.limit:,} bytes; --max-bytes sets another"
+            )
 
 
-def read_file(path: str | os.PathLike[str]) -> File:
+def miscounted(promised: int, found: int, things: str) -> str:
+    return f"{promised:,} {things} are promised, but the file holds {found:,}"
+
+
+def read_file(path: str | os.PathLike[str], max_bytes: int | None = None) -> File:
     """Read and decompress a file, or standard input for "-"."""
-    name, content = raw_bytes(path)
-    return unpacked(name, suffix_of(path), content)
+    return unpacked(stored_file(path, max_bytes))
 
 
-def raw_bytes(path: str | os.PathLike[str]) -> tuple[str, bytes]:
-    """A name for messages, and the content as it is stored."""
+def stored_file(path: str | os.PathLike[str], max_bytes: int | None) -> File:
+    """The content as it is stored."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, not {type(path).__name__}")
     name = "standard input" if path == "-" else os.fspath(path)
+    file = File(name, _suffix_of(Path(path)), most_bytes(max_bytes))
     try:
-        return name, sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        if path == "-":
+            return replace(file, content=read_stream(file, sys.stdin.buffer, "it holds"))
+        if Path(path).is_dir():
+            return _read_folder(file)
+        size = Path(path).stat().st_size
+        file.check_size(size)
+        with Path(path).open("rb") as stream:
+            return replace(file, content=read_stream(file, stream, "it holds", size))
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
-        raise InputError(f"{name}: {getattr(error, 'strerror', error)}") from None
+        raise file.error(str(getattr(error, "strerror", error))) from None
 
 
-def suffix_of(path: str | os.PathLike[str]) -> str:
-    suffixes = [suffix.lower() for suffix in Path(path).suffixes]
-    return next((own for own in reversed(suffixes) if own not in _COMPRESSED_SUFFIXES), "")
-
-
-def unpacked(name: str, suffix: str, content: bytes) -> File:
-    for magic, decompress in _COMPRESSIONS.items():
-        if re.match(magic, content):
+def unpacked(file: File) -> File:
+    for magic, opened in _COMPRESSIONS.items():
+        if re.match(magic, file.content):
             try:
-                content = decompress(content)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"{name}: damaged or cut-off compression ({error})") from None
-    return File(name, suffix, content)
+                with opened(io.BytesIO(file.content)) as stream:
+                    return replace(file, content=read_stream(file, stream, "it unpacks to"))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowInvalid) as error:
+                raise file.error(f"damaged or cut-off compression ({error})") from None
+            except MemoryError:  # an xz header may ask for gigabytes
+                raise file.error("unpacking it takes more memory than there is") from None
+    return file
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows in the zero half of its first characters.
-    zeros = "".join("x" if byte else "0" for byte in content[:4])
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
+def read_stream(file: File, stream: Any, subject: str, expected: int = 0) -> bytes:
+    """All of a stream, which is left as soon as it passes the file's limit."""
+    chunks: list[bytes] = []
+    size = 0
+    while chunk := stream.read(max(expected - size, _CHUNK)):
+        size += len(chunk)
+        file.check_size(size, subject)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def parquet_parts(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The parts of a dataset, with part.2 before part.10, and the files that are not parts."""
+    parts, others = [], []
+    for path in sorted(folder.iterdir(), key=_natural_key):
+        if path.is_dir() and "=" in path.name:  # a partition, such as year=2025
+            inner_parts, inner_others = parquet_parts(path)
+            parts += inner_parts
+            others += inner_others
+        elif not path.name.startswith(("_", ".")):  # such as _SUCCESS and checksums
+            (parts if _is_part(path) else others).append(path)
+    return parts, others
+
+
+def _read_folder(folder: File) -> File:
+    paths, others = parquet_parts(Path(folder.name))
+    if not paths:
+        raise folder.error("this directory holds no Parquet files")
+    if others:
+        more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
+        folder.notice(f"left out {others[0].name}{more}, as only Parquet files are read")
+    folder.check_size(sum(path.stat().st_size for path in paths))
+    return replace(folder, parts=tuple(stored_file(path, folder.limit) for path in paths))
+
+
+def _is_part(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return path.suffix.lower() in PARQUET_SUFFIXES or stream.read(4) == PARQUET_MAGIC
+
+
+def _natural_key(path: Path) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
+
+
+def _suffix_of(path: Path) -> str:
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    return next((own for own in reversed(suffixes) if own not in _COMPRESSED_SUFFIXES), "")

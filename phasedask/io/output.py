@@ -1,9 +1,12 @@
 """Result tables as CSV or Parquet. A file appears whole or not at all."""
 
+import contextlib
 import os
+import shutil
 import uuid
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phasedask.errors import InputError
 
@@ -12,6 +15,13 @@ if TYPE_CHECKING:
 
 # Text that a spreadsheet would run. A signed number is no formula.
 _FORMULA = r"(?![-+][\d.,]+(?:[eE][-+]?\d+)?\Z)[=+\-@\t\r]"
+
+
+class TextColumn(NamedTuple):
+    """A column of a text file. It goes into CSV as it was typed, and into Parquet with a type."""
+
+    text: Any
+    typed: Callable[[], Any]
 
 
 def check_destination(path: Path) -> None:
@@ -26,28 +36,63 @@ def check_destination(path: Path) -> None:
 
 def write_table(columns: list[tuple[str, Any]], path: Path) -> None:
     """Of columns with the same name, the last keeps it and the earlier get underscores."""
-    import pandas as pd
-
     named: dict[str, Any] = {}
     for name, values in reversed(columns):
         while name in named:
             name += "_"
-        named[name] = values.to_pandas() if hasattr(values, "to_pandas") else values
-    frame = pd.DataFrame(dict(reversed(named.items())))
+        named[name] = values
+    named = dict(reversed(named.items()))
     suffix = path.suffix.lower()
     path = path.resolve()  # write through a link, not over it
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        if suffix == ".parquet":
-            frame.to_parquet(draft, index=False)
-        else:
-            separator = "\t" if suffix == ".tsv" else ","
-            header = _inert(pd.Series(frame.columns)).tolist()
-            inert = pd.DataFrame({name: _inert(frame[name]) for name in frame})
-            inert.to_csv(draft, sep=separator, index=False, header=header)
+        with draft.open("xb") as stream:
+            with contextlib.suppress(OSError):  # a private file stays private
+                shutil.copymode(path, draft)
+            if suffix == ".parquet":
+                _write_parquet(named, stream)
+            else:
+                _write_text(named, stream, "\t" if suffix == ".tsv" else ",")
+            stream.flush()
+            os.fsync(stream.fileno())  # or a power cut could leave the new name on an empty file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _write_parquet(columns: dict[str, Any], stream: Any) -> None:
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    # pandas' notes on its columns let it read integers with gaps back as integers.
+    results = {name: values for name, values in columns.items() if isinstance(values, pd.Series)}
+    converted = pa.Table.from_pandas(pd.DataFrame(results), preserve_index=False)
+    typed = {name: own.typed() for name, own in columns.items() if isinstance(own, TextColumn)}
+    columns = columns | typed | {name: converted[name] for name in results}
+    pq.write_table(pa.table(columns, metadata=converted.schema.metadata), stream)
+
+
+def _write_text(columns: dict[str, Any], stream: Any, separator: str) -> None:
+    import pandas as pd
+
+    header = _inert(pd.Series(list(columns))).tolist()
+    frame = pd.DataFrame({name: _inert(_as_series(values)) for name, values in columns.items()})
+    # A cell is only quoted for a carriage return if that is a part of the line end.
+    texts = [pd.Series(header), *(own for _, own in frame.items() if own.dtype.kind == "O")]
+    ending = "\r\n" if any(own.str.contains("\r", regex=False).any() for own in texts) else None
+    frame.to_csv(stream, sep=separator, index=False, header=header, lineterminator=ending)
+
+
+def _as_series(values: Any) -> "pd.Series":
+    import pandas as pd
+
+    values = values.text if isinstance(values, TextColumn) else values
+    if not hasattr(values, "to_pandas"):
+        return pd.Series(values)
+    if values.type.num_fields or "binary" in str(values.type):  # NumPy would abridge long lists
+        return pd.Series([None if cell is None else repr(cell) for cell in values.to_pylist()])
+    return values.to_pandas(integer_object_nulls=True)
 
 
 def _inert(column: "pd.Series") -> "pd.Series":

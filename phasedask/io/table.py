@@ -1,22 +1,19 @@
-"""The one reader of text tables. Cells stay text until `cells` converts a column."""
+"""A table as Arrow columns, whether it came from text, Parquet or a .npy array."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
 from phasedask import checks
 from phasedask.errors import InputError
 from phasedask.io.files import File
-from phasedask.io.layout import COMMENT, SPACES, Layout, find_layout, plain_name
+from phasedask.io.limits import MOST_COLUMNS
+
+_MOST_LISTED = 20
 
 
 class Dialect(NamedTuple):
@@ -25,6 +22,8 @@ class Dialect(NamedTuple):
     header: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    day_first: bool | None = None
+    timezone: str | None = None  # of times that have none
 
     def checked(self) -> "Dialect":
         if self.header is not None:
@@ -38,16 +37,27 @@ class Dialect(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """Cells of text stay as they were typed, but trimmed, until a column is converted."""
+
     file: File
-    layout: Layout
-    decimal: str | None
-    columns: list[Any]  # of Arrow strings, trimmed
-    body: bytes  # the lines after `layout.skipped`
+    header: list[str] | None
+    columns: list[Any]  # chunked Arrow arrays
+    place_of: Callable[[int], str]  # the file and the line or row. It may be slow
+    dialect: Dialect
+    separator: str | None = None  # if the file is text
+    as_text: Callable[[], "Table"] | None = None  # if its text has been parsed as numbers already
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
 
     @property
     def names(self) -> list[str]:
         """The header, or the columns' numbers from 1."""
-        return self.layout.names or [str(number + 1) for number in range(len(self.columns))]
+        return self.header or self._numbers
+
+    @property
+    def _numbers(self) -> list[str]:
+        return [str(number + 1) for number in range(len(self.columns))]
 
     def find(self, name: str | int) -> int:
         """A column's index, by its name or else by its number from 1."""
@@ -58,128 +68,51 @@ class Table:
                 raise self.file.error(f"several columns are named {name!r}; give {numbers}")
             if found:
                 return found[0]
-        if str(name).isdecimal() and 1 <= int(name) <= len(self.columns):
+        if str(name) in self._numbers:
             return int(name) - 1
-        names = ", ".join(map(repr, self.names))
-        raise self.file.error(f"there is no column {name!r}; the columns are {names}")
+        raise self.file.error(f"there is no column {name!r}; the columns are {listed(self.names)}")
 
-    def line_of(self, row: int) -> int:
-        """Where a row begins. This reads the file again, so it is for messages only."""
-        return next(itertools.islice(_records(self.file, self.layout, self.body), row, None))[0]
-
-    def place_of(self, row: int) -> str:
-        return f"{self.file.name}, line {self.line_of(row)}"
+    def cells(self, column: int, rows: slice = slice(None)) -> Any:
+        """A column without its storage's quirks. Text has "" where it is missing."""
+        cells = self.columns[column][rows]
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.cast(cells.type.value_type)
+        if pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
+            cells = cells.cast(pa.large_string())
+        return cells.fill_null("") if is_text(cells) and cells.null_count else cells
 
     def error(self, column: int, row: int, problem: str) -> InputError:
-        cell = self.columns[column][row].as_py()
-        shown = repr(cell if len(cell) <= 40 else cell[:40] + "...") if cell else "nothing"
-        message = f"column {self.names[column]!r} holds {shown}, {problem}"
-        return self.file.error(message, self.line_of(row))
+        cells = self.cells(column, slice(row, row + 1))
+        cell = cells[0].as_py()
+        text = "" if cell is None else str(cell)
+        text = text if len(text) <= 40 else text[:40] + "..."
+        shown = "nothing" if not text else repr(text) if is_text(cells) else text
+        name = self.names[column]
+        return InputError(f"{self.place_of(row)}: column {name!r} holds {shown}, {problem}")
+
+    def refuse(self, column: int, is_bad: Any, problem: str) -> None:
+        if (row := first_true(is_bad)) is not None:
+            raise self.error(column, row, problem)
 
 
-def read_table(
-    file: File, text: bytes, dialect: Dialect, least_width: int, known: Collection[str]
-) -> Table:
-    """`known` are column names that the caller looks for."""
-    layout = find_layout(file, text, least_width, set(map(plain_name, known)), dialect.header)
-    parts = text.split(b"\n", layout.skipped)
-    body = parts[-1] if len(parts) > layout.skipped else b""
-    return parse_rows(file, layout, _without_comments(body, layout), dialect.decimal)
+def check_width(file: File, width: int) -> None:
+    if not 1 <= width <= MOST_COLUMNS:
+        expected = f"1 to {MOST_COLUMNS:,} columns, with a row for each object"
+        raise file.error(f"expected {expected}, but found {width:,} columns")
 
 
-def parse_rows(file: File, layout: Layout, body: bytes, decimal: str | None) -> Table:
-    if layout.separator == SPACES:
-        body = _single_spaces(body)
-    elif layout.separator.encode() + b' "' in body:
-        # Arrow sees a quote only at the very start of a cell.
-        separator = re.escape(layout.separator.encode())
-        body = re.sub(rb'("[^"]*")|(?<=%b) +(?=")' % separator, lambda m: m[1] or b"", body)
-    # Arrow would let an open quote swallow the rest of the file.
-    columns = None if body.count(b'"') % 2 else _parse_quickly(layout, body)
-    if columns is None:
-        columns = _parse_slowly(file, layout, body)
-    return Table(file, layout, decimal, columns, body)
+def is_text(cells: Any) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
 
 
-def _parse_quickly(layout: Layout, body: bytes) -> list[Any] | None:
-    names = [str(number) for number in range(layout.width)]
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=b'"' in body),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except pa.ArrowInvalid:
-        return None
-    columns = [pc.utf8_trim_whitespace(column) for column in parsed.columns]
-    filled = pc.not_equal(columns[0], "")
-    if not pc.all(filled).as_py():
-        for column in columns[1:]:
-            filled = pc.or_(filled, pc.not_equal(column, ""))
-        columns = [column.filter(filled) for column in columns]
-    return columns
+def plain_name(name: str) -> str:
+    """A column's name without what people vary: case, spaces and punctuation between words."""
+    return re.sub(r"[\s_\-.]+", "", name).casefold()
 
 
-def _parse_slowly(file: File, layout: Layout, body: bytes) -> list[Any]:
-    """For files with uneven rows. This finds the line at fault, if there is one."""
-    columns: list[list[str]] = [[] for _ in range(layout.width)]
-    for line, cells in _records(file, layout, body):
-        # A row may leave out, or add, empty cells at its end, where no column has a name.
-        needed = (
-            len(cells) if layout.names and not any(layout.names[len(cells) :]) else layout.width
-        )
-        if len(cells) < needed or any(cells[layout.width :]):
-            raise file.error(f"expected {layout.width} columns, but found {len(cells)}", line)
-        for column, cell in zip(columns, [*cells, *[""] * layout.width], strict=False):
-            column.append(cell)
-    return [pa.chunked_array([column], pa.string()) for column in columns]
-
-
-def _records(file: File, layout: Layout, body: bytes) -> Iterator[tuple[int, list[str]]]:
-    """(line, cells) of each row that is not empty."""
-    text = body.decode()
-    if layout.separator != SPACES:
-        # Blanks after a closing quote are the one slip that strict parsing should let pass.
-        text = re.sub(rf'(?m)(?<=") +(?={re.escape(layout.separator)}|$)', "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=layout.separator, strict=True)
-    line = layout.skipped + 1
-    try:
-        for cells in reader:
-            if any(trimmed := [cell.strip() for cell in cells]):
-                yield line, trimmed
-            line = layout.skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise file.error(f"a quoted cell does not end properly ({error})", line) from None
-
-
-def _without_comments(body: bytes, layout: Layout) -> bytes:
-    """Blank the comments, which keeps the lines' numbers."""
-    if b"#" not in body and b"%" not in body:
-        return body
-
-    def blank(match: re.Match[bytes]) -> bytes:
-        # Under a header, a full row that begins with something like #tag is data.
-        line = match[0].strip()
-        if line.startswith(b'"'):
-            return match[0]
-        cells = line.split(None if layout.separator == SPACES else layout.separator.encode())
-        is_row = layout.names and len(cells) >= layout.width and line[1:2].strip()
-        return match[0] if is_row else b""
-
-    # A quoted cell is matched too, so that no line inside it passes for a comment.
-    quoted = f'|(?<![^\\n {layout.separator}])"(?:[^"]|"")*+"' if b'"' in body else ""
-    return re.sub(f"(?m)^{COMMENT}.*{quoted}".encode(), blank, body)
-
-
-def _single_spaces(body: bytes) -> bytes:
-    body = body.replace(b"\t", b" ")
-    if b'"' in body:
-        body = re.sub(rb'("[^"\n]*")| +', lambda match: match[1] or b" ", body)
-    else:
-        while b"  " in body:
-            body = body.replace(b"  ", b" ")
-    return body.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(map(repr, names[:_MOST_LISTED])) + more
 
 
 def first_true(mask: Any) -> int | None:

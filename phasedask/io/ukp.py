@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from phasedask.io.files import File
-from phasedask.io.layout import SPACES, Layout
-from phasedask.io.records import Field, Records, from_table
-from phasedask.io.table import parse_rows
+from phasedask.io.columns import Field
+from phasedask.io.files import File, miscounted
+from phasedask.io.layout import Layout
+from phasedask.io.records import Records, from_table
+from phasedask.io.rows import parse_rows
+from phasedask.io.sample import SPACES
+from phasedask.io.text import line_at, text_of
 
 _COMMENT = re.compile(rb"#.*")
 _BEGIN = re.compile(rb"(?im)^[ \t]*begin[ \t]+data[ \t]*$")
@@ -22,7 +25,7 @@ def is_ukp(file: File) -> bool:
 
 def read_ukp(file: File, fields: Sequence[Field], encoding: str | None) -> tuple[Records, int]:
     """The items and the capacity. What follows the data, often a solution, is passed over."""
-    text = _COMMENT.sub(b"", file.text(encoding))
+    text = _COMMENT.sub(b"", text_of(file, encoding))
     begin = _BEGIN.search(text)
     if begin is None:
         raise file.error("expected the line 'begin data'")
@@ -31,9 +34,9 @@ def read_ukp(file: File, fields: Sequence[Field], encoding: str | None) -> tuple
         raise file.error("the file is cut off: expected 'end data'", text.rstrip().count(b"\n") + 1)
     promised, capacity = _setting(file, head, "[nm]", "n"), _setting(file, head, "c", "c")
     layout = Layout(SPACES, 2, ["weight", "value"], head.count(b"\n"))
-    table = parse_rows(file, layout, text[begin.end() : end.start()], ".")
-    if (found := len(table.columns[0])) != promised:
-        raise file.error(f"{promised:,} items are promised, but the file holds {found:,}")
+    table = parse_rows(file, layout, text[begin.end() : end.start()])
+    if len(table) != promised:
+        raise file.error(miscounted(promised, len(table), "items"), line_at(text, end.start()))
     return from_table(table, fields), capacity
 
 

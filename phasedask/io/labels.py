@@ -1,0 +1,95 @@
+"""A table's columns as labels, which stay as they were typed."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from phasedask.arrays import EXACT_INTEGERS
+from phasedask.io.cells import cast
+from phasedask.io.table import Table, first_true, is_text
+from phasedask.structures.jit import Array
+
+
+def whole_labels(table: Table, columns: Sequence[int]) -> list[Array] | None:
+    """Integers if that changes no label, so that 007 stays apart from 7; else None."""
+    found = []
+    for column in columns:
+        if (values := _whole(table, column)) is None:
+            return None
+        found.append(values)
+    return found
+
+
+def text_labels(table: Table, columns: Sequence[int], noun: str) -> tuple[Any, list[Array]]:
+    """The distinct labels of these columns as sorted Arrow text, and each cell's position there."""
+    table = table if table.as_text is None else table.as_text()
+    chunks = [chunk for column in columns for chunk in as_text(table, column, noun).chunks]
+    encoded = pa.chunked_array(chunks, pa.large_string()).dictionary_encode().combine_chunks()
+    spellings = _composed(encoded.dictionary)
+    distinct = pc.unique(spellings).sort()
+    positions = np.asarray(pc.index_in(spellings, distinct))[np.asarray(encoded.indices)]
+    _notice_twins(table, distinct)
+    return distinct, np.split(positions, len(columns))
+
+
+def as_text(table: Table, column: int, noun: str) -> Any:
+    cells = table.cells(column)
+    try:
+        cells = cells.cast(pa.large_string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        name = table.names[column]
+        raise table.file.error(f"column {name!r} holds {cells.type}, not labels") from None
+    table.refuse(column, pc.equal(cells, "").fill_null(True), f"where a {noun} is expected")
+    return cells
+
+
+def plain_integers(cells: Any) -> Array | None:
+    """Text as integers, if each would be written in the same way again."""
+    values = cast(cells, pa.int64())
+    if values is None or first_true(pc.not_equal(pa.array(values).cast(cells.type), cells)) is None:
+        return values
+    return None
+
+
+def _whole(table: Table, column: int) -> Array | None:
+    cells = table.cells(column)
+    if is_text(cells):  # which stays text where the file has a type for integers
+        return plain_integers(cells) if table.separator else None
+    if cells.null_count:
+        return None
+    if pa.types.is_integer(cells.type):
+        return np.asarray(cells)
+    if pa.types.is_decimal(cells.type):
+        return cast(cells, pa.int64())
+    if not pa.types.is_floating(cells.type) or table.as_text:
+        return None
+    values = np.asarray(cells).astype(np.float64)  # ends beside weights in an array of floats
+    is_whole = (np.abs(values) <= EXACT_INTEGERS) & (np.floor(values) == values)
+    table.refuse(column, ~is_whole, "where a whole number is expected")
+    return values.astype(np.int64)
+
+
+def _composed(labels: Any) -> Any:
+    """An accent may be a character of its own. Labels that differ only in that are the same."""
+    if pc.all(pc.string_is_ascii(labels)).as_py():
+        return labels
+    composed = [unicodedata.normalize("NFC", label) for label in labels.to_pylist()]
+    return labels if len(set(composed)) == len(labels) else pa.array(composed, labels.type)
+
+
+def _notice_twins(table: Table, labels: Any) -> None:
+    """Name the first two labels that may be slips for each other: Bern and BERN, or 7 and 7.0."""
+    keys = labels
+    if not pc.all(pc.string_is_ascii(labels)).as_py():
+        keys = pc.utf8_normalize(labels, "NFKD")
+    keys = pc.utf8_lower(keys)
+    if pc.any(pc.match_substring(keys, ".")).as_py():
+        keys = pc.replace_substring_regex(keys, r"\.0*$", "")
+    firsts = np.asarray(pc.index_in(keys, keys))
+    if (twin := first_true(firsts != np.arange(len(keys)))) is not None:
+        one, other = labels[firsts[twin]].as_py(), labels[twin].as_py()
+        table.file.notice(f"{one!r} and {other!r} were kept as different labels")

@@ -1,0 +1,68 @@
+"""The quick way through a table that holds nothing but numbers in their plain spelling.
+
+Arrow's integers forget how they were typed, and 007 must stay apart from 7. So one pass over the
+bytes first shows that no cell has a spelling to lose.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from phasedask.io.layout import Layout
+from phasedask.structures.jit import Array, inline, kernel
+
+_NEWLINE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b"\n+-.09eE"
+_BLOCK = 1 << 22  # a file of other cells is given up after one of these
+_AHEAD = 3  # bytes that the check of one byte looks at
+
+
+def parse_plain_numbers(layout: Layout, body: bytes | memoryview) -> list[Any] | None:
+    """Columns of int64 or float64, or None if the body holds anything else."""
+    if len(body) < _AHEAD or not _is_plain(body, ord(layout.separator)):
+        return None
+    try:
+        parsed = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=[str(number) for number in range(layout.width)]),
+            pyarrow.csv.ParseOptions(delimiter=layout.separator, quote_char=False),
+            pyarrow.csv.ConvertOptions(null_values=[]),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return parsed.columns if set(parsed.schema.types) <= {pa.int64(), pa.float64()} else None
+
+
+def _is_plain(body: bytes | memoryview, separator: int) -> bool:
+    view, mark = memoryview(body), np.uint8(separator)
+    parts: list[bytes | memoryview] = [
+        b"\n" + view[:_AHEAD],
+        bytes(view[-_AHEAD:]) + b"\n" * _AHEAD,
+    ]
+    parts += [view[first : first + _BLOCK + _AHEAD] for first in range(0, len(view), _BLOCK)]
+    return not any(_has_odd_cell(np.frombuffer(part, np.uint8), mark) for part in parts)
+
+
+@inline
+def _is_digit(byte: int) -> bool:
+    return (byte >= _ZERO) & (byte <= _NINE)
+
+
+@kernel
+def _has_odd_cell(text: Array, separator: np.uint8) -> bool:
+    """Whether a byte has no place in a number, or a cell begins like 07, -0 or +7.
+
+    It has no branches, so that it compiles to vector instructions.
+    """
+    found = False
+    for at in range(len(text) - _AHEAD):
+        byte, first, second, third = text[at], text[at + 1], text[at + 2], text[at + 3]
+        ends_cell = (byte == separator) | (byte == _NEWLINE)
+        is_sign = (byte == _MINUS) | (byte == _PLUS)
+        is_mark = (byte == _POINT) | (byte == _SMALL_E) | (byte == _CAPITAL_E)
+        padded = (first == _ZERO) & _is_digit(second)
+        signed = (first == _PLUS) | ((first == _MINUS) & (second == _ZERO) & (third != _POINT))
+        found |= not (ends_cell | is_sign | is_mark | _is_digit(byte))
+        found |= ends_cell & (padded | signed)
+    return found

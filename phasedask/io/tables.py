@@ -1,0 +1,84 @@
+"""The one reader of tables, for graphs and for records, in any of their formats."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from phasedask.errors import InputError
+from phasedask.io import cells
+from phasedask.io.columns import Field, choose_columns
+from phasedask.io.files import File
+from phasedask.io.layout import find_layout
+from phasedask.io.npy import is_npy, npy_table
+from phasedask.io.parquet import is_parquet, parquet_table
+from phasedask.io.rows import parse_rows
+from phasedask.io.table import Dialect, Table, is_text, plain_name
+from phasedask.io.text import after_lines, text_of
+
+_TOTALS = ("total", "totals", "grandtotal", "sum")
+
+
+def read_table(file: File, fields: Sequence[Field], dialect: Dialect) -> Table:
+    stored = stored_table(file, dialect)
+    if stored is not None:
+        return stored
+    return text_table(file, text_of(file, dialect.encoding), fields, dialect)
+
+
+def stored_table(file: File, dialect: Dialect) -> Table | None:
+    """The table of a file that has types of its own, or None for text."""
+    if is_parquet(file):
+        return parquet_table(file, dialect)
+    return npy_table(file, dialect) if is_npy(file) else None
+
+
+def text_table(
+    file: File, text: bytes, fields: Sequence[Field], dialect: Dialect, *, keep_text: bool = True
+) -> Table:
+    """The `fields` tell which names mark a header."""
+    known = {
+        plain_name(name)
+        for field in fields
+        for name in (*field.usual, field.given)
+        if isinstance(name, str)
+    }
+    width = sum(field.required for field in fields)
+    layout = find_layout(file, text, width, known, dialect.header)
+    body = after_lines(text, layout.skipped)
+    table = parse_rows(file, layout, body, dialect, comments=True, keep_text=keep_text)
+    if not len(table):
+        file.notice("the file holds no rows")
+    return table
+
+
+def select(table: Table, fields: Sequence[Field]) -> tuple[Table, list[int | None]]:
+    """The table without a last row of totals, and the column of each field."""
+    chosen = choose_columns(table, fields)
+    roles = {column: own for own, column in zip(fields, chosen, strict=True) if column is not None}
+    if _ends_in_total(table, roles):
+        table.file.notice("the last row is a total, and was left out")
+        table = replace(table, columns=[column[:-1] for column in table.columns])
+    return table, chosen
+
+
+def _ends_in_total(table: Table, roles: dict[int, Field]) -> bool:
+    """Whether the last row is called a total, and either lacks a cell or holds a sum."""
+    if table.separator is None or len(table) < 2 or not is_text(table.columns[0]):
+        return False
+    last = [column[-1].as_py() for column in table.columns]
+    if plain_name(last[0]).rstrip(":") not in _TOTALS:
+        return False
+    if any(last[column] == "" for column in roles):
+        return True
+    # A row that has labels of its own, such as an edge's other end, is data.
+    if any(column and field.kind == "label" for column, field in roles.items()):
+        return False
+    return any(_ends_in_sum(table, column) for column in roles)
+
+
+def _ends_in_sum(table: Table, column: int) -> bool:
+    try:
+        *values, last = cells.numbers(table, column).astype(float).tolist()
+    except InputError:
+        return False
+    return math.isclose(last, sum(values), rel_tol=1e-4)

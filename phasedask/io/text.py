@@ -1,0 +1,80 @@
+"""A file's text as UTF-8 with plain line ends, however it was saved."""
+
+import codecs
+import re
+
+import numpy as np
+
+from phasedask.errors import InputError
+from phasedask.io.files import File
+
+# UTF-32's little-endian mark begins with UTF-16's, so it has to come first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Bytes that Windows-1252 lacks, a letter in UTF-8, or whole words in another alphabet.
+_NOT_WESTERN = re.compile(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
+_NOT_TEXT = {
+    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
+    rb"(?s).{257}ustar[\0 ].{0,9}\0": "a tar archive; unpack it",
+    rb"\x80[\x04\x05]\x95": "a pickle, which is never read; save it as CSV or Parquet",
+}
+
+
+def text_of(file: File, encoding: str | None) -> bytes:
+    if file.parts:
+        raise file.error("a directory can only be read as Parquet")
+    for magic, kind in _NOT_TEXT.items():
+        if re.match(magic, file.content):
+            raise file.error(f"this is {kind}")
+    text = file.content
+    # With a sign, one pass finds both zero bytes and those outside ASCII.
+    is_ascii = encoding is None and np.frombuffer(text, np.int8).min(initial=1) > 0
+    if not is_ascii:
+        text = _decoded(file, encoding).removeprefix("\ufeff").encode(errors="replace")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not is_ascii and b"\0" in text:
+        raise file.error("expected text, but found a zero byte", line_at(text, text.index(b"\0")))
+    return text.removesuffix(b"\x1a")  # the end mark of DOS
+
+
+def line_at(text: bytes, offset: int) -> int:
+    return text.count(b"\n", 0, offset) + 1
+
+
+def after_lines(text: bytes, count: int) -> memoryview:
+    """What follows the first lines, without a copy."""
+    offset = 0
+    for _ in range(count):
+        offset = text.find(b"\n", offset) + 1 or len(text)
+    return memoryview(text)[offset:]
+
+
+def _decoded(file: File, encoding: str | None) -> str:
+    encoding = encoding or _marked_encoding(file.content)
+    try:
+        return file.content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = line_at(file.content, error.start)
+    except (LookupError, ValueError):
+        raise InputError(f"encoding {encoding!r} is not known") from None
+    if encoding is None and not _NOT_WESTERN.search(file.content):
+        file.notice(f"line {line} is not UTF-8; read as Windows-1252 (--encoding names another)")
+        return file.content.decode("cp1252")
+    advice = "if it is text, name its encoding with --encoding"
+    raise file.error(f"this is not {encoding or 'UTF-8'}; {advice}", line)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows in the zero half of its first characters.
+    zeros = "".join("x" if byte else "0" for byte in content[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
