@@ -13,6 +13,7 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
         ("speed", "| match-tas |"),
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
+        ("parsing", "| CSV, text labels |"),
     ],
 )
 def test_the_quick_benchmarks_get_the_right_answers(script, last_row):
