@@ -58,7 +58,9 @@ def write(path: Path, style: Style, lines: int) -> list[Any]:
     if style.weights:
         whole = style.weights == "whole"
         columns.append(pa.array(rng.integers(1, 1000, lines) if whole else rng.random(lines)))
-    options = pyarrow.csv.WriteOptions(False, delimiter=style.separator, quoting_style="none")
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, delimiter=style.separator, quoting_style="none"
+    )
     table = pa.table(columns, names=list("uvw")[: len(columns)])
     pyarrow.csv.write_csv(table, body := pa.BufferOutputStream(), options)
     path.write_bytes((style.top.encode() + body.getvalue()).replace(b"\n", style.ending))

@@ -123,6 +123,13 @@ def test_parquet_labels_keep_their_kind(save, u, v, labels):
     assert ph.read_graph(path).nodes.tolist() == labels
 
 
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_text_in_any_encoding(save, encoding):
+    frame = pd.DataFrame({"u": ["a"], "v": ["b"]})
+    content = frame.to_parquet(use_dictionary=False, column_encoding=encoding)
+    assert arcs_in(save(content)) == {("a", "b", 1)}
+
+
 def test_a_folder_of_parts(save, tmp_path):
     (tmp_path / "to=a%20b").mkdir()
     save("", "_SUCCESS")

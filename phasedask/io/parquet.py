@@ -66,19 +66,19 @@ def _read_part(file: File, part: File, size: int) -> tuple[Any, int]:
 
     described = pq.ParquetFile(pa.BufferReader(part.content))
     metadata, schema = described.metadata, described.schema_arrow
+    # The entries of single columns would say more, but pyarrow aborts on a damaged one.
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
-    chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
-    claimed = sum(max(own.num_values * _VALUE_BYTES, own.total_uncompressed_size) for own in chunks)
     rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
-    size += max(claimed, rows * _VALUE_BYTES)
+    encoded = sum(group.total_byte_size for group in groups)
+    size += max(encoded, rows * metadata.num_columns * _VALUE_BYTES)
     file.check_size(size, "it unpacks to")
 
-    # Text that is stored once for many rows is read in that form first, and measured.
-    shared = {own.path_in_schema for own in chunks if own.has_dictionary_page}
-    shared -= {own.path_in_schema for own in chunks if "DELTA" in "".join(own.encodings)}
-    shared &= {field.name for field in schema if _is_bytes(field.type)}
-    reader = pq.ParquetFile(pa.BufferReader(part.content), read_dictionary=sorted(shared))
-    table = reader.read()
+    # Text may be stored once for many rows, so it is read in that form first, and measured.
+    shared = [field.name for field in schema if _is_bytes(field.type)]
+    try:
+        table = pq.ParquetFile(pa.BufferReader(part.content), read_dictionary=shared).read()
+    except (OSError, pa.ArrowNotImplementedError):  # not every encoding can be read that way
+        table = described.read()
     table.validate(full=True)
     if table.num_rows != rows:
         raise part.error(f"{rows:,} rows are promised, but the file holds {table.num_rows:,}")
