@@ -96,6 +96,7 @@ def test_no_row_is_lost_or_invented(save, content, count):
 label_text = st.text('ab7 0,;"#é\n', min_size=1, max_size=4).map(lambda text: f"x{text}y")
 
 
+@example([("a", "b\nc", 0), ("a", 'b" ,c', 1)], ",", csv.QUOTE_MINIMAL)
 @example([("a", "b;\n#c", 0), ("a", "b;\n;c", 1)], ",", csv.QUOTE_MINIMAL)
 @given(
     st.lists(st.tuples(label_text, label_text, st.floats(0, 1e9) | st.integers(0, 99)), max_size=8),
@@ -184,13 +185,14 @@ ends = st.integers(-(2**63), 2**63 - 1).map(str) | st.integers(-9, 99).map(str)
     st.lists(st.tuples(ends, ends, st.floats(allow_nan=False) | st.integers(-9, 99)), min_size=1),
     st.none() | st.tuples(st.integers(0, 99), st.integers(0, 1), spellings),
     st.sampled_from(" \t,"),
-    st.sampled_from(["", "\n"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.booleans(),
 )
-def test_plain_numbers_lose_no_spelling(save, rows, odd, separator, ending):
+def test_plain_numbers_lose_no_spelling(save, rows, odd, separator, ending, is_closed):
     rows = [list(row) for row in rows]
     if odd:
         rows[odd[0] % len(rows)][odd[1]] = odd[2]
-    text = "\n".join(separator.join(map(str, row)) for row in rows) + ending
+    text = ending.join(separator.join(map(str, row)) for row in rows) + ending * is_closed
     label = str if odd and odd[2] != "0" else int
     expected = {(label(u), label(v), weight) for u, v, weight in rows}
     assert arcs_in(save(text, "edges.txt"), header=False) == expected
@@ -233,6 +235,7 @@ def test_options_settle_what_is_ambiguous(save):
         ("a.csv", gzip.compress(TABLE.encode())[:-9], "cut-off"),
         ("a.txt", "1 2\n2 3 5\n3 4 6\n", "line 1: expected 3 columns"),
         ("a.txt", "# note\n1 2 4\n2 3 5\n3 4", "line 4: expected 3 columns"),
+        ("a.txt", "# note\r\n\r\n1 2 4\r2 3 x\r\n", "line 4: column '3'"),
         ("a.txt", "1 2 {'weight': 3}\n", "line 1"),
         ("a.txt", "1\n2\n", "expected 2 columns"),
         ("a.gr", "p sp 3 3\na 1 2 4\n", "3 edges are promised, but the file holds 1"),

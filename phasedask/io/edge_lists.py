@@ -16,7 +16,7 @@ from phasedask.io.files import File, miscounted
 from phasedask.io.labels import as_text, text_labels, whole_labels
 from phasedask.io.table import Dialect, Table, plain_name
 from phasedask.io.tables import select, text_table
-from phasedask.io.text import line_at
+from phasedask.io.text import line_at, opening
 
 _SOURCES = "source src from origin fromnodeid fromnode fromid sourceid u"
 _TARGETS = "target dst dest destination to tonodeid tonode toid targetid v"
@@ -49,12 +49,12 @@ def read_edge_list(
     file: File, text: bytes, fields: Sequence[Field], dialect: Dialect, directed: bool | None
 ) -> EdgeList:
     """A text table, under comments that may say how to read it."""
-    preamble = _read_preamble(file, text)
+    preamble = _read_preamble(file, opening(text))
     table = text_table(file, text, fields, dialect, keep_text=False)
     # More rows than promised are in order: some files list each edge in both directions.
     if preamble.edges and len(table) < int(preamble.edges[1]):
         problem = miscounted(int(preamble.edges[1]), len(table), "edges")
-        line = line_at(text, preamble.edges.start(1))
+        line = line_at(opening(text), preamble.edges.start(1))
         raise file.error(f"the file is cut off: {problem}; {_OVERRULE}", line)
     directed = preamble.directed if directed is None else directed
     return edges_in(_with_sides(table) if preamble.bipartite else table, fields, directed)

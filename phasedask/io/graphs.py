@@ -22,7 +22,7 @@ from phasedask.io.npz import is_npz, read_npz
 from phasedask.io.parquet import is_parquet, parquet_table
 from phasedask.io.table import Dialect
 from phasedask.io.tables import text_table
-from phasedask.io.text import text_of
+from phasedask.io.text import opening, plain_line_ends, utf8_of
 
 Format = Literal["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]
 
@@ -115,15 +115,15 @@ def read_edges(
     if format == "npz":
         _refuse_columns(file, fields)
         return read_npz(file, directed)
-    text = text_of(file, dialect.encoding)
-    format = format or _text_format(file, text)
+    text = utf8_of(file, dialect.encoding)
+    format = format or _text_format(file, opening(text))
     if format == "edgelist":
         return read_edge_list(file, text, fields, dialect, directed)
     if format == "table":
         table = text_table(file, text, fields, dialect, keep_text=False)
         return edges_in(table, fields, directed is not False)
     _refuse_columns(file, fields)
-    return _WITH_COUNTS[format](file, text, directed)
+    return _WITH_COUNTS[format](file, plain_line_ends(text), directed)
 
 
 def _binary_format(file: File) -> str | None:

@@ -11,22 +11,27 @@ import pyarrow as pa
 import pyarrow.csv
 
 from phasedask.io.layout import Layout
+from phasedask.io.sample import SPACES
 from phasedask.structures.jit import Array, inline, kernel
 
-_NEWLINE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b"\n+-.09eE"
+# As bytes, since comparing with a wider integer would widen the vectors' elements too.
+_NEWLINE, _RETURN, _PLUS, _MINUS, _POINT = map(np.uint8, b"\n\r+-.")
+_ZERO, _NINE, _SMALL_E, _CAPITAL_E = map(np.uint8, b"09eE")
 _BLOCK = 1 << 22  # a file of other cells is given up after one of these
 _AHEAD = 3  # bytes that the check of one byte looks at
 
 
 def parse_plain_numbers(layout: Layout, body: bytes | memoryview) -> list[Any] | None:
     """Columns of int64 or float64, or None if the body holds anything else."""
-    if len(body) < _AHEAD or not _is_plain(body, ord(layout.separator)):
+    has_tabs = layout.separator == SPACES and b"\t" in bytes(body[:100])
+    separator = "\t" if has_tabs else layout.separator
+    if len(body) < _AHEAD or not _is_plain(body, ord(separator)):
         return None
     try:
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=[str(number) for number in range(layout.width)]),
-            pyarrow.csv.ParseOptions(delimiter=layout.separator, quote_char=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, quote_char=False),
             pyarrow.csv.ConvertOptions(null_values=[]),
         )
     except pa.ArrowInvalid:
@@ -45,7 +50,7 @@ def _is_plain(body: bytes | memoryview, separator: int) -> bool:
 
 
 @inline
-def _is_digit(byte: int) -> bool:
+def _is_digit(byte: Any) -> bool:
     return (byte >= _ZERO) & (byte <= _NINE)
 
 
@@ -58,7 +63,7 @@ def _has_odd_cell(text: Array, separator: np.uint8) -> bool:
     found = False
     for at in range(len(text) - _AHEAD):
         byte, first, second, third = text[at], text[at + 1], text[at + 2], text[at + 3]
-        ends_cell = (byte == separator) | (byte == _NEWLINE)
+        ends_cell = (byte == separator) | (byte == _NEWLINE) | (byte == _RETURN)
         is_sign = (byte == _MINUS) | (byte == _PLUS)
         is_mark = (byte == _POINT) | (byte == _SMALL_E) | (byte == _CAPITAL_E)
         padded = (first == _ZERO) & _is_digit(second)

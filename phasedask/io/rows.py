@@ -17,6 +17,7 @@ from phasedask.io.layout import Layout
 from phasedask.io.plain_numbers import parse_plain_numbers
 from phasedask.io.sample import COMMENT, SPACES
 from phasedask.io.table import Dialect, Table
+from phasedask.io.text import plain_line_ends
 
 FIXED = Dialect(decimal=".")  # of formats that leave nothing to guess
 
@@ -39,7 +40,8 @@ def parse_rows(
 
     @functools.cache
     def tidy() -> bytes:
-        return _tidied(_without_comments(bytes(body), layout) if comments else bytes(body), layout)
+        lines = plain_line_ends(bytes(body))
+        return _tidied(_without_comments(lines, layout) if comments else lines, layout)
 
     def place_of(row: int) -> str:
         return file.place(_line_of(file, layout, tidy(), row))
@@ -136,7 +138,7 @@ def _records(file: File, layout: Layout, body: bytes) -> Iterator[tuple[int, lis
     text = body.decode()
     if layout.separator != SPACES:
         # Blanks after a closing quote are the one slip that strict parsing should let pass.
-        text = re.sub(rf'(?m)(?<=") +(?={re.escape(layout.separator)}|$)', "", text)
+        text = re.sub(rf'(?<![^\n{layout.separator}])("(?:[^"]|"")*+") *', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=layout.separator, strict=True)
     line = layout.skipped + 1
     try:

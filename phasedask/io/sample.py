@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from phasedask.io.dates import is_time
+from phasedask.io.text import LINE
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 SEPARATORS = ("\t", ";", ",", "|")  # where several fit equally well, the first is taken
@@ -28,7 +29,7 @@ class Row(NamedTuple):
 def first_lines(text: bytes, *, comments: bool = True) -> list[str]:
     """With `comments`, the lines that are comments are blanked."""
     lines, rows, quotes = [], 0, 0
-    for match in re.finditer(rb"([^\n]*)\n?", text):
+    for match in LINE.finditer(text):
         line = match[1][:_LONGEST_LINE].decode(errors="ignore")
         is_comment = comments and quotes % 2 == 0 and re.match(COMMENT, line)
         lines.append("" if is_comment else line)

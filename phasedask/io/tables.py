@@ -13,7 +13,7 @@ from phasedask.io.npy import is_npy, npy_table
 from phasedask.io.parquet import is_parquet, parquet_table
 from phasedask.io.rows import parse_rows
 from phasedask.io.table import Dialect, Table, is_text, plain_name
-from phasedask.io.text import after_lines, text_of
+from phasedask.io.text import after_lines, utf8_of
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 
@@ -22,7 +22,7 @@ def read_table(file: File, fields: Sequence[Field], dialect: Dialect) -> Table:
     stored = stored_table(file, dialect)
     if stored is not None:
         return stored
-    return text_table(file, text_of(file, dialect.encoding), fields, dialect)
+    return text_table(file, utf8_of(file, dialect.encoding), fields, dialect)
 
 
 def stored_table(file: File, dialect: Dialect) -> Table | None:

@@ -1,6 +1,7 @@
 """A file's text as UTF-8 with plain line ends, however it was saved."""
 
 import codecs
+import itertools
 import re
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from phasedask.errors import InputError
 from phasedask.io.files import File
 
+LINE = re.compile(rb"([^\r\n]*)\r?\n?")
+
+_OPENING = 1 << 18
 # UTF-32's little-endian mark begins with UTF-16's, so it has to come first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -27,6 +31,11 @@ _NOT_TEXT = {
 
 
 def text_of(file: File, encoding: str | None) -> bytes:
+    return plain_line_ends(utf8_of(file, encoding))
+
+
+def utf8_of(file: File, encoding: str | None) -> bytes:
+    """With its own line ends. A clean file is then never copied, even if it comes from Windows."""
     if file.parts:
         raise file.error("a directory can only be read as Parquet")
     for magic, kind in _NOT_TEXT.items():
@@ -37,23 +46,28 @@ def text_of(file: File, encoding: str | None) -> bytes:
     is_ascii = encoding is None and np.frombuffer(text, np.int8).min(initial=1) > 0
     if not is_ascii:
         text = _decoded(file, encoding).removeprefix("\ufeff").encode(errors="replace")
-    if b"\r" in text:
-        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not is_ascii and b"\0" in text:
         raise file.error("expected text, but found a zero byte", line_at(text, text.index(b"\0")))
     return text.removesuffix(b"\x1a")  # the end mark of DOS
 
 
+def plain_line_ends(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def opening(text: bytes) -> bytes:
+    """As much as it takes to tell a format and read its comments."""
+    return plain_line_ends(text[:_OPENING])
+
+
 def line_at(text: bytes, offset: int) -> int:
-    return text.count(b"\n", 0, offset) + 1
+    return plain_line_ends(text[:offset]).count(b"\n") + 1
 
 
 def after_lines(text: bytes, count: int) -> memoryview:
     """What follows the first lines, without a copy."""
-    offset = 0
-    for _ in range(count):
-        offset = text.find(b"\n", offset) + 1 or len(text)
-    return memoryview(text)[offset:]
+    following = next(itertools.islice(LINE.finditer(text), count, None), None)
+    return memoryview(text)[following.start() if following else len(text) :]
 
 
 def _decoded(file: File, encoding: str | None) -> str:
