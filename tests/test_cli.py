@@ -112,6 +112,7 @@ def test_options_of_sssp():
     options = ["--source", 1, "--source", 4, "--cutoff", 2, "--delta", "min_weight", "--no-fuse"]
     totals = summary("sssp", "-", *options, input="1 2 2\n2 3 1\n4 5 1\n")
     assert (totals["reached"], totals["max_distance"]) == (4, 2)
+    assert summary("sssp", "-", "--source", "Zürich", input="Zu\u0308rich Zug\n")["reached"] == 2
     assert "Reached 2 of 2" in invoke("sssp", "-", "--source", "007", input="007 7\n").stdout
 
 

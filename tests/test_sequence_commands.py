@@ -72,6 +72,8 @@ def run(tmp_path, monkeypatch):
         ("activities a.csv", "room,start,end,weight\nA,0,1,5\nTotal,,,5\n", {"weight": 5}),
         ("activities -", parquet(start=[0, 5], end=[5, 9], weight=[1.5, 2]), {"weight": 3.5}),
         ("knapsack a.pq --capacity 11", parquet(value=[4, 7], weight=[3, 5]), {"value": 15}),
+        ("knapsack - --capacity 6", "Details,Values,\nitem,weight,value\na,3,4\n", {"value": 8}),
+        ("lis - --column day", "day,n\n1 May 2025,1\n2 May 2025,1\nTotal,2\n", {"length": 2}),
         ("huffman -", parquet(word=["a", "b"], n=[1, 2]), {"cost": 3}),
         ("lis - --day-first", "03/04/2025\n04/03/2025\n", {"length": 1}),
         ("lis - --month-first --no-progress --retries 0", "3/4/25\n4/3/25\n", {"length": 2}),
@@ -152,8 +154,18 @@ def test_refusals(run, words, content, message):
     assert not Path("out.csv").exists()
 
 
-def test_numbers_that_are_left_out_are_named(run):
-    assert "'price'; --weight" in run("activities a.csv", "start,end,price\n0,1,9\n").stderr
+@pytest.mark.parametrize(
+    ("words", "content", "note"),
+    [
+        ("activities a.csv", "start,end,price\n0,1,9\n", "'price'; --weight"),
+        ("activities -", "room1 0 5\nroom2 0 5\n", "column '1'; --group"),
+        ("moles -", "45670.5 0\n45670.75 1\n", "--speed is for a day"),
+        ("mis -", "1.0 2.0\n", "text as it was typed, such as '1.0'"),
+    ],
+)
+def test_notes_on_what_may_surprise(run, words, content, note):
+    done = run(words, content)
+    assert (done.exit_code, note in done.stderr) == (0, True)
 
 
 def test_bookings_keep_their_columns(run):

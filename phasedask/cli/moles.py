@@ -8,6 +8,8 @@ import phasedask as ph
 from phasedask.cli.job import Job, job_options
 from phasedask.cli.options import column_option, time_options, weight_field, weight_options
 
+_DAYS = 36_526, 54_789  # a spreadsheet's numbers for the years from 2000 to 2049
+
 
 @click.command(short_help="The most moles that one hammer can hit.")
 @column_option("--time", help="The column of times: its name, or its number from 1.")
@@ -53,8 +55,11 @@ def moles(
         Field("--y", y, ("y",), required=False),
         weight_field(**weighing),
     ]
-    records = read_records(job.read(), fields, job.dialect)
+    file = job.read()
+    records = read_records(file, fields, job.dialect)
     times, across, down, weights = records.fields
+    if times.dtype.kind == "f" and len(times) and _DAYS[0] < times.min() <= times.max() < _DAYS[1]:
+        file.notice("if the times are a spreadsheet's numbers for dates, --speed is for a day")
     places = across if down is None else pd.DataFrame({"x": across, "y": down})
     with job.runner() as runner, records.located():
         result = ph.whac_a_mole(

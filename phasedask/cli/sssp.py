@@ -1,5 +1,6 @@
 """`phasedask sssp`."""
 
+import unicodedata
 from typing import Any
 
 import click
@@ -16,6 +17,14 @@ def _delta(_context: click.Context, _option: click.Parameter, text: str | None) 
         return float(text)
     except ValueError:
         raise click.BadParameter(f"{text!r} is neither a number nor min_weight") from None
+
+
+def _as_in_file(text: str, graph: "ph.Graph") -> str:
+    """A keyboard and a file may differ in whether an accent is a character of its own."""
+    if text.isascii():
+        return text
+    spellings = [text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)]
+    return next((own for own in spellings if own in graph.nodes), text)
 
 
 @click.command(short_help="Shortest paths in a graph.")
@@ -46,7 +55,7 @@ def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) 
     Example:
       phasedask sssp roads.csv --source Harbour --weight km --undirected -o distances.csv
     """
-    labels = [label_of(text, graph) for text in sources]
+    labels = [label_of(_as_in_file(text, graph), graph) for text in sources]
     options.update({"source": labels[0]} if len(labels) == 1 else {"sources": labels})
     with job.runner() as runner:
         result = ph.shortest_paths(graph, **options, runner=runner)

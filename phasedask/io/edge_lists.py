@@ -26,6 +26,8 @@ _KONECT = re.compile(rb"\s*% *(?P<kind>sym|asym|bip)\b[ \t]*(?P<weights>\w*).*")
 _KONECT_EDGES = re.compile(rb"\s*% *(\d{1,30})[ \t]+\d+[ \t]+\d+[ \t]*(?=\n|$)")
 _SNAP_UNDIRECTED = re.compile(rb"(?im)^# *undirected graph")
 _SNAP_EDGES = re.compile(rb"(?im)^# *nodes: *\d+,?[ \t]+edges: *(\d{1,30})[ \t]*$")
+_WHOLE_AS_FLOAT = r"^\d+\.(0+|\d+e\+\d+)$"  # as pandas and numpy.savetxt may write one
+_SAMPLE = 100
 _OVERRULE = "--format table reads the rows as they are"
 
 
@@ -69,6 +71,8 @@ def edges_in(table: Table, fields: Sequence[Field], directed: bool) -> EdgeList:
     if ends is None:
         distinct, ends = text_labels(table, columns, "vertex")
         labels = np.asarray(distinct, object)
+        if pc.all(pc.match_substring_regex(distinct[:_SAMPLE], _WHOLE_AS_FLOAT)).as_py():
+            table.file.notice(f"the labels are text as it was typed, such as {labels[0]!r}")
     weights = None if weight is None else cells.numbers(table, weight)
     return EdgeList(labels, ends[0], ends[1], weights, directed, table.place_of)
 

@@ -23,7 +23,7 @@ def title_length(rows: list[Row], width: int, known: Collection[str]) -> int:
     starts = [i for i, row in enumerate(rows[: min(words + 1, _TITLE_ROWS)]) if not _is_lone(row)]
     for i in starts:
         if _has_known_names(rows[i], rows, known):
-            return i
+            return i + 1 if _names_groups(rows[i], rows[i + 1 :], known) else i
     for i in starts:
         if i and len(rows[i].cells) == width and _begins_table(rows[:i], rows[i], rows[i + 1 :]):
             return i
@@ -53,6 +53,13 @@ def _begins_table(above: list[Row], row: Row, below: list[Row]) -> bool:
     have_other_widths = all(len(other.cells) != len(row.cells) for other in above)
     are_merged_cells = all(row.cells) and all("" in other.cells[1:-1] for other in above)
     return are_lone or is_set_apart or have_other_widths or are_merged_cells
+
+
+def _names_groups(row: Row, below: list[Row], known: Collection[str]) -> bool:
+    """Whether a row with gaps, such as ",Values,", stands over the header proper."""
+    if all(row.cells) or not below:
+        return False
+    return _has_known_names(below[0], below, known) and _stands_over_values(below[0], below[1:])
 
 
 def _has_known_names(row: Row, rows: list[Row], known: Collection[str]) -> bool:

@@ -62,13 +62,13 @@ def select(table: Table, fields: Sequence[Field]) -> tuple[Table, list[int | Non
 
 
 def _ends_in_total(table: Table, roles: dict[int, Field]) -> bool:
-    """Whether the last row is called a total, and either lacks a cell or holds a sum."""
+    """Whether the last row is called a total, and either cannot be data or holds a sum."""
     if table.separator is None or len(table) < 2 or not is_text(table.columns[0]):
         return False
     last = [column[-1].as_py() for column in table.columns]
     if plain_name(last[0]).rstrip(":") not in _TOTALS:
         return False
-    if any(last[column] == "" for column in roles):
+    if any(last[column] == "" for column in roles) or (0 in roles and roles[0].kind != "label"):
         return True
     # A row that has labels of its own, such as an edge's other end, is data.
     if any(column and field.kind == "label" for column, field in roles.items()):
