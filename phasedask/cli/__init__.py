@@ -1,5 +1,9 @@
 """The `phasedask` command. Each subcommand imports what is slow only once it runs."""
 
+import atexit
+import gc
+from typing import Any
+
 import click
 
 from phasedask import __version__
@@ -12,7 +16,18 @@ from phasedask.cli.moles import moles
 from phasedask.cli.sssp import sssp
 
 
+class _Program(click.Group):
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """Run as the whole of a process."""
+        # Searching the objects of freshly imported modules for garbage, again and again and once
+        # more at the exit, would take a third of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **options)
+
+
 @click.group(
+    cls=_Program,
     commands=[sssp, mis, color, match, lis, moles, activities, knapsack, huffman],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
