@@ -63,6 +63,7 @@ def test_one_table_saved_many_ways(save, content):
         ("times.konect", "1 2 4 1700000000\n2 3 5 1700000001\n"),
         ("roads.gr", "c a comment\np sp 3 2\nc another\na 1 2 4\na 2 3 5\n"),
         ("unnamed", "p sp 3 2\r\na 1 2 4\r\na 2 3 5\r\n"),
+        ("coo.txt", "%%MatrixMarket matrix coordinate real general\r3 3 2\r1 2 4\r2 3 5"),
         ("whole.npy", np.array([[1, 2, 4], [2, 3, 5]], ">i2")),
         ("floats.npy", np.asfortranarray([[1.0, 2, 4], [2, 3, 5]])),
     ],

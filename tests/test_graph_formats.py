@@ -84,6 +84,10 @@ def test_whatever_scipy_writes_as_matrix_market(save, pairs, field, symmetric):
     assert (ph.read_graph(path).n_nodes, ph.read_graph(path).directed) == (VERTICES, not symmetric)
 
 
+def test_metis_is_known_without_its_name(save):
+    assert arcs_in(save("3 1\n3\n\n1\n", "unnamed")) == {(1, 3, 1), (3, 1, 1)}
+
+
 def test_a_skew_symmetric_matrix_has_both_signs(save):
     path = save(BANNER + "real skew-symmetric\n2 2 1\n2 1 1.5\n", "a.mtx")
     assert arcs_in(path) == {(2, 1, 1.5), (1, 2, -1.5)}

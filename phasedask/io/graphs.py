@@ -1,5 +1,6 @@
 """Graphs from files."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from numbers import Integral
@@ -16,7 +17,7 @@ from phasedask.io.edge_lists import edge_fields, edges_in, read_edge_list
 from phasedask.io.edges import EdgeList
 from phasedask.io.files import File, read_file
 from phasedask.io.matrix_market import is_matrix_market, read_matrix_market
-from phasedask.io.metis import read_metis
+from phasedask.io.metis import might_be_metis, read_metis
 from phasedask.io.npy import is_npy, npy_table
 from phasedask.io.npz import is_npz, read_npz
 from phasedask.io.parquet import is_parquet, parquet_table
@@ -117,7 +118,10 @@ def read_edges(
         return read_npz(file, directed)
     text = utf8_of(file, dialect.encoding)
     format = format or _text_format(file, opening(text))
-    if format == "edgelist":
+    if format is None and might_be_metis(text) and all(field.given is None for field in fields):
+        with contextlib.suppress(InputError):  # then it is more likely a damaged edge list
+            return read_metis(file, plain_line_ends(text), directed)
+    if format is None or format == "edgelist":
         return read_edge_list(file, text, fields, dialect, directed)
     if format == "table":
         table = text_table(file, text, fields, dialect, keep_text=False)
@@ -131,10 +135,10 @@ def _binary_format(file: File) -> str | None:
     return next((name for name, fits in tests.items() if fits(file)), None)
 
 
-def _text_format(file: File, text: bytes) -> str:
+def _text_format(file: File, text: bytes) -> str | None:
     if is_matrix_market(text):
         return "mtx"
-    return "dimacs" if is_dimacs(text) else _BY_SUFFIX.get(file.suffix, "edgelist")
+    return "dimacs" if is_dimacs(text) else _BY_SUFFIX.get(file.suffix)
 
 
 def _refuse_columns(file: File, fields: Sequence[Field]) -> None:

@@ -18,6 +18,7 @@ from phasedask.io import cells
 from phasedask.io.edges import EdgeList, check_vertices, positions
 from phasedask.io.files import File, miscounted
 from phasedask.io.rows import FIXED
+from phasedask.io.sample import first_lines
 from phasedask.io.table import Table, first_true
 from phasedask.io.text import after_lines, line_at
 from phasedask.structures.jit import Array
@@ -33,6 +34,13 @@ class _Header(NamedTuple):
     edges: int
     leading: int  # numbers on each line before its neighbours
     step: int  # numbers for each neighbour
+
+
+def might_be_metis(text: bytes) -> bool:
+    """Whether a header stands over rows of uneven lengths, which no edge list has."""
+    lines = [line.strip() for line in first_lines(text) if line.strip()]
+    is_uneven = len({len(line.split()) for line in lines}) > 1
+    return is_uneven and _HEADER.fullmatch(lines[0].encode()) is not None
 
 
 def read_metis(file: File, text: bytes, directed: bool | None) -> EdgeList:

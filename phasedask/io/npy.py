@@ -50,7 +50,9 @@ def npy_table(file: File, dialect: Dialect) -> Table:
     try:
         columns = [pa.chunked_array([pa.array(column)]) for column in _for_arrow(rows).T]
     except pa.ArrowException:
-        raise file.error(f"{values.dtype} cannot be read; save it with 64 bits or fewer") from None
+        raise file.error(
+            f"{values.dtype} is too fine; expected at most float64 or nanoseconds"
+        ) from None
     header = ["value"] if len(columns) == 1 else None
     return Table(file, header, columns, lambda row: f"{file.name}, row {row}", dialect)
 
