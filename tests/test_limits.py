@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import os
 import subprocess
 import sys
 import zipfile
@@ -90,7 +91,8 @@ def test_huge_claims_are_refused_under_a_memory_cap(save):
         for number, (words, content, _) in enumerate(cases)
     ]
     words = [sys.executable, "-c", UNDER_A_CAP, json.dumps(runs)]
-    done = subprocess.run(words, capture_output=True, text=True)
+    few_threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")  # on any machine
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | few_threads)
     assert done.returncode == 0, done.stderr
     for (*_, message), (status, error) in zip(cases, json.loads(done.stdout), strict=True):
         assert (status, message in error) == (2, True), error

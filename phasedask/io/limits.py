@@ -11,7 +11,7 @@ from phasedask.arrays import MOST_OBJECTS
 
 MOST_COLUMNS = 20_000  # more than a spreadsheet has
 
-_MEMORY_PER_BYTE = 8  # that reading takes at its peak, roughly
+_MEMORY_PER_BYTE = 8  # about what it takes to make a graph of an edge list
 _MEMORY_PER_VERTEX = 32  # that any run needs
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from phasedask.io.layout import Layout
 from phasedask.io.sample import SPACES
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.jit import Array, kernel
 
 # As bytes, since comparing with a wider integer would widen the vectors' elements too.
 _NEWLINE, _RETURN, _PLUS, _MINUS, _POINT = map(np.uint8, b"\n\r+-.")
@@ -49,25 +49,21 @@ def _is_plain(body: bytes | memoryview, separator: int) -> bool:
     return not any(_has_odd_cell(np.frombuffer(part, np.uint8), mark) for part in parts)
 
 
-@inline
-def _is_digit(byte: Any) -> bool:
-    return (byte >= _ZERO) & (byte <= _NINE)
-
-
 @kernel
 def _has_odd_cell(text: Array, separator: np.uint8) -> bool:
     """Whether a byte has no place in a number, or a cell begins like 07, -0 or +7.
 
-    It has no branches, so that it compiles to vector instructions.
+    It has no branches or calls, so that it compiles to vector instructions.
     """
     found = False
-    for at in range(len(text) - _AHEAD):
-        byte, first, second, third = text[at], text[at + 1], text[at + 2], text[at + 3]
+    firsts, seconds, thirds = text[1:], text[2:], text[_AHEAD:]
+    for at in range(len(thirds)):
+        byte, first, second, third = text[at], firsts[at], seconds[at], thirds[at]
         ends_cell = (byte == separator) | (byte == _NEWLINE) | (byte == _RETURN)
+        is_digit = (byte >= _ZERO) & (byte <= _NINE)
         is_sign = (byte == _MINUS) | (byte == _PLUS)
         is_mark = (byte == _POINT) | (byte == _SMALL_E) | (byte == _CAPITAL_E)
-        padded = (first == _ZERO) & _is_digit(second)
+        padded = (first == _ZERO) & (second >= _ZERO) & (second <= _NINE)
         signed = (first == _PLUS) | ((first == _MINUS) & (second == _ZERO) & (third != _POINT))
-        found |= not (ends_cell | is_sign | is_mark | _is_digit(byte))
-        found |= ends_cell & (padded | signed)
+        found |= ~(ends_cell | is_digit | is_sign | is_mark) | (ends_cell & (padded | signed))
     return found
