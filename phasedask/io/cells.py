@@ -84,10 +84,11 @@ def _stored_numbers(table: Table, column: int) -> Array:
         # By way of text, which rounds as a file of the same numbers would.
         return np.asarray(cells.cast(pa.string()).cast(pa.float64())) if whole is None else whole
     values = np.asarray(cells)
-    if values.dtype.kind == "f":
-        if table.as_text and not _are_exact(table, values):
-            return numbers(table.as_text(), column)
-        table.refuse(column, np.isnan(values), "which is not a number")
+    if values.dtype.kind != "f":
+        return values
+    if table.as_text:
+        return values if _are_exact(table, values) else numbers(table.as_text(), column)
+    table.refuse(column, np.isnan(values), "which is not a number")
     return values
 
 

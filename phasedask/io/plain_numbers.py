@@ -4,6 +4,8 @@ Arrow's integers forget how they were typed, and 007 must stay apart from 7. So 
 bytes first shows that no cell has a spelling to lose.
 """
 
+import functools
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from phasedask.structures.jit import Array, kernel
 # As bytes, since comparing with a wider integer would widen the vectors' elements too.
 _NEWLINE, _RETURN, _PLUS, _MINUS, _POINT = map(np.uint8, b"\n\r+-.")
 _ZERO, _NINE, _SMALL_E, _CAPITAL_E = map(np.uint8, b"09eE")
-_BLOCK = 1 << 22  # a file of other cells is given up after one of these
+_BLOCK = 1 << 22
 _AHEAD = 3  # bytes that the check of one byte looks at
 
 
@@ -25,12 +27,24 @@ def parse_plain_numbers(layout: Layout, body: bytes | memoryview) -> list[Any] |
     """Columns of int64 or float64, or None if the body holds anything else."""
     has_tabs = layout.separator == SPACES and b"\t" in bytes(body[:100])
     separator = "\t" if has_tabs else layout.separator
-    if len(body) < _AHEAD or not _is_plain(body, ord(separator)):
+    if len(body) < _AHEAD:
         return None
+    start, *rest = _blocks(memoryview(body))
+    is_odd = functools.partial(_has_odd_cell, separator=np.uint8(ord(separator)))
+    if is_odd(start):  # most files of other cells show it at once
+        return None
+    with ThreadPoolExecutor(pa.cpu_count()) as threads:
+        if any(threads.map(is_odd, rest)) or not (columns := _parse(body, separator, layout.width)):
+            return None
+        # In one piece, a column is a NumPy array without a further copy.
+        return list(threads.map(lambda own: pa.chunked_array([own.combine_chunks()]), columns))
+
+
+def _parse(body: bytes | memoryview, separator: str, width: int) -> list[Any] | None:
     try:
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=[str(number) for number in range(layout.width)]),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), block_size=_BLOCK),
             pyarrow.csv.ParseOptions(delimiter=separator, quote_char=False),
             pyarrow.csv.ConvertOptions(null_values=[]),
         )
@@ -39,14 +53,12 @@ def parse_plain_numbers(layout: Layout, body: bytes | memoryview) -> list[Any] |
     return parsed.columns if set(parsed.schema.types) <= {pa.int64(), pa.float64()} else None
 
 
-def _is_plain(body: bytes | memoryview, separator: int) -> bool:
-    view, mark = memoryview(body), np.uint8(separator)
-    parts: list[bytes | memoryview] = [
-        b"\n" + view[:_AHEAD],
-        bytes(view[-_AHEAD:]) + b"\n" * _AHEAD,
-    ]
-    parts += [view[first : first + _BLOCK + _AHEAD] for first in range(0, len(view), _BLOCK)]
-    return not any(_has_odd_cell(np.frombuffer(part, np.uint8), mark) for part in parts)
+def _blocks(body: memoryview) -> list[Array]:
+    """Overlapping blocks, and then the two ends with the line ends that they lack."""
+    blocks: list[bytes | memoryview]
+    blocks = [body[first : first + _BLOCK + _AHEAD] for first in range(0, len(body), _BLOCK)]
+    blocks += [b"\n" + body[:_AHEAD], bytes(body[-_AHEAD:]) + b"\n" * _AHEAD]
+    return [np.frombuffer(block, np.uint8) for block in blocks]
 
 
 @kernel
