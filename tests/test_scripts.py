@@ -15,6 +15,7 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
         ("nx_backend", "| topological_generations |"),
+        ("parsing", "| CSV, text labels |"),
     ],
 )
 def test_the_quick_benchmarks_get_the_right_answers(script, last_row):

@@ -6,13 +6,15 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.weights import weight_field, weight_options
+from phasedask.cli.options import column_option, time_options, weight_field, weight_options
+
+_DAYS = 36_526, 54_789  # a spreadsheet's numbers for the years from 2000 to 2049
 
 
 @click.command(short_help="The most moles that one hammer can hit.")
-@click.option("--time", help="The column of times: its name, or its number from 1.")
-@click.option("--x", "--position", help="The column of positions.")
-@click.option("--y", help="On a grid, the column of the second coordinate.")
+@column_option("--time", help="The column of times: its name, or its number from 1.")
+@column_option("--x", "--position", help="The column of positions.")
+@column_option("--y", help="On a grid, the column of the second coordinate.")
 @weight_options
 @click.option(
     "--speed", type=float, default=1.0, help="The distance for a unit of time, or for a second."
@@ -23,6 +25,7 @@ from phasedask.cli.weights import weight_field, weight_options
     default="auto",
     help="pivot is the paper's algorithm, and slower.",
 )
+@time_options
 @job_options
 def moles(
     job: Job,
@@ -43,7 +46,8 @@ def moles(
     """
     import pandas as pd
 
-    from phasedask.io.records import Field, read_records
+    from phasedask.io.columns import Field
+    from phasedask.io.records import read_records
 
     fields = [
         Field("--time", time, ("time", "times", "t"), "time"),
@@ -51,8 +55,11 @@ def moles(
         Field("--y", y, ("y",), required=False),
         weight_field(**weighing),
     ]
-    records = read_records(job.read(), fields, job.dialect)
+    file = job.read()
+    records = read_records(file, fields, job.dialect)
     times, across, down, weights = records.fields
+    if times.dtype.kind == "f" and len(times) and _DAYS[0] < times.min() <= times.max() < _DAYS[1]:
+        file.notice("if the times are a spreadsheet's numbers for dates, --speed is for a day")
     places = across if down is None else pd.DataFrame({"x": across, "y": down})
     with job.runner() as runner, records.located():
         result = ph.whac_a_mole(
