@@ -12,6 +12,8 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
     [
         ("speed", "| match-tas |"),
         ("dags", "| chain, Python |"),
+        ("on_cluster", "| shortest_paths, from Parquet |"),
+        ("scaling", "| contract_tree |"),
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
         ("nx_backend", "| topological_generations |"),

@@ -125,7 +125,7 @@ def test_totals(run, words, content, totals):
         ("activities - --weight 3 --unweighted", "0 1 2\n", "not both"),
         ("activities -", "0 1 2\n0 1 x\n", "line 2: column '3' holds 'x'"),
         ("activities a.npy", npy([1, 2]), "for --start and --end"),
-        ("lis - --column 1 --weight 1", "1 2\n", "both name the column"),
+        ("activities - --start 1 --end 1", "1 2\n", "both name the column"),
         ("lis -", "03/04/2025\n", "--day-first or --month-first"),
         ("lis - --max-bytes 3", "1\n2\n", "limit of 3 bytes"),
         ("activities a.bed", BED + "chr2\t7\n", "line 6: expected 5 columns"),

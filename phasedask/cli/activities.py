@@ -55,18 +55,20 @@ def activities(
         weight_field(**weighing),
         Field("--group", group, ("group", "groups"), "label", required=False),
     ]
-    file = job.read()
-    if format == "bed" or (format is None and is_bed(file)):
+    file = None if job.on_workers else job.read()
+    if file is None:
+        records = job.partitions(fields)
+    elif format == "bed" or (format is None and is_bed(file)):
         records = read_bed(file, fields, job.encoding)
     else:
         records = read_records(file, fields, job.dialect)
     *columns, groups = records.fields
-    with job.runner() as runner, records.located():
-        result = ph.select_activities(*columns, groups=groups, method=method, runner=runner)
+    with records.located():
+        result = ph.select_activities(*columns, groups=groups, method=method, runner=job.runner)
     chosen, count = len(result.indices), len(result.ranks)
     job.finish(
         f"Chose {chosen:,} of {count:,} activities, with a total weight of {result.weight:,}.",
         {"weight": result.weight, "size": chosen},
-        result.trace,
-        lambda: [*records.columns, *result.to_pandas().items()],
+        result,
+        records,
     )

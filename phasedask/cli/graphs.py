@@ -2,14 +2,17 @@
 
 import functools
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
 from phasedask.cli.options import check_weighing, column_option, weight_options
+
+if TYPE_CHECKING:
+    from phasedask.io.columns import Field
 
 _FORMATS = ["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]
 
@@ -33,10 +36,17 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(job: Job, tail: str | None, head: str | None, **options: Any) -> None:
         weight, unweighted = options.pop("weight"), options.pop("unweighted")
         check_weighing(weight, unweighted)
+        format, directed = options.pop("format"), options.pop("directed")
+        if job.on_workers:
+            from phasedask.io.edge_lists import edge_fields
+
+            fields = edge_fields(tail, head, weight, weighted=not unweighted)
+            command(job, _on_workers(job, fields, directed is not False), **options)
+            return
         graph = ph.read_graph(
             job.file,
-            format=options.pop("format"),
-            directed=options.pop("directed"),
+            format=format,
+            directed=directed,
             source=tail,
             target=head,
             weight=False if unweighted else weight,
@@ -52,11 +62,16 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
     return job_options(run)
 
 
-def label_of(text: str, graph: "ph.Graph") -> int | str:
-    numbered = graph.n_nodes > 0 and not isinstance(graph.nodes[0], str)
-    return int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text
+def _on_workers(job: Job, fields: "Sequence[Field]", directed: bool) -> "ph.Graph":
+    records = job.partitions(fields)
+    names = [None if column is None else column.name for column in records.fields]
+    with records.located():
+        graph = ph.Graph.from_frame(records.columns, *names, directed=directed)
+        return graph.persist(job.runner)
 
 
-def rows_of(result: Any) -> Callable[[], list[tuple[str, Any]]]:
-    """The columns that `-o` writes."""
-    return lambda: list(result.to_pandas().reset_index().items())
+def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
+    from phasedask.engine.collections import computed
+
+    numbered = graph.n_nodes > 0 and not isinstance(computed(graph.nodes[:1])[0], str)
+    return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 import phasedask as ph
-from phasedask.cli.graphs import graph_job_options, label_of, rows_of
+from phasedask.cli.graphs import graph_job_options, labels_of
 from phasedask.cli.job import Job
 
 Result = TypeVar("Result")
@@ -47,6 +47,7 @@ def _solve(
     order_file: str | None,
     **options: Any,
 ) -> Result:
+    from phasedask.engine.collections import computed
     from phasedask.io.files import read_file
     from phasedask.io.orders import read_order
 
@@ -60,13 +61,13 @@ def _solve(
         elif order_file is not None:
             file, vertices = (
                 read_file(order_file, job.max_bytes),
-                set(map(str, graph.nodes.tolist())),
+                set(map(str, computed(graph.nodes).tolist())),
             )
             records = read_order(file, labels_in_row, vertices, job.encoding)
-            labels = [[label_of(text, graph) for text in column] for column in records.fields]
+            labels = [labels_of(column, graph) for column in records.fields]
             options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)
             stack.enter_context(records.located())
-        return function(graph, **options, runner=stack.enter_context(job.runner()))
+        return function(graph, **options, runner=job.runner)
 
 
 @click.command(short_help="The greedy maximal independent set of a graph.")
@@ -80,7 +81,7 @@ def mis(job: Job, graph: "ph.Graph", **options: Any) -> None:
     """
     result = _solve(ph.maximal_independent_set, job, graph, 1, **options)
     sentence = f"Selected {result.size:,} of {graph.n_nodes:,} vertices."
-    job.finish(sentence, {"size": result.size}, result.trace, rows_of(result))
+    job.finish(sentence, {"size": result.size}, result)
 
 
 @click.command(short_help="The greedy colouring of a graph.")
@@ -100,7 +101,7 @@ def color(job: Job, graph: "ph.Graph", **options: Any) -> None:
     """
     result = _solve(ph.greedy_coloring, job, graph, 1, **options)
     sentence = f"Coloured {graph.n_nodes:,} vertices with {result.count:,} colours."
-    job.finish(sentence, {"count": result.count}, result.trace, rows_of(result))
+    job.finish(sentence, {"count": result.count}, result)
 
 
 @click.command(short_help="The greedy maximal matching of a graph.")
@@ -114,4 +115,4 @@ def match(job: Job, graph: "ph.Graph", **options: Any) -> None:
     """
     result = _solve(ph.maximal_matching, job, graph, 2, **options)
     sentence = f"Matched {result.size:,} pairs among {graph.n_nodes:,} vertices."
-    job.finish(sentence, {"size": result.size}, result.trace, rows_of(result))
+    job.finish(sentence, {"size": result.size}, result)

@@ -26,21 +26,28 @@ def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int
       phasedask huffman words.csv --column count -o codes.csv
       phasedask huffman book.txt --max-length 15
     """
-    from phasedask.io.counts import read_counts
+    from phasedask.io.counts import count_field, read_counts
     from phasedask.io.files import stored_file
 
     if as_bytes and column is not None:
         raise click.UsageError("--bytes has no columns to choose from")
-    records, as_bytes = read_counts(
-        stored_file(job.file, job.max_bytes), column, as_bytes, job.dialect
+    if as_bytes and job.on_workers:
+        raise click.UsageError("--on-workers reads tables, not --bytes")
+    if job.on_workers:
+        records = job.partitions([count_field(column)])
+    else:
+        file = stored_file(job.file, job.max_bytes)
+        records, as_bytes = read_counts(file, column, as_bytes, job.dialect)
+    with records.located():
+        code = ph.huffman(records.fields[0], max_length=max_length, runner=job.runner)
+    symbols, longest = (
+        int((code.lengths > 0).sum()),
+        int(code.lengths.max()) if len(code.lengths) else 0,
     )
-    with job.runner() as runner, records.located():
-        code = ph.huffman(records.fields[0], max_length=max_length, runner=runner)
-    symbols, longest = int((code.lengths > 0).sum()), int(code.lengths.max(initial=0))
     job.finish(
         f"{symbols:,} {'byte values' if as_bytes else 'symbols'} have codes of up to {longest} "
         f"bits, at a cost of {code.cost:,} bits.",
         {"cost": code.cost, "symbols": symbols, "longest": longest},
-        code.trace,
-        lambda: [*records.columns, *code.to_pandas().items()],
+        code,
+        records,
     )

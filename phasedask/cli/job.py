@@ -3,10 +3,9 @@
 import contextlib
 import functools
 import json
-import logging
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,11 +16,11 @@ from phasedask.cli.options import whole_number
 from phasedask.errors import InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
-    from distributed import Client
-
+    from phasedask.algorithms.result import Result
     from phasedask.engine.runner import Runner
-    from phasedask.engine.trace import Trace
+    from phasedask.io.columns import Field
     from phasedask.io.files import File
+    from phasedask.io.records import Records
     from phasedask.io.table import Dialect
 
 _OPTIONS = [
@@ -44,6 +43,12 @@ _OPTIONS = [
         help="Run on a new LocalCluster on all cores, or on the cluster with this scheduler "
         "address or scheduler file. The default is threads.",
     ),
+    click.option(
+        "--on-workers",
+        is_flag=True,
+        help="Let the workers read FILE in partitions, and write -o as a folder of Parquet parts. "
+        "FILE is Parquet or clean CSV: a file, a folder, a pattern or a URL that all of them see.",
+    ),
     click.option("--shards", type=click.IntRange(min=1), help="Use exactly this many shards."),
     click.option("--threads", type=click.IntRange(min=1), help="The most threads for a shard."),
     click.option("--fuse/--no-fuse", default=True, help="--no-fuse runs a round for each phase."),
@@ -58,6 +63,12 @@ _OPTIONS = [
         default=2,
         show_default=True,
         help="How often to start again after losing a worker.",
+    ),
+    click.option(
+        "--wait",
+        type=click.FloatRange(min=0),
+        metavar="SECONDS",
+        help="How long to wait for a cluster's first worker. The default is 30.",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print the summary as a JSON object."),
     click.option(
@@ -83,15 +94,18 @@ class Job:
     encoding: str | None
     max_bytes: int | None
     cluster: str | None
+    on_workers: bool
     shards: int | None
     threads: int | None
     fuse: bool
     progress: bool | None
     retries: int
+    wait: float | None
     as_json: bool
     output: Path | None
     day_first: bool | None  # only subcommands that read times have these two
     timezone: str | None
+    resources: contextlib.ExitStack  # which are closed when the command ends
 
     @property
     def dialect(self) -> "Dialect":
@@ -104,32 +118,61 @@ class Job:
 
         return read_file(self.file, self.max_bytes)
 
-    @contextlib.contextmanager
-    def runner(self) -> Iterator["Runner"]:
+    def partitions(self, fields: "Sequence[Field]") -> "Records":
+        """FILE as the workers read it."""
+        from phasedask.cli.partitions import read_partitions
+
+        if any(setting is not None for setting in self.dialect):
+            raise click.UsageError(
+                "--on-workers reads only clean tables, and takes no options for them"
+            )
+        _ = self.runner  # its client is the default from now on, and does the reading
+        return read_partitions(self.file, fields)
+
+    def records(self, fields: "Sequence[Field]") -> "Records":
+        from phasedask.io.records import read_records
+
+        if self.on_workers:
+            return self.partitions(fields)
+        return read_records(self.read(), fields, self.dialect)
+
+    @functools.cached_property
+    def runner(self) -> "Runner":
+        """A cluster is started only now, so that a bad file is refused without one."""
         from phasedask.engine.runner import Runner
 
-        with contextlib.ExitStack() as stack:
-            client = None if self.cluster is None else _connect(self.cluster, stack)
-            yield Runner(
-                client,
-                shards=self.shards,
-                threads=self.threads,
-                fuse=self.fuse,
-                progress=self.progress,
-                retries=self.retries,
-            )
+        client = None
+        if self.cluster is not None:
+            from phasedask.cli.clusters import connect
+
+            client = self.resources.enter_context(connect(self.cluster))
+        names = "shards", "threads", "fuse", "progress", "retries", "wait"
+        return Runner(client, **{name: getattr(self, name) for name in names})
 
     def finish(
         self,
         sentence: str,
         totals: dict[str, Any],
-        trace: "Trace",
-        columns: Callable[[], list[tuple[str, Any]]],
+        result: "Result",
+        records: "Records | None" = None,
     ) -> None:
-        from phasedask.io.output import write_table
+        """Without `records`, the rows that `-o` writes begin with their nodes."""
+        if self.output is not None and self.on_workers:
+            from phasedask.cli.partitions import write_partitions
 
-        if self.output is not None:
-            write_table(columns(), self.output)
+            beside = None if records is None else records.columns
+            write_partitions(result.to_dask(beside, runner=self.runner), self.output)
+        elif self.output is not None:
+            from phasedask.io.output import write_table
+
+            table = result.to_pandas()
+            own = (
+                table.reset_index().items()
+                if records is None
+                else [*records.columns, *table.items()]
+            )
+            write_table(list(own), self.output)
+        trace = result.trace
         rounds, shards = len(trace.rounds), trace.plan.shards
         if self.as_json:
             click.echo(json.dumps({**totals, "rounds": rounds, "shards": shards}))
@@ -146,11 +189,16 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(**options: Any) -> None:
         from phasedask.io.output import check_destination
 
+        options["resources"] = contextlib.ExitStack()
         job = Job(**{field.name: options.pop(field.name, None) for field in fields(Job)})
         try:
+            if job.output is not None and job.on_workers:
+                from phasedask.cli.partitions import check_folder
+
+                check_folder(job.output)
             if job.output is not None:
                 check_destination(job.output)
-            with _plain_notices():
+            with _plain_notices(), job.resources:
                 command(job, **options)
         except InputError as error:
             raise _BadInput(str(error)) from None
@@ -173,26 +221,3 @@ def _plain_notices() -> Iterator[None]:
         warnings.simplefilter("always", InputNotice)
         warnings.showwarning = lambda message, *_, **__: click.echo(f"Note: {message}", err=True)
         yield
-
-
-def _connect(cluster: str, stack: contextlib.ExitStack) -> "Client":
-    from distributed import Client, LocalCluster
-
-    if cluster == "local":
-        local = LocalCluster(
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",  # it would otherwise listen on every interface
-            silence_logs=logging.ERROR,
-            # A terminal sends Ctrl-C to the workers too, but it is for us to close them.
-            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
-        )
-        return stack.enter_context(Client(stack.enter_context(local)))
-    is_file = Path(cluster).is_file()
-    if not is_file and ":" not in cluster:
-        raise InputError(f"--cluster {cluster} is neither local, HOST:PORT nor a scheduler file")
-    try:
-        if is_file:  # Dask itself would wait for ever on a damaged one
-            cluster = json.loads(Path(cluster).read_bytes())["address"]
-        return stack.enter_context(Client(cluster))
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"--cluster {cluster} gives no scheduler's address ({error})") from None

@@ -49,20 +49,22 @@ def knapsack(
         Field("--weight", weight, ("weight", "weights", "w")),
         Field("--value", value, ("value", "values", "profit", "v")),
     ]
-    file = job.read()
-    if format == "ukp" or (format is None and is_ukp(file)):
+    file = None if job.on_workers else job.read()
+    if file is not None and (format == "ukp" or (format is None and is_ukp(file))):
         records, own = read_ukp(file, fields, job.encoding)
         capacity = own if capacity is None else capacity
     elif capacity is None:
         raise click.UsageError("give --capacity, which only a .ukp file has of its own")
     else:
-        records = read_records(file, fields, job.dialect)
+        records = (
+            job.partitions(fields) if file is None else read_records(file, fields, job.dialect)
+        )
     weights, values = records.fields
-    with job.runner() as runner, records.located():
-        result = ph.knapsack(weights, values, capacity, method=method, runner=runner)
+    with records.located():
+        result = ph.knapsack(weights, values, capacity, method=method, runner=job.runner)
     job.finish(
         f"The best packing is worth {result.value:,} and weighs {result.weight:,} of {capacity:,}.",
         {"value": result.value, "weight": result.weight},
-        result.trace,
-        lambda: [*records.columns, *result.to_pandas().items()],
+        result,
+        records,
     )

@@ -40,19 +40,18 @@ def lis(job: Job, column: str | None, weight: str | None, **options: Any) -> Non
       phasedask lis readings.csv --column level -o ranks.csv
     """
     from phasedask.io.columns import Field
-    from phasedask.io.records import read_records
 
     fields = [Field("--column", column, kind="time"), Field("--weight", weight, required=False)]
-    records = read_records(job.read(), fields, job.dialect)
+    records = job.records(fields)
     values, weights = records.fields
-    with job.runner() as runner, records.located():
-        result = ph.lis(values, weights=weights, **options, runner=runner)
+    with records.located():
+        result = ph.lis(values, weights=weights, **options, runner=job.runner)
     size = f"has {result.length:,} of {len(values):,} values"
     job.finish(
         f"The longest subsequence {size}."
         if weights is None
         else f"The heaviest subsequence {size}, and weighs {result.weight:,}.",
         {"length": result.length, "weight": result.weight},
-        result.trace,
-        lambda: [*records.columns, *result.to_pandas().items()],
+        result,
+        records,
     )

@@ -47,7 +47,6 @@ def moles(
     import pandas as pd
 
     from phasedask.io.columns import Field
-    from phasedask.io.records import read_records
 
     fields = [
         Field("--time", time, ("time", "times", "t"), "time"),
@@ -55,21 +54,26 @@ def moles(
         Field("--y", y, ("y",), required=False),
         weight_field(**weighing),
     ]
-    file = job.read()
-    records = read_records(file, fields, job.dialect)
+    records = job.records(fields)
     times, across, down, weights = records.fields
-    if times.dtype.kind == "f" and len(times) and _DAYS[0] < times.min() <= times.max() < _DAYS[1]:
-        file.notice("if the times are a spreadsheet's numbers for dates, --speed is for a day")
-    places = across if down is None else pd.DataFrame({"x": across, "y": down})
-    with job.runner() as runner, records.located():
+    may_be_days = not job.on_workers and times.dtype.kind == "f" and len(times)
+    if may_be_days and _DAYS[0] < times.min() <= times.max() < _DAYS[1]:
+        advice = "if the times are a spreadsheet's numbers for dates, --speed is for a day"
+        click.echo(f"Note: {job.file}: {advice}", err=True)
+    places = across
+    if down is not None and job.on_workers:
+        places = records.columns[[across.name, down.name]]
+    elif down is not None:
+        places = pd.DataFrame({"x": across, "y": down})
+    with records.located():
         result = ph.whac_a_mole(
-            times, places, weights=weights, speed=speed, method=method, runner=runner
+            times, places, weights=weights, speed=speed, method=method, runner=job.runner
         )
     where = "on a line" if down is None else "on a grid"
     job.finish(
         f"Hit {result.hits:,} of {result.moles:,} moles {where}, "
         f"with a total weight of {result.weight:,}.",
         {"hits": result.hits, "weight": result.weight},
-        result.trace,
-        lambda: [*records.columns, *result.to_pandas().items()],
+        result,
+        records,
     )

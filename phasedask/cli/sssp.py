@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import phasedask as ph
-from phasedask.cli.graphs import graph_job_options, label_of, rows_of
+from phasedask.cli.graphs import graph_job_options, labels_of
 from phasedask.cli.job import Job
 
 
@@ -55,14 +55,12 @@ def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) 
     Example:
       phasedask sssp roads.csv --source Harbour --weight km --undirected -o distances.csv
     """
-    labels = [label_of(_as_in_file(text, graph), graph) for text in sources]
+    labels = labels_of([_as_in_file(text, graph) for text in sources], graph)
     options.update({"source": labels[0]} if len(labels) == 1 else {"sources": labels})
-    with job.runner() as runner:
-        result = ph.shortest_paths(graph, **options, runner=runner)
+    result = ph.shortest_paths(graph, **options, runner=job.runner)
     job.finish(
         f"Reached {result.reached:,} of {graph.n_nodes:,} vertices. "
         f"The farthest is at {result.max_distance:,.12g}.",
         {"reached": result.reached, "max_distance": result.max_distance},
-        result.trace,
-        rows_of(result),
+        result,
     )

@@ -54,7 +54,8 @@ def choose_columns(table: Table, fields: Sequence[Field]) -> list[int | None]:
 def _as_given(table: Table, fields: Sequence[Field]) -> list[int | None]:
     chosen = [None if field.given is None else table.find(field.given) for field in fields]
     for role, column in enumerate(chosen):
-        if column is not None and column in chosen[:role]:
+        # A value may be its own weight.
+        if column is not None and column in chosen[:role] and fields[0].option != "--column":
             options = f"{fields[chosen.index(column)].option} and {fields[role].option}"
             raise table.file.error(f"{options} both name the column {table.names[column]!r}")
     return chosen

@@ -16,6 +16,10 @@ _ONLY_NUMBERS = re.compile(rb"\s*+[-+.]?\d[-+.,;eE\d\s]*+")
 _CHUNK = 1 << 20  # NumPy widens bytes eightfold to count them
 
 
+def count_field(column: str | None) -> Field:
+    return Field("--column", column, _USUAL)
+
+
 def read_counts(
     file: File, column: str | None, as_bytes: bool | None, dialect: Dialect
 ) -> tuple[Records, bool]:
@@ -27,7 +31,7 @@ def read_counts(
         if not as_bytes and not is_table:
             file.notice("read as counts; --bytes would count its bytes")
     if not as_bytes:
-        return read_records(unpacked(file), [Field("--column", column, _USUAL)], dialect), False
+        return read_records(unpacked(file), [count_field(column)], dialect), False
     if file.parts:
         raise file.error("a directory has no bytes to count")
     stored, counts = np.frombuffer(file.content, np.uint8), np.zeros(256, np.int64)

@@ -28,7 +28,7 @@ _ISO_DATE = r"^\d{4}-\d\d-\d\d$"
 @dataclass(frozen=True)
 class Records:
     fields: list[Any]  # an array for each, or None for an optional one that is not there
-    columns: list[tuple[str, Any]]  # all that the file holds, to be written beside the results
+    columns: Any  # all that the file holds, by name and in order, to be written beside the results
     place_of: Callable[[int], str]
 
     @contextlib.contextmanager

@@ -67,12 +67,14 @@ class PileShard:
         if piece.plan.shards > 1 or not piece.plan.fuse:  # every band reads the keys again
             self.points = replace(self.points, values=self.points.keys(), decreasing=False)
         self.ranks = np.zeros(len(self.points), np.int32)
+        if piece.plan.shards > 1:  # all shards get their pages now, and not each in its first turn
+            self.ranks[::1024] = 0
         self.unranked = len(self.ranks)
         self.piles_done = 0
         self.received = Tops(_NO_TOPS, final=piece.shard == 0)  # and not yet used
         self.finished = False
         self.band: Band | None = None
-        self.next_width = max(1, int(len(self.ranks) ** 0.5) // 8)
+        self.next_width = max(1, int(len(self.ranks) ** 0.5) // 16)
 
     @property
     def is_last(self) -> bool:
