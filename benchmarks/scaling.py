@@ -81,8 +81,8 @@ def forget_peak() -> int:
     return memory("VmRSS")
 
 
-def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph.Trace, int]:
-    """The answer, the trace, and the most that a worker held above idle, with its kept graph."""
+def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph.Trace, int, float]:
+    """The answer, the trace, and the most of one worker: bytes above idle, and share of the CPU."""
     (graph, call, field), runner = job, ph.Runner(client, shards=workers, progress=False)
     gc.collect()
     while any(client.has_what().values()):
@@ -93,15 +93,18 @@ def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph
         if field in ("clusters", "colors", "mate"):  # the first call makes the simple graph
             call(runner=runner)
         client.run(forget_peak)
+    began = client.run(time.process_time)
     result = call(runner=runner)
+    seconds = [own - began[worker] for worker, own in client.run(time.process_time).items()]
     peak = max(own - idle[worker] for worker, own in client.run(memory, "VmHWM").items())
-    return computed(getattr(result, field)), result.trace, peak
+    return computed(getattr(result, field)), result.trace, peak, max(seconds) / sum(seconds)
 
 
 @click.command(help=__doc__)
 @click.option("--quick", is_flag=True, help="Small inputs, which check the answers but no target.")
+@click.option("-w", "--workers", "sizes", type=int, multiple=True, help="Only these, from 1 up.")
 @click.argument("prefixes", nargs=-1)
-def main(quick: bool, prefixes: tuple[str, ...]) -> None:
+def main(quick: bool, sizes: tuple[int, ...], prefixes: tuple[str, ...]) -> None:
     small, large = jobs(1 << 12), jobs(1 << (14 if quick else 24))
     rows: dict[str, list[str]] = {name: [] for name in large if name.startswith(prefixes or "")}
     answers, alone, over = {}, {}, []
@@ -110,23 +113,24 @@ def main(quick: bool, prefixes: tuple[str, ...]) -> None:
         LocalCluster(n_workers=0, threads_per_worker=1, memory_limit=0, **local) as cluster,
         Client(cluster) as client,
     ):
-        for workers in (1, 2) if quick else (1, 2, 4, 8):
+        for workers in sizes or ((1, 2) if quick else (1, 2, 4, 8)):
             cluster.scale(workers)
             client.wait_for_workers(workers)
             for name, own in rows.items():
                 if not quick:
                     measure(client, small[name], workers)  # so that idle includes its code
-                answer, trace, peak = measure(client, large[name], workers)
+                answer, trace, peak, busiest = measure(client, large[name], workers)
                 if not np.array_equal(answers.setdefault(name, answer), answer):
                     raise click.ClickException(f"the answers of {name} differ")
-                tasks, share = trace.to_pandas(), peak / max(alone.setdefault(name, peak), 1)
-                busiest = tasks.groupby("worker").objects.sum().max() / tasks.objects.sum()
+                tasks = [task for round_ in trace.rounds for task in round_.tasks]
+                sent = sum(task.bytes_sent - task.messages.get(task.shard, 0) for task in tasks)
+                share = peak / max(alone.setdefault(name, peak), 1)
                 own.append(
                     f"| {'' if own else name} | {workers} | {len(trace.rounds)} | {len(tasks):,} "
-                    f"| {tasks.bytes_sent.sum() / 1e6:,.1f} | {busiest:.0%} "
+                    f"| {sent / 1e6:,.1f} | {busiest:.0%} "
                     f"| {peak / 1e6:,.0f} | {share:.0%} |"
                 )
-                over += [name] * (workers == 4 and share > MOST_MEMORY)
+                over += [name] * (workers == 4 and not quick and share > MOST_MEMORY)
     print("| Call | Workers | Rounds | Tasks | MB sent | Busiest | Peak MB | Of one worker's |")
     print(
         "|---|--:|--:|--:|--:|--:|--:|--:|",

@@ -160,3 +160,13 @@ def test_the_result_as_a_table():
     }
     assert (code.codes[-1], code.codes[:2]) == ("0", ["10", ""])
     assert repr(code) == "HuffmanCode(cost=6, 3 codes of up to 2 bits)"
+
+
+@pytest.mark.parametrize("max_length", [None, 21])
+def test_a_large_shard_takes_several_turns(max_length):
+    counts = np.random.default_rng(0).integers(1, 10**6, 1_200_001)
+    whole, parts = (
+        ph.huffman(counts, max_length=max_length, runner=ph.Runner(shards=k)) for k in (1, 2)
+    )
+    assert np.array_equal(whole.lengths, parts.lengths)
+    assert [round_.name for round_ in parts.trace.rounds].count("Supply") >= 6

@@ -29,7 +29,7 @@ from phasedask.errors import InputError
 from phasedask.structures import worklist
 from phasedask.structures.bits import prefetch, scramble, unsigned
 from phasedask.structures.jit import Array, frozen, inline, kernel
-from phasedask.structures.letters import SLOT_BITS, Outbox, address_of, post, slot_of
+from phasedask.structures.letters import Outbox, post
 from phasedask.structures.worklist import EFFORT, Hand, Worklist
 
 __all__ = ["Permutation", "random_permutation"]
@@ -127,9 +127,14 @@ class Items(NamedTuple):
 class _Carrying(Relay):
     def __init__(self, shard: int, bounds: Array, fuse: bool) -> None:
         count = int(bounds[shard + 1] - bounds[shard])
-        super().__init__(shard, bounds, count, 2, fuse)
+        super().__init__(shard, bounds, count, 1, fuse)
         heirs, carried, landed = (np.empty(count, np.int32) for _ in range(3))
+        self.far: dict[int, Array] = {}  # the swaps whose targets lie on each earlier shard
         self.items = Items(heirs, carried, landed, self.outbox, self.work)
+
+    def addressees(self, letters: Array) -> Array:
+        """A letter is one word: an heir, and then the item."""
+        return np.maximum(letters[:, 0], ~letters[:, 0]) >> 32
 
     def write_first(self, block: slice, hand: Hand) -> None:
         _set_out(self.items, block.start, block.stop, hand)
@@ -146,7 +151,6 @@ class Swaps(Columns):
         super().__init__(piece)
         self.swaps = np.empty(len(self.columns[0]), np.int32)
         self.stage = _Carrying(self.index, np.array(self.plan.bounds(count)), self.plan.fuse)
-        self.far: dict[int, Array] = {}
 
     def find_heirs(self, swaps: Array, targets: Array, heirs: Array, lane: int, lanes: int) -> None:
         """Swaps have to come here in rising order, which is the reverse of their order in time."""
@@ -154,10 +158,13 @@ class Swaps(Columns):
         _link(frozen(swaps), frozen(targets), heirs, latest, self.first, lane, lanes, picked)
 
     def far_swaps(self) -> Mapping[int, tuple[Array, Array]]:
-        far = np.flatnonzero(self.swaps < self.first).astype(np.int32)
-        owners = by_owner(self.stage.bounds[:-1], self.swaps[far])
-        self.far = {owner: far[chosen] for owner, chosen in owners}
-        return {owner: (own + self.first, self.swaps[own]) for owner, own in self.far.items()}
+        owners = by_owner(self.stage.bounds[: self.index + 1], self.swaps)
+        self.stage.far = {
+            owner: (own + self.first).astype(np.int32)
+            for owner, own in owners
+            if owner < self.index
+        }
+        return {owner: (own, self.swaps[own - self.first]) for owner, own in self.stage.far.items()}
 
     def far_heirs(self, question: tuple[Array, Array]) -> Array:
         heirs = np.empty(len(question[0]), np.int32)
@@ -166,7 +173,7 @@ class Swaps(Columns):
 
     def keep_heirs(self, answers: Mapping[int, Array]) -> None:
         for owner, heirs in answers.items():
-            self.stage.items.heirs[self.far.pop(owner)] = heirs
+            self.stage.items.heirs[self.stage.far.pop(owner) - self.first] = heirs
 
 
 @dataclass(frozen=True)
@@ -237,8 +244,7 @@ def _link(
 def _hand_on(items: Items, heir: int, item: int, hand: Hand) -> None:
     swap = max(heir, ~heir) - items.outbox.first
     if not 0 <= swap < len(items.heirs):
-        row = post(items.outbox, address_of(swap + items.outbox.first, heir < 0))
-        items.outbox.rows[row, 1] = item
+        post(items.outbox, heir << 32 | item)
     else:
         places = items.carried if heir < 0 else items.landed
         places[unsigned(swap)] = item
@@ -260,8 +266,7 @@ def _set_out(items: Items, start: int, end: int, hand: Hand) -> None:
 @kernel
 def _open(items: Items, letters: Array, hand: Hand) -> None:
     for i in range(len(letters)):
-        swap = letters[i, 0] >> SLOT_BITS
-        _hand_on(items, ~swap if slot_of(letters[i, 0]) else swap, letters[i, 1], hand)
+        _hand_on(items, letters[i, 0] >> 32, letters[i, 0] & 0xFFFFFFFF, hand)
 
 
 @kernel

@@ -138,8 +138,7 @@ def barrier(*_processed: None) -> None:
 
 def reconcile(ticket: Ticket, step: Step[Any, Any], *_after: None) -> Report:
     def take_in(slot: _Slot) -> Any:
-        inbox = slot.inboxes.pop(ticket.round, {})
-        return step.reconcile(slot.state, dict(sorted(inbox.items())))
+        return step.reconcile(slot.state, dict(sorted(slot.inboxes.pop(ticket.round, {}).items())))
 
     return _alone(ticket, "reconcile", take_in)
 

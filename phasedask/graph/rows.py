@@ -48,13 +48,22 @@ def make_rows(run: Run, vertices: int, arcs: int, *, both_ways: bool, simple: bo
     `both_ways` adds the reverse of each arc. `simple` makes rows rise, without loops or repeats.
     """
     owners = max(min(run.plan.shards, vertices), 1)
-    rate = min(owners * _SAMPLES_PER_SHARD / max(vertices + arcs * (1 + both_ways), 1), 1)
+    rate = sample_rate(owners, vertices + arcs * (1 + both_ways))
     drawn = run.collect(partial(_sample_sources, rate, both_ways))
-    sample = np.sort(np.concatenate([*drawn, sample_of(vertices, rate, 0)]))
-    cuts = sample[len(sample) * np.arange(1, owners) // owners]
-    bounds = with_a_vertex_each(np.r_[0, cuts, vertices]) if vertices else np.zeros(2, np.int64)
+    bounds = balanced_bounds([*drawn, sample_of(vertices, rate, 0)], vertices, owners)
     run.exchange(partial(_send_arcs, bounds, both_ways), partial(_keep_rows, bounds, simple))
     return bounds
+
+
+def sample_rate(owners: int, load: int) -> float:
+    return min(owners * _SAMPLES_PER_SHARD / max(load, 1), 1)
+
+
+def balanced_bounds(samples: list[Array], vertices: int, owners: int) -> Array:
+    """From vertices that were drawn by their share of the load."""
+    sample = np.sort(np.concatenate(samples))
+    cuts = sample[len(sample) * np.arange(1, owners) // owners]
+    return with_a_vertex_each(np.r_[0, cuts, vertices]) if vertices else np.zeros(2, np.int64)
 
 
 def blocks_of(arcs: Arcs) -> list[tuple[int, Arcs]]:

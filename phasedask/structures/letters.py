@@ -1,16 +1,15 @@
-"""Letters by which an object hands another what it waits for: rows of int64, led by an address.
+"""Letters by which an object hands another what it waits for: rows of a few int64 words.
 
 One for an object of the same shard is opened at once. The others wait here for the round's end.
 """
 
-from typing import NamedTuple
+import mmap
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.structures.atomics import fetch_add
 from phasedask.structures.jit import Array, inline
-
-SLOT_BITS = 2  # an address is an object's number, and then which of its inputs this is
 
 
 class Outbox(NamedTuple):
@@ -22,29 +21,22 @@ class Outbox(NamedTuple):
 
 def new_outbox(first: int, end: int, most: int, width: int) -> Outbox:
     """Only the rows that are used take memory."""
-    return Outbox(first, end, np.empty((most, width), np.int64), np.zeros(1, np.int64))
+    private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+    rows = np.ndarray((most, width), np.int64, mmap.mmap(-1, 8 * most * width + 1, **private))
+    return Outbox(first, end, rows, np.zeros(1, np.int64))
+
+
+def give_back(outbox: Outbox) -> None:
+    """Free the pages past the rows that are used, where the system allows that."""
+    pages: Any = outbox.rows.base
+    kept = -(-int(outbox.used[0]) * outbox.rows.strides[0] // mmap.PAGESIZE) * mmap.PAGESIZE
+    if hasattr(mmap, "MADV_DONTNEED") and kept < len(pages):
+        pages.madvise(mmap.MADV_DONTNEED, kept)
 
 
 @inline
-def address_of(number: int, slot: int) -> int:
-    return number << SLOT_BITS | slot
-
-
-@inline
-def slot_of(address: int) -> int:
-    return address & ((1 << SLOT_BITS) - 1)
-
-
-@inline
-def addressee(outbox: Outbox, address: int) -> int:
-    """The object's number on this shard, or -1 if it lies on another."""
-    number = address >> SLOT_BITS
-    return number - outbox.first if outbox.first <= number < outbox.end else -1
-
-
-@inline
-def post(outbox: Outbox, address: int) -> int:
-    """Begin a letter to another shard, and return its row."""
+def post(outbox: Outbox, word: int) -> int:
+    """Begin a letter to another shard with its first word, and return its row."""
     row = fetch_add(outbox.used, 0, 1)
-    outbox.rows[row, 0] = address
+    outbox.rows[row, 0] = word
     return row

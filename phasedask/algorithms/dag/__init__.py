@@ -4,8 +4,8 @@ Each node counts its unfinished predecessors, and the last of them wakes it. Tha
 first pass calls nothing, and finds the ranks or a cycle. The second calls the function. Work is
 O(n + m), and memory a few words for each node and edge.
 
-`nodes` is a shard and its moves, `turning` finds their inputs, `waking` runs them, and `cycles`
-finds one to show.
+`nodes` is a shard, `cutting` divides the graph among them, `turning` finds each node's inputs,
+`waking` runs a pass, and `cycles` finds one to show.
 """
 
 import math
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from phasedask.algorithms.dag import cycles, waking
+from phasedask.algorithms.dag.cutting import cut_by_inputs
 from phasedask.algorithms.dag.nodes import DagShard, Function
 from phasedask.algorithms.dag.turning import find_inputs
 from phasedask.algorithms.evaluation import Evaluation
@@ -112,7 +113,7 @@ class DagProgram:
         labels = run.split(self.labels.column, bounds=bounds.tolist())
         run.load(partial(DagShard, self.function), zip(pieces, labels, strict=True))
         if run.plan.shards > 1:
-            run.exchange(DagShard.crossing_arcs, DagShard.keep_crossing)
+            cut_by_inputs(run, self.arcs.vertices, self.arcs.count)
         find_inputs(run, run.plan.spread(self.arcs.count * _SECONDS_PER_ARC))
         self._wake_all(run, calling=False)
         unfinished, highest = zip(*run.collect(DagShard.outcome), strict=True)

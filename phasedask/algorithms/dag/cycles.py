@@ -39,11 +39,9 @@ def _unfinished_sources(shard: DagShard) -> Mapping[int, Array]:
 
 def _blockers(shard: DagShard, inbox: Mapping[int, Array]) -> Array:
     """The positions of the unfinished own nodes, and of the last such predecessor of each."""
-    nodes = shard.nodes
-    positions = np.arange(len(nodes.cells), dtype=np.int32) + np.int32(nodes.shift)
-    for owner, (first, sources) in nodes.ghosts.items():
-        ghosts = slice(first, first + len(sources))
-        positions[ghosts], nodes.cells[ghosts, WAITING] = sources, inbox[owner]
+    nodes, positions = shard.nodes, shard.nodes.positions()
+    for owner, (first, ghosts) in nodes.ghosts.items():
+        nodes.cells[first : first + len(ghosts), WAITING] = inbox[owner]
     sources, blockers = sources_of(nodes.arcs), np.full(len(positions), -1, np.int32)
     blocks = nodes.cells[sources, WAITING] != FINISHED
     np.maximum.at(blockers, nodes.arcs.targets[blocks], positions[sources[blocks]])

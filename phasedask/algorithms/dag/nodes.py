@@ -15,12 +15,10 @@ import numpy as np
 
 from phasedask.algorithms.dag.kernels import FINISHED, RANK, WAITING
 from phasedask.algorithms.stages import Staged
-from phasedask.algorithms.stages.routing import by_owner
-from phasedask.arrays import offsets
 from phasedask.engine.program import Slice
 from phasedask.graph.labels import Labels
-from phasedask.graph.sharding import GraphPiece, GraphShard
-from phasedask.structures.csr import Arcs, concatenated, make_arcs, some_arcs, sources_of
+from phasedask.graph.sharding import GraphPiece
+from phasedask.structures.csr import Arcs, from_pairs, make_arcs, sources_of
 from phasedask.structures.jit import Array
 
 
@@ -44,79 +42,53 @@ class Nodes:
         self.ghosts: dict[int, tuple[int, Array]] = {}  # by owner: the first number, and positions
         self.watched: dict[int, Array] = {}  # the own nodes that each other shard has ghosts of
 
-    def label(self, node: int) -> Any:
-        return Labels(self.labels)[node - self.own.start]
-
     @property
     def words(self) -> Array:
         return self.cells.view(np.int64).reshape(-1)
 
-    def count_waiting(self) -> None:
-        """For nodes of which some have finished."""
-        is_open = self.cells[:, WAITING] != FINISHED
-        targets = self.arcs.targets[np.repeat(is_open, np.diff(self.arcs.offsets))]
-        self.cells[is_open, WAITING] = np.bincount(targets, minlength=len(is_open))[is_open]
+    def label(self, node: int) -> Any:
+        return Labels(self.labels)[node - self.own.start]
 
-
-class Crossing(NamedTuple):
-    """A message: the arcs from one shard into another."""
-
-    sources: Array  # rising positions
-    arcs: Arcs  # a row for each, to the receiver's own nodes from 0
+    def positions(self) -> Array:
+        """Of each node in the whole graph."""
+        positions = np.arange(len(self.cells), dtype=np.int32) + np.int32(self.shift)
+        for first, ghosts in self.ghosts.values():
+            positions[first : first + len(ghosts)] = ghosts
+        return positions
 
 
 class Unfinished(NamedTuple):
-    arcs: Arcs
+    """A message: a shard's arcs between positions, and its own nodes."""
+
+    sources: Array
+    targets: Array
     labels: range | Array
     cells: Array
     values: Array
 
 
 class DagShard(Staged):
+    nodes: Nodes
+    bounds: Array  # of the shards' own nodes
+
     def __init__(self, function: Function, piece: tuple[GraphPiece, Slice]) -> None:
-        self.graph, (_, first, (labels,), plan) = GraphShard(piece[0]), piece[1]
-        super().__init__(self.graph.shard)
+        graph, (index, first, (labels,), plan) = piece
+        super().__init__(index)
         self.function, self.fuse = function, plan.fuse
-        arcs = make_arcs(self.graph.arcs.offsets, self.graph.arcs.targets, None)
-        self.nodes = Nodes(arcs, slice(0, self.graph.owned), first, labels)
         self.gathered: Nodes | None = None  # the whole graph, on shard 0
+        if plan.shards == 1:
+            arcs = make_arcs(graph.arcs.offsets, graph.arcs.targets, None)
+            self.nodes = Nodes(arcs, slice(0, len(labels)), first, labels)
+        else:
+            self.stage = graph, labels  # for `cutting`
 
     @property
     def active(self) -> Nodes:
         return self.gathered or self.nodes
 
-    def crossing_arcs(self) -> Mapping[int, Crossing]:
-        graph, messages = self.graph, {}
-        is_far = graph.arcs.targets >= graph.owned
-        sources = sources_of(graph.arcs)[is_far]
-        targets = graph.ghosts[graph.arcs.targets[is_far] - graph.owned]
-        for owner, chosen in by_owner(graph.bounds[:-1], targets):
-            starts = np.flatnonzero(np.diff(sources[chosen], prepend=-1))
-            own = self.nodes.watched[owner] = sources[chosen[starts]]
-            rows = np.r_[starts, len(chosen)], targets[chosen] - np.int32(graph.bounds[owner])
-            messages[owner] = Crossing(own + np.int32(graph.first), make_arcs(*rows, None))
-        return messages
-
-    def keep_crossing(self, inbox: Mapping[int, Crossing]) -> None:
-        graph, old = self.graph, self.nodes
-        is_near = old.arcs.targets < graph.owned
-        near = some_arcs(old.arcs, offsets(is_near)[old.arcs.offsets], is_near)
-        parts = {owner: own.arcs for owner, own in inbox.items()} | {self.index: near}
-        owners = sorted(parts)
-        firsts = offsets([len(parts[owner].offsets) - 1 for owner in owners]).tolist()
-        start = firsts[owners.index(self.index)]
-        arcs = concatenated([parts[owner] for owner in owners])
-        arcs = make_arcs(arcs.offsets, arcs.targets + np.int32(start), None)
-        self.nodes = Nodes(arcs, slice(start, start + graph.owned), graph.first, old.labels)
-        self.nodes.watched = {owner: own + np.int32(start) for owner, own in old.watched.items()}
-        self.nodes.ghosts = {
-            owner: (firsts[owners.index(owner)], own.sources) for owner, own in inbox.items()
-        }
-
     def outcome(self) -> tuple[int, int]:
         """How many own nodes are unfinished, and their highest rank."""
-        cells = self.nodes.cells[self.nodes.own]
-        self.stage = None
+        cells, self.stage = self.nodes.cells[self.nodes.own], None
         unfinished = np.count_nonzero(cells[:, WAITING] != FINISHED)
         return int(unfinished), int(cells[:, RANK].max(initial=-1)) + 1
 
@@ -128,32 +100,33 @@ class DagShard(Staged):
         return self.nodes.values[self.nodes.own]
 
     def gather(self) -> Mapping[int, Unfinished]:
-        nodes, rows = self.nodes, self.graph.rows(np.arange(self.graph.owned))
-        arcs, self.stage = make_arcs(rows.offsets, rows.targets, None), None
-        return {0: Unfinished(arcs, nodes.labels, nodes.cells[nodes.own], nodes.values[nodes.own])}
+        nodes, positions, self.stage = self.nodes, self.nodes.positions(), None
+        ends = positions[sources_of(nodes.arcs)], positions[nodes.arcs.targets]
+        return {0: Unfinished(*ends, nodes.labels, nodes.cells[nodes.own], nodes.values[nodes.own])}
 
     def keep_gathered(self, inbox: Mapping[int, Unfinished]) -> None:
-        self.gathered = _joined(list(inbox.values())) if inbox else None
+        if not inbox:
+            return
+        sources, targets, labels, cells, values = zip(*inbox.values(), strict=True)
+        ends, count = (np.concatenate(sources), np.concatenate(targets)), int(self.bounds[-1])
+        whole = Nodes(from_pairs(*ends, count), slice(0, count), 0, joined_labels(labels))
+        whole.cells, whole.values = np.concatenate(cells), np.concatenate(values)
+        is_open = whole.cells[:, WAITING] != FINISHED
+        waiting = np.bincount(ends[1][is_open[ends[0]]], minlength=count)
+        whole.cells[is_open, WAITING], self.gathered = waiting[is_open], whole
 
     def hand_back(self) -> Mapping[int, tuple[Array, Array]]:
-        if self.index:
+        if self.gathered is None:
             return {}
-        whole, cuts = self.active, self.graph.bounds[1:-1]
+        whole, cuts = self.gathered, self.bounds[1:-1]
         self.gathered = self.stage = None
-        return dict(
-            enumerate(zip(np.split(whole.cells, cuts), np.split(whole.values, cuts), strict=True))
-        )
+        parts = zip(np.split(whole.cells, cuts), np.split(whole.values, cuts), strict=True)
+        return dict(enumerate(parts))
 
     def take_back(self, inbox: Mapping[int, tuple[Array, Array]]) -> None:
         self.nodes.cells[self.nodes.own], self.nodes.values[self.nodes.own] = inbox[0]
 
 
-def _joined(parts: Sequence[Unfinished]) -> Nodes:
-    """The whole graph, as far as the shards have come with it."""
-    arcs, labels, cells, values = zip(*parts, strict=True)
-    is_range = isinstance(labels[0], range)
-    names = range(labels[0].start, labels[-1].stop) if is_range else np.concatenate(labels)
-    whole = Nodes(concatenated(arcs), slice(0, len(names)), 0, names)
-    whole.cells, whole.values = np.concatenate(cells), np.concatenate(values)
-    whole.count_waiting()
-    return whole
+def joined_labels(parts: Sequence[Any]) -> range | Array:
+    is_range = isinstance(parts[0], range)
+    return range(parts[0].start, parts[-1].stop) if is_range else np.concatenate(parts)

@@ -78,6 +78,7 @@ class SortArcs(Step[DagShard, None]):
 
     def reconcile(self, shard: DagShard, inbox: Mapping[int, Any]) -> None:
         own, shard.stage = shard.stage, None
+        del own.pairs
         inputs = make_arcs(own.starts, own.sources, None)
         shard.active.in_degrees = np.subtract(
             own.starts[1:], own.starts[:-1], dtype=np.int32, casting="unsafe"

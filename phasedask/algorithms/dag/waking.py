@@ -55,7 +55,9 @@ class Pass(Waker):
         if function is not None and function.is_compiled:
             self.wrapper = callback.wrap(function.call, function.dtype)
             self.most_inputs = int(nodes.in_degrees.max(initial=0))
-        self.unsent = {owner: np.arange(len(own)) for owner, own in nodes.watched.items()}
+        self.unsent = {
+            owner: np.arange(len(own), dtype=np.int32) for owner, own in nodes.watched.items()
+        }
         self.enlist(nodes.own.start + np.flatnonzero(nodes.cells[nodes.own, WAITING] == 0))
 
     def worker(self, hand: Hand) -> Callable[[int], int]:
@@ -103,7 +105,7 @@ class Pass(Waker):
             if (is_new := cells[nodes, WAITING] == FINISHED).any():
                 nodes, self.unsent[owner] = nodes[is_new], unsent[~is_new]
                 own = values[nodes] if self.function else values
-                messages[owner] = Finished(unsent[is_new].astype(np.int32), cells[nodes, RANK], own)
+                messages[owner] = Finished(unsent[is_new], cells[nodes, RANK], own)
         return messages
 
     def take_in(self, inbox: Mapping[int, Finished]) -> Array:

@@ -12,9 +12,10 @@ A phase spans a narrow range of weights, so shards take turns. Each makes an equ
 from the fronts of the two queues, which the other shards supply. None holds more than its share.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.totals import plus
 
 _SECONDS_PER_NODE = 8e-9
+_LEAST_TURN = 1 << 18  # nodes. Turns are multiples of 4, whose children fill whole bytes
 _NO_WORDS = np.empty(0, np.int64)
 
 
@@ -69,6 +71,12 @@ class Leaves(Columns):
         # The key of a frequency is also its word in `totals`.
         self.leaves, self.positions = Span(rows.first, rows.keys[0]), rows.positions
 
+    def keep_nodes(self, level: int, weights: Array, children: Children) -> None:
+        if (earlier := self.children.get(level)) is not None:
+            weights = np.concatenate([self.nodes[level].weights, weights])
+            children = earlier._replace(is_leaf=np.concatenate([earlier.is_leaf, children.is_leaf]))
+        self.nodes[level], self.children[level] = Span(children.first, weights), children
+
     def rows_at(self, places: Array) -> Array:
         """The sorted rows at those of these places that are here. The tree is then done with."""
         own = places - self.leaves.first
@@ -100,10 +108,7 @@ def _make_level(run: Run, forest: Forest, bounds: list[int], level: int, nodes: 
     """Level 0 is Huffman's tree, whose nodes join the queue that they are made from."""
     plan, leaves_used = run.plan, 0
     thick = plan.thick(_SECONDS_PER_NODE)
-    for shard in range(plan.shards):
-        first, end = bounds[shard], min(bounds[shard + 1], nodes)
-        if first >= end:
-            continue
+    for shard, first, end in _turns(bounds, nodes):
         next_leaf = int(forest.leaf_bounds[-1]) - forest.leaves + leaves_used
         supply = Supply(shard, level, first, end - first, next_leaf, leaves_used)
         frontier = run.round(supply)[shard]
@@ -115,6 +120,14 @@ def _make_level(run: Run, forest: Forest, bounds: list[int], level: int, nodes: 
                 step, {shard: partitions if is_thick else 1}
             )
             run.advance(first + made, nodes)
+
+
+def _turns(bounds: list[int], nodes: int) -> Iterator[tuple[int, int, int]]:
+    """Supplies for all of a shard's nodes at once would take more memory than all else there."""
+    for shard, (first, end) in enumerate(pairwise(bounds)):
+        step = end - first if len(bounds) == 2 else max((end - first) // 16 * 4 + 4, _LEAST_TURN)
+        for start in range(first, min(end, nodes), max(step, 1)):
+            yield shard, start, min(start + step, end, nodes)
 
 
 class _Turn:
@@ -210,8 +223,11 @@ class Pair(Step[Leaves, Progress]):
         if not self.fuse_below:
             turn.end_phase()
         if turn.frontier == 0:
-            shard.nodes[level] = Span(first, turn.nodes[turn.supplied :])
-            shard.children[level] = Children(first, before, np.packbits(turn.is_leaf))
+            shard.keep_nodes(
+                level,
+                turn.nodes[turn.supplied :],
+                Children(first, before, np.packbits(turn.is_leaf)),
+            )
             shard.stage = None
         return Progress(turn.frontier, turn.made, before + turn.leaves_used)
 

@@ -121,7 +121,6 @@ class _Contraction(Relay):
         heads = np.flatnonzero(is_head)
         super().__init__(shard, stage.bounds, len(heads), 3, fuse=self.lists.stride > 0)
         self.is_first = stage.marks[heads] < LOCAL
-        self.measures = np.empty((len(heads), 2), np.int64)
         self.runs = Runs(
             heads.astype(np.uint32),
             ranked_bits.ranked(ranked_bits.words_of(is_head)),
@@ -134,15 +133,15 @@ class _Contraction(Relay):
     def walk(self, task: Task, writing: bool) -> int:
         lanes, walked = np.empty((LANES, 3), np.int64), 0
         for block in task.blocks(self.objects, _RUNS_IN_BLOCK):
-            heads, measures = self.runs.heads[block], self.measures[block]
-            if writing:
-                measures[:] = self.runs.slots[block, kernels.SUM]
-            walked += kernels.walk(self.lists, heads, measures, writing, lanes)
+            heads, slots = self.runs.heads[block], self.runs.slots[block]
+            walked += kernels.walk(self.lists, heads, slots, writing, lanes)
         return walked
 
     def write_first(self, block: slice, hand: Hand) -> None:
-        heads = self.runs.heads[block]
-        kernels.write_first(self.runs, heads, self.measures[block], self.is_first[block], hand)
+        kernels.write_first(self.runs, block.start, block.stop, self.is_first, hand)
+
+    def addressees(self, letters: Array) -> Array:
+        return letters[:, 0] >> kernels.SLOT_BITS
 
     def open(self, letters: Array, hand: Hand) -> None:
         kernels.open_letters(self.runs, letters, hand)

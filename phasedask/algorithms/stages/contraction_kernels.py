@@ -8,13 +8,14 @@ from phasedask.structures import worklist
 from phasedask.structures.atomics import exchange
 from phasedask.structures.bits import prefetch, scramble, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
-from phasedask.structures.letters import Outbox, address_of, addressee, post, slot_of
+from phasedask.structures.letters import Outbox, post
 from phasedask.structures.ranked_bits import RankedBits, place_of
 from phasedask.structures.worklist import EFFORT, TESTS, Hand, Worklist
 
 LANES = 16  # runs that a thread walks at once, so that their cache misses overlap
 LOCAL = 1  # the mark of an element whose predecessor lies on its own shard
 LEFT, RIGHT, SUM = range(3)  # a run's slots
+SLOT_BITS = 2  # an address is an element's number, and then one of those
 _NONE = (1 << 32) - 1  # beyond either end of a list, with the highest priority of all
 
 
@@ -64,14 +65,14 @@ def find_heads(lists: Lists, marks: Array, is_head: Array) -> None:
 
 
 @kernel
-def walk(lists: Lists, heads: Array, measures: Array, writing: bool, lanes: Array) -> int:
-    """Give each run its (successor, weight). Or if `writing`, turn (1, sum) into its cells."""
+def walk(lists: Lists, heads: Array, slots: Array, writing: bool, lanes: Array) -> int:
+    """Put (successor, weight) in each run's SUM slot. Or if `writing`, spread its sum over it."""
     cells, begun, busy, steps = lists.cells, 0, 0, 0
     while busy or begun < len(heads):
         while busy < LANES and begun < len(heads):
-            if not writing or measures[begun, 0]:  # no sum reaches a cycle
+            if not writing or slots[begun, SUM, 0]:  # no sum reaches a cycle
                 lanes[busy, 0], lanes[busy, 1] = heads[begun], begun
-                lanes[busy, 2], busy = measures[begun, 1] if writing else 0, busy + 1
+                lanes[busy, 2], busy = slots[begun, SUM, 1] if writing else 0, busy + 1
             begun += 1
         steps += busy
         for lane in range(busy - 1, -1, -1):
@@ -85,16 +86,21 @@ def walk(lists: Lists, heads: Array, measures: Array, writing: bool, lanes: Arra
                 lanes[lane, 0], lanes[lane, 2] = successor, rest
                 continue
             run, busy = lanes[lane, 1], busy - 1
-            measures[run, 0], measures[run, 1] = (lists.first + successor) & _NONE, -rest
+            slots[run, SUM, 0], slots[run, SUM, 1] = (lists.first + successor) & _NONE, -rest
             for column in range(3):
                 lanes[lane, column] = lanes[busy, column]
     return steps
 
 
+@inline
+def _address(element: int, slot: int) -> int:
+    return element << SLOT_BITS | slot
+
+
 @outline
 def _put(runs: Runs, address: int, word: int, weight: int, hand: Hand) -> None:
-    element, slot = addressee(runs.outbox, address), slot_of(address)
-    if element < 0:
+    element, slot = (address >> SLOT_BITS) - runs.outbox.first, address & ((1 << SLOT_BITS) - 1)
+    if not 0 <= element < runs.outbox.end - runs.outbox.first:
         row = post(runs.outbox, address)
         runs.outbox.rows[row, 1], runs.outbox.rows[row, 2] = word, weight
         return
@@ -113,19 +119,20 @@ def _priority(element: int) -> int:
 @inline
 def _pass_stretch(runs: Runs, left: int, right: int, maker: int, weight: int, hand: Hand) -> None:
     if left == right == _NONE:
-        _put(runs, address_of(maker, SUM), 1, 0, hand)
+        _put(runs, _address(maker, SUM), 1, 0, hand)
     elif _priority(left) <= _priority(right):  # a cycle ends up here, in one slot of two
-        _put(runs, address_of(left, RIGHT), right << 32 | maker, weight, hand)
+        _put(runs, _address(left, RIGHT), right << 32 | maker, weight, hand)
     else:
-        _put(runs, address_of(right, LEFT), left << 32 | maker, weight, hand)
+        _put(runs, _address(right, LEFT), left << 32 | maker, weight, hand)
 
 
 @kernel
-def write_first(runs: Runs, heads: Array, measures: Array, is_first: Array, hand: Hand) -> None:
-    for i in range(len(heads)):
-        head = runs.outbox.first + heads[i]
-        _pass_stretch(runs, head, measures[i, 0], _NONE, measures[i, 1], hand)
-        if is_first[i]:
+def write_first(runs: Runs, first: int, end: int, is_first: Array, hand: Hand) -> None:
+    for run in range(first, end):
+        head, measure = runs.outbox.first + runs.heads[run], runs.slots[run, SUM]
+        successor, measure[0] = measure[0], 0
+        _pass_stretch(runs, head, successor, _NONE, measure[1], hand)
+        if is_first[run]:
             _pass_stretch(runs, _NONE, head, _NONE, 0, hand)
 
 
@@ -148,7 +155,7 @@ def wake(runs: Runs, hand: Hand, stop_at: int) -> int:
                 for side in (RIGHT, LEFT):
                     maker = slots[run, side, 0] & _NONE
                     if maker != _NONE:
-                        _put(runs, address_of(maker, SUM), 1, slots[run, SUM, 1], hand)
+                        _put(runs, _address(maker, SUM), 1, slots[run, SUM, 1], hand)
                     slots[run, SUM, 1] += slots[run, RIGHT, 1] if side == RIGHT else 0
             else:
                 left, right = slots[run, LEFT, 0] >> 32 & _NONE, slots[run, RIGHT, 0] >> 32 & _NONE

@@ -17,6 +17,7 @@ Shard = TypeVar("Shard", bound=Staged)
 Summary = TypeVar("Summary")
 
 _SECONDS_PER_VALUE = 5e-9
+_BLOCK = 1 << 17
 
 
 class Addressed(NamedTuple):
@@ -26,10 +27,15 @@ class Addressed(NamedTuple):
 
 def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
     """Each owner with the indices of its keys. Owner k has those from `starts[k]` up."""
-    bounds, order = group_by_source(starts.searchsorted(keys, "right"), len(starts) + 1)
-    for owner, indices in enumerate(np.split(order, bounds[1:-1])[1:]):
-        if len(indices):
-            yield owner, indices
+    parts: dict[int, list[Array]] = {}
+    for first in range(0, len(keys), _BLOCK):  # which keeps the temporary arrays small
+        owners = starts.searchsorted(keys[first : first + _BLOCK], "right")
+        bounds, order = group_by_source(owners, len(starts) + 1)
+        for owner, indices in enumerate(np.split(order, bounds[1:-1])[1:]):
+            if len(indices):
+                parts.setdefault(owner, []).append((first + indices).astype(np.uint32))
+    for owner in sorted(parts):
+        yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
 
 
 def deliver(

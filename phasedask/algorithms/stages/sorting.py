@@ -99,6 +99,7 @@ def _keep_places(shard: Staged, rows: Sorted) -> None:
 class _Sorter:
     def __init__(self, rows: Rows) -> None:
         self.rows, self.count = rows, len(rows.keys[0])
+        self.key_count, self.dtypes = len(rows.keys), [column.dtype for column in rows.columns]
         self.buckets = np.empty(0)  # of each row
         self.sizes: dict[int, Array] = {}  # of each partition's part of each bucket
         self.bounds = np.array([0, self.count])  # of the buckets in `output`
@@ -106,8 +107,8 @@ class _Sorter:
         self.claims = itertools.count()
 
     def room(self, count: int, first: int) -> Sorted:
-        keys = np.empty((len(self.rows.keys), count), np.int64)
-        columns = [np.empty(count, column.dtype) for column in self.rows.columns]
+        keys = np.empty((self.key_count, count), np.int64)
+        columns = [np.empty(count, dtype) for dtype in self.dtypes]
         return Sorted(keys, np.empty(count, np.int32), columns, first)
 
     def copy(self, block: slice, slots: Array | slice) -> None:
@@ -182,13 +183,17 @@ class Scatter(Step[Staged, None]):
 
     def send(self, shard: Staged) -> Mapping[int, Buckets]:
         sorter: _Sorter = shard.stage
-        del sorter.buckets
+        del sorter.buckets, sorter.rows
         shards, messages = len(self.shard_bounds) - 1, {}
         each = len(sorter.sizes[0]) // shards
         for receiver in range(shards if shards > 1 else 0):
             bounds = sorter.bounds[receiver * each :][: each + 1]
             arrays = [array[bounds[0] : bounds[-1]] for array in sorter.output.arrays]
+            if receiver == shard.index:  # a view would keep all that was sent from being freed
+                arrays = [array.copy() for array in arrays]
             messages[receiver] = Buckets(np.diff(bounds), arrays)
+        if messages:
+            del sorter.output
         return messages
 
     def reconcile(self, shard: Staged, inbox: Mapping[int, Buckets]) -> None:

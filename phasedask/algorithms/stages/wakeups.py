@@ -18,12 +18,13 @@ from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
 from phasedask.structures import worklist
 from phasedask.structures.jit import Array, frozen
-from phasedask.structures.letters import SLOT_BITS, new_outbox
+from phasedask.structures.letters import give_back, new_outbox
 from phasedask.structures.worklist import EFFORT, TESTS, Hand
 
 NOTHING = np.empty(0, np.int32)
 _FIRST_SLICE, _LAST_SLICE = 1 << 6, 1 << 19  # effort between two looks at the clock
 _SLICE_SECONDS = 0.005
+_LETTERS_IN_BLOCK = 1 << 17
 
 
 class State(NamedTuple):
@@ -133,15 +134,25 @@ class Relay(Waker):
     @abstractmethod
     def open(self, letters: Array, hand: Hand) -> None: ...
 
-    def news(self) -> Mapping[int, Array]:
-        letters, self.outbox.used[0] = self.outbox.rows[: self.outbox.used[0]], 0
-        owners = by_owner(self.bounds[:-1], letters[:, 0] >> SLOT_BITS) if len(letters) else ()
-        return {owner: letters.take(chosen, axis=0) for owner, chosen in owners}
+    @abstractmethod
+    def addressees(self, letters: Array) -> Array: ...
 
-    def take_in(self, inbox: Mapping[int, Array]) -> Array:
+    def news(self) -> Mapping[int, list[Array]]:
+        """From the end, so that the outbox gives its memory back as the messages take theirs."""
+        messages: dict[int, list[Array]] = {}
+        while used := int(self.outbox.used[0]):
+            first = self.outbox.used[0] = max(used - _LETTERS_IN_BLOCK, 0)
+            letters = self.outbox.rows[first:used]
+            for owner, chosen in by_owner(self.bounds[:-1], self.addressees(letters)):
+                messages.setdefault(owner, []).append(letters.take(chosen, axis=0))
+            give_back(self.outbox)
+        return messages
+
+    def take_in(self, inbox: Mapping[int, list[Array]]) -> Array:
         hand = worklist.new_hand()
-        for letters in inbox.values():
-            self.open(frozen(letters), hand)
+        for blocks in inbox.values():
+            for letters in blocks:
+                self.open(frozen(letters), hand)
         worklist.hand_in(self.work, hand)
         return NOTHING
 
