@@ -22,6 +22,7 @@ from distributed import Client, LocalCluster, wait
 from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
+from phasedask.engine.collections import computed
 
 
 @contextlib.contextmanager
@@ -101,7 +102,10 @@ def capacity(quick: bool) -> None:
         )
         result = ph.lis(values)
         report("lis", values.nbytes, result.trace, began)
-        agree(result.ranks, baselines.ranks_by_binary_search(values.compute(scheduler="threads")))
+        agree(
+            computed(result.ranks),
+            baselines.ranks_by_binary_search(values.compute(scheduler="threads")),
+        )
         del result
 
         columns = workloads.skewed_edges(10**4 if quick else 90_000_000, chunks=180)
@@ -111,7 +115,7 @@ def capacity(quick: bool) -> None:
         began = time.perf_counter()
         paths = ph.shortest_paths(ph.Graph.from_frame(dd.read_parquet(folder), "u", "v", "w"), 0)
         report("shortest_paths, from Parquet", 12 * len(columns[0]), paths.trace, began)
-        nodes, distances = paths.nodes.compute(), paths.distances.compute()
+        nodes, distances = computed(paths.nodes), computed(paths.distances)
     u, v, weights = (own.compute(scheduler="threads") for own in columns)
     order, size = u.argsort(), nodes[-1] + 1  # SciPy's constructors would add parallel edges up
     matrix = sp.csr_array(

@@ -15,6 +15,7 @@ from phasedask.errors import InputError
 MOST_OBJECTS = 2**31 - 1  # positions and ranks are int32
 EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 
+_BLOCK = 1 << 16
 _NUMBERS = (Real, Decimal, np.bool_)
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -104,7 +105,9 @@ def order_keys(values: NDArray[Any], *, reverse: bool = False) -> NDArray[np.int
     kind = values.dtype.kind
     if kind == "f":
         keys = np.add(values, 0.0, dtype=np.float64).view(np.int64)  # turns -0.0 into 0.0
-        keys ^= (keys >> 63) & np.iinfo(np.int64).max
+        for first in range(0, keys.shape[-1], _BLOCK):  # which keeps the temporary arrays small
+            part = keys[..., first : first + _BLOCK]
+            part ^= (part >> 63) & np.iinfo(np.int64).max
     elif kind == "u" and values.dtype.itemsize == 8:
         keys = values.astype(np.int64) ^ np.iinfo(np.int64).min
     else:

@@ -104,7 +104,7 @@ def test_a_run_that_cannot_fit_is_refused_before_it_starts():
         start_cluster(2, 1, memory_limit="600MB") as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        needs = r"needs about [\d,]+ MB .* on each of 2 workers, but a worker has room for \d+ MB"
+        needs = r"needs about [\d,]+ MB .* 2 workers, but a worker has room for \d+ MB"
         with pytest.raises(ph.ClusterError, match=needs):
             ph.lis(da.zeros(10**9), runner=ph.Runner(client, wait=0))
         assert not client.get_task_stream()

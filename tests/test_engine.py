@@ -122,6 +122,9 @@ class TestTickets:
         (Size(100, 0.001, 10**3), 20, 20),
         (Size(2, 0.001, 10**3), 20, 2),
         (Size(0, 0, 0), 20, 1),
+        (Size(10**8, 0.5, 10**3, crossing_bytes=5 * 10**9), None, 6),
+        (Size(10**8, 0.5, 10**3, crossing_bytes=10**10), None, 1),
+        (Size(10**8, 100, 10**3, shards=3), None, 3),
     ],
 )
 def test_the_plan_uses_the_shards_that_the_input_pays_for(size, asked, expected):

@@ -142,8 +142,10 @@ class LisProgram:
         if self.by_pivots:
             return size_by_pivots(count, self.random_seed is not None)
         if self.points.weights is None:
-            return Size(count, count * piles.SECONDS_PER_POINT, count * 20)
-        return Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 60)
+            return Size(
+                count, count * piles.SECONDS_PER_POINT, count * 20, crossing_bytes=count * 12
+            )
+        return Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 52)
 
     def drive(self, run: Run) -> Subsequence:
         count, weights = len(self.points.values), self.points.weights

@@ -97,7 +97,7 @@ class ShuffleProgram:
 
     @property
     def size(self) -> Size:
-        return Size(self.count, self.count * _SECONDS_PER_SWAP, self.count * 24)
+        return Size(self.count, self.count * _SECONDS_PER_SWAP, self.count * 32)
 
     def drive(self, run: Run) -> Permutation:
         plan, seconds = run.plan, self.size.seconds

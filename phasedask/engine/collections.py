@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import dask.base
+import numpy as np
 from dask.delayed import Delayed, delayed
 
 Part = TypeVar("Part")
@@ -56,7 +57,12 @@ def holder_of(*collections: Any) -> Any:
 
 def computed(values: Any) -> Any:
     """An array as it is, or a Dask array fetched from wherever it lies."""
-    return values.compute(scheduler=holder_of(values)) if is_collection(values) else values
+    if not is_collection(values):
+        return values
+    if values.ndim != 1 or not hasattr(values, "chunks"):
+        return values.compute(scheduler=holder_of(values))
+    # `compute` would join the chunks on one worker, which may not have the room.
+    return np.concatenate(dask.base.compute(*chunks_of(values), scheduler=holder_of(values)))
 
 
 def per_chunk(values: Any, read: Callable[[Any], Part]) -> list[Part]:

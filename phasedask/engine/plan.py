@@ -91,35 +91,50 @@ class Plan:
 def make_plan(
     size: "Size", resources: Resources, shards: int | None, threads: int | None, fuse: bool
 ) -> Plan:
-    shard_bytes = resources.memory
-    work = f"about {size.seconds:.2g} s of work" if size.seconds < math.inf else "unknown work"
-    for_memory = min(math.ceil(size.nbytes / shard_bytes), resources.workers)
-    if shards is not None:
-        count, reason = shards, f"shards={shards} was asked for"
-    elif size.shards is not None and size.shards >= for_memory:
-        count, reason = size.shards, f"the input is kept in {size.shards} shards"
-    elif resources.workers == 1:
-        count, reason = 1, f"{work} on one worker, whose threads share one shard"
-    else:
-        count = _parts(size.seconds, ROUNDS_PER_SHARD * resources.round_seconds, resources.workers)
-        reason = f"{work} pays for {count} of {resources.workers} workers"
-        if for_memory > count:
-            count = for_memory
+    count, reason = _count_for_time(size, resources, shards)
+    count, shard_bytes = max(1, min(count, size.objects)), resources.memory
+    if _on_fullest(size, resources, count) > shard_bytes:
+        most = max(min(resources.workers, size.objects), 1)
+        others = [*range(count + 1, most + 1), *range(count - 1, 0, -1)] if shards is None else []
+        fitting = [own for own in others if _on_fullest(size, resources, own) <= shard_bytes]
+        if not fitting and not size.can_shrink:
+            raise _too_large(size, resources, count if shards else most)
+        count = fitting[0] if fitting else count if shards else most
+        if shards is None:
             reason = f"{size.nbytes / 1e6:,.0f} MB need {count} of {resources.workers} workers"
-    count = max(1, min(count, size.objects))
     sharing = math.ceil(count / resources.workers)  # the most shards on one worker
-    if (needed := size.nbytes * sharing / count) > shard_bytes and not size.can_shrink:
-        raise TooLarge(
-            f"the run needs about {size.nbytes / 1e6:,.0f} MB of memory, {needed / 1e6:,.0f} MB "
-            f"on each of {min(count, resources.workers)} workers, but a worker has room for "
-            f"{shard_bytes / 1e6:,.0f} MB and there are {resources.workers}"
-        )
     if threads is None:
         threads = max(1, resources.threads // sharing)
     fixed = shards is not None
     total_bytes = shard_bytes * min(count, resources.workers)
     return Plan(
         count, threads, fuse, fixed, resources.round_seconds, shard_bytes, total_bytes, reason
+    )
+
+
+def _count_for_time(size: "Size", resources: Resources, shards: int | None) -> tuple[int, str]:
+    work = f"about {size.seconds:.2g} s of work" if size.seconds < math.inf else "unknown work"
+    if shards is not None:
+        return shards, f"shards={shards} was asked for"
+    if size.shards is not None:
+        return size.shards, f"the input is kept in {size.shards} shards"
+    if resources.workers == 1:
+        return 1, f"{work} on one worker, whose threads share one shard"
+    count = _parts(size.seconds, ROUNDS_PER_SHARD * resources.round_seconds, resources.workers)
+    return count, f"{work} pays for {count} of {resources.workers} workers"
+
+
+def _on_fullest(size: "Size", resources: Resources, shards: int) -> float:
+    """The bytes on the worker that has the most shards."""
+    total = size.nbytes + size.crossing_bytes * (shards > 1)
+    return total * math.ceil(shards / resources.workers) / shards
+
+
+def _too_large(size: "Size", resources: Resources, shards: int) -> TooLarge:
+    needed, used = _on_fullest(size, resources, shards), min(shards, resources.workers)
+    return TooLarge(
+        f"the run needs about {needed / 1e6:,.0f} MB of memory on each of {used} workers, but a "
+        f"worker has room for {resources.memory / 1e6:,.0f} MB, and there are {resources.workers}"
     )
 
 

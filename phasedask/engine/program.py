@@ -43,6 +43,8 @@ class Size:
         The work on one core.
     nbytes
         The most that all shards hold together. A run that cannot fit is refused.
+    crossing_bytes
+        How much more that is if there are several shards, for ghosts and messages.
     shards
         How many to use unless the runner says, if the input has been cut already.
     can_shrink
@@ -53,6 +55,7 @@ class Size:
     seconds: float
     nbytes: int = 0
     _: KW_ONLY
+    crossing_bytes: int = 0
     shards: int | None = None
     can_shrink: bool = False
 

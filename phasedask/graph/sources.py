@@ -10,6 +10,8 @@ from phasedask.graph import sharding
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
 
+_BYTES_PER_GHOST = 48
+
 
 class Form(NamedTuple):
     """The arcs as they were given, or those of the simple graph that they mean."""
@@ -28,6 +30,7 @@ class ArcSource(ABC):
     count: int
     is_uniform: bool  # every arc has one weight
     shards: int | None = None  # in which they are kept
+    ghosts: int = 0  # of those shards together
     here: Arcs | None = None  # if this process has them
 
     @abstractmethod
@@ -36,7 +39,8 @@ class ArcSource(ABC):
     def size(self, seconds_each: float, *, bytes_per_arc: int, bytes_per_vertex: int) -> Size:
         seconds = max(self.vertices + self.count, 1) * seconds_each
         nbytes = bytes_per_arc * self.count + bytes_per_vertex * self.vertices
-        return Size(self.vertices, seconds, nbytes, shards=self.shards)
+        crossing = _BYTES_PER_GHOST * self.ghosts
+        return Size(self.vertices, seconds, nbytes, crossing_bytes=crossing, shards=self.shards)
 
 
 class LocalArcs(ArcSource):

@@ -30,6 +30,7 @@ class Kept(NamedTuple):
     bounds: Array
     pieces: Sequence[Any]  # Dask's handles
     arcs: int
+    ghosts: int
     is_uniform: bool
 
 
@@ -99,13 +100,14 @@ class _KeptArcs(ArcSource):
         self._store, self._form, self._runner = store, form, runner
         self._local = store.origin.here(form)
         if self._local is None:
-            bounds, _, self.count, self.is_uniform = store.known(form, runner)
+            bounds, _, self.count, self.ghosts, self.is_uniform = store.known(form, runner)
             self.vertices = int(bounds[-1])
         else:
             self.vertices, self.count = self._local.vertices, self._local.count
             self.here, self.is_uniform = self._local.here, self._local.is_uniform
         if runner.client is store.runner.client:
-            self.shards = len(store.known(Form(), runner).pieces)
+            plain = store.known(Form(), runner)
+            self.shards, self.ghosts = len(plain.pieces), max(self.ghosts, plain.ghosts)
 
     def cut(self, run: Run) -> Cut:
         if self._local and not self._store.suits(self._runner, run.plan.shards):
@@ -118,11 +120,12 @@ class _KeptArcs(ArcSource):
 def keep_shards(run: Run, read: Any, bounds: Array) -> Kept:
     """`read(shard)` is its `GraphPiece`."""
     pieces, sizes = run._keep(read, _size_of, only=range(len(bounds) - 1))
-    return Kept(bounds, pieces, sum(arcs for arcs, _ in sizes), all(same for _, same in sizes))
+    arcs, ghosts, uniform = zip(*sizes, strict=True)
+    return Kept(bounds, pieces, sum(arcs), sum(ghosts), all(uniform))
 
 
-def _size_of(piece: GraphPiece) -> tuple[int, bool]:
-    return len(piece.arcs.targets), not piece.arcs.weight_step
+def _size_of(piece: GraphPiece) -> tuple[int, int, bool]:
+    return len(piece.arcs.targets), GraphShard(piece).ghosts.size, not piece.arcs.weight_step
 
 
 @dataclass(frozen=True)

@@ -122,11 +122,8 @@ class ActivityProgram:
     @property
     def size(self) -> Size:
         count = len(self.activities.start)
-        return Size(
-            count,
-            count * _SECONDS_PER_ACTIVITY,
-            count * (350 if self.method == "contract" else 120),
-        )
+        extra = 170 if self.method == "contract" else 16
+        return Size(count, count * _SECONDS_PER_ACTIVITY, count * 80, crossing_bytes=count * extra)
 
     def drive(self, run: Run) -> Schedule:
         layout = timeline.arrange(run, self.activities)

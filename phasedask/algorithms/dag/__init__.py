@@ -106,7 +106,7 @@ class DagProgram:
     def size(self) -> Size:
         # A Python function may take any time. If it is quick, thin rounds end in a gather.
         each = _SECONDS_PER_ARC if self.function.is_compiled else math.inf
-        return self.arcs.size(each, bytes_per_arc=40, bytes_per_vertex=80)
+        return self.arcs.size(each, bytes_per_arc=24, bytes_per_vertex=80)
 
     def drive(self, run: Run) -> Evaluation:
         bounds, pieces = self.arcs.cut(run)

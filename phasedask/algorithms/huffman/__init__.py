@@ -92,7 +92,7 @@ class HuffmanProgram:
     @property
     def size(self) -> Size:
         count = len(self.frequencies)
-        return Size(count, count * _SECONDS_PER_SYMBOL, count * 60)
+        return Size(count, count * _SECONDS_PER_SYMBOL, count * 36, crossing_bytes=count * 16)
 
     def drive(self, run: Run) -> HuffmanCode:
         count = len(self.frequencies)

@@ -142,7 +142,7 @@ class MoleProgram:
             )
         if self.by_pivots:
             return pivots.size_by_pivots(count)
-        return Size(count, count * (sorting.SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 90)
+        return Size(count, count * (sorting.SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 72)
 
     def drive(self, run: Run) -> MoleHits:
         count = len(self.times)

@@ -34,7 +34,7 @@ class PathsProgram:
 
     @property
     def size(self) -> Size:
-        each = 24 if self.predecessors else 16
+        each = 18 if self.predecessors else 13
         return self.arcs.size(SECONDS_PER_ARC, bytes_per_arc=each, bytes_per_vertex=80)
 
     def drive(self, run: Run) -> ShortestPaths:

@@ -167,7 +167,9 @@ class ListProgram:
     @property
     def size(self) -> Size:
         count = len(self.successors)
-        return Size(count, count * contraction.SECONDS_PER_ELEMENT, count * 200)
+        return Size(
+            count, count * contraction.SECONDS_PER_ELEMENT, count * 20, crossing_bytes=count * 90
+        )
 
     def drive(self, run: Run) -> ListRanks:
         bounds = np.array(run.plan.bounds(len(self.successors)))
@@ -187,8 +189,8 @@ class TreeProgram:
 
     @property
     def size(self) -> Size:
-        count = len(self.parents)
-        return Size(count, count * tour.SECONDS_PER_NODE, count * 300)
+        count, each = len(self.parents), 40 if self.terms is None else 120
+        return Size(count, count * tour.SECONDS_PER_NODE, count * each, crossing_bytes=count * 170)
 
     def drive(self, run: Run) -> ContractedTree:
         bounds = np.array(run.plan.bounds(len(self.parents)))
