@@ -29,9 +29,10 @@ class Pace:
         """
         if not self._plan.may_gather or self._thin_rounds < _GATHER_AFTER_ROUNDS:
             return False
-        # Shard 0 holds what it receives beside what it joins from that.
-        room = (self._plan.shard_bytes - self._size.nbytes / self._plan.shards) / 2
-        if nbytes > min(room, self._seconds_lost * _GATHER_BYTES_PER_SECOND):
+        # Each shard reads all that it has, and shard 0 holds what it gets beside what it joins.
+        own = self._size.nbytes / self._plan.shards
+        fits = own + 2 * nbytes <= self._plan.shard_bytes
+        if not fits or own + nbytes > self._seconds_lost * _GATHER_BYTES_PER_SECOND:
             return False
         self._thin_rounds, self._seconds_lost = 0, 0.0
         return True

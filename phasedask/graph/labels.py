@@ -157,7 +157,8 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
         return Labels(range(0)), u, v
     if u.dtype == v.dtype == np.int64:
         low, high = int(min(u.min(), v.min())), int(max(u.max(), v.max()))
-        if high - low <= 4 * len(u):  # dense enough for a table, which beats hashing
+        # A table beats hashing if the labels are dense, or if it is small enough for the cache.
+        if high - low <= max(4 * len(u), min(32 * len(u), 1 << 24)):
             u, v = (u - low, v - low) if low else (u, v)
             present = np.zeros(high - low + 1, bool)
             present[u] = present[v] = True
@@ -165,7 +166,7 @@ def sorted_labels(u: Array, v: Array) -> tuple[Labels, Array, Array]:
             return Labels(np.flatnonzero(present) + low), positions[u], positions[v]
     codes, labels = factorize(np.concatenate([u, v]), "vertex labels")
     try:
-        order = np.argsort(labels, kind="stable")
+        order = np.argsort(labels, kind="stable" if labels.dtype == object else None)
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
         order = np.arange(len(labels))
     positions = np.empty(len(order), np.int32)
