@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -36,6 +37,8 @@ def shared_client():
 
 @pytest.fixture
 def client(shared_client):
+    if shared_client.futures:  # of an earlier test, which a cycle of references keeps
+        gc.collect()
     yield shared_client
     assert not any(shared_client.run(shards.held).values())
 

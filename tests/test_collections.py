@@ -61,6 +61,12 @@ def test_any_frame_of_edges(name, edges, directed, labels, runner):
     )
 
 
+@pytest.fixture(scope="module", autouse=True)
+def nothing_stays_on_the_cluster(shared_client):
+    yield
+    assert eventually(lambda: gc.collect() >= 0 and tasks_on(shared_client) == 0)
+
+
 @pytest.fixture(scope="module", params=["parquet", "csv"])
 def stored(request, shared_client, tmp_path_factory):
     frame = edge_frame(2000, "sparse" if request.param == "parquet" else "text")

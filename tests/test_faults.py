@@ -12,7 +12,7 @@ import dask.dataframe as dd
 import numpy as np
 import pytest
 from conftest import start_cluster
-from distributed import Client, WorkerPlugin
+from distributed import Client, WorkerPlugin, futures_of
 from jobs import GRAPH_JOBS, SEQUENCE_JOBS, assert_same, edge_frame, table
 from programs import Mishap, Ring, eventually
 
@@ -67,8 +67,11 @@ def kill_at(client, tmp_path):
     assert (tmp_path / "killed").exists()
 
 
-def kill_a_holder(client):
-    address = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+def kill_a_holder(client, collection=None):
+    """By default of a kept graph, which has a shard on every worker."""
+    address = running(client)[0]
+    if collection is not None:
+        address = min(client.who_has(futures_of(collection)).values())[0]
     os.kill(client.run(os.getpid, workers=[address])[address], signal.SIGKILL)
     assert eventually(lambda: address not in running(client))
 
@@ -136,14 +139,14 @@ def test_a_kept_graph_loses_a_shard_between_runs(client, is_local):
 
 def test_a_result_is_lost_with_its_worker(client):
     ranks = ph.lis(da.arange(99), runner=ph.Runner(client, shards=3)).ranks
-    kill_a_holder(client)
+    kill_a_holder(client, ranks)
     with pytest.raises(ph.ClusterError, match="lost with the worker"):
         ranks.compute(scheduler=client)
 
 
 def test_scattered_input_is_lost_with_its_worker(client):
     values = da.from_delayed(client.scatter(np.arange(99)), (99,), int)
-    kill_a_holder(client)
+    kill_a_holder(client, values)
     with pytest.raises(ph.ClusterError, match="input was lost"):
         ph.lis(values, runner=ph.Runner(client, shards=2))
 

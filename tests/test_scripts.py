@@ -13,7 +13,7 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
         ("speed", "| match-tas |"),
         ("dags", "| chain, Python |"),
         ("on_cluster", "| shortest_paths, from Parquet |"),
-        ("scaling", "| contract_tree |"),
+        ("scaling lis run_dag", "| list_rank |"),
         ("growth", "| grid, cone |"),
         ("peers", "| matching | NetworkX |"),
         ("nx_backend", "| topological_generations |"),
@@ -21,7 +21,8 @@ BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
     ],
 )
 def test_the_quick_benchmarks_get_the_right_answers(script, last_row):
-    words = [sys.executable, "-X", "utf8", BENCHMARKS / f"{script}.py", "--quick"]
+    name, *rows = script.split()
+    words = [sys.executable, "-X", "utf8", BENCHMARKS / f"{name}.py", "--quick", *rows]
     done = subprocess.run(words, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     assert last_row in done.stdout

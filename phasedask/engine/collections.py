@@ -3,6 +3,7 @@
 import sys
 import uuid
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import dask.base
@@ -18,9 +19,8 @@ def is_collection(values: Any) -> bool:
 
 
 def chunks_of(values: Any) -> list[Delayed]:
-    """Optimising an array would drop its futures, and with them perhaps its data."""
-    is_frame = hasattr(values, "divisions")  # whose optimiser leaves out unread columns
-    return list(values.to_delayed(optimize_graph=is_frame))
+    """They do not keep the collection's futures alive, so hold on to it while they are used."""
+    return list(values.to_delayed())
 
 
 def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
@@ -77,5 +77,9 @@ def map_chunks(values: Any, makers: Sequence[Callable[[Any], Any]], dtype: Any) 
     """An array like this one, with each chunk made by its own function."""
     if not is_collection(values):
         return makers[0](values)
-    chunks = [call("map", *own) for own in zip(makers, chunks_of(values), strict=True)]
-    return dask_array(chunks, values.chunks[0], dtype)
+    name = f"phasedask-map-{uuid.uuid4().hex}"
+    return values.map_blocks(partial(_make_chunk, makers), name=name, meta=np.empty(0, dtype))
+
+
+def _make_chunk(makers: Sequence[Callable[[Any], Any]], chunk: Any, block_id: Any = None) -> Any:
+    return makers[block_id[0]](chunk)

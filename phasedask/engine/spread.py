@@ -51,7 +51,9 @@ class Spread:
 
     @classmethod
     def of_result(cls, values: Any, name: str, place: Place) -> "Spread":
-        return cls(chunks_of(values), offsets(values.chunks[0]), values.dtype, name, place)
+        return cls(
+            chunks_of(values), offsets(values.chunks[0]), values.dtype, name, place, source=values
+        )
 
     @classmethod
     def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
