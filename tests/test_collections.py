@@ -125,6 +125,15 @@ def test_a_local_graph_is_sent_once(client, name):
     assert "persist" not in loads
 
 
+@pytest.mark.parametrize("options", [{"shards": 1, "threads": 3}, {"shards": 3}])
+def test_blocks_of_lis_span_chunks(options):
+    values = np.random.default_rng(0).random(300_000)
+    spread = chunked(values, [1, 1, 65_536, 70_001, 70_002, 299_999])
+    assert_same(
+        *(ph.lis(own, decreasing=True, runner=ph.Runner(**options)) for own in (spread, values))
+    )
+
+
 def test_each_partition_is_read_twice_and_shards_balance_edges():
     reads, matrix = [], hubs(5000, 100_000).tocoo()
     frame = pd.DataFrame({"u": matrix.row, "v": matrix.col})

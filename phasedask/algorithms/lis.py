@@ -4,13 +4,14 @@ An object's rank is the length of the longest subsequence that ends in it. It de
 objects that are both earlier and smaller, so this is the plainest of the problems in `chains`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, Literal
 
 from phasedask import arrays, checks
 from phasedask.algorithms import inputs
 from phasedask.algorithms.chains import piles, tiles, walk
+from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.chains.pivots import size_by_pivots, total_by_pivots
 from phasedask.algorithms.chains.points import Given
 from phasedask.algorithms.result import Chosen, Result, Table
@@ -18,6 +19,7 @@ from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
 
@@ -121,6 +123,8 @@ def lis(
     values = values if inputs.is_spread(values) else arrays.comparable(values, "values")
     weights = optional_weights(weights, runner)
     arrays.common_length(values=values, weights=weights)
+    if isinstance(values, Spread) and weights is None and method == "auto":
+        values = replace(values, join=Chunks)
     points = Given(values, weights, strict, decreasing)
     random_seed = seed if pivots == "random" else None
     return execute(LisProgram(points, method == "pivot", random_seed), runner)

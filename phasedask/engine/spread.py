@@ -37,6 +37,7 @@ class Spread:
     place: Place
     check: Check = np.asarray
     source: Any = None  # the collection, which keeps what it has on a cluster alive
+    join: Callable[[list[Any]], Any] | None = None  # what makes a slice of several chunks
 
     @classmethod
     def of(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
@@ -109,7 +110,7 @@ class Spread:
             needs.append(chunk)
             readers.append(reader)
         empty = self.source._meta if self.dtype == _ROWS else np.empty(0, self.dtype)
-        return Remote(partial(_join, readers, empty), needs)
+        return Remote(partial(_join, readers, empty, self.join), needs)
 
     def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
         order = np.argsort(positions, kind="stable")
@@ -167,10 +168,12 @@ def _read_chunk(reader: _Reader, read: Callable[[NDArray[Any]], Any], chunk: Any
     return read(reader(chunk))
 
 
-def _join(readers: Sequence[_Reader], empty: Any, *chunks: Any) -> Any:
+def _join(readers: Sequence[_Reader], empty: Any, join: Any, *chunks: Any) -> Any:
     parts = [reader(chunk) for reader, chunk in zip(readers, chunks, strict=True)] or [empty]
     if len(parts) == 1:
         return parts[0]
+    if join is not None:
+        return join(parts)
     return sys.modules["pandas"].concat(parts) if hasattr(empty, "iloc") else np.concatenate(parts)
 
 

@@ -15,7 +15,7 @@ the keys for each band.
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class PileShard:
     def __init__(self, piece: Piece) -> None:
         self.piece, self.points = piece, piece.points
         if piece.plan.shards > 1 or not piece.plan.fuse:  # every band reads the keys again
-            self.points = replace(self.points, values=self.points.keys(), decreasing=False)
+            self.points = self.points.as_keys()
         self.ranks = np.zeros(len(self.points), np.int32)
         if piece.plan.shards > 1:  # all shards get their pages now, and not each in its first turn
             self.ranks[::1024] = 0

@@ -1,12 +1,13 @@
 """The points of a chain problem, and their split among shards by position."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.weights import is_real
 from phasedask.arrays import order_keys
@@ -33,6 +34,13 @@ class Points:
 
     def keys(self, where: slice | Array = slice(None)) -> Array:
         return order_keys(self.values[..., where], reverse=self.decreasing)
+
+    def as_keys(self) -> "Points":
+        """The same points, whose `keys` then cost nothing."""
+        values: Any = self.values
+        convert = partial(order_keys, reverse=self.decreasing)
+        keys: Any = values.map(convert) if isinstance(values, Chunks) else convert(values)
+        return replace(self, values=keys, decreasing=False)
 
     def words(self, where: slice | Array = slice(None)) -> Array:
         """The weights as `structures.totals` takes them."""
