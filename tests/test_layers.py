@@ -16,9 +16,12 @@ LAYERS = [
     "algorithms",
     "graph",
     "engine",
+    "viz",
+    "history",
     "structures",
     "arrays",
     "checks",
+    "writing",
     "errors",
 ]
 MODULES = sorted(PACKAGE.rglob("*.py"))
@@ -49,3 +52,5 @@ def test_imports(path):
             assert layer in ("engine", "cli")
         elif top in ("numba", "llvmlite"):
             assert layer == "structures"
+        elif top == "matplotlib":
+            assert path.name in ("figures.py", "trace.py", "result.py")

@@ -5,6 +5,7 @@ objects that are both earlier and smaller, so this is the plainest of the proble
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -15,10 +16,11 @@ from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.chains.pivots import size_by_pivots, total_by_pivots
 from phasedask.algorithms.chains.points import Given
 from phasedask.algorithms.result import Chosen, Result, Table
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.algorithms.weights import optional_weights, total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner, with_client
 from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
@@ -119,15 +121,19 @@ def lis(
     seed = checks.seed(seed)
     strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
     runner = with_client(runner, values, weights)
-    values = inputs.column(values, "values", runner)
+    given = values = inputs.column(values, "values", runner)
     values = values if inputs.is_spread(values) else arrays.comparable(values, "values")
     weights = optional_weights(weights, runner)
-    arrays.common_length(values=values, weights=weights)
+    count = arrays.common_length(values=values, weights=weights)
     if isinstance(values, Spread) and weights is None and method == "auto":
         values = replace(values, join=Chunks)
     points = Given(values, weights, strict, decreasing)
     random_seed = seed if pivots == "random" else None
-    return execute(LisProgram(points, method == "pivot", random_seed), runner)
+    program = LisProgram(points, method == "pivot", random_seed)
+    subject = partial(sequences.Values, given, strict, decreasing)
+    return solve_and_keep(
+        program, runner, count, None if inputs.is_spread(values, weights) else subject
+    )
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,10 @@ from phasedask.algorithms.result import Result, Table
 from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import ask, by_owner
 from phasedask.algorithms.stages.wakeups import Relay, relay_all
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.engine.program import Size, Slice, Step, Task
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures import worklist
@@ -86,7 +87,7 @@ def random_permutation(n: int, *, seed: int = 0, runner: Runner | None = None) -
     """
     if (count := checks.whole_number(n, "n", least=0)) > arrays.MOST_OBJECTS:
         raise InputError(f"n is {count:,}; the limit is 2**31 - 1")
-    return execute(ShuffleProgram(count, checks.seed(seed)), runner)
+    return solve_and_keep(ShuffleProgram(count, checks.seed(seed)), runner, count, sequences.Swaps)
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,11 @@ from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.graph.labels import Labels, label_column
 from phasedask.structures.jit import Array
+from phasedask.viz import figures
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Chosen(NamedTuple):
@@ -82,6 +84,17 @@ class Result(ABC):
             if len(frames) != table.length:
                 raise InputError(f"beside has {len(frames):,} rows for {table.length:,} objects")
         return execute(_TableProgram(table, frames, place), runner)
+
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Draw the problem and its answer with Matplotlib, on `ax` or in a new figure.
+
+        A long sequence is drawn from a sample. A graph may have at most 500 vertices, and input in
+        Dask collections is not drawn.
+        """
+        return figures.draw([self.trace._subject.picture()], ax)
+
+    def _repr_html_(self) -> str:
+        return self.trace._card(repr(self), "frontier")
 
 
 def _frame(name: str, index: Any, columns: dict[str, Any]) -> "pd.DataFrame":

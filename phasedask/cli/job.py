@@ -14,6 +14,7 @@ import click
 
 from phasedask.cli.options import whole_number
 from phasedask.errors import InputError, InputNotice, PhaseDaskError
+from phasedask.writing import check_writable
 
 if TYPE_CHECKING:
     from phasedask.algorithms.result import Result
@@ -77,6 +78,17 @@ _OPTIONS = [
         type=click.Path(path_type=Path),
         help="Write the full result to this .csv, .tsv or .parquet file.",
     ),
+    click.option(
+        "--report",
+        type=click.Path(path_type=Path),
+        metavar="OUT.html",
+        help="Write a page with pictures of the run.",
+    ),
+    click.option(
+        "--detail",
+        is_flag=True,
+        help="Add the dependence graph to the report, for at most 500 objects.",
+    ),
 ]
 
 
@@ -103,6 +115,8 @@ class Job:
     wait: float | None
     as_json: bool
     output: Path | None
+    report: Path | None
+    detail: bool
     day_first: bool | None  # only subcommands that read times have these two
     timezone: str | None
     resources: contextlib.ExitStack  # which are closed when the command ends
@@ -146,7 +160,7 @@ class Job:
             from phasedask.cli.clusters import connect
 
             client = self.resources.enter_context(connect(self.cluster))
-        names = "shards", "threads", "fuse", "progress", "retries", "wait"
+        names = "shards", "threads", "fuse", "progress", "retries", "wait", "detail"
         return Runner(client, **{name: getattr(self, name) for name in names})
 
     def finish(
@@ -173,6 +187,9 @@ class Job:
             )
             write_table(list(own), self.output)
         trace = result.trace
+        if self.report is not None:
+            title = f"{trace.algorithm} on {'standard input' if self.file == '-' else self.file}"
+            trace.to_html(self.report, title=title, summary=sentence)
         rounds, shards = len(trace.rounds), trace.plan.shards
         if self.as_json:
             click.echo(json.dumps({**totals, "rounds": rounds, "shards": shards}))
@@ -198,6 +215,8 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
                 check_folder(job.output)
             if job.output is not None:
                 check_destination(job.output)
+            if job.report is not None:
+                _check_report(job.report)
             with _plain_notices(), job.resources:
                 command(job, **options)
         except InputError as error:
@@ -213,6 +232,12 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
         option(run)
     return run
+
+
+def _check_report(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):  # a slip must not write over a table
+        raise InputError(f"{path}: the report's name must end in .html")
+    check_writable(path)
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 import dask
 from dask.delayed import Delayed, delayed
-from distributed import Client, Future, KilledWorker, futures_of
+from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
 from phasedask.engine.plan import Plan, Resources
@@ -41,6 +41,7 @@ class Cluster:
         self._last_well = 0.0
         self._futures: list[Future[Any]] = []  # of the round under way
         self._leases: list[Future[Any]] = []
+        self._annotations: dict[str, Any] = {}
 
     def resources(self) -> Resources:
         workers = self._available = self._roster.await_first(self._wait)
@@ -50,6 +51,11 @@ class Cluster:
         threads = min(worker["nthreads"] for worker in workers.values())
         room = min(map(_room_on, workers.values()))
         return Resources(len(workers), threads, room, round_seconds=0.025, wait=self._wait)
+
+    def name_span(self, name: str) -> None:
+        # Left open, it would also claim the Dask arrays that a run returns.
+        with span(name):
+            self._annotations = {"span": dask.get_annotations()["span"]}
 
     def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
         keys = [need.key for own in needs for need in own]
@@ -121,8 +127,9 @@ class Cluster:
     def _finish(self, tasks: Sequence[Delayed]) -> list[Future[Any]]:
         if not self._available:
             self.resources()
-        # Optimising would drop the annotations that pin tasks.
-        futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
+        with dask.annotate(**self._annotations):
+            # Optimising would drop the annotations that pin tasks.
+            futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
         self._futures += futures
         for future in futures:
             while not future.done():

@@ -23,6 +23,9 @@ _MEMORY_SHARE = 0.8  # of the machine's
 class Place(Protocol):
     def resources(self) -> Resources: ...
 
+    def name_span(self, name: str) -> None:
+        """Make all tasks from now on one span in Dask's dashboard."""
+
     def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
         """Give each shard of an attempt a worker, if possible one that holds what it needs."""
 
@@ -52,6 +55,9 @@ class ThisProcess:
     def resources(self) -> Resources:
         memory = psutil.virtual_memory().total * _MEMORY_SHARE
         return Resources(1, CPU_COUNT, memory, round_seconds=0.001)
+
+    def name_span(self, name: str) -> None:
+        pass
 
     def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
         self._threads = max(plan.threads, min(plan.shards * plan.threads, CPU_COUNT))

@@ -46,6 +46,8 @@ class Plan:
         The most that one worker should hold, and all that have a shard together.
     reason
         The choice in words.
+    detail
+        Whether shards note what happens to single objects, for `Trace.dependences`.
     """
 
     shards: int
@@ -56,6 +58,7 @@ class Plan:
     shard_bytes: float
     total_bytes: float
     reason: str
+    detail: bool = False
 
     @property
     def band_seconds(self) -> float:

@@ -8,6 +8,7 @@ r"""One attempt at a program: each round is built as a `dask.delayed` graph, run
 A round's graph names nothing of earlier rounds. All that carries over is in the shards.
 """
 
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -28,8 +29,10 @@ from phasedask.engine.program import Exchange, Size, Slice, Step, Summary
 from phasedask.engine.progress import Progress
 from phasedask.engine.shards import Post, Report, Ticket
 from phasedask.engine.spread import Spread
-from phasedask.engine.trace import RoundRecord, Trace
+from phasedask.engine.trace import Trace
+from phasedask.engine.watch import MOST_WATCHED
 from phasedask.errors import InputError
+from phasedask.history import RoundRecord
 
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")
@@ -50,8 +53,10 @@ class Run:
         self.plan, self.trace = plan, Trace(name, plan)
         self._place, self._progress, self._pace = place, progress, Pace(size, plan)
         self._id = uuid.uuid4().hex
+        # The dashboard shows a task's name as far as the first word that is not all letters.
+        self._name = "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
         self._post: Post | None = None
-        self._has_collections = False
+        self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
 
     def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
         """Cut columns of one length into a run for each shard, equal ones by default.
@@ -185,7 +190,9 @@ class Run:
         if not 0 <= shard < self.plan.shards:
             raise InputError(f"there is no shard {shard} among {self.plan.shards}")
         present = present or range(self.plan.shards)
-        return Ticket(self._id, len(self.trace.rounds), shard, self._post, present)
+        return Ticket(
+            self._id, len(self.trace.rounds), shard, self._post, present, self._is_watched
+        )
 
     def _on_each(
         self,
@@ -203,7 +210,7 @@ class Run:
     def _task(
         self, kind: str, shard: int, body: Callable[..., Any], *needs: Any, partition: int = 0
     ) -> Delayed:
-        name = f"{self.trace.algorithm}-{kind}-{self._id}"
+        name = f"{self._name}-{kind}-{self._id}"
         key = name, len(self.trace.rounds), int(shard), partition
         with self._place.pinned(shard):
             task: Delayed = delayed(body, name=name)(*needs, dask_key_name=key)
@@ -216,8 +223,12 @@ class Run:
                 raise report.refusal
             for counter, amount in report.counters.items():
                 counters[counter] = counters.get(counter, 0) + amount
+            if report.glimpse is not None:
+                shard = report.tasks[-1].shard
+                self.trace._sightings.note(len(self.trace.rounds), shard, report.glimpse)
         records = tuple(task for report in reports for task in report.tasks)
-        self.trace.rounds.append(RoundRecord(name, records, time.perf_counter() - began))
+        seconds = time.perf_counter() - began
+        self.trace.rounds.append(RoundRecord(name, records, time.time() - seconds, seconds))
         return [report.value for report in reports]
 
 

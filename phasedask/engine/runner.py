@@ -16,6 +16,7 @@ from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run
 from phasedask.engine.shards import ShardLost
 from phasedask.errors import ClusterError, InputError
+from phasedask.history import LostAttempt, RoundRecord
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,6 +51,9 @@ class Runner:
     wait
         The seconds to wait for a cluster's first worker, or for lost ones that the run cannot do
         without. By default Dask's `distributed.comm.timeouts.connect`, which is 30.
+    detail
+        Also record the objects' dependence graph, for `Trace.dependences`. A run of more than 500
+        objects is then refused.
 
     Examples
     --------
@@ -67,6 +71,7 @@ class Runner:
     progress: bool | None = None
     retries: int = 2
     wait: float | None = None
+    detail: bool = False
 
     def __post_init__(self) -> None:
         for name in ("shards", "threads"):
@@ -76,6 +81,7 @@ class Runner:
         if self.wait is not None:
             length(self.wait, "wait")
         flag(self.fuse, "fuse")
+        flag(self.detail, "detail")
         if self.progress is not None:
             flag(self.progress, "progress")
         if self.client is not None:
@@ -88,22 +94,24 @@ class Runner:
 
 def execute(program: Program[Answer], runner: Runner | None) -> Answer:
     """Drive a program to its answer, from the start again whenever a worker is lost."""
-    runner, restarts = checked_runner(runner), 0
+    runner, lost_attempts = checked_runner(runner), list[LostAttempt]()
     place = place_of(runner)
+    place.name_span(f"phasedask {program.name}")
     while True:
+        rounds: list[RoundRecord] = []
         try:
             size = program.size
-            plan = _plan(size, place, runner, restarts)
+            plan = _plan(size, place, runner, len(lost_attempts))
             run = Run(program.name, size, plan, place, Progress(program.name, runner.progress))
-            run.trace.restarts = restarts
+            run.trace.lost_attempts, rounds = tuple(lost_attempts), run.trace.rounds
             try:
                 return program.drive(run)
             finally:
                 run._close()
         except ShardLost as lost:
-            if restarts == runner.retries:
+            if len(lost_attempts) == runner.retries:
                 raise ClusterError(f"{lost}, and retries={runner.retries} is spent") from lost
-            restarts += 1
+            lost_attempts.append(LostAttempt(tuple(rounds), time.time(), str(lost)))
 
 
 def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
@@ -112,7 +120,8 @@ def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
     while True:
         resources = place.resources()
         try:
-            return make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
+            plan = make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
+            return replace(plan, detail=runner.detail)
         except TooLarge as refusal:
             patience = resources.wait if restarts else min(resources.wait, _STALE_SECONDS)
             if time.monotonic() - began >= patience:

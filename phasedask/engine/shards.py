@@ -17,8 +17,9 @@ import numpy as np
 
 from phasedask.engine.program import Step, Task
 from phasedask.engine.remote import Parcel, unpack
-from phasedask.engine.trace import TaskRecord
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.errors import ClusterError, InputError
+from phasedask.history import TaskRecord
 
 
 class ShardLost(ClusterError):
@@ -43,6 +44,7 @@ class Ticket(NamedTuple):
     shard: int
     post: Post
     present: Sequence[int]  # the shards that take part in the round
+    watched: bool
 
 
 @dataclass
@@ -53,6 +55,7 @@ class Report:
     tasks: list[TaskRecord] = field(default_factory=list)
     counters: Counter[str] = field(default_factory=Counter)
     refusal: InputError | None = None  # it is carried, so that the earliest shard's is raised
+    glimpse: Glimpse | None = None
 
 
 @dataclass
@@ -202,7 +205,9 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     seconds = time.time() - start
     record = TaskRecord(kind, ticket.post.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {})
     tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
-    return Report(value, [*tasks, record], slot.report.counters)
+    is_watched = ticket.watched and kind == "reconcile" and isinstance(slot.state, Watched)
+    glimpse = slot.state.glimpse() if is_watched else None
+    return Report(value, [*tasks, record], slot.report.counters, glimpse=glimpse)
 
 
 def _nbytes(message: Any) -> int:

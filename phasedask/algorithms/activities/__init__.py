@@ -10,21 +10,24 @@ frontier, and `forest` finds the ranks alone by tree contraction.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
-from phasedask import arrays, checks
+from phasedask import checks
 from phasedask.algorithms.activities import forest, phases, timeline
 from phasedask.algorithms.activities.inputs import Activities, checked_activities
-from phasedask.algorithms.result import Chosen, Named, Result, Table
+from phasedask.algorithms.inputs import is_spread
+from phasedask.algorithms.result import Chosen, Result, Table
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.algorithms.weights import total_weight
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner, with_client
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 
-__all__ = ["Named", "Schedule", "arrays", "select_activities"]
+__all__ = ["Schedule", "select_activities"]
 
 _SECONDS_PER_ACTIVITY = 7e-8
 
@@ -107,7 +110,9 @@ def select_activities(
         raise InputError("method 'contract' takes no weights")
     runner = with_client(runner, start, end, weights, groups)
     activities = checked_activities(start, end, weights, groups, runner)
-    return execute(ActivityProgram(activities, method), runner)
+    program, spread = ActivityProgram(activities, method), is_spread(*activities)
+    subject = partial(sequences.Intervals, activities, groups)
+    return solve_and_keep(program, runner, len(activities.start), None if spread else subject)
 
 
 @dataclass(frozen=True)

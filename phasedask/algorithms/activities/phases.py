@@ -102,6 +102,8 @@ class Open(Step[Timeline, State]):
         if self.method == kernels.PIVOT:
             kernels.find_latest_starts(shard.starts, bounds, scratch)
             kernels.file_pivots(state, scratch)
+            if shard.plan.detail:
+                shard.note_pivots(scratch)
         else:
             kernels.open_groups(state, scratch)
         return count

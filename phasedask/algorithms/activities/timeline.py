@@ -18,12 +18,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.algorithms.activities.inputs import Activities, check_on_shards
-from phasedask.algorithms.activities.kernels import CARRY, find_last_fits
+from phasedask.algorithms.activities.kernels import CARRY, Recurrence, find_last_fits
 from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import Addressed, by_owner, deliver
 from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
         return np.flatnonzero(np.diff(self.bounds)).tolist()
 
 
-class Timeline(Columns):
+class Timeline(Columns, Watched):
     """A shard. A ghost has a negative index, so its cell lies at the end of an array."""
 
     def rows(self) -> Rows:
@@ -64,6 +65,7 @@ class Timeline(Columns):
         self.ranks, self.chosen = np.zeros(count, np.int32), np.zeros(count, bool)
         self.ghosts: dict[int, Array] = {}  # by donor
         self.asked: dict[int, Array] = {}  # the cells that each later shard has ghosts of
+        self.pivot_pairs: list[tuple[int, int]] = []
         if count == 0:
             return None
         first, last = groups[0][[0, -1]].tolist() if groups else (0, 0)
@@ -73,6 +75,16 @@ class Timeline(Columns):
         """A cell for each activity, each ghost, and the end of a prefix that is empty."""
         count = len(self.ends) + sum(map(len, self.ghosts.values())) - CARRY
         return np.full(count, fill, dtype) if fill else np.zeros(count, dtype)
+
+    def note_pivots(self, latest: Array) -> None:
+        waiters = np.flatnonzero(self.last_fits >= 0)
+        ends = (self.positions[own].tolist() for own in (waiters, latest[self.last_fits[waiters]]))
+        self.pivot_pairs += zip(*ends, strict=True)
+
+    def glimpse(self) -> Glimpse | None:
+        if not isinstance(self.stage, Recurrence):
+            return None
+        return Glimpse(self.positions[self.ranks > 0], self.pivot_pairs)
 
     def ranks_by_position(self) -> Addressed:
         return Addressed(self.positions, self.ranks)

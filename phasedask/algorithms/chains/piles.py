@@ -24,6 +24,7 @@ from phasedask.algorithms.chains.pile_kernels import Piles, new_scratch, settle_
 from phasedask.algorithms.chains.points import Given, Piece, begin
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.structures.atomics import CELLS_APART
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
@@ -61,7 +62,7 @@ class State(NamedTuple):
     piles: int  # how many it is done with
 
 
-class PileShard:
+class PileShard(Watched):
     def __init__(self, piece: Piece) -> None:
         self.piece, self.points = piece, piece.points
         if piece.plan.shards > 1 or not piece.plan.fuse:  # every band reads the keys again
@@ -85,6 +86,9 @@ class PileShard:
         """How many objects a band should rank, so that later shards can start early."""
         plan = self.piece.plan
         return max(len(self.ranks) / (4 * plan.shards), plan.band_seconds / SECONDS_PER_POINT)
+
+    def glimpse(self) -> Glimpse:
+        return Glimpse(self.piece.positions(np.flatnonzero(self.ranks)))
 
     def open_band(self) -> "Band":
         keys, final = self.received

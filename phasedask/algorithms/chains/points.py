@@ -57,6 +57,10 @@ class Piece(NamedTuple):
     shard: int
     plan: Plan
 
+    def positions(self, own: Array) -> Array:
+        """Of some of its points, in the user's input."""
+        return self.first + own if self.points.origins is None else self.points.origins[own]
+
 
 class HasPiece(Protocol):
     piece: Piece

@@ -5,16 +5,17 @@ object ready and gives its total, or gives a new pivot. Thin phases run on withi
 thick one is shared among threads and reconciled at the end of its round.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from phasedask.algorithms.chains.points import Piece
 from phasedask.engine.plan import Plan
 from phasedask.engine.program import Step, Task
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.structures import wakeups
 from phasedask.structures.jit import Array
-from phasedask.structures.wakeups import FINISHED, TODO
+from phasedask.structures.wakeups import FINISHED, READY, TODO
 
 _SLICE = 1 << 14  # attempts between two looks at the clock
 
@@ -25,7 +26,7 @@ class State(NamedTuple):
     top: int  # the largest total so far
 
 
-class Waking(ABC):
+class Waking(Watched):
     """A shard of the pivot method."""
 
     seconds_per_attempt: float
@@ -34,6 +35,7 @@ class Waking(ABC):
         self.piece, self.wakeups = piece, wakeups.new_wakeups(len(piece.points))
         self.frontier: int | None = None  # set while a phase waits to be reconciled
         self.fused, self.top = False, 0
+        self.pivot_pairs: list[tuple[int, int]] = []
 
     @abstractmethod
     def attempt(self, todo: Array, pivots: Array) -> int:
@@ -58,6 +60,24 @@ class Waking(ABC):
         """How many attempts may be made before other shards should hear of them."""
         return float("inf")
 
+    def run_slice(self, thick: int) -> int:
+        """Some thin phases, or for a detailed trace just one."""
+        if not self.piece.plan.detail:
+            return self.run_phases(_SLICE, thick)
+        tried = self.wakeups.todo.copy()
+        attempts = self.run_phases(1, thick)
+        self.note_pivots(tried[:attempts])
+        return attempts
+
+    def note_pivots(self, tried: Array) -> None:
+        pivots = self.wakeups.pivots[: len(tried)]
+        ends = (self.piece.positions(own[pivots != READY]).tolist() for own in (tried, pivots))
+        self.pivot_pairs += zip(*ends, strict=True)
+
+    def glimpse(self) -> Glimpse:
+        finished = self.wakeups.finished[: self.wakeups.counts[FINISHED]]
+        return Glimpse(self.piece.positions(finished), self.pivot_pairs)
+
     @classmethod
     def partitions(cls, plan: Plan, todo: int) -> int:
         is_thick = todo >= plan.thick(cls.seconds_per_attempt)
@@ -79,7 +99,7 @@ class WakeUp(Step[Waking, State]):
     def _process_thin_phases(self, shard: Waking, task: Task) -> int:
         counts, thick = shard.wakeups.counts, shard.piece.plan.thick(shard.seconds_per_attempt)
         before = counts[FINISHED]
-        while attempts := shard.run_phases(_SLICE, thick):
+        while attempts := shard.run_slice(thick):
             task.counters["wakeups"] += attempts
             if task.should_return() or task.counters["wakeups"] >= shard.patience():
                 break
@@ -88,6 +108,8 @@ class WakeUp(Step[Waking, State]):
     def send(self, shard: Waking) -> Mapping[int, Any]:
         if not shard.fused:
             shard.frontier = shard.finish_frontier()
+            if shard.piece.plan.detail:
+                shard.note_pivots(shard.wakeups.todo[: shard.wakeups.counts[TODO]])
         return shard.news()
 
     def reconcile(self, shard: Waking, inbox: Mapping[int, Any]) -> State:

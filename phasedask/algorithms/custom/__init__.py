@@ -5,6 +5,7 @@ from typing import Any, TypeVar, overload
 from phasedask.algorithms.custom.phases import PhaseProgram
 from phasedask.algorithms.custom.programs import FrontierProgram, ObjectProgram, PivotProgram
 from phasedask.algorithms.evaluation import Evaluation
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.engine.program import Program, Size
 from phasedask.engine.runner import Runner, execute
 from phasedask.errors import InputError
@@ -49,7 +50,7 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     if isinstance(program, ObjectProgram):
         if not hasattr(program, "reach"):
             raise InputError(f"{type(program).__name__}.__init__ has to call super().__init__")
-        return execute(PhaseProgram(program), runner)
+        return solve_and_keep(PhaseProgram(program), runner, program.objects, sequences.Objects)
     has_members = hasattr(program, "drive") and hasattr(program, "name")
     if not has_members or not isinstance(getattr(program, "size", None), Size):
         raise InputError(

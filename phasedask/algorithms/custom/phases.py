@@ -15,7 +15,7 @@ on any runner what it would see with a round for each phase.
 import copy
 import math
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ from phasedask.algorithms.custom.programs import FrontierProgram, ObjectProgram,
 from phasedask.algorithms.evaluation import Evaluation
 from phasedask.engine.program import Size, Slice, Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.errors import InputError
 from phasedask.graph.labels import Labels
 from phasedask.structures import wakeups
@@ -94,7 +95,7 @@ class News(NamedTuple):
     finished: list[tuple[int, Array, Array]]  # phases, with their objects and values
 
 
-class PhaseShard(ABC):
+class PhaseShard(Watched):
     todo: Array | None  # set while a phase is open
     is_tried = False  # whether that one has been run, and only waits to be closed
 
@@ -113,6 +114,7 @@ class PhaseShard(ABC):
         self.phase, self.todo, self.latest = 1, None, _NOTHING
         self.ready: list[Array] = []
         self.untold: list[tuple[int, Array]] = []
+        self.pivot_pairs: list[tuple[int, int]] = []
         self.program.own = own
         self.program.values, self.program.done = frozen(self.values), frozen(self.done)
         self.program.setup()
@@ -156,6 +158,9 @@ class PhaseShard(ABC):
             self.ranks[self.latest - self.own.start] = self.phase
             self.untold.append((self.phase, self.latest))
         self.phase, self.unfinished = self.phase + 1, self.unfinished - len(self.latest)
+
+    def glimpse(self) -> Glimpse:
+        return Glimpse(self.own.start + np.flatnonzero(self.ranks), self.pivot_pairs)
 
     def own_values(self) -> Array:
         return self.values[self.own.start : self.own.stop]
@@ -239,6 +244,9 @@ class PivotShard(PhaseShard):
             raise self.misuse("find_pivots", f"gave {pair}, which would stall: {rule}")
         self.wakeups.pivots[block] = np.where(is_ready, READY, pivots - self.lowest)
         task.counters["wakeups"] += len(objects)
+        if self.plan.detail:
+            waiters = objects[~is_ready].tolist()
+            self.pivot_pairs.extend([*zip(waiters, pivots[~is_ready].tolist(), strict=True)])
         return objects[is_ready]
 
 

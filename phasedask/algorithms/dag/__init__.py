@@ -22,9 +22,10 @@ from phasedask.algorithms.dag.nodes import DagShard, Function
 from phasedask.algorithms.dag.turning import find_inputs
 from phasedask.algorithms.evaluation import Evaluation
 from phasedask.algorithms.stages.wakeups import wake_rounds
+from phasedask.algorithms.subjects import graphs
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
@@ -78,7 +79,9 @@ def run_dag(
     graph = open_graph(dag, runner, weighted=False)
     if not graph.directed:
         raise InputError("dag must be a directed graph")
-    return execute(DagProgram(graph.arcs(), graph.labels, function), graph.runner)
+    return graphs.solve_on_graph(
+        DagProgram(graph.arcs(), graph.labels, function), graph, graphs.Dag
+    )
 
 
 def _checked_function(func: Any, dtype: Any) -> Function:

@@ -15,11 +15,13 @@ from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
 from phasedask.algorithms.result import Result, Table
+from phasedask.algorithms.subjects import graphs
 from phasedask.engine.collections import per_chunk
 from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import store
@@ -108,8 +110,7 @@ def greedy_coloring(
     if checks.whole_number(distance, "distance", least=1) > 2:
         raise InputError(f"distance must be 1 or 2, not {distance!r}")
     rule = FirstFit if distance == 1 else FirstFitAtTwo
-    colors, labels, trace = solve(rule, graph, order, seed, method, runner)
-    return Coloring(colors, trace, labels)
+    return solve(rule, Coloring, graphs.Colored, open_graph(graph, runner), order, seed, method)
 
 
 class FirstFit(Rule):

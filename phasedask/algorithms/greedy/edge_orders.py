@@ -44,6 +44,15 @@ class EdgeOrder(NamedTuple):
         _hash(frozen(names), self.seed, keys)
         return keys
 
+    def ends_in_order(self, source: ArcSource) -> Array:
+        """A row for each edge of a graph in this process."""
+        assert source.here is not None
+        lower, higher = sources_of(source.here), source.here.targets
+        which = np.flatnonzero(lower < higher)
+        names = names_of(lower[which], higher[which])
+        which = which[np.lexsort((names, self.keys(source.here, which, names)))]
+        return np.c_[lower[which], higher[which]]
+
 
 def names_of(one: Array, other: Array) -> Array:
     return np.minimum(one, other).astype(np.int64) << HALF | np.maximum(one, other)

@@ -14,10 +14,12 @@ from phasedask import arrays
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import solve
 from phasedask.algorithms.result import Named, Result, Table
+from phasedask.algorithms.subjects import graphs
 from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import fetch_min, load, store
@@ -108,7 +110,11 @@ def maximal_independent_set(
     >>> result.nodes.tolist(), result.clusters.tolist()
     (['a', 'c'], [0, 2, 2, 2])
     """
-    clusters, labels, trace = solve(Selection, graph, order, seed, method, runner)
+    graph = open_graph(graph, runner)
+    return solve(Selection, _from_clusters, graphs.Selected, graph, order, seed, method)
+
+
+def _from_clusters(clusters: Array, trace: Trace, labels: Labels) -> IndependentSet:
     firsts = arrays.offsets(per_chunk(clusters, len))[:-1]
     selected = map_chunks(clusters, [partial(_is_own, first) for first in firsts], bool)
     return IndependentSet(selected, clusters, trace, labels)

@@ -14,10 +14,11 @@ from phasedask import checks
 from phasedask.algorithms.greedy import matching_bands, proposals, wakeups
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, edge_order
 from phasedask.algorithms.result import Named, Result, Table
+from phasedask.algorithms.subjects import graphs
 from phasedask.engine.collections import computed, per_chunk
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
@@ -106,14 +107,17 @@ def maximal_matching(
     """
     checks.choice(method, "method", ("auto", "tas"))
     graph = open_graph(graph, runner)
-    program = MatchingProgram(*edge_order(order, seed, graph), method == "tas")
-    return Matching(*execute(program, graph.runner), graph.labels)
+    arcs, keys = edge_order(order, seed, graph)
+    program = MatchingProgram(arcs, keys, graph.labels, method == "tas")
+    subject = partial(graphs.Matched, partial(keys.ends_in_order, arcs))
+    return graphs.solve_on_graph(program, graph, subject, objects=arcs.count // 2)
 
 
 @dataclass(frozen=True)
 class MatchingProgram:
     arcs: ArcSource
     order: EdgeOrder
+    labels: Labels
     by_proposals: bool
 
     @property
@@ -127,7 +131,7 @@ class MatchingProgram:
             each, bytes_per_arc=80 if self.by_proposals else 24, bytes_per_vertex=60
         )
 
-    def drive(self, run: Run) -> tuple[Array, Trace]:
+    def drive(self, run: Run) -> Matching:
         pieces, holders = self.arcs.cut(run).pieces, None
         vertices, arcs = self.arcs.vertices, self.arcs.count
         if self.by_proposals or not run.plan.fuse:  # only wake-ups have phases to show
@@ -137,4 +141,4 @@ class MatchingProgram:
             run.load(partial(matching_bands.FreeEdges, self.order), pieces)
             is_natural = self.order.seed is None and self.arcs.is_uniform
             matching_bands.match_in_bands(run, arcs // 2, is_natural)
-        return run.column(attrgetter("mate"), only=holders), run.trace
+        return Matching(run.column(attrgetter("mate"), only=holders), run.trace, self.labels)

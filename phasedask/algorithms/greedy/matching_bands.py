@@ -22,6 +22,7 @@ from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
 from phasedask.arrays import offsets
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.csr import Arcs, owner_of
@@ -54,7 +55,7 @@ def match_in_bands(run: Run, edges: int, is_natural: bool) -> None:
         run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
 
 
-class FreeEdges(Staged):
+class FreeEdges(Staged, Watched):
     """A shard. An edge belongs to its lower end. Targets stay positions in the whole graph."""
 
     def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
@@ -66,6 +67,9 @@ class FreeEdges(Staged):
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
+
+    def glimpse(self) -> Glimpse:
+        return Glimpse(self.first + np.flatnonzero(self.mate >= 0))
 
     def sample(self, rate: float) -> Array:
         drawn = sample_of(len(self.arcs.targets), rate, self.index)

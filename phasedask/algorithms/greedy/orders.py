@@ -36,6 +36,14 @@ class Order(NamedTuple):
             shuffle_places(positions, self.vertices, self.seed)
         return positions
 
+    def all_turns(self) -> Array:
+        is_listed = self.turns is not None
+        return (
+            np.array(self.turns)
+            if is_listed
+            else self.turns_of(np.arange(self.vertices, dtype="i4"))
+        )
+
 
 def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs | None) -> Order:
     """`arcs` are None if they are not in this process."""

@@ -26,6 +26,7 @@ from phasedask.algorithms.stages import Staged
 from phasedask.algorithms.stages.wakeups import State
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.errors import InputError
 from phasedask.graph.ghosts import watch_owners
 from phasedask.graph.sharding import GraphPiece, GraphShard
@@ -51,7 +52,7 @@ def match_by_proposals(run: Run, vertices: int, arcs: int) -> list[int]:
     return wakeups.wake_all(run, plant, vertices + arcs, 12 * arcs + 8 * vertices)
 
 
-class Suitors(Staged):
+class Suitors(Staged, Watched):
     """A shard."""
 
     def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
@@ -62,6 +63,11 @@ class Suitors(Staged):
     @property
     def mate(self) -> Array:
         return np.maximum(self.stage.courtship.status[: self.graph.owned], _FREE)
+
+    def glimpse(self) -> Glimpse | None:
+        if not isinstance(self.stage, _Proposals):
+            return None
+        return Glimpse(self.graph.first + np.flatnonzero(self.mate >= 0))
 
     def luggage(self) -> None:
         """The arcs' weights are all that the order needs."""

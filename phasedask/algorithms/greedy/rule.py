@@ -9,6 +9,7 @@ import numpy as np
 from phasedask.algorithms.greedy.orders import Order, inverse
 from phasedask.algorithms.stages import Staged
 from phasedask.engine.program import Task
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
@@ -91,7 +92,7 @@ class Rule(ABC):
         shard.cells[own] -= DECIDED
 
 
-class Vertices(Staged):
+class Vertices(Staged, Watched):
     """A shard. Its arrays have an element for each of its own vertices and then for each ghost."""
 
     def __init__(self, rule: type[Rule], piece: tuple[GraphPiece, Order]) -> None:
@@ -111,6 +112,9 @@ class Vertices(Staged):
             words = self.turns.astype(np.int64) << 32 | np.arange(len(self.turns))
             self.by_turn = np.sort(words).astype(np.int32)  # the low half of each word
         self.cells = self.turns.copy()
+
+    def glimpse(self) -> Glimpse:
+        return Glimpse(self.graph.first + np.flatnonzero(self.cells[: self.graph.owned] < 0))
 
     def luggage(self) -> Array:
         return self.turns[: self.graph.owned]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
@@ -17,42 +17,49 @@ from phasedask.algorithms.greedy.rule import Rule, Vertices
 from phasedask.algorithms.greedy.wakeups import GraphWaker
 from phasedask.algorithms.stages.sorting import Rows, find_places
 from phasedask.algorithms.stages.wakeups import State
+from phasedask.algorithms.subjects import Answer
+from phasedask.algorithms.subjects.graphs import solve_on_graph
 from phasedask.engine.program import Size, Step, Task
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute
 from phasedask.engine.trace import Trace
 from phasedask.graph import ghosts
-from phasedask.graph.graph import open_graph
+from phasedask.graph.graph import OpenGraph
 from phasedask.graph.labels import Labels
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.tas_trees import new_tas_trees
 from phasedask.structures.turns import Listeners, assign_leaves
 from phasedask.structures.worklist import Hand
+from phasedask.viz.subject import Subject
 
 _SECONDS_PER_VERTEX = 1e-8
 
 
 def solve(
-    rule: type[Rule], graph: Any, order: Any, seed: Any, method: Any, runner: Runner | None
-) -> tuple[Array, Labels, Trace]:
-    """Each vertex's value."""
+    rule: type[Rule],
+    result: Callable[[Array, Trace, Labels], Answer],
+    subject: Callable[..., Subject],
+    graph: OpenGraph,
+    order: Any,
+    seed: Any,
+    method: Any,
+) -> Answer:
+    """`result` is made from each vertex's value."""
     checks.choice(method, "method", ("auto", "tas"))
-    graph = open_graph(graph, runner)
     arcs = graph.arcs(Form(simple=True, weighted=False))
-    program = VertexProgram(
-        rule, arcs, vertex_order(order, seed, graph.labels, arcs.here), method == "tas"
-    )
-    values, trace = execute(program, graph.runner)
-    return values, graph.labels, trace
+    turns = vertex_order(order, seed, graph.labels, arcs.here)
+    program = VertexProgram(rule, arcs, turns, method == "tas", result, graph.labels)
+    return solve_on_graph(program, graph, partial(subject, turns.all_turns, rule.distance))
 
 
 @dataclass(frozen=True)
-class VertexProgram:
+class VertexProgram(Generic[Answer]):
     rule: type[Rule]
     arcs: ArcSource
     order: Order
     by_trees: bool
+    result: Callable[[Array, Trace, Labels], Answer]
+    labels: Labels
 
     @property
     def name(self) -> str:
@@ -64,7 +71,7 @@ class VertexProgram:
         per_arc = 48 if self.by_trees else 8
         return self.arcs.size(each, bytes_per_arc=per_arc, bytes_per_vertex=100)
 
-    def drive(self, run: Run) -> tuple[Array, Trace]:
+    def drive(self, run: Run) -> Answer:
         vertices, arcs = self.arcs.vertices, self.arcs.count
         by_trees = self.by_trees or not run.plan.fuse  # only wake-ups have phases to show
         bounds, pieces = self.arcs.cut(run)
@@ -86,7 +93,7 @@ class VertexProgram:
             decide_in_bands(run, self.rule, vertices, arcs)
             holders = list(everywhere)
         run.round(Finish(), {shard: everywhere[shard] for shard in holders})
-        return run.column(_own_cells, only=holders), run.trace
+        return self.result(run.column(_own_cells, only=holders), run.trace, self.labels)
 
 
 def _falling_degrees(shard: Vertices) -> Rows:

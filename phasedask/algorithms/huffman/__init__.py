@@ -20,10 +20,11 @@ from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.pairing import Forest, Leaves, count_by_depth
 from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.stages.sorting import sort
+from phasedask.algorithms.subjects import solve_and_keep, trees
 from phasedask.algorithms.weights import checked_sum, is_real, weight_vector
 from phasedask.engine.program import Size, Step, Task
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner, with_client
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
@@ -73,7 +74,10 @@ def huffman(
     arrays.common_length(frequencies=counts)
     if max_length is not None:
         max_length = checks.whole_number(max_length, "max_length", least=1)
-    return execute(HuffmanProgram(counts, max_length), runner)
+    program, subject = HuffmanProgram(counts, max_length), partial(trees.of_huffman, counts)
+    return solve_and_keep(
+        program, runner, len(counts), None if inputs.is_spread(counts) else subject
+    )
 
 
 def _checked_frequencies(frequencies: Any, name: str) -> Array:

@@ -11,6 +11,7 @@ shrinks the problem, `table` fills the table as rounds, and `kernels` is the rec
 import math
 import operator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +21,8 @@ from phasedask.algorithms import inputs
 from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
 from phasedask.algorithms.knapsack.shortlist import Shortlist, Spreading
-from phasedask.algorithms.result import Chosen, Named, Result, Table
+from phasedask.algorithms.result import Result, Table
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.algorithms.weights import is_real, weight_vector
 from phasedask.engine.collections import per_chunk
 from phasedask.engine.program import Size
@@ -32,7 +34,7 @@ from phasedask.errors import InputError
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
-__all__ = ["Chosen", "Named", "Packing", "knapsack"]
+__all__ = ["Packing", "knapsack"]
 
 _MANY_ITEMS = 256  # with which a first solution, to bound the rest, pays for itself
 
@@ -114,10 +116,13 @@ def knapsack(
     count = arrays.common_length(weights=weights, values=values)
     capacity, reduce = items.checked_capacity(capacity), method == "auto"
     if not inputs.is_spread(weights, values):
-        return _pack(weights, values, capacity, reduce, runner)
+        program = _program_for(weights, values, capacity, reduce)
+        subject = partial(sequences.Items, weights, values, capacity)
+        return solve_and_keep(program, runner, capacity + 1, subject)
     weights, values, positions = execute(Shortlist(weights, values, capacity, reduce), runner)
     try:
-        packing = _pack(weights, values, capacity, reduce, runner)
+        program = _program_for(weights, values, capacity, reduce)
+        packing = solve_and_keep(program, runner, capacity + 1, None)
     except InputError as error:
         place = error.position or 0  # in the shortlist
         raise error.moved(int(positions[place]) - place) from None
@@ -126,9 +131,8 @@ def knapsack(
     )
 
 
-def _pack(weights: Any, values: Any, capacity: int, reduce: bool, runner: Runner | None) -> Packing:
-    problem = items.problem_of(weights, values, capacity, reduce)
-    return execute(KnapsackProgram(weights, values, problem), runner)
+def _program_for(weights: Any, values: Any, capacity: int, reduce: bool) -> "KnapsackProgram":
+    return KnapsackProgram(weights, values, items.problem_of(weights, values, capacity, reduce))
 
 
 @dataclass(frozen=True)

@@ -18,21 +18,20 @@ from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
 from phasedask.algorithms.chains.points import Piece, Points
 from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.moles import coordinates
-from phasedask.algorithms.result import Chosen, Named, Result, Table
-from phasedask.algorithms.stages import Columns, Staged, sorting
-from phasedask.algorithms.stages.routing import Addressed, deliver
+from phasedask.algorithms.result import Chosen, Result, Table
+from phasedask.algorithms.stages import Columns, sorting
 from phasedask.algorithms.stages.sorting import Rows, Sorted, find_places, sort
+from phasedask.algorithms.subjects import sequences, solve_and_keep
 from phasedask.algorithms.weights import optional_weights, total_weight
-from phasedask.engine.plan import Plan
-from phasedask.engine.program import Size, Slice
+from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner, with_client
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 from phasedask.structures.kd_tree import DIMENSIONS
 
-__all__ = ["Addressed", "MoleHits", "Named", "Plan", "Slice", "Staged", "deliver", "whac_a_mole"]
+__all__ = ["MoleHits", "whac_a_mole"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,8 +112,11 @@ def whac_a_mole(
     axes = coordinates.axes_of(positions)
     places = [inputs.column(axis, "positions", runner, coordinates.checked_places) for axis in axes]
     weights, pace = optional_weights(weights, runner), coordinates.checked_speed(speed)
-    arrays.common_length(times=times, positions=places[0], weights=weights)
-    return execute(MoleProgram(times, places, pace, weights, method == "pivot"), runner)
+    count = arrays.common_length(times=times, positions=places[0], weights=weights)
+    program = MoleProgram(times, places, pace, weights, method == "pivot")
+    subject = partial(sequences.Moles, times, places, pace, coordinates.keys_of)
+    is_spread = inputs.is_spread(times, *places, weights)
+    return solve_and_keep(program, runner, count, None if is_spread else subject)
 
 
 @dataclass(frozen=True)

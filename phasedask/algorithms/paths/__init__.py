@@ -7,6 +7,7 @@ of a priority queue, and corrects the few vertices that it took too early.
 """
 
 import math
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,8 +15,9 @@ import numpy as np
 from phasedask import checks
 from phasedask.algorithms.paths.program import PathsProgram
 from phasedask.algorithms.paths.result import ShortestPaths
+from phasedask.algorithms.subjects import graphs
 from phasedask.arrays import EXACT_INTEGERS
-from phasedask.engine.runner import Runner, execute
+from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import label_vector
@@ -89,4 +91,4 @@ def shortest_paths(
     program = PathsProgram(
         graph.arcs(), graph.labels, graph.whole, starts, cutoff, predecessors, delta
     )
-    return execute(program, graph.runner)
+    return graphs.solve_on_graph(program, graph, partial(graphs.Paths, starts))

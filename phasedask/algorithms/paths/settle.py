@@ -21,6 +21,7 @@ import numpy as np
 from phasedask.algorithms.paths.search import UNREACHED, Rules, Search
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
+from phasedask.engine.watch import Glimpse, Watched
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures.csr import Arcs, concatenated, some_arcs
 from phasedask.structures.jit import Array
@@ -30,7 +31,7 @@ SECONDS_PER_ARC = 1.5e-8
 _BANDS = 12  # for one pass over a large shard: more waste less work, and cost more rounds
 
 
-class PathsShard:
+class PathsShard(Watched):
     search: Search
     own_search: Search  # set aside while shard 0 works on everything that was gathered
     distances: Array  # kept here once `search` goes on to the tree of paths
@@ -51,6 +52,13 @@ class PathsShard:
         self.search = Search(arcs, self.graph.size, rules, self.lanes)
         self.search.offer(self.sources, starts.astype(np.float64).view(np.int64))
         return state_of(self.search)
+
+    def glimpse(self) -> Glimpse | None:
+        if not hasattr(self, "search") or hasattr(self, "distances"):
+            return None
+        search = self.search
+        is_done = ~search.unsettled(search.front) & (search.distances[: search.owned] != UNREACHED)
+        return Glimpse(self.graph.first + np.flatnonzero(is_done))
 
 
 class State(NamedTuple):

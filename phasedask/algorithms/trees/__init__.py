@@ -1,6 +1,7 @@
 """List ranking and tree contraction: `stages.contraction` and `stages.tour`, for users' links."""
 
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -10,16 +11,17 @@ from phasedask import arrays
 from phasedask.algorithms import inputs
 from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.result import Result, Table
-from phasedask.algorithms.stages import Columns, contraction, tour
+from phasedask.algorithms.stages import contraction, tour
 from phasedask.algorithms.stages.tour import Subtrees
+from phasedask.algorithms.subjects import solve_and_keep, trees
 from phasedask.algorithms.trees import sums
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner, with_client
 from phasedask.engine.trace import Trace
 from phasedask.structures.jit import Array
 
-__all__ = ["Columns", "ContractedTree", "ListRanks", "contract_tree", "list_rank"]
+__all__ = ["ContractedTree", "ListRanks", "contract_tree", "list_rank"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +94,9 @@ def list_rank(successor: Any, *, runner: Runner | None = None) -> ListRanks:
     [2, 0, 1, 0]
     """
     runner = with_client(runner, successor)
-    return execute(ListProgram(inputs.links(successor, "successor", runner)), runner)
+    links = inputs.links(successor, "successor", runner)
+    subject = None if inputs.is_spread(links) else partial(trees.of_links, links, "ranks")
+    return solve_and_keep(ListProgram(links), runner, len(links), subject)
 
 
 def contract_tree(
@@ -126,7 +130,10 @@ def contract_tree(
     parents = inputs.links(parent, "parent", runner)
     terms = None if values is None else inputs.column(values, "values", runner, sums.checked_terms)
     arrays.common_length(parent=parents, values=terms)
-    return execute(TreeProgram(parents, terms), runner)
+    subject = (
+        None if inputs.is_spread(parents, terms) else partial(trees.of_links, parents, "depths")
+    )
+    return solve_and_keep(TreeProgram(parents, terms), runner, len(parents), subject)
 
 
 class Links(sums.Summing):

@@ -1,0 +1,245 @@
+"""The pictures of a run, and the same as data."""
+
+import dataclasses
+import io
+import pickle
+import sys
+from xml.etree import ElementTree
+
+import dask.array as da
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from dask.utils import key_split
+from distributed import get_task_stream
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from jobs import GRAPH_JOBS, SEQUENCE_JOBS, edge_frame, table
+from matplotlib import pyplot
+from strategies import runners
+
+import phasedask as ph
+from phasedask.viz import colors
+from phasedask.viz.chart import Box, Dot, Line
+
+pyplot.switch_backend("agg")
+VALUES = np.random.default_rng(0).integers(0, 99, 60)
+
+
+@pytest.fixture(autouse=True)
+def no_figure_is_left():
+    yield
+    pyplot.close("all")
+
+
+def marks(chart, kind, color=None):
+    return [m for m in chart.marks if isinstance(m, kind) and color in (None, m.color)]
+
+
+def rendered(figure):
+    figure.savefig(io.BytesIO(), dpi=30)
+    return figure
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(st.sampled_from(list(SEQUENCE_JOBS)), st.integers(0, 40), runners)
+def test_the_round_dag_is_the_tasks_and_messages_that_ran(job, count, runner):
+    trace = SEQUENCE_JOBS[job](table(count), runner).trace
+    dag, tasks = trace.to_networkx(), trace.to_pandas()
+    assert dict(dag.nodes(data=True)) == tasks.to_dict("index")
+    assert nx.dag_longest_path_length(dag) >= len(trace.rounds) - 1
+    assert dict(dag.out_degree(weight="bytes")) == tasks["bytes_sent"].to_dict()
+    ends = tasks["start"] + tasks["seconds"]
+    assert all(ends[u] <= tasks["start"][v] + 1e-6 for u, v in dag.edges)
+
+
+@pytest.mark.parametrize("rounds", [3, 31, 10_000])
+def test_folding_loses_no_round_task_or_object(rounds):
+    trace = ph.lis([1, 2, 3, 4], runner=ph.Runner(shards=2)).trace
+    load, work, *_ = trace.rounds
+    trace.rounds = [load, *[work] * (rounds - 1)]
+    dag, frontier = trace._chart("rounds"), trace._chart("frontier")
+    columns = sorted({dot.rounds for dot in marks(dag, Dot)}, key=min)
+    assert len(columns) <= 30
+    assert [number for column in columns for number in column] == list(range(rounds))
+    tasks = sum(int(dot.tip.split("\n")[1].split()[0].replace(",", "")) for dot in marks(dag, Dot))
+    assert tasks == len(trace.to_pandas())
+    area = sum(bar.ys[1] * len(bar.rounds) for bar in marks(frontier, Box))
+    assert area == pytest.approx(work.objects * (rounds - 1))
+
+
+def test_tasks_are_sized_by_time_and_messages_by_bytes():
+    trace = ph.select_activities(VALUES, VALUES + 5, runner=ph.Runner(shards=3, threads=1)).trace
+    chart, tasks = trace._chart("rounds"), trace.to_pandas()
+    slowest = tasks.loc[tasks["seconds"].idxmax()]
+    largest = max(marks(chart, Dot), key=lambda dot: dot.radius)
+    assert (largest.rounds[0], round(largest.y)) == (slowest["round"], slowest["shard"])
+    sizes = [
+        size
+        for round_ in trace.rounds
+        for task in round_.tasks
+        for receiver, size in task.messages.items()
+        if receiver != task.shard
+    ]
+    widths = sorted(line.width for line in marks(chart, Line, colors.ORANGE))
+    assert len(widths) == len(sizes)
+    assert (widths[-1] / widths[len(sizes) // 2]) ** 2 == pytest.approx(
+        max(sizes) / sorted(sizes)[len(sizes) // 2]
+    )
+
+
+@pytest.mark.parametrize("count", [60, 3000], ids=["each task", "shares"])
+def test_the_timeline_parts_kernels_from_exchange_though_a_clock_is_off(count):
+    trace = ph.lis(np.arange(count) // 10, runner=ph.Runner(shards=2, fuse=False)).trace
+    for number, round_ in enumerate(trace.rounds):
+        tasks = [
+            dataclasses.replace(
+                task,
+                worker=f"tcp://host-{task.shard}",
+                start=number + 3600 * task.shard + 0.8 * (task.kind != "process"),
+                seconds=0.8 if task.kind == "process" else 0.2,
+                exchange_seconds=0.3,
+                messages={0: 1},
+            )
+            for task in round_.tasks
+            if task.partition == 0
+        ]
+        trace.rounds[number] = dataclasses.replace(round_, tasks=tasks, start=number, seconds=1.01)
+    chart = trace._chart("timeline")
+    assert [name for _, name in chart.y.ticks] == ["host-0", "host-1"]
+    assert max(box.xs[1] for box in marks(chart, Box)) < len(trace.rounds) + 0.1
+    kernel, exchange = (
+        sum(np.ptp(box.xs) * np.ptp(box.ys) for box in marks(chart, Box, color))
+        for color in (colors.BLUE, colors.ORANGE)
+    )
+    assert exchange / kernel == pytest.approx(0.3 / 0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [0, 1, 40, 2000])
+@pytest.mark.parametrize("job", [*SEQUENCE_JOBS, *GRAPH_JOBS, "shuffle"])
+def test_every_result_shows_itself(job, count, tmp_path):
+    if job in GRAPH_JOBS:
+        edges = edge_frame(count + 1, "text")
+        result = GRAPH_JOBS[job](ph.Graph.from_frame(edges, "u", "v", "w"), edges["u"][0], None)
+    elif job == "huffman" and count > 500:
+        result = ph.huffman(table(count)["whole"] - 1)
+    else:
+        result = (
+            SEQUENCE_JOBS[job](table(count), None)
+            if job != "shuffle"
+            else ph.random_permutation(count)
+        )
+    text = "".join(ElementTree.fromstring(result._repr_html_()).itertext())
+    assert repr(result) in text
+    assert result.trace.plan.reason in text
+    assert f"{len(result.trace.rounds)} rounds" in text
+    trace = pickle.loads(pickle.dumps(result.trace))
+    trace.to_html(tmp_path / "run.html")
+    is_too_large = count > 500 and job in [*GRAPH_JOBS, "list", "tree"]
+    assert (tmp_path / "run.html").read_text("utf-8").count("<svg") == 4 - is_too_large
+    if is_too_large:
+        with pytest.raises(ph.InputError, match="a picture takes at most 500"):
+            result.plot()
+    elif count in (0, 40):
+        assert rendered(result.plot()).axes[0].get_title("left")
+
+
+def test_the_lis_picture_is_the_points_by_rank_and_the_subsequence():
+    values = VALUES.copy()
+    result = ph.lis(values)
+    values[:] = 0  # the trace has its own copy
+    (ax,) = result.plot().axes
+    _, lines, dots = ax.collections
+    assert sorted(dots.get_offsets().tolist()) == [[x, y] for x, y in enumerate(VALUES)]
+    assert lines.get_segments()[0].tolist() == [[x, VALUES[x]] for x in result.indices]
+    ranks = result.ranks[dots.get_offsets()[:, 0].astype(int)]
+    shades = set(zip(ranks, map(tuple, dots.get_facecolors()), strict=True))
+    assert len(shades) == len({color for _, color in shades}) == result.length
+
+
+def test_a_trace_keeps_only_a_sample_of_a_long_input():
+    result = ph.lis(np.random.default_rng(0).random(300_000))
+    assert len(pickle.dumps(result.trace)) < 50_000
+    assert "A sample of" in result.trace._subject.picture().caption
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [-np.inf, 0.0, np.inf],
+        [-1.7e308, 1.7e308],
+        [5e-324, 1e-323],
+        [2**63 - 2, 2**63 - 1],
+        [10**400, 1, 2.5],
+        [True, False],
+        [7, 7],
+        np.array([3, 1, 9], "m8[h]"),
+        np.array(["2020", "2031"], "M8[Y]"),
+        np.array(["2020-01", "2020-01"], "M8[M]"),
+        np.array([1, 5], "M8[as]"),
+        pd.Series(pd.date_range("2024-03-30", periods=40, freq="17min", tz="Europe/Oslo")),
+        list(pd.date_range("2024-03-30", periods=4, tz="Europe/Oslo")),
+        list(pd.date_range("1700-01-01", periods=4, freq="60000D").date),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_any_values_lie_inside_the_axes(values):
+    result = ph.lis(values)
+    chart = result.trace._subject.picture()
+    assert len(marks(chart, Dot)) == len(values)
+    assert all(chart.y.start <= dot.y <= chart.y.end for dot in marks(chart, Dot))
+    assert 1 <= len(chart.y.ticks) <= 9
+    rendered(result.plot())
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_labels_are_no_formulas_and_groups_keep_their_names():
+    rooms = pd.Series([r"$\nosuch$", "_hidden", "nul\0\ud800"], index=[7, 8, 9], dtype=object)
+    figure = rendered(ph.select_activities([0, 0, 0], [1, 1, 1], groups=rooms).plot())
+    shown = {label.get_text() for label in figure.axes[0].get_yticklabels()}
+    assert shown == {r"$\nosuch$", "_hidden", r"nul\x00\ud800"}
+    assert rendered(ph.greedy_coloring(nx.path_graph(rooms)).plot()).axes
+
+
+def test_the_choice_of_picture_and_axes():
+    trace, (figure, ax) = ph.lis(VALUES).trace, pyplot.subplots()
+    titles = [own.get_title("left") for own in rendered(trace.plot()).axes]
+    assert titles == ["The round DAG", "The frontier", "The workers' time"]
+    assert trace.plot("frontier", ax=ax) is figure
+    assert pickle.loads(pickle.dumps(trace.plot("rounds"))).axes
+    with pytest.raises(ph.InputError, match="picture must be one of 'rounds'"):
+        trace.plot("gantt")
+    with pytest.raises(ph.InputError, match="ax must be Matplotlib axes"):
+        trace.plot(ax=figure)
+
+
+def test_without_matplotlib_a_plot_says_what_to_install(monkeypatch, tmp_path):
+    result = ph.lis(VALUES)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    for plot in (result.plot, result.trace.plot):
+        with pytest.raises(ImportError, match='extra "viz"'):
+            plot()
+    result.trace.to_html(tmp_path / "run.html")
+    assert "<svg" in result._repr_html_()
+
+
+def test_a_dask_collection_has_a_trace_but_no_picture():
+    result = ph.lis(da.from_array(VALUES, chunks=20))
+    assert result.trace.plot().axes
+    with pytest.raises(ph.InputError, match="Dask collection"):
+        result.plot()
+
+
+def spans_by_name(dask_scheduler):
+    spans = dask_scheduler.extensions["spans"].spans.values()
+    return [(own.name, {group.prefix.name for group in own.groups}) for own in spans]
+
+
+def test_a_run_is_one_span_of_readable_tasks_in_the_dashboard(client):
+    before = len(client.run_on_scheduler(spans_by_name))
+    with get_task_stream(client) as stream:
+        ph.greedy_coloring(nx.path_graph(9), distance=2, runner=ph.Runner(client, shards=2))
+    names = {f"color-{kind}" for kind in ("load", "process", "barrier", "reconcile", "collect")}
+    assert {key_split(task["key"]) for task in stream.data} == names
+    assert client.run_on_scheduler(spans_by_name)[before:] == [(("phasedask color-2",), names)]
