@@ -1,0 +1,69 @@
+"""The notebooks, and the scripts for real jobs."""
+
+import runpy
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from book_rooms import accept
+from compress_jacobian import column_groups, jacobian
+from merge_duplicates import pivots_of, similar_pairs
+from nbclient import NotebookClient
+from oracles import schedule_by_bisection
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.mark.parametrize(
+    ("name", "figures"), [("round_dag", 4), ("local_cluster", 2), ("your_own", 3)]
+)
+def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": str(EXAMPLES)}}).execute()
+    shown = [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", [])]
+    assert sum("image/png" in own for own in shown) == figures
+    assert any("<svg" in own.get("text/html", "") for own in shown)
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("book_rooms", "of 300 requests earn"),
+        ("compress_jacobian", "8 calls for 90,000 variables"),
+        ("merge_duplicates", "Attic Lamp Company = The Attic Lamp Company"),
+    ],
+)
+def test_a_script_runs(name, line, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [name])
+    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert line in capsys.readouterr().out
+
+
+def test_booking_rooms(runner):
+    requests = pd.read_csv(EXAMPLES / "bookings.csv", parse_dates=["start", "end"])
+    income = accept(requests, runner).groupby("room")["price"].sum()
+    for room, own in requests.groupby("room"):
+        rows = list(own[["start", "end", "price"]].itertuples(index=False))
+        assert income[room] == schedule_by_bisection(rows)[0]
+
+
+def test_compressing_a_jacobian(runner):
+    matrix = sp.random_array((70, 90), density=0.04, rng=0, format="csr")
+    groups = column_groups(matrix, runner)
+    assert groups.max() < 20
+    estimate = jacobian(lambda x: matrix @ x, np.ones(90), matrix, groups)
+    assert estimate.toarray() == pytest.approx(matrix.toarray(), abs=1e-6)
+
+
+def test_merging_duplicates_does_not_chain(runner):
+    text = "abcdefghijklmnopqrstuvwxyz"
+    names = [text[first : first + 16] for first in range(11)] + ["", "other"]
+    pivots, similar = pivots_of(names, runner), set(zip(*similar_pairs(names), strict=True))
+    assert pivots[0] != pivots[10]
+    assert all(pivot == own or (own, pivot) in similar for own, pivot in enumerate(pivots))
+    assert not any(u != v and pivots[u] == u and pivots[v] == v for u, v in similar)
