@@ -135,6 +135,6 @@ class ActivityProgram:
         if self.method == "contract":
             forest.choose(run, layout)
         else:
-            phases.choose(run, layout, self.method)
+            phases.choose(run, layout, self.method, self.activities.weights is not None)
         indices, ranks = timeline.read_choice(run, layout, self.activities.groups is not None)
         return Schedule(total_weight(self.activities.weights, indices), indices, ranks, run.trace)

@@ -15,7 +15,7 @@ the first activity of a new rank.
 from typing import NamedTuple
 
 from phasedask.structures import multimap
-from phasedask.structures.bits import unsigned
+from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.multimap import MultiMap
 from phasedask.structures.search_index import lower_bound
@@ -25,12 +25,14 @@ NOTHING, CARRY = -1, -2  # cells: the end of an empty prefix, and the first ghos
 RUN, RANGE, PIVOT = range(3)
 SETTLED, HEAD, TAIL = range(3)  # the columns of `Recurrence.cursors`
 _BATCH = 128
+_THIN, _STRIDE = 16, 512  # after so thin a run, so many activities are taken one by one
 
 
 class Recurrence(NamedTuple):
     group_bounds: Array
     last_fits: Array
     best: Array  # an activity's weight, then its total, and then the largest total up to it
+    # Without weights `best` is empty, since totals are ranks.
     most: Array  # the largest rank up to each activity
     ranks: Array  # 0 until an activity has finished
     order: Array  # a group's frontier lies here from HEAD to TAIL; a RUN needs no such list
@@ -49,25 +51,46 @@ def find_last_fits(
     while first < end:
         group += first == group_bounds[group + 1]
         stop = min(first + _BATCH, end, group_bounds[group + 1])
-        earliest = starts[first]
-        for i in range(first, stop):
-            earliest = min(earliest, starts[i])
-        # The batch halves its ranges in step, so that no search waits for its own last load.
-        low = lower_bound(ends, group_bounds[group], first, earliest)
-        span = stop - low
-        for i in range(first, stop):
-            found[i] = low
-        while span > 1:
-            half = span >> 1
-            for i in range(first, stop):
-                probe = unsigned(found[unsigned(i)] + half - 1)
-                found[unsigned(i)] += half * (ends[probe] <= starts[unsigned(i)])
-            span -= half
-        for i in range(first, stop):
+        floor, batch, counts = group_bounds[group], starts[first:stop], found[first:stop]
+        earliest, latest, falls = batch[0], batch[0], 0
+        for i in range(1, len(batch)):
+            earliest, latest = min(earliest, batch[i]), max(latest, batch[i])
+            falls += batch[i] < batch[i - 1]
+        low = _ended_by(ends, floor, stop, earliest)
+        high = low if latest == earliest else _ended_by(ends, low, stop, latest)
+        if falls == 0 and high - low <= 2 * _BATCH:
+            _count_by_merging(ends, low, high, batch, counts)
+        else:
+            _count_by_halving(ends, low, high, batch, counts)
+        for i in range(len(counts)):
             # An activity that takes no time does not fit before itself, or before its equals.
-            fitting = min(found[i] + (ends[found[i]] <= starts[i]), i)
-            found[i] = fitting - 1 if fitting > group_bounds[group] else NOTHING
+            fitting = min(counts[i], first + i)
+            counts[i] = fitting - 1 if fitting > floor else NOTHING
         first = stop
+
+
+@inline
+def _ended_by(ends: Array, low: int, high: int, moment: int) -> int:
+    return high if moment == INT64_MAX else lower_bound(ends, low, high, moment + 1)
+
+
+@inline
+def _count_by_merging(ends: Array, low: int, high: int, starts: Array, counts: Array) -> None:
+    for i in range(len(starts)):
+        while low < high and ends[unsigned(low)] <= starts[i]:
+            low += 1
+        counts[i] = low
+
+
+@inline
+def _count_by_halving(ends: Array, low: int, high: int, starts: Array, counts: Array) -> None:
+    """All ranges are halved in step, so that no search waits for its own last load."""
+    counts[:], span = low, high - low + 1
+    while span > 1:
+        half = span >> 1
+        for i in range(len(starts)):
+            counts[i] += half * (ends[unsigned(counts[i] + half - 1)] <= starts[i])
+        span -= half
 
 
 @kernel
@@ -118,7 +141,9 @@ def run_phases(state: Recurrence, group: int, end: int, thick: int, budget: int)
     """
     count = 0
     while group < end and count < budget:
-        if 0 < _frontier_size(state, group) < thick:
+        if state.method == RUN and 0 < _frontier_size(state, group) < min(thick, _THIN):
+            count += _stride(state, group)
+        elif 0 < _frontier_size(state, group) < thick:
             count += _process(state, state.cursors[group, HEAD], state.cursors[group, TAIL])
             _advance(state, group)
         else:
@@ -160,8 +185,28 @@ def _process(state: Recurrence, head: int, tail: int) -> int:
     for slot in range(head, tail):
         i = unsigned(slot if state.method == RUN else state.order[unsigned(slot)])
         last = state.last_fits[i]
-        state.best[i] = extended(state.best[last], state.best[i], state.real)
+        if len(state.best):
+            state.best[i] = extended(state.best[last], state.best[i], state.real)
         state.ranks[i] = state.most[last] + 1
+    return tail - head
+
+
+@outline
+def _stride(state: Recurrence, group: int) -> int:
+    """Many thin runs at once. Finding where each ends would cost more than its activities."""
+    head = state.cursors[group, HEAD]
+    tail = min(head + _STRIDE, state.group_bounds[group + 1])
+    best, most = _maxima_before(state, group, head)
+    for i in range(head, tail):
+        own, last = unsigned(i), state.last_fits[unsigned(i)]
+        # A chain would wait at each step for what it has just stored.
+        state.ranks[own] = rank = (most if last == i - 1 >= 0 else state.most[last]) + 1
+        if len(state.best):
+            best = max(best, extended(state.best[last], state.best[own], state.real))
+            state.best[own] = best
+        state.most[own] = most = max(most, rank)
+    state.cursors[group, SETTLED] = state.cursors[group, HEAD] = tail
+    state.cursors[group, TAIL] = _frontier_end(state, group, tail)
     return tail - head
 
 
@@ -169,12 +214,12 @@ def _process(state: Recurrence, head: int, tail: int) -> int:
 def _advance(state: Recurrence, group: int) -> None:
     """Take the running maxima past the frontier that has finished, and find the next."""
     settled, end = state.cursors[group, SETTLED], state.group_bounds[group + 1]
-    before = _cell_before(state, group, settled)
-    best, most = state.best[before], state.most[before]
+    best, most = _maxima_before(state, group, settled)
     while settled < end and state.ranks[unsigned(settled)]:
         i = unsigned(settled)
-        best, most = max(best, state.best[i]), max(most, state.ranks[i])
-        state.best[i], state.most[i] = best, most
+        if len(state.best):
+            state.best[i] = best = max(best, state.best[i])
+        state.most[i] = most = max(most, state.ranks[i])
         settled += 1
     head, tail = state.cursors[group, HEAD], state.cursors[group, TAIL]
     state.cursors[group, SETTLED], state.cursors[group, HEAD] = settled, tail
@@ -206,6 +251,12 @@ def _frontier_end(state: Recurrence, group: int, head: int) -> int:
 
 
 @inline
+def _maxima_before(state: Recurrence, group: int, i: int) -> tuple[int, int]:
+    before = _cell_before(state, group, i)
+    return state.best[before] if len(state.best) else 0, state.most[before]
+
+
+@inline
 def _cell_before(state: Recurrence, group: int, i: int) -> int:
     if i > state.group_bounds[group]:
         return i - 1
@@ -231,6 +282,6 @@ def choose_greedily(ranks: Array, group_bounds: Array, carry: int, chosen: Array
     """Mark the first activity of each rank, which is the choice of the earliest-end rule."""
     for group in range(len(group_bounds) - 1):
         most = carry if group == 0 else 0
-        for i in range(group_bounds[group], group_bounds[group + 1]):
+        for i in range(unsigned(group_bounds[group]), unsigned(group_bounds[group + 1])):
             chosen[i] = ranks[i] > most
             most = max(most, ranks[i])

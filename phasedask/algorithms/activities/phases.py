@@ -28,7 +28,7 @@ _SECONDS_PER_ACTIVITY = 8e-9
 _SLICE = 1 << 20  # activities between two looks at the clock
 
 
-def choose(run: Run, layout: Layout, method: str) -> None:
+def choose(run: Run, layout: Layout, method: str, is_weighted: bool) -> None:
     """Give every shard its activities' `ranks`, and which are `chosen`."""
     plan, thick = run.plan, run.plan.thick(_SECONDS_PER_ACTIVITY)
     states = run.round(Open(_METHODS[method]))
@@ -37,6 +37,9 @@ def choose(run: Run, layout: Layout, method: str) -> None:
         partitions = [_partitions(plan, *each) for each in zip(states, shared, strict=True)]
         states = run.round(Phases(thick, shared), partitions)
         run.advance(layout.bounds[-1] - sum(s.unfinished for s in states), layout.bounds[-1])
+    if not is_weighted:
+        run.collect(_choose_greedily)
+        return
     limit = INT64_MAX
     for shard in reversed(layout.held()):
         (limit,) = run.collect(partial(_walk_back, limit), only=[shard])
@@ -82,8 +85,10 @@ class Open(Step[Timeline, State]):
 
     def process(self, shard: Timeline, task: Task) -> int:
         count, bounds = len(shard.ends), shard.group_bounds
-        best = shard.new_cells(np.int64, 0)
-        best[:count] = 1 if shard.weights is None else shard.weights.view(np.int64)
+        best = np.empty(0, np.int64)
+        if shard.weights is not None:
+            best = shard.new_cells(np.int64, 0)
+            best[:count] = shard.weights.view(np.int64)
         real, shard.weights = is_real(shard.weights), None
         waiters = count if self.method == kernels.PIVOT else 0
         state = shard.stage = Recurrence(
@@ -138,13 +143,21 @@ class Phases(Step[Timeline, State]):
         if state.cursors[-1, SETTLED] < len(shard.ends):
             return {}
         asked, shard.asked = shard.asked, {}
-        return {asker: Maxima(state.best[at], state.most[at]) for asker, at in asked.items()}
+        best = state.best if len(state.best) else state.most
+        return {asker: Maxima(best[at], state.most[at]) for asker, at in asked.items()}
 
     def reconcile(self, shard: Timeline, inbox: Mapping[int, Maxima]) -> State:
         for donor, (best, most) in inbox.items():
             ghosts = shard.ghosts.pop(donor)
-            shard.stage.best[ghosts], shard.stage.most[ghosts] = best, most
+            shard.stage.most[ghosts] = most
+            if len(shard.stage.best):
+                shard.stage.best[ghosts] = best
         return _state(shard)
+
+
+def _choose_greedily(shard: Timeline) -> None:
+    carry, shard.stage = int(shard.stage.most[kernels.CARRY]), None
+    kernels.choose_greedily(shard.ranks, shard.group_bounds, carry, shard.chosen)
 
 
 def _walk_back(limit: int, shard: Timeline) -> int:

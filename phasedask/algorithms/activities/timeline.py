@@ -37,11 +37,13 @@ class Edges(NamedTuple):
     first_group: int
     last_group: int
     earliest_end: int  # in the last group
+    has_moved: bool
 
 
 class Layout(NamedTuple):
     bounds: Array  # of the shards' runs of the order
     donors: list[dict[int, int]]  # of each shard, with their earliest ends
+    has_moved: bool  # False if the order is that of the input
 
     def held(self) -> list[int]:
         return np.flatnonzero(np.diff(self.bounds)).tolist()
@@ -69,7 +71,7 @@ class Timeline(Columns, Watched):
         if count == 0:
             return None
         first, last = groups[0][[0, -1]].tolist() if groups else (0, 0)
-        return Edges(first, last, int(self.ends[self.group_bounds[-2]]))
+        return Edges(first, last, int(self.ends[self.group_bounds[-2]]), rows.has_moved)
 
     def new_cells(self, dtype: type, fill: int) -> Array:
         """A cell for each activity, each ghost, and the end of a prefix that is empty."""
@@ -91,7 +93,10 @@ class Timeline(Columns, Watched):
 
     def keep_ranks(self, ranks: Array) -> int:
         self.ranks = ranks
-        return int(ranks.max(initial=0))
+        return self.highest_rank()
+
+    def highest_rank(self) -> int:
+        return int(self.ranks.max(initial=0))
 
     def count_chosen(self) -> int:
         return int(np.count_nonzero(self.chosen))
@@ -122,7 +127,7 @@ def arrange(run: Run, activities: Activities) -> Layout:
         for shard, own in enumerate(edges)
     ]
     run.round(FindPrefixes(donors), run.plan.spread(count * _SECONDS_PER_SEARCH))
-    return Layout(bounds, donors)
+    return Layout(bounds, donors, any(own.has_moved for own in edges if own))
 
 
 @dataclass(frozen=True)
@@ -164,7 +169,11 @@ class FindPrefixes(Step[Timeline, None]):
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:
     """The chosen positions in time order, and the ranks by position."""
     bounds = np.array(run.plan.bounds(int(layout.bounds[-1])))
-    run.trace.phases = max(deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks))
+    if layout.has_moved:
+        highest = deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks)
+    else:
+        highest = run.collect(Timeline.highest_rank)
+    run.trace.phases = max(highest)
     ranks = run.column(attrgetter("ranks"))
     if grouped:  # then the shards' order is not yet the order in time
         count = sum(run.collect(Timeline.count_chosen))

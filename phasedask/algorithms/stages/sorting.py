@@ -6,19 +6,21 @@
     SortBuckets   threads take one bucket at a time, and sort it in the cache
 
 Ties are broken by position, so the order is the same on every runner, and equal keys divide as
-evenly as distinct ones. Work is O(n log n), and a row crosses between shards at most once.
+evenly as distinct ones. Work is O(n log n), and a row crosses between shards at most once. If the
+sample is in order, `presorted` first tries its short cut.
 """
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from phasedask.algorithms.stages import Staged
+from phasedask.algorithms.stages import Staged, presorted
 from phasedask.algorithms.stages.routing import Addressed, deliver
+from phasedask.algorithms.stages.rows import Rows, Sorted
 from phasedask.arrays import key_rows, offsets
 from phasedask.engine.program import Step, Task
 from phasedask.engine.run import Run
@@ -42,27 +44,6 @@ _SAMPLES_PER_BUCKET = 16
 _SAMPLES_PER_SHARD = 2048
 
 
-class Rows(NamedTuple):
-    """A shard's part of what is sorted. It is only read."""
-
-    keys: Sequence[Array]  # that `order_keys` takes, the most significant first
-    columns: Sequence[Array]  # which travel with them
-    first: int  # the position of the first row
-
-
-class Sorted(NamedTuple):
-    """A shard's run of the sorted order. It may be empty."""
-
-    keys: Array  # as `order_keys` gives them, by key and then by row
-    positions: Array
-    columns: list[Array]
-    first: int  # the place of the first row in the whole order
-
-    @property
-    def arrays(self) -> list[Array]:
-        return [*self.keys, self.positions, *self.columns]
-
-
 def sort(
     run: Run, count: int, read: Callable[[Shard], Rows], keep: Callable[[Shard, Sorted], Summary]
 ) -> tuple[Array, list[Summary]]:
@@ -77,6 +58,10 @@ def sort(
         return np.array([0, count]), run.round(SortOneBucket(keep, read))
     rate = max(buckets * _SAMPLES_PER_BUCKET, shards * _SAMPLES_PER_SHARD) / max(count, 1)
     sample = np.hstack(run.round(Sample(read, rate)))
+    for falling in (False, True):
+        is_likely = sample.shape[1] > 1 and presorted.are_in_order(sample[:-1], falling)
+        if is_likely and (kept := presorted.keep_if_in_order(run, count, falling, keep)):
+            return kept
     sizes = run.round(Count(from_sample(sample, buckets), buckets), partitions)
     bounds = offsets(np.sum(sizes, axis=0))[::each]
     run.round(Scatter(bounds), partitions)
@@ -107,7 +92,7 @@ class _Sorter:
         self.claims = itertools.count()
 
     def room(self, count: int, first: int) -> Sorted:
-        keys = np.empty((self.key_count, count), np.int64)
+        keys: Any = np.empty((self.key_count, count), np.int64)  # in one array, for the kernels
         columns = [np.empty(count, dtype) for dtype in self.dtypes]
         return Sorted(keys, np.empty(count, np.int32), columns, first)
 
@@ -120,7 +105,7 @@ class _Sorter:
 
     def sort_bucket(self, bucket: int) -> int:
         first, end = self.bounds[bucket : bucket + 2].tolist()
-        order = stable_order(self.output.keys, first, end)
+        order = stable_order(np.asarray(self.output.keys), first, end)
         for array in self.output.arrays:
             array[first:end] = array[first:end].take(order, mode="wrap")  # the mode with no checks
         return end - first
@@ -224,7 +209,7 @@ class SortBuckets(Step[Shard, Summary]):
 
     def reconcile(self, shard: Shard, inbox: Mapping[int, Any]) -> Summary:
         output, shard.stage = shard.stage.output, None
-        return self.keep(shard, output)
+        return self.keep(shard, presorted.read_only(output))
 
 
 @dataclass(frozen=True)
