@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from reading import arcs_in, values_in
 
 import phasedask as ph
+from phasedask.io import numbering
 
 save = reading.save
 pytestmark = pytest.mark.filterwarnings("ignore::phasedask.InputNotice")
@@ -167,6 +168,28 @@ def test_bad_arguments(save, options, message):
 def test_weights_can_be_left_out(save):
     for content in ["1 2 x9\n", "from,to,weight\n1,2,9\n", "p sp 2 1\na 1 2 9\n"]:
         assert arcs_in(save(content), weight=False) == {(1, 2, 1)}
+
+
+@pytest.mark.parametrize("distinct", [3, 400_000])
+def test_many_text_labels_are_numbered_as_arrow_would(distinct):
+    drawn = np.random.default_rng(0).integers(0, distinct, 500_000).tolist()
+    words = pa.array(["é" * (own % 7) + str(own) for own in drawn], pa.large_string())
+    found, numbers = numbering.numbered(pa.chunked_array([words[:5], words[5:5], words[5:]]))
+    expected = words.dictionary_encode()
+    assert found == expected.dictionary
+    assert np.array_equal(numbers, expected.indices)
+
+
+def test_labels_whose_hashes_collide_stay_apart(monkeypatch):
+    hashes, secrets = numbering._hashes, []
+
+    def weak_at_first(secret, block):
+        secrets.append(secret)
+        return hashes(secret, block) * (secret != secrets[0])
+
+    monkeypatch.setattr(numbering, "_hashes", weak_at_first)
+    found, numbers = numbering.numbered(pa.chunked_array([["a", "b"] * 70_000], pa.large_string()))
+    assert (found.to_pylist(), numbers.sum(), len(set(secrets))) == (["a", "b"], 70_000, 2)
 
 
 def test_labels_that_look_alike(save):

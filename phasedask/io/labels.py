@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from phasedask.arrays import EXACT_INTEGERS
 from phasedask.io.cells import cast
+from phasedask.io.numbering import numbered
 from phasedask.io.table import Table, first_true, is_text
 from phasedask.structures.jit import Array
 
@@ -28,12 +29,17 @@ def text_labels(table: Table, columns: Sequence[int], noun: str) -> tuple[Any, l
     """The distinct labels of these columns as sorted Arrow text, and each cell's position there."""
     table = table if table.as_text is None else table.as_text()
     chunks = [chunk for column in columns for chunk in as_text(table, column, noun).chunks]
-    encoded = pa.chunked_array(chunks, pa.large_string()).dictionary_encode().combine_chunks()
-    spellings = _composed(encoded.dictionary)
-    distinct = pc.unique(spellings).sort()
-    positions = np.asarray(pc.index_in(spellings, distinct))[np.asarray(encoded.indices)]
+    distinct, numbers = numbered(pa.chunked_array(chunks, pa.large_string()))
+    # An accent may be a character of its own. Labels that differ only in that are the same.
+    if (spellings := composed(distinct)) is not distinct:
+        merged, renumbered = numbered(pa.chunked_array([spellings]))
+        if len(merged) < len(distinct):
+            distinct, numbers = merged, renumbered[numbers]
+    order, places = pc.sort_indices(distinct), np.empty(len(distinct), np.int32)
+    places[np.asarray(order)] = np.arange(len(distinct))
+    distinct = distinct.take(order)
     _notice_twins(table, distinct)
-    return distinct, np.split(positions, len(columns))
+    return distinct, np.split(places[numbers], len(columns))
 
 
 def as_text(table: Table, column: int, noun: str) -> Any:
@@ -55,6 +61,18 @@ def plain_integers(cells: Any) -> Array | None:
     return None
 
 
+def composed(labels: Any) -> Any:
+    """With each accent joined to its letter. ASCII comes back as the same object."""
+    if _are_ascii(labels):
+        return labels
+    spellings = [unicodedata.normalize("NFC", label) for label in labels.to_pylist()]
+    return pa.array(spellings, labels.type)
+
+
+def _are_ascii(labels: Any) -> bool:
+    return pc.all(pc.string_is_ascii(labels), min_count=0).as_py()
+
+
 def _whole(table: Table, column: int) -> Array | None:
     cells = table.cells(column)
     if is_text(cells):  # which stays text where the file has a type for integers
@@ -73,23 +91,12 @@ def _whole(table: Table, column: int) -> Array | None:
     return values.astype(np.int64)
 
 
-def _composed(labels: Any) -> Any:
-    """An accent may be a character of its own. Labels that differ only in that are the same."""
-    if pc.all(pc.string_is_ascii(labels)).as_py():
-        return labels
-    composed = [unicodedata.normalize("NFC", label) for label in labels.to_pylist()]
-    return labels if len(set(composed)) == len(labels) else pa.array(composed, labels.type)
-
-
 def _notice_twins(table: Table, labels: Any) -> None:
     """Name the first two labels that may be slips for each other: Bern and BERN, or 7 and 7.0."""
-    keys = labels
-    if not pc.all(pc.string_is_ascii(labels)).as_py():
-        keys = pc.utf8_normalize(labels, "NFKD")
-    keys = pc.utf8_lower(keys)
+    keys = pc.utf8_lower(labels if _are_ascii(labels) else pc.utf8_normalize(labels, "NFKD"))
     if pc.any(pc.match_substring(keys, ".")).as_py():
         keys = pc.replace_substring_regex(keys, r"\.0*$", "")
-    firsts = np.asarray(pc.index_in(keys, keys))
+    _, firsts = numbered(pa.chunked_array([keys]))  # which are positions up to the first twin
     if (twin := first_true(firsts != np.arange(len(keys)))) is not None:
         one, other = labels[firsts[twin]].as_py(), labels[twin].as_py()
         table.file.notice(f"{one!r} and {other!r} were kept as different labels")
