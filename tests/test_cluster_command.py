@@ -10,6 +10,7 @@ import dask.dataframe as dd
 import pandas as pd
 import pytest
 from conftest import start_cluster
+from dask.callbacks import Callback
 from distributed import Security
 from jobs import edge_frame, table
 from test_cli import ROADS, invoke, summary
@@ -64,10 +65,13 @@ def test_a_late_label_keeps_all_as_typed(tmp_path):
 @pytest.mark.parametrize(
     ("second", "options", "message"),
     [
-        ("u,v\n1\n", "", "Expected 2 columns"),
+        ("u,v\n1\n", "", "b.csv, line 2: expected 2 columns"),
         ("v,u\n1,2\n", "", "begin with the header"),
         ("u,v\n1,\n", "", "where a label is expected"),
         ('u,v\n1,"2\n', "", "quoted cell"),
+        ("u,v\nx,\n", "", "where a label is expected"),
+        ("u,v\n1,2\0\n", "", "line 2: expected text in UTF-8"),
+        ("u,v\n", "--format mtx", "not --format mtx"),
         ("u,v\n", "--from w", "no column 'w'"),
         ("u,v\n", "--decimal ,", "clean tables"),
         ("u,v\n", "-o out.csv", "ends in .parquet"),
@@ -78,6 +82,70 @@ def test_bad_partitions(tmp_path, second, options, message):
     (tmp_path / "b.csv").write_text(second)
     done = invoke("color", tmp_path, "--on-workers", *options.split())
     assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("verb", "name", "content", "message"),
+    [
+        ("color", "e.csv", "1,2\n2,3\n", "names of the columns"),
+        ("color", "e.csv", "Ends,,Values\nfrom,to,weight\na,b,1\nb,c,2\n", "names of the columns"),
+        ("color", "e.tsv", "u\tv\tweight\n1\t2\t1,250\n", "decimals or thousands"),
+        ("huffman", "n.csv", "word,count\na,1\nb,2\nTotal,3\n", "row of totals"),
+    ],
+)
+def test_the_workers_do_not_guess(tmp_path, verb, name, content, message):
+    (tmp_path / name).write_text(content)
+    done = invoke(verb, tmp_path / name, "--on-workers")
+    assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "u,v\ra,b\rb,c\r",
+        "\ufeffu,v\r\na,b\r\n,\r\n# more, later\r\nb,c\r\n",
+        "u,v\na,e\u0301\n\u00e9,c\n",
+        "v,w\na,b\nb,c\n",
+    ],
+)
+def test_the_workers_read_the_same_graph(tmp_path, content):
+    (tmp_path / "e.csv").write_bytes(content.encode())
+    done = invoke("sssp", tmp_path / "e.csv", "--on-workers", "--source", "a")
+    assert done.stdout.startswith("Reached 3 of 3 vertices. The farthest is at 2."), done.stderr
+
+
+@pytest.mark.parametrize("pattern", ["", "*.csv"])
+def test_parts_come_in_the_order_of_their_numbers(tmp_path, pattern):
+    for number in (1, 2, 10):
+        (tmp_path / f"part.{number}.csv").write_text(f"level\n{number}\n")
+    (tmp_path / ".part.1.csv.crc").write_bytes(b"crc\0")
+    assert summary("lis", tmp_path / pattern, "--on-workers")["length"] == 3
+
+
+def test_a_file_in_many_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasedask.cli.partitions._BLOCK", 64)
+    path, rising = tmp_path / "levels.csv", "".join(f"{level}\n" for level in range(99))
+    path.write_text(f"level\n{rising}98.5\n")
+    assert summary("lis", path, "--on-workers")["length"] == 100
+    monkeypatch.setattr("phasedask.cli.partitions._SAMPLE_BYTES", 64)
+    path.write_text(f"level\n{rising}high\n")
+    assert ", block 4, line" in invoke("lis", path, "--on-workers").stderr
+
+
+def test_a_source_with_an_accent_is_found_in_few_tasks(tmp_path):
+    rows = "".join(f"n{number},e\u0301\n" for number in range(300))
+    (tmp_path / "e.csv").write_bytes(f"u,v\n{rows}".encode())
+    graphs = []
+    with Callback(start=graphs.append):
+        found = summary("sssp", tmp_path, "--on-workers", "--undirected", "--source", "e\u0301")
+    assert found["reached"] == 301
+    assert 0 < len(graphs) < 100
+
+
+def test_a_short_parquet_file_gives_no_note(tmp_path):
+    pd.DataFrame({"level": [1, 2]}).to_parquet(tmp_path / "levels.csv.parquet")
+    done = invoke("lis", tmp_path / "levels.csv.parquet", "--on-workers")
+    assert (done.exit_code, "Note" in done.stderr) == (0, False), done.stderr
 
 
 def test_missing_or_damaged_partitions(tmp_path):

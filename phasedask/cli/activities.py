@@ -6,7 +6,13 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.options import column_option, time_options, weight_field, weight_options
+from phasedask.cli.options import (
+    check_format,
+    column_option,
+    time_options,
+    weight_field,
+    weight_options,
+)
 
 
 @click.command(short_help="The heaviest set of activities that do not overlap.")
@@ -55,6 +61,7 @@ def activities(
         weight_field(**weighing),
         Field("--group", group, ("group", "groups"), "label", required=False),
     ]
+    check_format(format, job.on_workers)
     file = None if job.on_workers else job.read()
     if file is None:
         records = job.partitions(fields)

@@ -9,7 +9,7 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.options import check_weighing, column_option, weight_options
+from phasedask.cli.options import check_format, check_weighing, column_option, weight_options
 
 if TYPE_CHECKING:
     from phasedask.io.columns import Field
@@ -37,6 +37,7 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
         weight, unweighted = options.pop("weight"), options.pop("unweighted")
         check_weighing(weight, unweighted)
         format, directed = options.pop("format"), options.pop("directed")
+        check_format(format, job.on_workers)
         if job.on_workers:
             from phasedask.io.edge_lists import edge_fields
 

@@ -6,7 +6,7 @@ import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
-from phasedask.cli.options import column_option, whole_number
+from phasedask.cli.options import check_format, column_option, whole_number
 
 
 @click.command(short_help="The most value within a capacity, with any number of each item.")
@@ -49,6 +49,7 @@ def knapsack(
         Field("--weight", weight, ("weight", "weights", "w")),
         Field("--value", value, ("value", "values", "profit", "v")),
     ]
+    check_format(format, job.on_workers)
     file = None if job.on_workers else job.read()
     if file is not None and (format == "ukp" or (format is None and is_ukp(file))):
         records, own = read_ukp(file, fields, job.encoding)

@@ -47,6 +47,11 @@ def check_weighing(weight: str | None, unweighted: bool) -> None:
         raise click.UsageError("give --weight or --unweighted, not both")
 
 
+def check_format(format: str | None, on_workers: bool) -> None:
+    if on_workers and format not in (None, "table", "parquet"):
+        raise click.UsageError(f"--on-workers reads tables, not --format {format}")
+
+
 def weight_field(weight: str | None, unweighted: bool) -> "Field":
     from phasedask.io.columns import Field
 

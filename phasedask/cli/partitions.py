@@ -5,11 +5,14 @@ UTF-8 CSV or TSV with a header, decimal points and a row on each line.
 """
 
 import contextlib
-import csv
+import lzma
 import os
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,45 +20,39 @@ import dask
 import dask.bytes
 import dask.dataframe as dd
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
-from phasedask.engine.collections import dask_frame
+from phasedask.engine.collections import call, dask_frame
 from phasedask.errors import ClusterError, InputError
-from phasedask.io import cells
+from phasedask.io.clean_text import SEPARATORS, Block, CleanText
 from phasedask.io.columns import Field, choose_columns
-from phasedask.io.files import File
-from phasedask.io.labels import as_text, plain_integers
+from phasedask.io.files import File, natural_key, notice_left_out, parquet_parts, suffix_of
 from phasedask.io.records import Records
 from phasedask.io.table import Dialect, Table
 
-_SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _BLOCK = 1 << 25  # bytes of text
-_SAMPLE = 1 << 16
+_SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 1000
+_DAMAGE = (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
 
 
-def read_partitions(path: str, fields: Sequence[Field]) -> Records:
+def read_partitions(name: str, fields: Sequence[Field]) -> Records:
     """Its `fields` are Dask Series, and its `columns` the whole Dask DataFrame."""
-    file = File(path, "", 0)
-    path = path if "://" in path else os.path.abspath(path)  # noqa: PTH100
-    if Path(path).is_dir() and (
-        text := [own for own in _SEPARATORS if any(Path(path).glob(f"*{own}*"))]
-    ):
-        path = f"{path}/*{text[0]}*"
-    separator = next(
-        (_SEPARATORS[own] for own in _SEPARATORS if own in Path(path).name.lower()), None
-    )
+    file = File(name, suffix_of(Path(name)), 0)
+    path = name if "://" in name else os.path.abspath(name)  # noqa: PTH100
+
+    def place_of(row: int) -> str:
+        return f"{name}, row {row}"
+
     with _unreadable(file):
-        if separator is None:
-            frame = dd.read_parquet(path)
-            sample = pa.Table.from_pandas(frame.head(1000), preserve_index=False)
-            chosen = choose_columns(_table(file, sample), fields)
+        if paths := _text_parts(file, path):
+            frame, chosen = _read_text(file, paths, fields)
         else:
-            frame, chosen = _read_text(file, path, separator, fields)
+            frame = dd.read_parquet(path)
+            head = call("head", _head, frame.to_delayed()[0]).compute()
+            sample = Table(file, head.column_names, head.columns, place_of, Dialect(decimal="."))
+            chosen = choose_columns(sample, fields)
     series = [None if column is None else frame[frame.columns[column]] for column in chosen]
-    return Records(series, frame, lambda row: f"{file.name}, row {row}")
+    return Records(series, frame, place_of)
 
 
 @contextlib.contextmanager
@@ -64,88 +61,54 @@ def _unreadable(file: File) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, ImportError, pa.ArrowException) as error:
+    except (*_DAMAGE, ImportError) as error:  # a URL needs its storage's package
         raise file.error(f"this cannot be read in partitions ({error})") from None
 
 
-def _table(file: File, rows: Any) -> Table:
-    def place_of(row: int) -> str:
-        return f"{file.name}, row {row} of a partition"
+def _head(partition: Any) -> Any:
+    """Dask's own `head` warns if the first partition is short."""
+    return pa.Table.from_pandas(partition.head(_SAMPLE_ROWS), preserve_index=False)
 
-    return Table(file, rows.column_names, rows.columns, place_of, Dialect(decimal="."), ",")
+
+def _text_parts(file: File, path: str) -> list[str]:
+    """Files or a pattern, or nothing for Parquet."""
+    if not Path(path).is_dir():
+        return [path] if file.suffix in SEPARATORS else []
+    parquet, others = parquet_parts(Path(path))
+    text = [own for own in others if suffix_of(own) in SEPARATORS and own.parent == Path(path)]
+    if parquet or not text:
+        return []
+    notice_left_out(file, sorted({*others} - {*text}), "its own CSV or TSV")
+    return [str(own) for own in text]
 
 
 def _read_text(
-    file: File, path: str, separator: str, fields: Sequence[Field]
+    file: File, paths: list[str], fields: Sequence[Field]
 ) -> tuple[Any, list[int | None]]:
     """A first pass finds each chosen column's type, which no sample could."""
-    is_plain = path.lower().endswith(tuple(_SEPARATORS))
-    options = {"blocksize": _BLOCK if is_plain else None, "compression": "infer"}
-    sample, files = dask.bytes.read_bytes(path, delimiter=b"\n", sample=_SAMPLE, **options)
-    header = sample.partition(b"\n")[0].decode("utf-8-sig").rstrip("\r")
-    names = [name.strip() for name in next(csv.reader([header], delimiter=separator))]
-    if not names or len(set(names)) < len(names):
-        raise file.error("expected a header with a different name for each column", 1)
-    parse = dask.delayed(_parse)
-    tables = [
-        parse(file, block, separator, names, header if number == 0 else None)
-        for blocks in files
-        for number, block in enumerate(blocks)
+    is_plain = all(path.lower().endswith(tuple(SEPARATORS)) for path in paths)
+    sample, contents, found = dask.bytes.read_bytes(
+        paths if len(paths) > 1 else paths[0],
+        delimiter=b"\n",
+        blocksize=_BLOCK if is_plain else None,
+        sample=_SAMPLE_BYTES,
+        compression="infer",
+        include_path=True,
+    )
+    file = replace(file, suffix=suffix_of(Path(paths[0])))
+    parts = [replace(file, name=path) for path in found] if len(found) > 1 else [file]
+    text = CleanText.of(parts[0], sample, fields)
+    # Dask expands a pattern with part.10 before part.2.
+    in_order = sorted(zip(parts, contents, strict=True), key=lambda own: natural_key(own[0].name))
+    blocks = [
+        (Block(part, number, number + 1 == len(own)), content)
+        for part, own in in_order
+        for number, content in enumerate(own)
     ]
-    first = _parse(file, sample, separator, names, header)
-    chosen = choose_columns(first, fields)
-    kinds = {i: field.kind for field, i in zip(fields, chosen, strict=True) if i is not None}
-    found = dask.compute(*(dask.delayed(_types)(table, kinds) for table in tables))
-    types = {i: np.result_type(np.int64, *(own[i] for own in found)) for i in kinds}
-    parts = [dask.delayed(_as_frame)(table, types) for table in tables]
-    empty = _parse(file, b"", separator, names, None)
-    return dask_frame(parts, _as_frame(empty, types)), chosen
-
-
-def _parse(file: File, block: bytes, separator: str, names: list[str], header: str | None) -> Table:
-    """All cells stay text. A file's first block has to begin with the header."""
-    if header is not None:
-        first, _, block = block.partition(b"\n")
-        if first.decode("utf-8-sig", "replace").rstrip("\r") != header:
-            raise file.error(f"expected each part to begin with the header {header!r}")
-    if block.count(b'"') % 2:
-        raise file.error("a quoted cell does not end on its line")
-    text = pa.schema([(name, pa.string()) for name in names])
-    if not block.strip():
-        return _table(file, text.empty_table())
-    with _unreadable(file):
-        rows = pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in block),
-            pyarrow.csv.ConvertOptions(column_types=text),
-        )
-    return _table(file, pa.table([pc.utf8_trim_whitespace(own) for own in rows.columns], names))
-
-
-def _types(table: Table, kinds: dict[int, str]) -> dict[int, Any]:
-    types: dict[int, Any] = {}
-    ends = [column for column, kind in kinds.items() if kind == "label"]
-    are_whole = all(plain_integers(as_text(table, end, "label")) is not None for end in ends)
-    for column in kinds:
-        if column in ends:
-            types[column] = np.int64 if are_whole else object
-            continue
-        values = cells.numbers(table, column)
-        if values.dtype == object:
-            table.refuse(column, (values < -(2**63)) | (values >= 2**63), "which is past int64")
-        types[column] = np.float64 if values.dtype.kind == "f" else np.int64
-    return types
-
-
-def _as_frame(table: Table, types: dict[int, Any]) -> pd.DataFrame:
-    columns = {
-        name: cells.numbers(table, column).astype(types[column])
-        if column in types and types[column].kind != "O"
-        else pd.array(table.columns[column], "string[pyarrow]")
-        for column, name in enumerate(table.names)
-    }
-    return pd.DataFrame(columns)
+    needed = dask.compute(*(call("types", partial(text.types, at), own) for at, own in blocks))
+    types = {i: np.result_type(*(own[i] for own in needed)) for i in text.kinds}
+    frames = [call("parse", partial(text.frame, at, types=types), own) for at, own in blocks]
+    return dask_frame(frames, text.frame(Block(file), b"", types)), text.chosen
 
 
 def check_folder(path: Path) -> None:

@@ -21,10 +21,15 @@ def _delta(_context: click.Context, _option: click.Parameter, text: str | None) 
 
 def _as_in_file(text: str, graph: "ph.Graph") -> str:
     """A keyboard and a file may differ in whether an accent is a character of its own."""
+    from phasedask.graph.graph import open_graph
+    from phasedask.graph.labels import label_vector
+
     if text.isascii():
         return text
     spellings = [text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)]
-    return next((own for own in spellings if own in graph.nodes), text)
+    # `in graph.nodes` would fetch a Dask array's labels one at a time.
+    is_known = open_graph(graph, None).labels.find(label_vector(spellings, "--source")) >= 0
+    return spellings[is_known.argmax()]
 
 
 @click.command(short_help="Shortest paths in a graph.")

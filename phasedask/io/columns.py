@@ -31,6 +31,12 @@ class Field(NamedTuple):
         return self.given is None and (self.required or (bool(self.usual) and self.kind != "label"))
 
 
+def known_names(fields: Sequence[Field]) -> set[str]:
+    """The plain names that mark a row as the header."""
+    names = (name for field in fields for name in (*field.usual, field.given))
+    return {plain_name(name) for name in names if isinstance(name, str)}
+
+
 def choose_columns(table: Table, fields: Sequence[Field]) -> list[int | None]:
     """The column of each field, or None for an optional one that is not there."""
     chosen = _as_given(table, fields)
@@ -64,6 +70,8 @@ def _as_given(table: Table, fields: Sequence[Field]) -> list[int | None]:
 def _by_usual_name(table: Table, field: Field, free: list[int]) -> int | None:
     names = [plain_name(name) for name in table.header or []]
     for name in field.usual if names else ():
+        if field.kind == "label" and len(name) == 1 and not {"u", "v"} <= set(names):
+            continue  # in "v,w", v is not the target
         found = [column for column in free if names[column] == name]
         if len(found) > 1:
             raise table.file.error(f"several columns are named {name!r}; give {field.option}")

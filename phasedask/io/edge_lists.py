@@ -14,7 +14,7 @@ from phasedask.io.columns import Field
 from phasedask.io.edges import EdgeList
 from phasedask.io.files import File, miscounted
 from phasedask.io.labels import as_text, text_labels, whole_labels
-from phasedask.io.table import Dialect, Table, plain_name
+from phasedask.io.table import Dialect, Table
 from phasedask.io.tables import select, text_table
 from phasedask.io.text import line_at, opening
 
@@ -63,8 +63,6 @@ def read_edge_list(
 
 
 def edges_in(table: Table, fields: Sequence[Field], directed: bool) -> EdgeList:
-    if not {"u", "v"} <= set(map(plain_name, table.names)):  # in "v,w", v is not the target
-        fields = [own._replace(usual=tuple(n for n in own.usual if len(n) > 1)) for own in fields]
     table, (*chosen, weight) = select(table, fields)
     columns = [column for column in chosen if column is not None]
     labels, ends = None, whole_labels(table, columns)

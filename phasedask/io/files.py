@@ -70,7 +70,7 @@ def stored_file(path: str | os.PathLike[str], max_bytes: int | None) -> File:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, not {type(path).__name__}")
     name = "standard input" if path == "-" else os.fspath(path)
-    file = File(name, _suffix_of(Path(path)), most_bytes(max_bytes))
+    file = File(name, suffix_of(Path(path)), most_bytes(max_bytes))
     try:
         if path == "-":
             return replace(file, content=read_stream(file, sys.stdin.buffer, "it holds"))
@@ -111,9 +111,9 @@ def read_stream(file: File, stream: Any, subject: str, expected: int = 0) -> byt
 
 
 def parquet_parts(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The parts of a dataset, with part.2 before part.10, and the files that are not parts."""
+    """The parts of a dataset, in order, and the files that are not parts."""
     parts, others = [], []
-    for path in sorted(folder.iterdir(), key=_natural_key):
+    for path in sorted(folder.iterdir(), key=natural_key):
         if path.is_dir() and "=" in path.name:  # a partition, such as year=2025
             inner_parts, inner_others = parquet_parts(path)
             parts += inner_parts
@@ -123,13 +123,17 @@ def parquet_parts(folder: Path) -> tuple[list[Path], list[Path]]:
     return parts, others
 
 
+def notice_left_out(folder: File, others: list[Path], kind: str) -> None:
+    if others:
+        more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
+        folder.notice(f"left out {others[0].name}{more}, as only {kind} files are read")
+
+
 def _read_folder(folder: File) -> File:
     paths, others = parquet_parts(Path(folder.name))
     if not paths:
         raise folder.error("this directory holds no Parquet files")
-    if others:
-        more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
-        folder.notice(f"left out {others[0].name}{more}, as only Parquet files are read")
+    notice_left_out(folder, others, "Parquet")
     folder.check_size(sum(path.stat().st_size for path in paths))
     return replace(folder, parts=tuple(stored_file(path, folder.limit) for path in paths))
 
@@ -141,10 +145,12 @@ def _is_part(path: Path) -> bool:
         return path.suffix.lower() in PARQUET_SUFFIXES or stream.read(4) == PARQUET_MAGIC
 
 
-def _natural_key(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
+def natural_key(path: str | Path) -> str:
+    """Puts part.2 before part.10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
 
 
-def _suffix_of(path: Path) -> str:
+def suffix_of(path: Path) -> str:
+    """As `File.suffix` has it."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
     return next((own for own in reversed(suffixes) if own not in _COMPRESSED_SUFFIXES), "")

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from phasedask.errors import InputError
 from phasedask.io import cells
-from phasedask.io.columns import Field, choose_columns
+from phasedask.io.columns import Field, choose_columns, known_names
 from phasedask.io.files import File
 from phasedask.io.layout import find_layout
 from phasedask.io.npy import is_npy, npy_table
@@ -35,15 +35,8 @@ def stored_table(file: File, dialect: Dialect) -> Table | None:
 def text_table(
     file: File, text: bytes, fields: Sequence[Field], dialect: Dialect, *, keep_text: bool = True
 ) -> Table:
-    """The `fields` tell which names mark a header."""
-    known = {
-        plain_name(name)
-        for field in fields
-        for name in (*field.usual, field.given)
-        if isinstance(name, str)
-    }
     width = sum(field.required for field in fields)
-    layout = find_layout(file, text, width, known, dialect.header)
+    layout = find_layout(file, text, width, known_names(fields), dialect.header)
     body = after_lines(text, layout.skipped)
     table = parse_rows(file, layout, body, dialect, comments=True, keep_text=keep_text)
     if not len(table):
@@ -61,13 +54,18 @@ def select(table: Table, fields: Sequence[Field]) -> tuple[Table, list[int | Non
     return table, chosen
 
 
+def is_called_total(table: Table) -> bool:
+    """Whether the last row of a text table begins with a word such as Total."""
+    if table.separator is None or not len(table) or not is_text(table.columns[0]):
+        return False
+    return plain_name(table.columns[0][-1].as_py()).rstrip(":") in _TOTALS
+
+
 def _ends_in_total(table: Table, roles: dict[int, Field]) -> bool:
     """Whether the last row is called a total, and either cannot be data or holds a sum."""
-    if table.separator is None or len(table) < 2 or not is_text(table.columns[0]):
+    if len(table) < 2 or not is_called_total(table):
         return False
     last = [column[-1].as_py() for column in table.columns]
-    if plain_name(last[0]).rstrip(":") not in _TOTALS:
-        return False
     if any(last[column] == "" for column in roles) or (0 in roles and roles[0].kind != "label"):
         return True
     # A row that has labels of its own, such as an edge's other end, is data.
