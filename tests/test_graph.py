@@ -70,6 +70,13 @@ def test_times_as_labels():
     }
 
 
+def test_false_names_no_weight():
+    with pytest.raises(ph.InputError, match="or be None for none, not False"):
+        ph.Graph.from_networkx(nx.path_graph(2), weight=False)
+    with pytest.raises(ph.InputError, match="no columns named False"):
+        ph.Graph.from_frame(pd.DataFrame([[1, 2]]), 0, 1, weight=False)
+
+
 def test_networkx_weights():
     graph = nx.Graph([(0, 1, {"km": 5, "weight": 2}), (1, 2)])
     assert distances_of(graph, 0)[2] == 3

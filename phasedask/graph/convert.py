@@ -1,5 +1,6 @@
 """Edges from SciPy, NetworkX and pandas."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
         raise InputError(f"G must be a NetworkX graph, not {type(graph).__name__}")
     if callable(weight):
         raise InputError("weight must name an edge attribute; store a function's values in one")
+    if isinstance(weight, bool) or not isinstance(weight, Hashable):
+        raise InputError(f"weight must name an edge attribute, or be None for none, not {weight!r}")
     position = {node: number for number, node in enumerate(graph)}
     edges = list(graph.edges(data=False if weight is None else weight, default=1))
     sources = np.array([position[edge[0]] for edge in edges], np.int32)
@@ -70,7 +73,9 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
 
 def check_columns(frame: Any, *names: Any) -> None:
     for name in names:
-        if (found := list(frame.columns).count(name)) != 1:
+        # False equals 0, so it would pass for a column of that name.
+        alike = [own for own in frame.columns if isinstance(own, bool) == isinstance(name, bool)]
+        if (found := alike.count(name)) != 1:
             listed = ", ".join(map(repr, frame.columns))
             raise InputError(f"frame has {found or 'no'} columns named {name!r}; it has {listed}")
 
