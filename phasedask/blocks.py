@@ -68,7 +68,23 @@ __all__ = [
 def new_range_tree(keys: Any, *, strict: bool = True) -> RangeTree:
     """A tree of unfinished points, where point x lies to the lower left of the later, higher ones.
 
-    With `strict=False`, that goes for later equal ones too. Values are int64 from 0 up.
+    Parameters
+    ----------
+    keys
+        The height of each point, as a real number or a time.
+    strict
+        False puts a point to the lower left of later equal ones too.
+
+    Returns
+    -------
+    RangeTree
+        Every point's value is 0, until `set_value` gives it an int64 from 0 up.
+
+    Examples
+    --------
+    >>> from phasedask import blocks
+    >>> blocks.rightmost_blocker(blocks.new_range_tree([1, 5, 3]), 2)
+    0
     """
     heights = arrays.order_keys(arrays.comparable(arrays.vector(keys, "keys"), "keys"))
     arrays.common_length(keys=heights)
@@ -77,17 +93,44 @@ def new_range_tree(keys: Any, *, strict: bool = True) -> RangeTree:
 
 
 def new_multimap(pivots: int, objects: int) -> MultiMap:
-    """An empty map from each pivot to the objects that wait for it, for one thread at a time."""
-    sizes = (
-        checks.whole_number(*own, least=0) for own in ((pivots, "pivots"), (objects, "objects"))
-    )
-    return multimap.new_multimap(*sizes)
+    """An empty map from each pivot to the objects that wait for it, for one thread at a time.
+
+    Parameters
+    ----------
+    pivots, objects
+        How many there are of each. Both are numbered from 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from phasedask import blocks
+    >>> waiting, woken = blocks.new_multimap(2, 3), np.zeros(3, np.int32)
+    >>> blocks.insert(waiting, 1, 2)
+    >>> woken[: blocks.drain(waiting, 1, woken, 0)].tolist()
+    [2]
+    """
+    pivots = checks.whole_number(pivots, "pivots", least=0)
+    return multimap.new_multimap(pivots, checks.whole_number(objects, "objects", least=0))
 
 
 def new_tas_trees(leaves: Any) -> TasTrees:
-    """A test-and-set tree for each waiter, with `leaves[waiter]` leaves."""
+    """A test-and-set tree for each waiter, whose last blocker to `arrive` is told so.
+
+    Parameters
+    ----------
+    leaves
+        The number of blockers of each waiter.
+
+    Examples
+    --------
+    >>> from phasedask import blocks
+    >>> trees = blocks.new_tas_trees([2, 1])
+    >>> blocks.arrive(trees, 0, 1)[0], blocks.arrive(trees, 0, 0)[0]
+    (False, True)
+    """
     counts = arrays.vector(leaves, "leaves", times=False)
     if len(counts) and counts.dtype.kind not in "iu":
         raise InputError(f"leaves must be integers, not {counts.dtype}")
     arrays.refuse_where(counts < 0, counts, "leaves", "which is negative")
+    arrays.refuse_where(counts > arrays.MOST_OBJECTS, counts, "leaves", "which is past 2**31 - 1")
     return tas_trees.new_tas_trees(counts.astype(np.int64))

@@ -1,4 +1,4 @@
-"""The exceptions that phasedask raises."""
+"""The exceptions that phasedask raises, and its warning."""
 
 
 class PhaseDaskError(Exception):
@@ -12,6 +12,15 @@ class InputError(PhaseDaskError, ValueError):
     ----------
     position
         The index of the first bad element, if an element of a sequence is at fault, or else None.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> try:
+    ...     ph.lis([1.0, float("nan")])
+    ... except ph.InputError as error:
+    ...     print(error, error.position)
+    values[1] is NaN 1
     """
 
     def __init__(self, message: str, position: int | None = None) -> None:

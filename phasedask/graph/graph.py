@@ -61,6 +61,12 @@ class Graph:
         nodes
             All labels, in the order that results should have. It may add isolated vertices. By
             default the labels that occur, sorted.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.Graph.from_edges([1, 2], [2, 3], directed=False, nodes=range(5))
+        Graph(5 nodes, 2 edges, undirected)
         """
         directed = flag(directed, "directed")
         if not any(map(is_collection, (u, v, weights))):
@@ -70,14 +76,39 @@ class Graph:
 
     @classmethod
     def from_scipy(cls, matrix: Any, *, directed: bool = True) -> "Graph":
-        """A graph with an edge from i to j for each stored `matrix[i, j]`, in any sparse format."""
+        """A graph with an edge from i to j for each stored `matrix[i, j]`.
+
+        Parameters
+        ----------
+        matrix
+            A square SciPy sparse array or matrix of real numbers, in any format. It is copied.
+        directed
+            False lets each edge be used both ways, so one triangle of the matrix is enough.
+
+        Examples
+        --------
+        >>> import phasedask as ph, scipy.sparse
+        >>> ph.Graph.from_scipy(scipy.sparse.csr_array([[0, 2], [3, 0]]))
+        Graph(2 nodes, 2 edges, directed)
+        """
         return cls(convert.from_scipy(matrix, flag(directed, "directed"), borrow=False))
 
     @classmethod
     def from_networkx(cls, G: Any, *, weight: Any = "weight") -> "Graph":
         """A copy of any NetworkX graph, in its own order of nodes.
 
-        An edge without the attribute `weight` weighs 1, as all do with `weight=None`.
+        Parameters
+        ----------
+        G
+            It may be directed, a multigraph or a view.
+        weight
+            The attribute that holds the weights. An edge without it weighs 1, as all do with None.
+
+        Examples
+        --------
+        >>> import networkx as nx, phasedask as ph
+        >>> ph.Graph.from_networkx(nx.path_graph("cab")).nodes.tolist()
+        ['c', 'a', 'b']
         """
         return cls(convert.from_networkx(G, weight))
 
@@ -85,13 +116,28 @@ class Graph:
     def from_frame(
         cls, frame: Any, source: Any, target: Any, weight: Any = None, *, directed: bool = True
     ) -> "Graph":
-        """A graph with an edge for each row of a pandas or Dask DataFrame, from named columns."""
+        """A graph with an edge for each row of a table.
+
+        Parameters
+        ----------
+        frame
+            A pandas or Dask DataFrame.
+        source, target, weight
+            The names of its columns. Without `weight`, every edge weighs 1.
+        directed
+            False lets each edge be used both ways.
+
+        Examples
+        --------
+        >>> import pandas as pd, phasedask as ph
+        >>> roads = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "km": [28, 11]})
+        >>> ph.Graph.from_frame(roads, "from", "to", "km")
+        Graph(3 nodes, 2 edges, directed)
+        """
         import pandas as pd
 
-        is_spread, directed = (
-            is_collection(frame) and hasattr(frame, "columns"),
-            flag(directed, "directed"),
-        )
+        directed = flag(directed, "directed")
+        is_spread = is_collection(frame) and hasattr(frame, "columns")
         if not is_spread and not isinstance(frame, pd.DataFrame):
             kind = type(frame).__name__
             raise InputError(f"frame must be a pandas DataFrame or a Dask one, not {kind}")
@@ -105,6 +151,18 @@ class Graph:
 
         They stay until the new `Graph` or the client has gone, and are made again if one is lost.
         A call that names no runner uses this one's cluster.
+
+        Parameters
+        ----------
+        runner
+            Where the shards are kept, and how many there are.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> graph = ph.Graph.from_edges([0, 1, 2], [1, 2, 3]).persist(ph.Runner(shards=2))
+        >>> ph.shortest_paths(graph, 0).trace.plan.shards
+        2
         """
         kept = Graph(self._origin)
         kept._store = Store(self._origin, self._runner(runner))
@@ -112,7 +170,7 @@ class Graph:
 
     @property
     def nodes(self) -> Array:
-        """The labels, as a read-only array."""
+        """The labels, as a read-only array, or as a Dask array if they lie on the workers."""
         return self._labels.array
 
     @property

@@ -72,10 +72,20 @@ def read_graph(
     max_bytes
         The most that the file may hold or unpack to. By default an eighth of the memory.
 
+    Returns
+    -------
+    Graph
+        Its vertices have the labels that the file gives them.
+
     Raises
     ------
     InputError
         With the file, the line and what was expected.
+
+    Warns
+    -----
+    InputNotice
+        If a part of the file was left out, or had to be guessed.
 
     Examples
     --------
