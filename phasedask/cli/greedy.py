@@ -59,10 +59,8 @@ def _solve(
         if order is not None:
             options["order"] = order
         elif order_file is not None:
-            file, vertices = (
-                read_file(order_file, job.max_bytes),
-                set(map(str, computed(graph.nodes).tolist())),
-            )
+            file = read_file(order_file, job.max_bytes)
+            vertices = set(map(str, computed(graph.nodes).tolist()))
             records = read_order(file, labels_in_row, vertices, job.encoding)
             labels = [labels_of(column, graph) for column in records.fields]
             options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)

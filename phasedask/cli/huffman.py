@@ -40,10 +40,8 @@ def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int
         records, as_bytes = read_counts(file, column, as_bytes, job.dialect)
     with records.located():
         code = ph.huffman(records.fields[0], max_length=max_length, runner=job.runner)
-    symbols, longest = (
-        int((code.lengths > 0).sum()),
-        int(code.lengths.max()) if len(code.lengths) else 0,
-    )
+    symbols = int((code.lengths > 0).sum())
+    longest = int(code.lengths.max()) if len(code.lengths) else 0
     job.finish(
         f"{symbols:,} {'byte values' if as_bytes else 'symbols'} have codes of up to {longest} "
         f"bits, at a cost of {code.cost:,} bits.",

@@ -19,7 +19,7 @@ from phasedask.structures.csr import Arcs, concatenated, group_by_source, make_a
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.splitters import sample_of
 
-BLOCK = 1 << 19  # arcs
+_BLOCK = 1 << 19  # arcs
 _SAMPLES_PER_SHARD = 4096
 
 
@@ -36,14 +36,14 @@ class Pairs(NamedTuple):
 class Loose:
     """A shard, with blocks of arcs between int32 positions."""
 
+    piece: GraphPiece  # once `make_rows` has run
+
     def __init__(self, index: int, blocks: list[Pairs], weighted: bool) -> None:
         self.index, self.blocks, self.weighted = index, blocks, weighted
 
-    piece: GraphPiece
-
 
 def make_rows(run: Run, vertices: int, arcs: int, *, both_ways: bool, simple: bool) -> Array:
-    """Give each owner its `piece`, and return their bounds. There are no more than vertices.
+    """Give each owner its `piece`, and return their bounds. Every owner has a vertex.
 
     `both_ways` adds the reverse of each arc. `simple` makes rows rise, without loops or repeats.
     """
@@ -68,7 +68,7 @@ def balanced_bounds(samples: list[Array], vertices: int, owners: int) -> Array:
 
 def blocks_of(arcs: Arcs) -> list[tuple[int, Arcs]]:
     """Whole rows with about a block of arcs, each lot with the number of its first."""
-    cuts = np.unique(arcs.offsets.searchsorted(np.arange(BLOCK, arcs.offsets[-1], BLOCK)))
+    cuts = np.unique(arcs.offsets.searchsorted(np.arange(_BLOCK, arcs.offsets[-1], _BLOCK)))
     blocks = []
     for first, end in pairwise([0, *cuts.tolist(), len(arcs.offsets) - 1]):
         starts = arcs.offsets[first : end + 1]

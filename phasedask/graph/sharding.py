@@ -74,10 +74,8 @@ class GraphShard:
         total = int(self.bounds[-1])
         if self.owned == total:
             return targets
-        targets, words = (
-            frozen(np.require(targets, np.int32, ["C", "A"])),
-            np.zeros(total // 64 + 1, np.int64),
-        )
+        targets = frozen(np.require(targets, np.int32, ["C", "A"]))
+        words = np.zeros(total // 64 + 1, np.int64)
         _mark_ghosts(targets, self.first, self.owned, words)
         ghosts, local = ranked(words), np.empty(len(targets), np.int32)
         self.ghosts = np.empty(ghosts.before[-1], np.int32)

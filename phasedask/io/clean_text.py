@@ -3,7 +3,7 @@
 Whatever it would take the whole table to settle is refused, and not guessed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,10 +17,10 @@ from phasedask.io.files import File
 from phasedask.io.headers import is_header, title_length
 from phasedask.io.labels import as_text, composed, plain_integers
 from phasedask.io.layout import Layout
+from phasedask.io.reader import is_called_total
 from phasedask.io.rows import parse_rows
 from phasedask.io.sample import first_lines, split_rows
 from phasedask.io.table import Table, check_width, listed
-from phasedask.io.tables import is_called_total
 from phasedask.io.text import after_lines, line_at
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
@@ -42,7 +42,7 @@ class CleanText(NamedTuple):
     separator: str
     names: list[str]
     chosen: list[int | None]  # the column of each field
-    kinds: dict[int, str]  # of those columns
+    kinds: Mapping[int, str]  # of those columns
 
     @classmethod
     def of(cls, file: File, sample: bytes, fields: Sequence[Field]) -> "CleanText":

@@ -8,8 +8,8 @@ DATE_AND_CLOCK = (
     "(?is)^(?P<date>.*?)(?:(?:^|T|,? +(?:at )?)"
     "(?P<clock>[0-9][0-9]?(?::[0-9][0-9]|[ \u00a0\u202f]?[ap][.]?m).*))?$"
 )
-SECOND = 10**9  # in nanoseconds
-DAY = 86_400 * SECOND
+_SECOND = 10**9  # in nanoseconds
+DAY = 86_400 * _SECOND
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -104,8 +104,8 @@ def read_clock(text: str) -> Clock | None:
     ahead = 60 * named + (60 * zone_hours + zone_minutes) * (-1 if match["sign"] == "-" else 1)
     fraction = int((match["fraction"] or "").ljust(9, "0"))
     return Clock(
-        (3600 * hour + 60 * minute + second) * SECOND + fraction,
-        60 * ahead * SECOND if match["zone"] or match["sign"] else None,
+        (3600 * hour + 60 * minute + second) * _SECOND + fraction,
+        60 * ahead * _SECOND if match["zone"] or match["sign"] else None,
     )
 
 

@@ -14,8 +14,8 @@ from phasedask.io.columns import Field
 from phasedask.io.edges import EdgeList
 from phasedask.io.files import File, miscounted
 from phasedask.io.labels import as_text, text_labels, whole_labels
+from phasedask.io.reader import select, text_table
 from phasedask.io.table import Dialect, Table
-from phasedask.io.tables import select, text_table
 from phasedask.io.text import line_at, opening
 
 _SOURCES = "source src from origin fromnodeid fromnode fromid sourceid u"

@@ -21,8 +21,8 @@ from phasedask.io.metis import might_be_metis, read_metis
 from phasedask.io.npy import is_npy, npy_table
 from phasedask.io.npz import is_npz, read_npz
 from phasedask.io.parquet import is_parquet, parquet_table
+from phasedask.io.reader import text_table
 from phasedask.io.table import Dialect
-from phasedask.io.tables import text_table
 from phasedask.io.text import opening, plain_line_ends, utf8_of
 
 Format = Literal["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]

@@ -5,11 +5,11 @@ from collections.abc import Container
 from phasedask.io.files import File
 from phasedask.io.labels import as_text
 from phasedask.io.layout import Layout
+from phasedask.io.reader import stored_table
 from phasedask.io.records import Records
 from phasedask.io.rows import parse_rows
 from phasedask.io.sample import SEPARATORS, SPACES, first_lines, split_rows
 from phasedask.io.table import Dialect
-from phasedask.io.tables import stored_table
 from phasedask.io.text import after_lines, text_of
 
 

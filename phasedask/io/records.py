@@ -16,8 +16,8 @@ from phasedask.io.columns import Field
 from phasedask.io.files import File
 from phasedask.io.labels import plain_integers, text_labels
 from phasedask.io.output import TextColumn
+from phasedask.io.reader import read_table, select
 from phasedask.io.table import Dialect, Table
-from phasedask.io.tables import read_table, select
 from phasedask.io.times import holds_times, times
 
 # Numbers that a float holds digit for digit, and ISO dates. Other text may be a label, like 007.

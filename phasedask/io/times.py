@@ -124,9 +124,8 @@ def _joined(table: Table, column: int, spelt: _Spelt, day_first: bool) -> _Times
         return _Times(clocks, zoned)
     table.refuse(column, nanoseconds > DAY, _NOT_A_CLOCK)
     counts = [_day_number(date, day_first) for date in dates]
-    if (
-        row := first_true(np.array([count is None for count in counts])[spelt.date_of])
-    ) is not None:
+    is_impossible = np.array([count is None for count in counts])
+    if (row := first_true(is_impossible[spelt.date_of])) is not None:
         first = "day" if day_first else "month"
         order = f" with the {first} first" if dates[spelt.date_of[row]].mark else ""
         raise table.error(column, row, f"which is not a day of the calendar{order}")
