@@ -148,6 +148,15 @@ def test_a_short_parquet_file_gives_no_note(tmp_path):
     assert (done.exit_code, "Note" in done.stderr) == (0, False), done.stderr
 
 
+@pytest.mark.parametrize(
+    ("index", "count"), [(pd.Index([5, 7, 6], name="u"), 5), (pd.RangeIndex(3, name="row"), 3)]
+)
+def test_a_named_index_in_parquet(tmp_path, index, count):
+    pd.DataFrame({"v": [1, 2, 1], "x": [0, 0, 0]}, index).to_parquet(tmp_path / "e.parquet")
+    for options in ([], ["--on-workers"]):
+        assert f"Coloured {count} " in invoke("color", tmp_path / "e.parquet", *options).stdout
+
+
 def test_missing_or_damaged_partitions(tmp_path):
     (tmp_path / "damaged.parquet").write_bytes(b"PAR1\0")
     for name in ("none.parquet", "none.csv", "damaged.parquet"):

@@ -32,6 +32,7 @@ from phasedask.io.table import Dialect, Table
 
 _BLOCK = 1 << 25  # bytes of text
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 1000
+_UNNAMED_INDICES = ("__null_dask_index__", "__index_level_0__")
 _DAMAGE = (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
 
 
@@ -47,7 +48,9 @@ def read_partitions(name: str, fields: Sequence[Field]) -> Records:
         if paths := _text_parts(file, path):
             frame, chosen = _read_text(file, paths, fields)
         else:
-            frame = dd.read_parquet(path)
+            # A named index is a column like any other, as it is without --on-workers.
+            frame = dd.read_parquet(path, index=False)
+            frame = frame.drop(columns=[own for own in _UNNAMED_INDICES if own in frame.columns])
             head = call("head", _head, frame.to_delayed()[0]).compute()
             sample = Table(file, head.column_names, head.columns, place_of, Dialect(decimal="."))
             chosen = choose_columns(sample, fields)
