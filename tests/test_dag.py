@@ -64,6 +64,18 @@ def test_a_larger_graph(runner, func):
     assert (result.values.tolist(), result.ranks.tolist()) == by_networkx(20_000, edges)
 
 
+@pytest.mark.parametrize("backwards", [False, True])
+def test_chains_and_hubs_of_nodes_that_lie_close(runner, backwards):
+    """A chain with repeated arcs, a ladder, a hub, its leaves, and two hubs that gather them."""
+    edges = [*pairwise(range(1001)), *pairwise(range(500)), *pairwise(range(600, 1000, 2))]
+    for leaf in range(1001, 5000):
+        edges += [(1000 - leaf % 700 // 699, leaf), (leaf, 5000 + leaf // 300 % 2)]
+    edges += [(leaf, leaf + 1) for leaf in range(2000, 4000, 97)]
+    edges = [(5001 - u, 5001 - v) for u, v in edges] if backwards else edges
+    result = ph.run_dag(graph_of(5002, edges), mix, dtype=int, runner=runner)
+    assert (result.values.tolist(), result.ranks.tolist()) == by_networkx(5002, edges)
+
+
 def test_labels_and_values_of_any_kind(runner):
     dag = nx.DiGraph([("z", (1, 2)), ("a", (1, 2)), ((1, 2), 5)])
     dag.edges["z", (1, 2)]["weight"] = "ignored"

@@ -70,17 +70,29 @@ def wake_if(work: Worklist, hand: Hand, woken: int, is_ready: bool) -> None:
         unlock(work.cells, _LOCK)
 
 
+@inline
+def kept_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
+    """The few that a thread has woken and keeps, if any. A kernel that tries this before
+    `next_batch` spares a chain that call.
+    """
+    woken = hand.counts[_WOKEN]
+    if not work.fused or woken > _KEPT or hand.counts[EFFORT] >= stop_at:
+        return 0
+    for i in range(woken):
+        hand.taken[i] = hand.woken[i]
+    hand.counts[_WOKEN] = 0
+    return woken
+
+
 @outline
 def next_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
     """Fill `hand.taken`, and return with how many. 0 means that no work is left, or that the
     hand's effort has reached `stop_at`. An idle thread waits only while another is at work.
     """
-    cells, woken, stop = work.cells, hand.counts[_WOKEN], hand.counts[EFFORT] >= stop_at
-    if work.fused and not stop and 0 < woken <= _KEPT:
-        for i in range(woken):
-            hand.taken[i] = hand.woken[i]
-        hand.counts[_WOKEN] = 0
-        return woken
+    kept = kept_batch(work, hand, stop_at)
+    if kept:
+        return kept
+    cells, stop = work.cells, hand.counts[EFFORT] >= stop_at
     lock(cells, _LOCK)
     _hand_in(work, hand)
     store(cells, _BUSY, cells[_BUSY] - hand.counts[_HOLDS])

@@ -39,14 +39,32 @@ def room_to_list(hand: Hand) -> Array:
 
 
 @inline
-def _arrive(words: Array, source: int, successor: int) -> bool:
-    """Returns whether this was the successor's last predecessor."""
-    rank, seen = (words[unsigned(source)] >> 32) + 1, words[unsigned(successor)]
+def _rank_after(words: Array, source: int) -> int:
+    return (words[unsigned(source)] >> 32) + 1
+
+
+@inline
+def _arrive(words: Array, successor: int, rank: int, arrivals: int) -> bool:
+    """Returns whether these were the successor's last predecessors."""
+    seen = words[unsigned(successor)]
     while True:
-        word = max(seen >> 32, rank) << 32 | (seen - 1) & _LOW
+        word = max(seen >> 32, rank) << 32 | (seen - arrivals) & _LOW
         expected, seen = seen, compare_exchange(words, successor, seen, word)
         if seen == expected:
             return word & _LOW == 0
+
+
+@inline
+def _arrive_and_wake(
+    words: Array, successor: int, rank: int, arrivals: int, work: Worklist, hand: Hand
+) -> None:
+    """The last to arrive has the word to itself. That spares an atomic, but takes a branch."""
+    seen = load(words, successor)
+    if seen & _LOW == arrivals:
+        words[unsigned(successor)] = max(seen >> 32, rank) << 32
+        worklist.wake(work, hand, successor)
+    else:
+        worklist.wake_if(work, hand, successor, _arrive(words, successor, rank, arrivals))
 
 
 @kernel
@@ -56,7 +74,7 @@ def release(arcs: Arcs, words: Array, ghosts: Array, woken: Array) -> int:
     for ghost in ghosts:
         for successor in row(arcs, ghost):
             woken[count] = successor
-            count += _arrive(words, ghost, successor)
+            count += _arrive(words, successor, _rank_after(words, ghost), 1)
     return count
 
 
@@ -94,6 +112,14 @@ def _expect(flow: Flow, batch: Array, calling: bool) -> None:
 
 
 @inline
+def _expect_rows(arcs: Arcs, low: int, high: int, cells: Array, cell_size: int) -> None:
+    """For nodes that lie close together, only what their arcs lead to can miss the cache."""
+    first = arcs.offsets[unsigned(low)]
+    for arc in range(first, min(arcs.offsets[unsigned(high + 1)], first + _SHORT * (high - low))):
+        prefetch(cells, arcs.targets[unsigned(arc)] * cell_size)
+
+
+@inline
 def _evaluate_all(flow: Flow, callback: Callback, batch: Array) -> bool:
     for node in batch:
         if load(flow.failed, 0) != NO_FAILURE:
@@ -104,25 +130,64 @@ def _evaluate_all(flow: Flow, callback: Callback, batch: Array) -> bool:
     return True
 
 
+@inline
+def _finish_scattered(flow: Flow, batch: Array, work: Worklist, hand: Hand) -> None:
+    words, listed = flow.words, flow.listed
+    short = _list_arcs(flow.arcs, batch, listed)
+    for i in range(short):
+        prefetch(words, listed[0, i])
+    for i in range(short):
+        is_last = _arrive(words, listed[0, i], _rank_after(words, listed[1, i]), 1)
+        worklist.wake_if(work, hand, listed[0, i], is_last)
+    for node in batch:
+        words[unsigned(node)] |= _LOW
+        for successor in row(flow.arcs, node)[_SHORT:]:
+            is_last = _arrive(words, successor, _rank_after(words, node), 1)
+            worklist.wake_if(work, hand, successor, is_last)
+        hand.counts[EFFORT] += 1 + degree(flow.arcs, node)
+
+
+@inline
+def _finish_close(flow: Flow, count: int, work: Worklist, hand: Hand) -> None:
+    """Successive arcs into one node arrive together, so that threads do not fight over a hub."""
+    arcs, words = flow.arcs, flow.words
+    awaited, rank, arrivals, effort = -1, 0, 0, count
+    for i in range(count):
+        node = hand.taken[i]
+        own_rank, effort = _rank_after(words, node), effort + degree(arcs, node)
+        words[unsigned(node)] |= _LOW
+        for arc in range(arcs.offsets[unsigned(node)], arcs.offsets[unsigned(node + 1)]):
+            successor = arcs.targets[unsigned(arc)]
+            if arrivals and successor != awaited:
+                _arrive_and_wake(words, awaited, rank, arrivals, work, hand)
+                rank, arrivals = 0, 0
+            awaited, rank, arrivals = successor, max(rank, own_rank), arrivals + 1
+    if arrivals:
+        _arrive_and_wake(words, awaited, rank, arrivals, work, hand)
+    hand.counts[EFFORT] += effort
+
+
 @kernel
 def wake(flow: Flow, callback: Callback, work: Worklist, hand: Hand, stop_at: int) -> int:
-    words, listed, calling = flow.words, flow.listed, callback.wrapper != 0
-    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    """Listing a batch's arcs first hides cache misses, which nodes that lie close do not have."""
+    calling, done, count = callback.wrapper != 0, 0, worklist.next_batch(work, hand, stop_at)
     while count:
-        batch = hand.taken[:count]
-        if count > 1:
-            _expect(flow, batch, calling)
-        if calling and not _evaluate_all(flow, callback, batch):
+        ends = hand.taken[0], hand.taken[unsigned(count - 1)]
+        low, high = min(ends), max(ends)
+        is_close = high - low < 2 * count
+        if not is_close:
+            _expect(flow, hand.taken[:count], calling)
+        elif count > _SHORT:
+            _expect_rows(flow.arcs, low, high, flow.words, 1)
+            if calling:
+                _expect_rows(flow.inputs, low, high, flow.values, flow.item_size)
+        if calling and not _evaluate_all(flow, callback, hand.taken[:count]):
             return worklist.next_batch(work, hand, -1)
-        short = _list_arcs(flow.arcs, batch, listed)
-        for i in range(short):
-            prefetch(words, listed[0, i])
-        for i in range(short):
-            worklist.wake_if(work, hand, listed[0, i], _arrive(words, listed[1, i], listed[0, i]))
-        for node in batch:
-            words[unsigned(node)] |= _LOW
-            for successor in row(flow.arcs, node)[_SHORT:]:
-                worklist.wake_if(work, hand, successor, _arrive(words, node, successor))
-            hand.counts[EFFORT] += 1 + degree(flow.arcs, node)
-        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+        if is_close:
+            _finish_close(flow, count, work, hand)
+        else:
+            _finish_scattered(flow, hand.taken[:count], work, hand)
+        done, count = done + count, worklist.kept_batch(work, hand, stop_at)
+        if not count:
+            count = worklist.next_batch(work, hand, stop_at)
     return done

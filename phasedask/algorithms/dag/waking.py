@@ -21,6 +21,7 @@ from phasedask.structures.worklist import Hand
 
 _QUICK_SECONDS = 5e-5  # threads would only fight for the interpreter over a function this quick
 _TRIAL_NODES = 64
+_PADDING = 128  # keeps two threads' inputs out of one cache line
 
 
 def begin(calling: bool, shard: DagShard) -> State:
@@ -58,7 +59,8 @@ class Pass(Waker):
         self.unsent = {
             owner: np.arange(len(own), dtype=np.int32) for owner, own in nodes.watched.items()
         }
-        self.enlist(nodes.own.start + np.flatnonzero(nodes.cells[nodes.own, WAITING] == 0))
+        ready = np.flatnonzero(nodes.cells[nodes.own, WAITING] == 0)
+        self.enlist(np.add(ready, nodes.own.start, out=ready))
 
     def worker(self, hand: Hand) -> Callable[[int], int]:
         nodes, values = self.nodes, self.nodes.values
@@ -73,7 +75,7 @@ class Pass(Waker):
             self.failed,
             listed,
         )
-        room = np.empty(self.most_inputs if self.wrapper else 0, values.dtype)
+        room = np.empty(self.most_inputs + _PADDING if self.wrapper else 0, values.dtype)
 
         def work(stop_at: int) -> int:
             address = self.wrapper.address if self.wrapper else 0
