@@ -5,18 +5,19 @@ the item that it carries from position i. That item's heir is the next swap to t
 one that lands it as its result, or in the end the position's own swap, which carries it on.
 
 So a swap waits for one thing, the item that it is to carry. An item passes through O(log n) swaps
-with high probability, and the work is O(n).
+with high probability, and the work is O(n). In a fused run, the thread that has an item takes it
+through all of those on its shard, so only an item from another shard has to wake a swap.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from phasedask import arrays, checks
+from phasedask.algorithms import permutation_kernels as kernels
 from phasedask.algorithms.result import Result, Table
 from phasedask.algorithms.stages import Columns
 from phasedask.algorithms.stages.routing import ask, by_owner
@@ -27,18 +28,14 @@ from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
-from phasedask.structures import worklist
-from phasedask.structures.bits import prefetch, scramble, unsigned
-from phasedask.structures.jit import Array, frozen, inline, kernel
-from phasedask.structures.letters import Outbox, post
-from phasedask.structures.worklist import EFFORT, Hand, Worklist
+from phasedask.structures.jit import Array, frozen
+from phasedask.structures.worklist import Hand
 
 __all__ = ["Permutation", "random_permutation"]
 
 _SECONDS_PER_SWAP = 2.5e-8
 _MOST_LANES = 8  # each reads all swaps to find its own, so more would not be O(n) work
 _BLOCK = 1 << 14
-_AHEAD = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,36 +112,26 @@ class ShuffleProgram:
         return Permutation(permutation, run.column(attrgetter("swaps")), run.trace)
 
 
-class Items(NamedTuple):
-    """An heir is j if swap j lands the item, and ~j if it carries it on."""
-
-    heirs: Array  # of what each swap carries
-    carried: Array  # at first, the heir of what each position holds to begin with
-    landed: Array
-    outbox: Outbox
-    work: Worklist
-
-
 class _Carrying(Relay):
     def __init__(self, shard: int, bounds: Array, fuse: bool) -> None:
         count = int(bounds[shard + 1] - bounds[shard])
         super().__init__(shard, bounds, count, 1, fuse)
         heirs, carried, landed = (np.empty(count, np.int32) for _ in range(3))
         self.far: dict[int, Array] = {}  # the swaps whose targets lie on each earlier shard
-        self.items = Items(heirs, carried, landed, self.outbox, self.work)
+        self.items = kernels.Items(heirs, carried, landed, self.outbox, self.work)
 
     def addressees(self, letters: Array) -> Array:
         """A letter is one word: an heir, and then the item."""
         return np.maximum(letters[:, 0], ~letters[:, 0]) >> 32
 
     def write_first(self, block: slice, hand: Hand) -> None:
-        _set_out(self.items, block.start, block.stop, hand)
+        kernels.set_out(self.items, kernels.room_to_hold(), block.start, block.stop, hand)
 
     def open(self, letters: Array, hand: Hand) -> None:
-        _open(self.items, letters, hand)
+        kernels.open_letters(self.items, letters, hand)
 
     def worker(self, hand: Hand) -> Callable[[int], int]:
-        return partial(_carry, self.items, hand)
+        return partial(kernels.carry, self.items, kernels.room_to_hold(), hand)
 
 
 class Swaps(Columns):
@@ -155,8 +142,8 @@ class Swaps(Columns):
 
     def find_heirs(self, swaps: Array, targets: Array, heirs: Array, lane: int, lanes: int) -> None:
         """Swaps have to come here in rising order, which is the reverse of their order in time."""
-        picked, latest = np.zeros(len(swaps) + _AHEAD, np.int32), self.stage.items.carried
-        _link(frozen(swaps), frozen(targets), heirs, latest, self.first, lane, lanes, picked)
+        picked, latest = np.zeros(len(swaps) + kernels.AHEAD, np.int32), self.stage.items.carried
+        kernels.link(frozen(swaps), frozen(targets), heirs, latest, self.first, lane, lanes, picked)
 
     def far_swaps(self) -> Mapping[int, tuple[Array, Array]]:
         owners = by_owner(self.stage.bounds[: self.index + 1], self.swaps)
@@ -184,7 +171,7 @@ class Draw(Step[Swaps, None]):
     def process(self, shard: Swaps, task: Task) -> int:
         for block in task.blocks(len(shard.swaps)):
             first = shard.first + block.start
-            _draw(self.seed, first, shard.swaps[block], shard.stage.items.carried[block])
+            kernels.draw(self.seed, first, shard.swaps[block], shard.stage.items.carried[block])
         return len(task.share(len(shard.swaps)))
 
 
@@ -201,86 +188,3 @@ class FindHeirs(Step[Swaps, None]):
             swaps = np.arange(shard.first + start, shard.first + start + len(heirs), dtype=np.int32)
             shard.find_heirs(swaps, targets, heirs, task.partition, task.partitions)
         return len(task.share(len(shard.swaps)))
-
-
-@kernel
-def _draw(seed: int, first: int, swaps: Array, carried: Array) -> None:
-    """Scale 32 random bits, and reject the few that would favour some targets (Lemire's way)."""
-    stream = scramble(seed, 0)
-    for i in range(len(swaps)):
-        choices, bits = first + i + 1, scramble(stream, first + i)
-        scaled = (bits >> 31) * choices
-        while scaled & 0xFFFFFFFF < choices and scaled & 0xFFFFFFFF < (1 << 32) % choices:
-            bits = scramble(bits, 0)
-            scaled = (bits >> 31) * choices
-        swaps[i], carried[i] = scaled >> 32, ~(first + i)
-
-
-@kernel
-def _link(
-    swaps: Array,
-    targets: Array,
-    heirs: Array,
-    latest: Array,
-    first: int,
-    lane: int,
-    lanes: int,
-    picked: Array,
-) -> None:
-    count = 0
-    for i in range(len(swaps)):
-        picked[unsigned(count)] = i
-        count += (targets[i] >= first) & ((targets[i] - first) >> 10 & (lanes - 1) == lane)
-    for place in range(count):
-        prefetch(latest, targets[unsigned(picked[place + _AHEAD])] - first)
-        i = unsigned(picked[place])
-        if targets[i] == swaps[i]:
-            heirs[i] = swaps[i]
-        else:
-            position = unsigned(targets[i] - first)
-            heirs[i], latest[position] = latest[position], swaps[i]
-
-
-@inline
-def _hand_on(items: Items, heir: int, item: int, hand: Hand) -> None:
-    swap = max(heir, ~heir) - items.outbox.first
-    if not 0 <= swap < len(items.heirs):
-        post(items.outbox, heir << 32 | item)
-    else:
-        places = items.carried if heir < 0 else items.landed
-        places[unsigned(swap)] = item
-        worklist.wake_if(items.work, hand, swap, heir < 0)
-
-
-@inline
-def _expect(items: Items, heir: int) -> None:
-    prefetch(items.carried if heir < 0 else items.landed, max(heir, ~heir) - items.outbox.first)
-
-
-@kernel
-def _set_out(items: Items, start: int, end: int, hand: Hand) -> None:
-    for position in range(start, end):
-        _expect(items, items.carried[unsigned(min(position + _AHEAD, end - 1))])
-        _hand_on(items, items.carried[position], items.outbox.first + position, hand)
-
-
-@kernel
-def _open(items: Items, letters: Array, hand: Hand) -> None:
-    for i in range(len(letters)):
-        _hand_on(items, letters[i, 0] >> 32, letters[i, 0] & 0xFFFFFFFF, hand)
-
-
-@kernel
-def _carry(items: Items, hand: Hand, stop_at: int) -> int:
-    done, count = 0, worklist.next_batch(items.work, hand, stop_at)
-    while count:
-        for swap in hand.taken[:count]:
-            prefetch(items.heirs, swap)
-            prefetch(items.carried, swap)
-        for swap in hand.taken[:count]:
-            _expect(items, items.heirs[unsigned(swap)])
-        for swap in hand.taken[:count]:
-            _hand_on(items, items.heirs[unsigned(swap)], items.carried[unsigned(swap)], hand)
-        hand.counts[EFFORT] += count
-        done, count = done + count, worklist.next_batch(items.work, hand, stop_at)
-    return done
