@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.stats
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import runners
 
@@ -42,6 +42,27 @@ def by_loops(parents, order, values):
     return depths, sums
 
 
+def mostly_ordered(count, seed, strays=3):
+    """Long stretches that point either way, with paths, stars and roots, and a few stray nodes."""
+    rng, born = np.random.default_rng(seed), np.arange(count)
+    names = born.copy() if seed % 2 else born[::-1].copy()
+    for _ in range(strays):
+        first = rng.integers(count)
+        stretch = names[first : first + rng.integers(2, 5)]
+        stretch[:] = stretch[::-1].copy()
+    earlier = born - 1 - rng.integers(0, 2, count) * (rng.random(count) < 0.1)
+    for first in rng.integers(1, count, 3):
+        earlier[first : first + rng.integers(count // 2)] = rng.integers(-1, first)
+    parents = np.empty(count, int)
+    parents[names] = np.where(earlier < 0, -1, names[earlier])
+    return parents, names
+
+
+def was_swept(result):
+    return [own.name for own in result.trace.rounds if own.name != "collect"][-1] == "Sweep"
+
+
+fused_runners = st.builds(ph.Runner, shards=st.integers(1, 5), threads=st.integers(1, 3))
 forests = st.builds(forest, st.integers(0, 120), st.sampled_from([1, 3, 300]), st.integers(0, 999))
 
 
@@ -117,6 +138,71 @@ def test_larger_inputs(runner, reach, seed):
     depths, sums = by_loops(parents.tolist(), order.tolist(), order.tolist())
     result = ph.contract_tree(parents, order, runner=runner)
     assert (result.depths.tolist(), result.subtree_sums.tolist()) == (depths, sums)
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(st.integers(0, 999), st.integers(0, 3), st.sampled_from([0, 9, 2**53, 1e12]), fused_runners)
+def test_links_in_order_are_swept(seed, strays, most, runner):
+    parents, order = mostly_ordered(900, seed, strays)
+    rng = np.random.default_rng(seed)
+    values = rng.integers(-most, most, 900) if most else np.ones(900, int)
+    if isinstance(most, float):
+        values = values * most ** rng.uniform(-1, 1, 900)
+    elif most > 9:
+        values[order[-1]] = 2**62  # so that the halves are summed apart
+    depths, exact = by_loops(parents, order, map(Fraction, values.tolist()))
+    ranked = ph.list_rank(parents, runner=runner)
+    result = ph.contract_tree(parents, values if most else None, runner=runner)
+    assert was_swept(ranked)
+    assert was_swept(result)
+    assert ranked.ranks.tolist() == result.depths.tolist() == depths
+    if isinstance(most, float):
+        contracted = ph.contract_tree(parents, values, runner=ph.Runner(fuse=False))
+        assert result.subtree_sums.tolist() == contracted.subtree_sums.tolist()
+        assert np.allclose(result.subtree_sums, np.array(exact, float), rtol=5e-16, atol=0)
+    else:
+        assert result.subtree_sums.tolist() == exact
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_sweep_of_several_stretches(runner, seed):
+    parents, order = mostly_ordered(300_000, seed, strays=2000)
+    depths, sums = by_loops(parents.tolist(), order.tolist(), order.tolist())
+    result = ph.contract_tree(parents, order, runner=runner)
+    assert was_swept(result)
+    assert (result.depths.tolist(), result.subtree_sums.tolist()) == (depths, sums)
+
+
+@settings(max_examples=settings().max_examples // 6)
+@given(st.integers(0, 499), st.integers(0, 499), st.booleans(), fused_runners)
+def test_a_sweep_finds_the_cycle_in_a_path(node, steps, backwards, runner):
+    links = np.arange(-1, 499)
+    links[node] = min(node + steps % 3 * steps, 499)
+    links = np.where(links < 0, -1, 499 - links)[::-1] if backwards else links
+    for solve in (ph.list_rank, ph.contract_tree):
+        with pytest.raises(ph.InputError, match=rf"\[{0 if backwards else node}\] leads into"):
+            solve(links, runner=runner)
+
+
+def test_a_swept_path_takes_few_rounds_on_many_shards():
+    result = ph.list_rank(np.arange(-1, 9999), runner=ph.Runner(shards=64, threads=1))
+    assert was_swept(result)
+    assert result.ranks.tolist() == [*range(10_000)]
+    assert len(result.trace.rounds) <= 50
+
+
+def test_whole_lists_of_one_run_wake_nothing():
+    names, successors = np.random.default_rng(0).permutation(10_000), np.full(10_000, -1)
+    successors[names[::2]] = names[1::2]
+    result = ph.list_rank(successors)
+    assert np.array_equal(result.ranks, successors >= 0)
+    assert sum(own.objects for own in result.trace.rounds if own.name == "WakeUp") < 500
+
+
+def test_sums_of_the_least_and_largest_floats(runner):
+    values = [5e-324, -1.5e308, 1.5e308, 2.5e-308, -1e-310]
+    sums = ph.contract_tree([-1, 0, 0, -1, 3], values, runner=runner).subtree_sums
+    assert sums.tolist() == [5e-324, -1.5e308, 1.5e308, 2.5e-308 - 1e-310, -1e-310]
 
 
 def test_a_larger_shuffle_and_list(runner):

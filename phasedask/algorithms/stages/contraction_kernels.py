@@ -30,7 +30,7 @@ class Lists(NamedTuple):
 class Runs(NamedTuple):
     """A stretch in a slot is (its far end << 32 | the run that made it, its weight).
 
-    The SUM slot is (1, the sum at the right end of the joined stretch), and later at the run.
+    The SUM slot is (not 0, the sum at the right end of the joined stretch), and later at the run.
     """
 
     heads: Array
@@ -130,6 +130,8 @@ def _pass_stretch(runs: Runs, left: int, right: int, maker: int, weight: int, ha
 def write_first(runs: Runs, first: int, end: int, is_first: Array, hand: Hand) -> None:
     for run in range(first, end):
         head, measure = runs.outbox.first + runs.heads[run], runs.slots[run, SUM]
+        if is_first[run] and measure[0] == _NONE:  # a whole list, whose weight is its sum
+            continue
         successor, measure[0] = measure[0], 0
         _pass_stretch(runs, head, successor, _NONE, measure[1], hand)
         if is_first[run]:

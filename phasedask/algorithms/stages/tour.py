@@ -52,6 +52,10 @@ class Subtrees(NamedTuple):
         """Where each subtree begins in reverse preorder, and where it ends with its root."""
         return self.halves[:, 3], self.halves[:, 1]
 
+    def visits(self) -> tuple[Array, Array]:
+        """The places of each node's way up and its way down in the reversed tour, as int32."""
+        return self.halves[:, 2] + self.halves[:, 3] - 1, self.halves[:, 0] + self.halves[:, 1] - 1
+
 
 def contract_forest(
     run: Run,

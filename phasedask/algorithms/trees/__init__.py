@@ -1,4 +1,8 @@
-"""List ranking and tree contraction: `stages.contraction` and `stages.tour`, for users' links."""
+"""List ranking and tree contraction: `stages.contraction` and `stages.tour`, for users' links.
+
+`links` is a shard. `sweeps` spares contraction the links that are in order already, `totals` sums
+along a tour, and `sums` makes sums exact.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +16,9 @@ from phasedask.algorithms import inputs
 from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.result import Result, Table
 from phasedask.algorithms.stages import contraction, tour
-from phasedask.algorithms.stages.tour import Subtrees
 from phasedask.algorithms.subjects import solve_and_keep, trees
-from phasedask.algorithms.trees import sums
+from phasedask.algorithms.trees import sums, sweeps, totals
+from phasedask.algorithms.trees.links import Links, Read
 from phasedask.engine.program import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, with_client
@@ -136,31 +140,6 @@ def contract_tree(
     return solve_and_keep(TreeProgram(parents, terms), runner, len(parents), subject)
 
 
-class Links(sums.Summing):
-    """A shard."""
-
-    depths: Array
-
-    def links(self) -> Array:
-        return self.columns[0]
-
-    def cells(self) -> Array:
-        return contraction.linked(self.links())
-
-    def keep_ranks(self, sums: Array) -> int | None:
-        """Returns the first element that reaches no end, as does `keep_subtrees`."""
-        self.depths = np.subtract(sums, 1, dtype=np.int32, casting="unsafe")
-        return self.first + int((sums < 0).argmax()) if sums.min(initial=0) < 0 else None
-
-    def keep_subtrees(self, subtrees: Subtrees) -> int | None:
-        self.depths, self.stretches = subtrees.depths(), subtrees.stretches()
-        stuck = subtrees.first_on_cycle()
-        return None if stuck is None else self.first + stuck
-
-    def sizes(self) -> Array:
-        return np.subtract(self.stretches[1], self.stretches[0], dtype=np.int64)
-
-
 def _refuse_cycle(stuck: list[int | None], name: str) -> None:
     if (first := next((own for own in stuck if own is not None), None)) is not None:
         raise arrays.bad_element(name, first, "leads into a cycle, and so never to -1")
@@ -181,10 +160,11 @@ class ListProgram:
     def drive(self, run: Run) -> ListRanks:
         bounds = np.array(run.plan.bounds(len(self.successors)))
         run.load(Links, run.split(self.successors))
-        stuck = contraction.contract(run, bounds, (1, 1), Links.cells, Links.keep_ranks)
-        if stuck is None:  # lists that share tails are a forest
-            stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_subtrees)
-        _refuse_cycle(stuck, "successor")
+        if sweeps.find_depths(run, bounds) is None:
+            stuck = contraction.contract(run, bounds, (1, 1), Links.cells, Links.keep_ranks)
+            if stuck is None:  # lists that share tails are a forest
+                stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_depths)
+            _refuse_cycle(stuck, "successor")
         return ListRanks(run.column(attrgetter("depths")), run.trace)
 
 
@@ -202,8 +182,16 @@ class TreeProgram:
     def drive(self, run: Run) -> ContractedTree:
         bounds = np.array(run.plan.bounds(len(self.parents)))
         run.load(Links, run.split(self.parents, self.terms))
-        _refuse_cycle(tour.contract_forest(run, bounds, Links.links, Links.keep_subtrees), "parent")
+        if (swept := sweeps.find_depths(run, bounds)) is None:
+            stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_depths)
+            _refuse_cycle(stuck, "parent")
+        read: Read = attrgetter("sums")
         if self.terms is not None:
-            sums.add_up(run, bounds, self.terms.dtype)
-        totals = run.column(Links.sizes if self.terms is None else attrgetter("sums"))
-        return ContractedTree(run.column(attrgetter("depths")), totals, run.trace)
+            summing = swept.sum_subtrees if swept else partial(totals.sum_subtrees, run, bounds)
+            sums.add_up(run, len(self.parents), self.terms.dtype, summing)
+        elif swept:
+            swept.sum_subtrees(Links.ones, Links.keep_sums)
+        else:
+            read = Links.sizes
+        subtree_sums = run.column(read)
+        return ContractedTree(run.column(attrgetter("depths")), subtree_sums, run.trace)

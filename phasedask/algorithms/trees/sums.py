@@ -1,8 +1,8 @@
-"""Sums over subtrees, as differences of running totals in reverse preorder.
+"""Exact sums over subtrees.
 
-Such a difference is exact only for integers that do not overflow. So the values are cut into digits
-that are short enough, and each digit is summed by itself. That also makes the result independent of
-the order of siblings, which depends on how threads race.
+Sums are exact only for integers that do not overflow. So the values are cut into digits that are
+short enough, and each digit is summed by itself. That also makes the result independent of the
+order of siblings, which depends on the shards and on how threads race.
 """
 
 import math
@@ -13,21 +13,14 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays
-from phasedask.algorithms.stages import Columns
-from phasedask.algorithms.stages.routing import Addressed, deliver, fetch
+from phasedask.algorithms.trees.links import Keep, Links, Read
 from phasedask.algorithms.weights import weight_vector
 from phasedask.engine.run import Run
-from phasedask.structures.bits import INT64_MAX
-from phasedask.structures.jit import Array
+from phasedask.structures.bits import INT64_MAX, as_bits, as_float
+from phasedask.structures.jit import Array, frozen, kernel
 
 _LEAST_EXPONENT = -1074
-
-
-class Summing(Columns):
-    """A shard, whose second column holds the values."""
-
-    stretches: tuple[Array, Array]
-    sums: Array
+_LARGEST_BITS = 0x7FEFFFFFFFFFFFFF  # of the largest float
 
 
 def checked_terms(values: Any, name: str) -> Array:
@@ -41,103 +34,93 @@ def checked_terms(values: Any, name: str) -> Array:
     return weight_vector(given, name)
 
 
-def add_up(run: Run, bounds: Array, dtype: np.dtype[Any]) -> None:
+def add_up(
+    run: Run, count: int, dtype: np.dtype[Any], sum_subtrees: Callable[[Read, Keep], None]
+) -> None:
     """Give every shard its nodes' `sums`."""
-    count = int(bounds[-1])
     smallest, largest = zip(*run.collect(_magnitudes), strict=True)
     if dtype.kind == "f":
         width = 53 - count.bit_length()  # so that a sum of digits is a float, too
         lowest = max(math.frexp(min(smallest))[1] - 53, _LEAST_EXPONENT)
         for unit in reversed(range(lowest, math.frexp(max(largest))[1], width)):
-            _sum_digits(run, bounds, partial(_peel, unit), partial(_add_scaled, unit))
+            sum_subtrees(partial(_digits, unit, width), partial(_add_scaled, unit))
         run.collect(_refuse_infinite)
     elif max(largest) * count <= INT64_MAX:
-        _sum_digits(run, bounds, _whole, _keep)
+        sum_subtrees(_whole, Links.keep_sums)
     else:
-        _sum_digits(run, bounds, _low_half, _keep)
-        _sum_digits(run, bounds, _high_half, _add_high_half)
+        sum_subtrees(_low_half, Links.keep_sums)
+        sum_subtrees(_high_half, _add_high_half)
 
 
-def _sum_digits(
-    run: Run, bounds: Array, digits: Callable[[Any], Array], keep: Callable[[Any, Array], None]
-) -> None:
-    carries = arrays.offsets(deliver(run, bounds, partial(_in_preorder, digits), _accumulate))
-    fetch(run, bounds, _ends, partial(_running_totals, carries), partial(_subtract, keep))
-
-
-def _magnitudes(shard: Summing) -> tuple[Any, Any]:
-    values = shard.columns[1]
-    shard.sums = np.zeros(len(values), values.dtype)
+def _magnitudes(shard: Links) -> tuple[Any, Any]:
+    values = frozen(shard.columns[1])
     if values.dtype.kind != "f":
         return 1, max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    sizes = np.abs(values)
-    return sizes.min(initial=np.finfo(np.float64).max, where=sizes > 0), sizes.max(initial=0)
+    shard.sums, shard.digits = np.zeros(len(values)), np.empty(len(values), np.int64)
+    return _least_and_most(values)
 
 
-def _in_preorder(digits: Callable[[Any], Array], shard: Summing) -> Addressed:
-    return Addressed(shard.stretches[1] - 1, digits(shard))
+def _whole(shard: Links) -> Array:
+    return frozen(shard.columns[1])
 
 
-def _accumulate(shard: Summing, digits: Array) -> int:
-    shard.stage = np.cumsum(digits, out=digits)
-    return int(digits[-1:].sum())
-
-
-def _ends(shard: Summing) -> Array:
-    return np.maximum(np.concatenate(shard.stretches) - 1, 0)
-
-
-def _running_totals(carries: Array, shard: Summing) -> Array:
-    totals, shard.stage = shard.stage, None
-    return np.add(totals, carries[shard.index], out=totals)
-
-
-def _subtract(keep: Callable[[Any, Array], None], shard: Summing, totals: Array) -> None:
-    before, through = totals.reshape(2, -1)
-    before[shard.stretches[0] == 0] = 0
-    keep(shard, through - before)
-
-
-def _whole(shard: Summing) -> Array:
-    return shard.columns[1]
-
-
-def _keep(shard: Summing, sums: Array) -> None:
-    shard.sums = sums
-
-
-def _low_half(shard: Summing) -> Array:
+def _low_half(shard: Links) -> Array:
     return shard.columns[1] & 0xFFFFFFFF
 
 
-def _high_half(shard: Summing) -> Array:
+def _high_half(shard: Links) -> Array:
     return shard.columns[1] >> 32
 
 
-def _add_high_half(shard: Summing, high: Array) -> None:
+def _add_high_half(shard: Links, high: Array) -> None:
     high += shard.sums >> 32
     _refuse(shard, high != high.astype(np.int32), "int64")
     shard.sums = high << 32 | shard.sums & 0xFFFFFFFF
 
 
-def _peel(unit: int, shard: Summing) -> Array:
-    """Take the multiples of 2**unit out of the values. Higher ones have gone already."""
-    digits = np.trunc(np.ldexp(shard.columns[1], -unit))
-    shard.columns[1] = shard.columns[1] - np.ldexp(digits, unit)
-    return digits.astype(np.int64)
+def _digits(unit: int, width: int, shard: Links) -> Array:
+    _cut_digits(frozen(shard.columns[1]), unit, width, shard.digits)
+    return shard.digits
 
 
-def _add_scaled(unit: int, shard: Summing, sums: Array) -> None:
+def _add_scaled(unit: int, shard: Links, sums: Array) -> None:
     # From the highest digit down, a total is exact for as long as lower ones could cancel it.
-    with np.errstate(over="ignore", invalid="ignore"):
-        shard.sums += np.ldexp(sums, unit)
+    _add_multiples(sums, math.ldexp(1, unit), shard.sums)
 
 
-def _refuse_infinite(shard: Summing) -> None:
+def _refuse_infinite(shard: Links) -> None:
+    del shard.digits
     _refuse(shard, ~np.isfinite(shard.sums), "the largest float")
 
 
-def _refuse(shard: Summing, is_past: Array, limit: str) -> None:
+def _refuse(shard: Links, is_past: Array, limit: str) -> None:
     if is_past.any():
         node = shard.first + int(is_past.argmax())
         raise arrays.bad_element("values", node, f"has a subtree whose sum is past {limit}")
+
+
+@kernel
+def _least_and_most(values: Array) -> tuple[float, float]:
+    """Of the magnitudes that are not 0. They order as their bits do, which vectorises."""
+    least, most = _LARGEST_BITS, 0
+    for i in range(len(values)):
+        bits = as_bits(values[i]) & INT64_MAX
+        least, most = min(least, bits if bits else _LARGEST_BITS), max(most, bits)
+    return as_float(least), as_float(most)
+
+
+@kernel
+def _cut_digits(values: Array, unit: int, width: int, digits: Array) -> None:
+    """The `width` bits of each value from 2**unit up, with its sign."""
+    for i in range(len(values)):
+        bits = as_bits(values[i])
+        exponent = max(bits >> 52 & 0x7FF, 1) - 1  # of the last bit, above the least there is
+        mantissa, shift = (bits & INT64_MAX) - (exponent << 52), exponent + _LEAST_EXPONENT - unit
+        digit = mantissa << min(max(shift, 0), 63) >> min(max(-shift, 0), 63) & (1 << width) - 1
+        digits[i] = -digit if bits < 0 else digit
+
+
+@kernel
+def _add_multiples(multiples: Array, scale: float, sums: Array) -> None:
+    for i in range(len(sums)):
+        sums[i] += multiples[i] * scale
