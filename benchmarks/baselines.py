@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def ranks_by_binary_search(values: Any) -> Any:
     """Patience sorting with a branch-free search."""
     tops, ranks = np.empty(len(values) + 1, values.dtype), np.empty(len(values), np.int32)
@@ -27,7 +27,7 @@ def heaviest_subsequence(values: Any, weights: Any) -> Any:
     return _heaviest_by_fenwick(np.unique(values, return_inverse=True)[1], weights)
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def _heaviest_by_fenwick(places: Any, weights: Any) -> Any:
     cells = np.zeros(len(places) + 1, weights.dtype)
     for position, place in enumerate(places):
@@ -52,7 +52,7 @@ def heaviest_schedule(start: Any, end: Any, weights: Any) -> Any:
     return _sweep_events(start[by_start], by_start, end[by_end], by_end, weights.copy())
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def _sweep_events(starts: Any, by_start: Any, ends: Any, by_end: Any, totals: Any) -> Any:
     best, ended = 0, 0
     for event, start in enumerate(starts):
@@ -67,7 +67,7 @@ def longest_schedule(start: Any, end: Any) -> Any:
     return _earliest_end(start[by_end], end[by_end])
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def _earliest_end(starts: Any, ends: Any) -> Any:
     count, free = 0, starts.min()
     for activity, start in enumerate(starts):
@@ -78,12 +78,12 @@ def _earliest_end(starts: Any, ends: Any) -> Any:
 
 def huffman_lengths(frequencies: Any) -> Any:
     order, lengths = np.argsort(frequencies), np.empty(len(frequencies), np.uint8)
-    lengths[order] = _depths_by_two_queues(frequencies[order])
+    lengths[order] = depths_by_two_queues(frequencies[order])
     return lengths
 
 
-@numba.njit(nogil=True)
-def _depths_by_two_queues(leaves: Any) -> Any:
+@numba.njit(nogil=True, cache=True)
+def depths_by_two_queues(leaves: Any) -> Any:
     count, leaf, node = len(leaves), 0, 0
     nodes, parents = np.zeros(count - 1, leaves.dtype), np.empty(2 * count - 1, np.int32)
     for made in range(count - 1):
@@ -100,7 +100,7 @@ def _depths_by_two_queues(leaves: Any) -> Any:
     return depths[:count]
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def knapsack_value(weights: Any, values: Any, capacity: int) -> Any:
     """The whole table for one item after another, in strides that the compiler vectorises."""
     best = np.zeros(capacity + 1, values.dtype)
@@ -113,7 +113,7 @@ def knapsack_value(weights: Any, values: Any, capacity: int) -> Any:
     return best[capacity]
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def independent_set(starts: Any, targets: Any, order: Any) -> Any:
     selected, removed = np.zeros(len(order), np.bool_), np.zeros(len(order), np.bool_)
     for vertex in order:
@@ -124,7 +124,7 @@ def independent_set(starts: Any, targets: Any, order: Any) -> Any:
     return selected
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def first_fit(starts: Any, targets: Any, order: Any) -> Any:
     colors, seen_by = np.full(len(order), -1, np.int32), np.full(len(order) + 2, -1, np.int32)
     for vertex in order:
@@ -137,7 +137,7 @@ def first_fit(starts: Any, targets: Any, order: Any) -> Any:
     return colors
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def first_fit_at_two(starts: Any, targets: Any, order: Any) -> Any:
     colors, seen_by = np.full(len(order), -1, np.int32), np.full(len(order) + 2, -1, np.int32)
     for vertex in order:
@@ -154,11 +154,11 @@ def first_fit_at_two(starts: Any, targets: Any, order: Any) -> Any:
 
 def heaviest_matching(upper: Any) -> Any:
     order = np.argsort(-upper.data, kind="stable")
-    return _take_edges(upper.row[order], upper.col[order], upper.shape[0])
+    return take_edges(upper.row[order], upper.col[order], upper.shape[0])
 
 
-@numba.njit(nogil=True)
-def _take_edges(lower: Any, higher: Any, vertices: int) -> Any:
+@numba.njit(nogil=True, cache=True)
+def take_edges(lower: Any, higher: Any, vertices: int) -> Any:
     mate = np.full(vertices, -1, np.int32)
     for edge, u in enumerate(lower):
         v = higher[edge]
@@ -167,7 +167,7 @@ def _take_edges(lower: Any, higher: Any, vertices: int) -> Any:
     return mate
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def shuffle(swaps: Any) -> Any:
     """With the swaps drawn already."""
     items = np.arange(len(swaps), dtype=np.int32)
@@ -176,7 +176,7 @@ def shuffle(swaps: Any) -> Any:
     return items
 
 
-@numba.njit(nogil=True)
+@numba.njit(nogil=True, cache=True)
 def list_ranks(successors: Any) -> Any:
     """For a single list, whose head is the one position that is no successor."""
     count = len(successors)
@@ -186,11 +186,17 @@ def list_ranks(successors: Any) -> Any:
     return ranks
 
 
-@numba.njit(nogil=True)
-def depths_and_sizes(parents: Any) -> Any:
-    """Peel the leaves, and go back through them for the depths."""
+def depths_and_sums(parents: Any, values: Any = None) -> Any:
+    """Floats are rounded at each step, where our sums are exact."""
+    sums = np.ones(len(parents) + 1, np.int64) if values is None else np.append(values, 0)
+    return _peel_leaves(parents, sums)
+
+
+@numba.njit(nogil=True, cache=True)
+def _peel_leaves(parents: Any, sums: Any) -> Any:
+    """And go back through them for the depths."""
     children, order = np.zeros(len(parents) + 1, np.int32), np.empty(len(parents), np.int32)
-    sizes, depths = np.ones(len(parents) + 1, np.int64), np.full(len(parents) + 1, -1, np.int32)
+    depths = np.full(len(parents) + 1, -1, np.int32)
     for parent in parents:
         children[parent] += 1
     end = 0
@@ -199,9 +205,73 @@ def depths_and_sizes(parents: Any) -> Any:
             order[end], end = node, end + 1
     for node in order:
         parent = parents[node]
-        sizes[parent], children[parent] = sizes[parent] + sizes[node], children[parent] - 1
+        sums[parent], children[parent] = sums[parent] + sums[node], children[parent] - 1
         if children[parent] == 0 and parent >= 0:
             order[end], end = parent, end + 1
     for node in order[::-1]:
         depths[node] = depths[parents[node]] + 1
-    return depths[:-1], sizes[:-1]
+    return depths[:-1], sums[:-1]
+
+
+@numba.njit(nogil=True, cache=True)
+def dijkstra(starts: Any, targets: Any, weights: Any, source: int) -> Any:
+    """On a binary heap, whose stale entries are skipped."""
+    distances = np.full(len(starts) - 1, np.inf)
+    keys, vertices = np.empty(len(targets) + 2), np.empty(len(targets) + 2, np.int32)
+    distances[source], keys[1], vertices[1], size = 0, 0, source, 1
+    while size:
+        distance, vertex = keys[1], vertices[1]
+        key, last, hole = keys[size], vertices[size], 1
+        size -= 1
+        while 2 * hole <= size:  # the cell past the end still holds `key`, so it never wins
+            child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
+            if key <= keys[child]:
+                break
+            keys[hole], vertices[hole], hole = keys[child], vertices[child], child
+        keys[hole], vertices[hole] = key, last
+        if distance > distances[vertex]:
+            continue
+        for arc in range(starts[vertex], starts[vertex + 1]):
+            target, key = targets[arc], distance + weights[arc]
+            if key < distances[target]:
+                distances[target], size = key, size + 1
+                hole = size
+                while hole > 1 and key < keys[hole >> 1]:
+                    keys[hole], vertices[hole] = keys[hole >> 1], vertices[hole >> 1]
+                    hole >>= 1
+                keys[hole], vertices[hole] = key, target
+    return distances
+
+
+@numba.njit(nogil=True, cache=True)
+def depth(node: Any, inputs: Any) -> float:
+    """The function that every DAG is run with."""
+    deepest = 0.0
+    for value in inputs:
+        if value > deepest:
+            deepest = value
+    return deepest + 1.0
+
+
+@numba.njit(nogil=True, cache=True)
+def dag_values(starts: Any, targets: Any) -> Any:
+    """Kahn's order. Inputs are passed as they arrive, where ours come in the order of the nodes."""
+    count = len(starts) - 1
+    ends, order = np.zeros(count + 1, np.int32), np.empty(count, np.int32)
+    for target in targets:
+        ends[target + 1] += 1
+    ready = 0
+    for node in range(count):
+        if ends[node + 1] == 0:
+            order[ready], ready = node, ready + 1
+        ends[node + 1] += ends[node]
+    filled, inputs, values = ends.copy(), np.empty(len(targets)), np.empty(count)
+    for node in order:
+        values[node] = value = depth(node, inputs[ends[node] : ends[node + 1]])
+        for arc in range(starts[node], starts[node + 1]):
+            target = targets[arc]
+            inputs[filled[target]] = value
+            filled[target] += 1
+            if filled[target] == ends[target + 1]:
+                order[ready], ready = target, ready + 1
+    return values

@@ -150,7 +150,7 @@ def contract_tree(parents: Any) -> Race:
         result = ph.contract_tree(parents, runner=runner)
         return result.depths, result.subtree_sums
 
-    return Race(ours, lambda: baselines.depths_and_sizes(parents), parents.nbytes)
+    return Race(ours, lambda: baselines.depths_and_sums(parents), parents.nbytes)
 
 
 def races(quick: bool) -> dict[str, tuple[float | None, Callable[[], Race]]]:

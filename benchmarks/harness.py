@@ -1,0 +1,118 @@
+"""What the suites share: their options, the clock, the check, tables and a cluster."""
+
+import contextlib
+import logging
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import click
+import numpy as np
+from distributed import Client, LocalCluster
+
+Call = Callable[[], Any]
+Check = Callable[[Any], None]
+Row = TypeVar("Row")
+
+
+class Options(NamedTuple):
+    quick: bool
+    prefixes: tuple[str, ...]
+    workers: tuple[int, ...]
+    images: Path
+
+    def chosen(self, rows: Mapping[str, Row]) -> dict[str, Row]:
+        kept = {name: row for name, row in rows.items() if name.startswith(self.prefixes or "")}
+        if not kept:
+            raise click.UsageError(f"choose rows from: {'; '.join(rows)}")
+        return kept
+
+    @property
+    def repeats(self) -> int:
+        return 1 if self.quick else 5
+
+
+def require(is_right: Any) -> None:
+    if not np.all(is_right):
+        raise click.ClickException("an answer is wrong")
+
+
+def agree(answer: Any, expected: Any, tolerance: float = 0) -> None:
+    if isinstance(expected, tuple):
+        for own, other in zip(answer, expected, strict=True):
+            agree(own, other, tolerance)
+    elif tolerance and np.asarray(expected).dtype.kind == "f":
+        require(np.allclose(answer, expected, rtol=tolerance, atol=0))
+    else:
+        require(np.array_equal(answer, expected))
+
+
+def once(call: Call, check: Check) -> float:
+    """The seconds of one call. Checking and freeing its answer are not counted."""
+    began = time.perf_counter()
+    answer = call()
+    seconds = time.perf_counter() - began
+    check(answer)
+    return seconds
+
+
+def medians(
+    calls: Sequence[Call], check: Check | Sequence[Check], repeats: int = 5, budget: float = 3
+) -> list[float]:
+    """The median seconds of calls that are warm already.
+
+    They take turns, so that a busy moment slows them all. A call that has used its `budget` of
+    seconds drops out.
+    """
+    checks = [check] * len(calls) if callable(check) else check
+    seconds: list[list[float]] = [[] for _ in calls]
+    for _ in range(repeats):
+        for own, call, own_check in zip(seconds, calls, checks, strict=True):
+            if sum(own) < budget:
+                own.append(once(call, own_check))
+    return [statistics.median(own) for own in seconds]
+
+
+def median(call: Call, check: Check, repeats: int = 5, budget: float = 3) -> float:
+    return medians([call], check, repeats, budget)[0]
+
+
+def peak_bytes(call: Call, check: Check) -> int:
+    """The most that is allocated at once during a call, the result included."""
+    tracemalloc.start()
+    try:
+        answer, peak = call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    check(answer)
+    return peak
+
+
+def times(ratio: float | None) -> str:
+    """A ratio to two digits."""
+    return "" if ratio is None else f"{float(f'{ratio:.2g}'):g}×"
+
+
+def print_header(*names: str, words: Sequence[int] = (0,)) -> None:
+    """Columns are aligned to the right, except for those that hold `words`."""
+    print()
+    print_row(*names)
+    print("", *("---" if n in words else "--:" for n in range(len(names))), "", sep="|")
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+@contextlib.contextmanager
+def local_cluster(workers: int, *, default: bool = True, **options: Any) -> Iterator[Client]:
+    """Processes of one thread each, on loopback."""
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **local, **options) as cluster,
+        Client(cluster, set_as_default=default) as client,
+    ):
+        yield client

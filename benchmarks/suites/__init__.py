@@ -1,0 +1,1 @@
+"""Each suite prints its tables, and returns the rows that missed a target."""
