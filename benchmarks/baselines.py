@@ -23,6 +23,25 @@ def ranks_by_binary_search(values: Any) -> Any:
     return ranks
 
 
+def ranks_by_fenwick(values: Any) -> Any:
+    """The dynamic programme with a tree of maxima, like the paper's sequential baseline."""
+    return _ranks_by_fenwick(np.unique(values, return_inverse=True)[1])
+
+
+@numba.njit(nogil=True, cache=True)
+def _ranks_by_fenwick(places: Any) -> Any:
+    cells, ranks = np.zeros(len(places) + 1, np.int32), np.empty(len(places), np.int32)
+    for position, place in enumerate(places):
+        rank, cell = 0, place
+        while cell:
+            rank, cell = max(rank, cells[cell]), cell & (cell - 1)
+        ranks[position], cell = rank + 1, place + 1
+        while cell < len(cells) and cells[cell] <= rank:
+            cells[cell] = rank + 1
+            cell += cell & -cell
+    return ranks
+
+
 def heaviest_subsequence(values: Any, weights: Any) -> Any:
     return _heaviest_by_fenwick(np.unique(values, return_inverse=True)[1], weights)
 
@@ -122,6 +141,21 @@ def independent_set(starts: Any, targets: Any, order: Any) -> Any:
             for arc in range(starts[vertex], starts[vertex + 1]):
                 removed[targets[arc]] = True
     return selected
+
+
+@numba.njit(nogil=True, cache=True)
+def largest_first(starts: Any) -> Any:
+    """The vertices by falling degree, by a counting sort."""
+    degrees = starts[1:] - starts[:-1]
+    most, order = degrees.max(), np.empty(len(degrees), np.int32)
+    places = np.zeros(most + 2, np.int32)
+    for degree in degrees:
+        places[most - degree + 1] += 1
+    places = places.cumsum()
+    for vertex, degree in enumerate(degrees):
+        order[places[most - degree]] = vertex
+        places[most - degree] += 1
+    return order
 
 
 @numba.njit(nogil=True, cache=True)

@@ -1,11 +1,13 @@
 """What the suites share: their options, the clock, the check, tables and a cluster."""
 
 import contextlib
+import importlib.util
 import logging
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +18,7 @@ from distributed import Client, LocalCluster
 Call = Callable[[], Any]
 Check = Callable[[Any], None]
 Row = TypeVar("Row")
+BUDGET = 2.5  # seconds
 
 
 class Options(NamedTuple):
@@ -35,6 +38,14 @@ class Options(NamedTuple):
         return 1 if self.quick else 5
 
 
+@cache  # so that a notice comes once
+def is_installed(library: str) -> bool:
+    found = importlib.util.find_spec(library.lower()) is not None
+    if not found:
+        click.echo(f"{library} is left out. It comes with the extra `bench`.", err=True)
+    return found
+
+
 def require(is_right: Any) -> None:
     if not np.all(is_right):
         raise click.ClickException("an answer is wrong")
@@ -50,6 +61,19 @@ def agree(answer: Any, expected: Any, tolerance: float = 0) -> None:
         require(np.array_equal(answer, expected))
 
 
+def same_answers() -> Check:
+    """A check that every answer equals the first that it was shown."""
+    first: list[Any] = []
+
+    def check(answer: Any) -> None:
+        if first:
+            agree(answer, first[0])
+        else:
+            first.append(answer)
+
+    return check
+
+
 def once(call: Call, check: Check) -> float:
     """The seconds of one call. Checking and freeing its answer are not counted."""
     began = time.perf_counter()
@@ -60,7 +84,7 @@ def once(call: Call, check: Check) -> float:
 
 
 def medians(
-    calls: Sequence[Call], check: Check | Sequence[Check], repeats: int = 5, budget: float = 3
+    calls: Sequence[Call], check: Check | Sequence[Check], repeats: int = 5, budget: float = BUDGET
 ) -> list[float]:
     """The median seconds of calls that are warm already.
 
@@ -76,7 +100,7 @@ def medians(
     return [statistics.median(own) for own in seconds]
 
 
-def median(call: Call, check: Check, repeats: int = 5, budget: float = 3) -> float:
+def median(call: Call, check: Check, repeats: int = 5, budget: float = BUDGET) -> float:
     return medians([call], check, repeats, budget)[0]
 
 

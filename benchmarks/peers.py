@@ -1,133 +1,225 @@
-"""Time the greedy graph algorithms beside other libraries, with conversion shown apart.
+"""The calls of other libraries that solve our problems.
 
-Their orders differ, so answers are checked for being valid, and their sizes are shown. igraph and
-NetworKit come with the extra `bench`, and are left out if they are not installed.
-
-python benchmarks/peers.py [--quick]
+None of them has a call for the chain problems, activities, Huffman codes, list ranking or subtree
+sums. igraph and rustworkx have no greedy independent set or matching, and NetworKit no colouring.
 """
 
-import importlib.util
-import statistics
-import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
-import click
 import networkx as nx
 import numpy as np
 import scipy.sparse as sp
-import workloads
+import validity
+from harness import Call, agree
+from races import hub
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse.csgraph import dijkstra
 
-import phasedask as ph
-
-
-class Method(NamedTuple):
-    problem: str
-    name: str
-    solve: Callable[[Any], Any]
-    read: Callable[[Any], Any]  # as an array by vertex, which is not timed
+SOLVER_SECONDS = 5
 
 
-def ours(matrix: sp.csr_array) -> tuple[Callable[[], Any], list[Method]]:
-    heaviest = partial(ph.maximal_matching, order="heaviest")
-    return partial(ph.Graph.from_scipy, matrix, directed=False), [
-        Method("independent set", "random", ph.maximal_independent_set, lambda r: r.selected),
-        Method("colouring", "largest first", ph.greedy_coloring, lambda r: r.colors),
-        Method("matching", "heaviest first", heaviest, lambda r: r.mate),
+class Unfinished(Exception):
+    """A peer reached its time limit."""
+
+
+class Attempt(NamedTuple):
+    solve: Call
+    read: Callable[[Any], Any] = np.asarray  # into the form of our answer, which is not timed
+
+
+class Peer(NamedTuple):
+    library: str
+    method: str
+    prepare: Callable[[Any], Attempt]  # converts the input, which is timed apart
+
+
+def _igraph(matrix: Any) -> Any:
+    upper = sp.triu(matrix)
+    graph = import_module("igraph").Graph(matrix.shape[0], np.c_[upper.row, upper.col])
+    graph.es["weight"] = upper.data.tolist()
+    return graph
+
+
+def _networkit(matrix: Any) -> tuple[Any, Any]:
+    """The module and the graph."""
+    upper, nk = sp.triu(matrix), import_module("networkit")
+    ends = upper.row.astype(np.uint64), upper.col.astype(np.uint64)
+    return nk, nk.GraphFromCoo((upper.data, ends), n=matrix.shape[0], weighted=True)
+
+
+def _rustworkx(matrix: Any, *, directed: bool = False) -> tuple[Any, Any]:
+    """The module and the graph."""
+    edges, rx = matrix.tocoo() if directed else sp.triu(matrix), import_module("rustworkx")
+    graph = rx.PyDiGraph() if directed else rx.PyGraph()
+    graph.add_nodes_from(range(matrix.shape[0]))
+    columns = edges.row.tolist(), edges.col.tolist(), edges.data.tolist()
+    graph.add_edges_from(list(zip(*columns, strict=True)))
+    return rx, graph
+
+
+def _by_vertex(matrix: Any, missing: Any, found: Any) -> Any:
+    values = np.full(matrix.shape[0], missing)
+    values[list(found.keys())] = list(found.values())
+    return values
+
+
+def _scipy_paths(matrix: Any) -> Attempt:
+    return Attempt(partial(dijkstra, matrix, indices=hub(matrix)))
+
+
+def _networkit_paths(matrix: Any) -> Attempt:
+    (nk, graph), source = _networkit(matrix), hub(matrix)
+
+    def read(search: Any) -> Any:
+        distances = np.array(search.getDistances())
+        return np.where(distances == np.finfo(float).max, np.inf, distances)
+
+    return Attempt(lambda: nk.distance.Dijkstra(graph, source, storePaths=False).run(), read)
+
+
+def _igraph_paths(matrix: Any) -> Attempt:
+    solve = partial(_igraph(matrix).distances, hub(matrix), weights="weight", algorithm="dijkstra")
+    return Attempt(solve, lambda rows: np.array(rows[0]))
+
+
+def _rustworkx_paths(matrix: Any) -> Attempt:
+    (rx, graph), source = _rustworkx(matrix), hub(matrix)
+    return Attempt(
+        partial(rx.dijkstra_shortest_path_lengths, graph, source, float),
+        lambda found: _by_vertex(matrix, np.inf, dict(found.items()) | {source: 0}),
+    )
+
+
+def _networkx_paths(matrix: Any) -> Attempt:
+    graph = nx.from_scipy_sparse_array(matrix)
+    solve = partial(nx.single_source_dijkstra_path_length, graph, hub(matrix))
+    return Attempt(solve, partial(_by_vertex, matrix, np.inf))
+
+
+def _networkit_set(matrix: Any) -> Attempt:
+    nk, graph = _networkit(matrix)
+    return Attempt(lambda: nk.independentset.Luby().run(graph))
+
+
+def _networkx_set(matrix: Any) -> Attempt:
+    solve = partial(nx.maximal_independent_set, nx.from_scipy_sparse_array(matrix), seed=0)
+    return Attempt(solve, partial(np.isin, np.arange(matrix.shape[0])))
+
+
+def _igraph_colors(matrix: Any) -> Attempt:
+    return Attempt(_igraph(matrix).vertex_coloring_greedy)
+
+
+def _rustworkx_colors(matrix: Any) -> Attempt:
+    rx, graph = _rustworkx(matrix)
+    return Attempt(partial(rx.graph_greedy_color, graph), partial(_by_vertex, matrix, -1))
+
+
+def _networkx_colors(matrix: Any) -> Attempt:
+    solve = partial(nx.greedy_color, nx.from_scipy_sparse_array(matrix))
+    return Attempt(solve, partial(_by_vertex, matrix, -1))
+
+
+def _networkit_mates(matrix: Any) -> Attempt:
+    """Suitor gives a heaviest-first matching, with other ties."""
+    nk, graph = _networkit(matrix)
+    return Attempt(
+        lambda: nk.matching.SuitorMatcher(graph, False).run(),
+        lambda matcher: np.array(matcher.getMatching().getVector(), np.uint64).view(np.int64),
+    )
+
+
+def _networkx_mates(matrix: Any) -> Attempt:
+    return Attempt(
+        partial(nx.maximal_matching, nx.from_scipy_sparse_array(matrix)),
+        lambda pairs: _by_vertex(matrix, -1, dict(pairs) | {v: u for u, v in pairs}),
+    )
+
+
+def _scipy_packing(given: tuple[Any, Any, int]) -> Attempt:
+    weights, values, capacity = given
+    room = LinearConstraint(weights, ub=capacity)
+
+    def solve() -> Any:
+        exactly = {"mip_rel_gap": 0, "time_limit": SOLVER_SECONDS}
+        found = milp(-values, constraints=room, integrality=1, options=exactly)
+        if not found.success:
+            raise Unfinished
+        return found.x
+
+    return Attempt(solve, lambda counts: counts.round() @ values)
+
+
+def _numpy_shuffle(count: int) -> Attempt:
+    return Attempt(lambda: np.random.default_rng(0).permutation(count))
+
+
+def _depths(matrix: Any, generations: Any) -> Any:
+    depths = {node: depth for depth, nodes in enumerate(generations, 1) for node in nodes}
+    return _by_vertex(matrix, 0, depths)
+
+
+def _rustworkx_depths(matrix: Any) -> Attempt:
+    rx, graph = _rustworkx(matrix, directed=True)
+    return Attempt(partial(rx.topological_generations, graph), partial(_depths, matrix))
+
+
+def _networkx_depths(matrix: Any) -> Attempt:
+    graph = nx.from_scipy_sparse_array(matrix, create_using=nx.DiGraph)
+    return Attempt(lambda: list(nx.topological_generations(graph)), partial(_depths, matrix))
+
+
+class Field(NamedTuple):
+    """The peers for one problem."""
+
+    peers: list[Peer]
+    validate: Callable[[Any, Any], None] | None = None  # if their answers need not be ours
+
+    def check(self, given: Any, ours: Any, answer: Any) -> None:
+        if self.validate:
+            self.validate(given, answer)
+        else:
+            agree(answer, ours)
+
+
+NONE = Field([])
+PATHS = Field(
+    [
+        Peer("SciPy", "Dijkstra", _scipy_paths),
+        Peer("NetworKit", "Dijkstra", _networkit_paths),
+        Peer("igraph", "Dijkstra", _igraph_paths),
+        Peer("rustworkx", "Dijkstra", _rustworkx_paths),
+        Peer("NetworkX", "Dijkstra", _networkx_paths),
     ]
-
-
-def networkx(matrix: sp.csr_array) -> tuple[Callable[[], Any], list[Method]]:
-    vertices = np.arange(matrix.shape[0])
-
-    def mates(pairs: Any) -> Any:
-        mate, (u, v) = np.full(len(vertices), -1), np.array(list(pairs)).T
-        mate[u], mate[v] = v, u
-        return mate
-
-    select = partial(nx.maximal_independent_set, seed=0)
-    return partial(nx.from_scipy_sparse_array, matrix), [
-        Method("independent set", "random", select, partial(np.isin, vertices)),
-        Method("colouring", "largest first", nx.greedy_color, lambda r: [r[v] for v in vertices]),
-        Method("matching", "natural", nx.maximal_matching, mates),
+)
+INDEPENDENT_SET = Field(
+    [Peer("NetworKit", "Luby", _networkit_set), Peer("NetworkX", "random order", _networkx_set)],
+    validity.independent_set,
+)
+COLORING = Field(
+    [
+        Peer("igraph", "coloured neighbours", _igraph_colors),
+        Peer("rustworkx", "largest first", _rustworkx_colors),
+        Peer("NetworkX", "largest first", _networkx_colors),
+    ],
+    validity.coloring,
+)
+MATCHING = Field(
+    [
+        Peer("NetworKit", "Suitor", _networkit_mates),
+        Peer("NetworkX", "natural order", _networkx_mates),
+    ],
+    lambda matrix, mate: validity.maximal_matching(sp.triu(matrix), mate),
+)
+KNAPSACK = Field([Peer("SciPy", "milp", _scipy_packing)])
+SHUFFLE = Field([Peer("NumPy", "permutation", _numpy_shuffle)], validity.permutation)
+# These run no function of the caller's. They find only the depths that we are timed on.
+DAG = Field(
+    [
+        Peer("rustworkx", "generations", _rustworkx_depths),
+        Peer("NetworkX", "generations", _networkx_depths),
     ]
-
-
-def igraph(matrix: sp.csr_array) -> tuple[Callable[[], Any], list[Method]]:
-    """It has no greedy independent set, and matches only bipartite graphs."""
-    from igraph import Graph
-
-    def convert() -> Any:
-        upper = sp.triu(matrix)
-        return Graph(matrix.shape[0], np.c_[upper.row, upper.col])
-
-    return convert, [Method("colouring", "coloured neighbours", Graph.vertex_coloring_greedy, list)]
-
-
-def networkit(matrix: sp.csr_array) -> tuple[Callable[[], Any], list[Method]]:
-    """It has no greedy colouring. Suitor gives a heaviest-first matching, with other ties."""
-    import networkit as nk
-
-    def convert() -> Any:
-        upper = sp.triu(matrix)
-        ends = upper.row.astype(np.uint64), upper.col.astype(np.uint64)
-        return nk.GraphFromCoo((upper.data, ends), n=matrix.shape[0], weighted=True)
-
-    def mates(matcher: Any) -> Any:
-        return np.array(matcher.getMatching().getVector(), np.uint64).view(np.int64)
-
-    return convert, [
-        Method("independent set", "Luby", lambda g: nk.independentset.Luby().run(g), list),
-        Method("matching", "Suitor", lambda g: nk.matching.SuitorMatcher(g, False).run(), mates),
-    ]
-
-
-def checked_size(problem: str, matrix: sp.csr_array, answer: Any) -> int:
-    edges = matrix.tocoo()
-    u, v = answer[edges.row], answer[edges.col]
-    if problem == "independent set":
-        is_valid, size = not (u & v).any() and (matrix @ answer + answer > 0).all(), answer.sum()
-    elif problem == "colouring":
-        is_valid, size = (u != v).all(), len(np.unique(answer))
-    else:
-        size = np.count_nonzero((u == edges.col) & (v == edges.row)) // 2
-        is_valid = 2 * size == np.count_nonzero(answer >= 0) and (np.maximum(u, v) >= 0).all()
-    if not is_valid:
-        raise click.ClickException(f"an answer is no valid {problem}")
-    return int(size)
-
-
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The median of up to five calls, as many as begin within ten seconds."""
-    seconds: list[float] = []
-    while len(seconds) < 5 and sum(seconds) < 10:
-        began = time.perf_counter()
-        answer = call()
-        seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds), answer
-
-
-@click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="A small graph, which only checks the answers.")
-def main(quick: bool) -> None:
-    matrix, rows = workloads.power_law(9 if quick else 16), []
-    libraries = {"phasedask": ours, "NetworkX": networkx, "igraph": igraph, "NetworKit": networkit}
-    for library, prepare in libraries.items():
-        if importlib.util.find_spec(library.lower()) is None:
-            click.echo(f"{library} is not installed.", err=True)
-            continue
-        convert, methods = prepare(matrix)
-        converting, graph = timed(convert)
-        for problem, name, solve, read in methods:
-            seconds, answer = timed(partial(solve, graph))
-            size = checked_size(problem, matrix, np.asarray(read(answer)))
-            times = f"{converting * 1e3:,.0f} ms | {seconds * 1e3:,.0f} ms"
-            rows.append(f"| {problem} | {library} | {name} | {times} | {size:,} |")
-    print("| Problem | Library | Order or method | Conversion | Call | Size |")
-    print("|---|---|---|--:|--:|--:|")
-    print(*sorted(rows, key=lambda row: row.split("|")[1]), sep="\n")
-
-
-if __name__ == "__main__":
-    main()
+)

@@ -9,10 +9,22 @@ from pathlib import Path
 import click
 from harness import Options
 
+# By name: a title, and the function in `suites`.
 SUITES = {
-    "cliffs": "The defaults on hostile inputs",
+    "algorithms": ("Each algorithm beside a serial loop and its fastest peer", "algorithms.run"),
+    "methods": ("The methods and variants, with their targets", "methods.run"),
+    "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
+    "paper": ("The paper's experiments", "paper.run"),
+    "growth": ("Growth of the chain problems, by both methods", "growth.run"),
+    "dags": ("run_dag beside Dask's scheduler", "dags.run"),
+    "networkx": ("The NetworkX backend", "backend.run"),
+    "thresholds": ("Where the NetworkX backend begins to gain", "backend.thresholds"),
+    "parsing": ("Reading edge lists", "parsing.run"),
+    "cluster": ("Speed and capacity with the data on the workers", "cluster.run"),
+    "scaling": ("Rounds, bytes and memory on 1 to 8 workers", "scaling.run"),
+    "latency": ("Fixed costs", "latency.run"),
 }
-LISTING = "\b\nSuites:\n" + "\n".join(f"  {name:12}{about}" for name, about in SUITES.items())
+LISTING = "\b\nSuites:\n" + "\n".join(f"  {name:12}{own[0]}" for name, own in SUITES.items())
 
 
 @click.command(help=__doc__, epilog=LISTING)
@@ -34,8 +46,10 @@ def main(
 ) -> None:
     options, missed = Options(quick, prefixes, workers, images), []
     for name in [suite] if suite else SUITES:
-        print(f"## {SUITES[name]}", flush=True)
-        missed += importlib.import_module(f"suites.{name}").run(options)
+        title, entry = SUITES[name]
+        module, function = entry.split(".")
+        print(f"## {title}", flush=True)
+        missed += getattr(importlib.import_module(f"suites.{module}"), function)(options)
         print()
     if missed and not quick:
         raise click.ClickException(f"short of the target: {', '.join(missed)}")

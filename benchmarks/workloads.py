@@ -1,5 +1,9 @@
-"""Seeded inputs. The sequence patterns are those of the paper's experiments."""
+"""Seeded inputs. The sequence patterns are those of the paper's experiments.
 
+Those that are slow to make are cached, so a caller must not change them.
+"""
+
+from functools import lru_cache
 from typing import Any
 
 import dask.array as da
@@ -27,14 +31,31 @@ def line(count: int, rank: int = 100) -> NDArray[np.int64]:
     return np.random.default_rng(0).integers(0, spread, count) - fall.astype(np.int64)
 
 
+def sloped(count: int, slope: float) -> NDArray[np.int64]:
+    """Uniform noise on a line that rises by `slope` times the noise's range from end to end."""
+    spread = 1 << 30
+    rise = np.arange(count) * (slope * spread / count)
+    return np.random.default_rng(0).integers(0, spread, count) + rise.astype(np.int64)
+
+
 def frequencies(count: int) -> NDArray[np.int64]:
     return np.random.default_rng(1).integers(1, 1 << 32, count)
+
+
+def uniform_frequencies(count: int, most: int) -> NDArray[np.int64]:
+    return np.random.default_rng(0).integers(1, most, count, endpoint=True)
+
+
+def exponential_frequencies(count: int, most: int) -> NDArray[np.int64]:
+    draws = np.random.default_rng(0).exponential(size=count)
+    return 1 + (draws * ((most - 1) / draws.max())).astype(np.int64)
 
 
 def zipf_frequencies(count: int) -> NDArray[np.int64]:
     return np.random.default_rng(0).permutation(100 * count // np.arange(1, count + 1))
 
 
+@lru_cache(1)
 def activities(count: int, rank: int = 45_000) -> tuple[NDArray[np.int64], ...]:
     """Unsorted starts, ends and weights, of which about `rank` fit in a row."""
     rng, span = np.random.default_rng(0), 1 << 40
@@ -80,15 +101,23 @@ def random_dag(count: int) -> NDArray[np.int32]:
     return rng.permutation(count).astype(np.int32)[ends]
 
 
-def power_law(scale: int) -> sp.csr_array:
-    """An R-MAT graph of 2**scale vertices with the Graph500 parameters, like a social network."""
-    rng = np.random.default_rng(0)
-    ends = np.zeros((2, 8 << scale), np.int32)
+@lru_cache(4)
+def power_law(count: int) -> sp.csr_array:
+    """An R-MAT graph of `count` vertices with the Graph500 parameters, like a social network."""
+    rng, scale = np.random.default_rng(0), (count - 1).bit_length()
+    ends = np.zeros((2, 8 * count), np.int32)
     for bit in range(scale):
-        quadrant = np.digitize(rng.random(ends.shape[1], np.float32), [0.57, 0.76, 0.95])
-        ends[0] |= (quadrant >> 1) << bit
-        ends[1] |= (quadrant & 1) << bit
-    return _symmetric(rng.permutation(1 << scale).astype(np.int32)[ends], 1 << scale, rng)
+        draws = rng.random(ends.shape[1], np.float32)
+        past_one, past_two, past_three = (draws >= np.float64(own) for own in (0.57, 0.76, 0.95))
+        ends[0] |= past_two.astype(np.int32) << bit
+        ends[1] |= (past_one ^ past_two ^ past_three).astype(np.int32) << bit
+    names = rng.permutation(1 << scale).astype(np.int32) % count
+    return _symmetric(names[ends], count, rng)
+
+
+def dag_matrix(count: int) -> sp.csr_array:
+    ends = random_dag(count)
+    return sp.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
 
 
 def skewed_edges(count: int, chunks: int = 32) -> tuple[Any, Any, Any]:
@@ -104,6 +133,7 @@ def skewed_edges(count: int, chunks: int = 32) -> tuple[Any, Any, Any]:
     )
 
 
+@lru_cache(2)
 def grid(side: int, *, shuffled: bool = False) -> sp.csr_array:
     """A square lattice, like a road network. Shuffled names hide which vertices are close."""
     rng = np.random.default_rng(0)
@@ -126,13 +156,15 @@ def star(count: int) -> sp.csr_array:
 
 def with_spread_weights(matrix: sp.csr_array) -> sp.csr_array:
     """Weights from 1e-12 to 1e12, even on a log scale."""
-    matrix.data = 10 ** np.random.default_rng(0).uniform(-12, 12, matrix.nnz)
-    return matrix
+    return with_weights(matrix, 10 ** np.random.default_rng(0).uniform(-12, 12, matrix.nnz))
 
 
 def with_zero_weights(matrix: sp.csr_array) -> sp.csr_array:
-    matrix.data[:] = 0
-    return matrix
+    return with_weights(matrix, np.full(matrix.nnz, 0.0))
+
+
+def with_weights(matrix: sp.csr_array, weights: Any) -> sp.csr_array:
+    return sp.csr_array((weights.astype(float), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _symmetric(ends: NDArray[np.int32], count: int, rng: np.random.Generator) -> sp.csr_array:

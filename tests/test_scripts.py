@@ -4,25 +4,30 @@ from pathlib import Path
 
 import pytest
 
-BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+RUN = Path(__file__).parents[1] / "benchmarks" / "run.py"
+
+
+def run_quick(*words):
+    command = [sys.executable, "-X", "utf8", RUN, "--quick", *words]
+    return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 
 @pytest.mark.parametrize(
-    ("script", "last_row"),
+    ("suite", "last_row"),
     [
-        ("speed", "| match-tas |"),
-        ("dags", "| chain, Python |"),
-        ("on_cluster", "| shortest_paths, from Parquet |"),
-        ("scaling lis run_dag", "| list_rank |"),
+        ("algorithms", "| run-dag | NetworkX, generations |"),
+        ("methods", "| match-tas |"),
+        ("cliffs", "| weighted-lis-zero |"),
+        ("paper", "| line, the paper's |"),
         ("growth", "| grid, cone |"),
-        ("peers", "| matching | NetworkX |"),
-        ("nx_backend", "| topological_generations |"),
+        ("dags", "| chain, Python |"),
+        ("networkx", "| topological_generations |"),
         ("parsing", "| CSV, text labels |"),
+        ("cluster", "| shortest_paths, from Parquet |"),
+        ("scaling lis run_dag", "| list_rank |"),
     ],
 )
-def test_the_quick_benchmarks_get_the_right_answers(script, last_row):
-    name, *rows = script.split()
-    words = [sys.executable, "-X", "utf8", BENCHMARKS / f"{name}.py", "--quick", *rows]
-    done = subprocess.run(words, capture_output=True, encoding="utf-8")
+def test_the_quick_benchmarks_get_the_right_answers(suite, last_row, tmp_path):
+    done = run_quick(*suite.split(), "--images", tmp_path)
     assert done.returncode == 0, done.stderr
     assert last_row in done.stdout

@@ -13,9 +13,10 @@ import baselines
 import hostile
 import numpy as np
 import scipy.sparse as sp
+import validity
 import whole_loops
 import workloads
-from harness import Call, Options, agree, once, print_header, print_row, require, times
+from harness import Call, Options, agree, once, print_header, print_row, times
 from hostile import FORESTS, SEQUENCES, WEIGHTS
 
 import phasedask as ph
@@ -132,7 +133,7 @@ def by_vertex(problem: str, shape: str, order: str, arcs: int) -> Duel:
         "natural": lambda: np.arange(count, dtype=np.int32),
         "reversed": lambda: given,
         "random": lambda: np.random.default_rng(0).permutation(count),
-        "largest_first": lambda: np.argsort(-np.diff(matrix.indptr), kind="stable"),
+        "largest_first": lambda: baselines.largest_first(matrix.indptr),
     }[order]
     if problem == "color":
         ours = fields("colors", ph.greedy_coloring, matrix, order=given)
@@ -140,7 +141,7 @@ def by_vertex(problem: str, shape: str, order: str, arcs: int) -> Duel:
     ours = fields("selected clusters", ph.maximal_independent_set, matrix, order=given)
     duel = Duel(ours, [lambda: whole_loops.clusters(*rows, listed())])
     if order == "random":  # the two draws differ
-        return duel._replace(digest=lambda found: require((matrix @ found[0] == 0) == found[0]))
+        return duel._replace(digest=lambda found: validity.independent_set(matrix, found[0]))
     return duel
 
 
@@ -158,17 +159,12 @@ def matching(shape: str, order: str, weights: str, arcs: int) -> Duel:
         drawn = np.random.default_rng(0).permutation(upper.nnz)
         return baselines.take_edges(upper.row[drawn], upper.col[drawn], matrix.shape[0])
 
-    return Duel(ours, [loop], lambda mate: require(is_maximal_matching(upper, mate)))
-
-
-def is_maximal_matching(upper: Any, mate: Any) -> bool:
-    u, v = mate[upper.row], mate[upper.col]
-    taken = np.count_nonzero((u == upper.col) & (v == upper.row))
-    return 2 * taken == np.count_nonzero(mate >= 0) and (np.maximum(u, v) >= 0).all()
+    return Duel(ours, [loop], lambda mate: validity.maximal_matching(upper, mate))
 
 
 def sequence_duels() -> Iterator[tuple[str, Callable[[int], Duel]]]:
     worth, noise = workloads.frequencies, workloads.random_values
+    scattered = partial(hostile.activities, "random")
     for name, make in SEQUENCES.items():
         yield f"lis-{name}", lambda n, make=make: lis(make(n))
         yield f"weighted-lis-{name}", lambda n, make=make: lis(make(n), worth(n))
@@ -178,8 +174,7 @@ def sequence_duels() -> Iterator[tuple[str, Callable[[int], Duel]]]:
     for name, make in WEIGHTS.items():
         yield f"weighted-lis-{name}", lambda n, make=make: lis(noise(n), make(n))
         yield f"moles-line-{name}", lambda n, make=make: moles(*workloads.moles(n, 1), make(n))
-        times_ = partial(hostile.activities, "random")
-        yield f"activities-{name}", lambda n, m=make, t=times_: activities(*t(n), m(n))
+        yield f"activities-{name}", lambda n, make=make: activities(*scattered(n), make(n))
         yield f"tree-{name}", lambda n, make=make: tree(FORESTS["natural-path"](n), make(n))
     for name in (*SEQUENCES, "nested", "instants"):
         make = partial(hostile.activities, name)
@@ -234,8 +229,8 @@ def grown(make: Callable[[int], Duel], most: int, power: int) -> tuple[int, Duel
             if seconds > LEAST_SECONDS or size == most:
                 return size, duel, seconds, expected
         # A small run is in the cache, so it promises too much.
-        aim = 1.3 * LEAST_SECONDS if seconds > LEAST_SECONDS / 20 else LEAST_SECONDS / 8
-        size = min(most, math.ceil(size * min(aim / seconds, 100) ** (1 / power)))
+        aim = 1.25 * LEAST_SECONDS if seconds > LEAST_SECONDS / 4 else 0.3 * LEAST_SECONDS
+        size = min(most, math.ceil(size * min(aim / seconds, 30) ** (1 / power)))
         del duel, expected, check
 
 

@@ -1,25 +1,20 @@
-"""Time the reading of edge lists beside pyarrow's own reader.
-
-python benchmarks/parsing.py [--quick]
+"""The reading of edge lists beside pyarrow's own reader.
 
 "Parse" is all that `read_graph` does before it builds the graph: from the file's name to checked
 NumPy arrays of ends and weights. pyarrow is told the separator and the header, and stops at its own
 table.
 """
 
-import statistics
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import click
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from harness import Check, Options, medians, once, print_header, print_row, require
 
 import phasedask as ph
 from phasedask.io.edge_lists import edge_fields
@@ -76,44 +71,44 @@ def parse(path: Path) -> EdgeList:
     return read_edges(read_file(path), None, edge_fields(None, None, None, True), Dialect(), None)
 
 
-def check(path: Path, columns: list[Any]) -> None:
-    edges = parse(path)
+def check_edges(columns: list[Any], edges: EdgeList) -> None:
     ends = [edges.sources, edges.targets]
     found = [
         *(ends if edges.labels is None else [edges.labels[own] for own in ends]),
         edges.weights,
     ]
-    if not all(pa.array(own) == column for own, column in zip(found, columns, strict=False)):
-        raise click.ClickException("the edges that were read are not those that were written")
+    require([pa.array(own) == column for own, column in zip(found, columns, strict=False)])
 
 
-def medians(calls: list[Callable[[], object]], repeats: int) -> list[float]:
-    """The calls take turns, so that a busy moment slows them all. The first turn is not counted."""
-    seconds: list[list[float]] = [[] for _ in calls]
-    for _ in range(1 + repeats):
-        for own, call in zip(seconds, calls, strict=True):
-            began = time.perf_counter()
-            call()
-            own.append(time.perf_counter() - began)
-    return [statistics.median(own[1:]) for own in seconds]
+def check_table(columns: list[Any], table: Any) -> None:
+    require(
+        [own.combine_chunks() == column for own, column in zip(table.columns, columns, strict=True)]
+    )
 
 
-@click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="Small files, which only check the answers.")
-def main(quick: bool) -> None:
-    lines, repeats = (10_000, 1) if quick else (10_000_000, 5)
-    print(f"| {lines:,} lines | Size | pyarrow | Parse | Ratio | `read_graph` | Ratio |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+def graph_check(columns: list[Any]) -> Check:
+    """Its distinct vertices and edges are counted."""
+    nodes = pc.count_distinct(pa.chunked_array(columns[:2])).as_py()
+    edges = len(pa.table(columns[:2], names=["u", "v"]).group_by(["u", "v"]).aggregate([]))
+    return lambda graph: require((graph.n_nodes, graph.n_edges) == (nodes, edges))
+
+
+def run(options: Options) -> list[str]:
+    lines = 10_000 if options.quick else 10_000_000
+    print_header(f"{lines:,} lines", "Size", "pyarrow", "Parse", "Ratio", "`read_graph`", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
-        for name, style in STYLES.items():
-            check(path, write(path, style, lines))
-            calls = [partial(call, path) for call in (parse, ph.read_graph)]
-            arrow, *ours = medians([partial(by_pyarrow, path, style), *calls], repeats)
-            cells = " | ".join(f"{own:.2f} s | {own / arrow:.1f}" for own in ours)
-            size = path.stat().st_size / 1e6
-            print(f"| {name} | {size:.0f} MB | {arrow:.2f} s | {cells} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        for name, style in options.chosen(STYLES).items():
+            columns = write(path, style, lines)
+            calls = [
+                partial(by_pyarrow, path, style),
+                partial(parse, path),
+                partial(ph.read_graph, path),
+            ]
+            checks = [partial(own, columns) for own in (check_table, check_edges)]
+            checks.append(graph_check(columns))
+            once(calls[-1], checks[-1])
+            arrow, *ours = medians(calls, checks, options.repeats, budget=5)
+            cells = (f"{own:.2f} s | {own / arrow:.1f}" for own in ours)
+            print_row(name, f"{path.stat().st_size / 1e6:.0f} MB", f"{arrow:.2f} s", *cells)
+    return []

@@ -1,25 +1,22 @@
-"""Time NetworkX's functions with and without backend="phasedask", and check every answer.
+"""NetworkX's functions with and without backend="phasedask".
 
 A first call converts the graph, and a later one finds it cached. Both include making NetworkX's
 dicts, lists and sets. NetworkX's independent set lists all free nodes for each one that it picks,
 which would take minutes on the lattice. So it is timed only on the random graph, where it does
 better: there are few nodes, and few of them are picked.
-
-python benchmarks/nx_backend.py [--quick] [--thresholds]
 """
 
 import gc
 import math
-import statistics
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import click
 import networkx as nx
 import numpy as np
 import workloads
+from harness import Options, median, once, print_header, print_row, require
 
 Call = Callable[..., Any]
 
@@ -59,54 +56,44 @@ def is_right(name: str, graph: nx.Graph, answer: Any, expected: Any) -> bool:
     return answer == expected and (isinstance(answer, set) or list(answer) == list(expected))
 
 
-def timed(call: Call, check: Callable[[Any], None], before: Call = lambda: None) -> float:
-    """The median of up to five calls, as many as fit in about three seconds."""
-    seconds: list[float] = []
-    while len(seconds) < 5 and sum(seconds) < 3:
-        before()
-        began = time.perf_counter()
-        answer = call()
-        seconds.append(time.perf_counter() - began)
-        check(answer)
-        del answer  # or the next call would be charged for freeing it
-    return statistics.median(seconds)
-
-
-def measure(name: str, graph: nx.Graph, call: Call) -> tuple[float, float, float]:
+def measure(name: str, graph: nx.Graph, call: Call, repeats: int) -> tuple[float, ...]:
     """NetworkX's seconds, and ours for a first and a later call."""
     answers: list[Any] = []
 
     def check(answer: Any) -> None:
         if not answers:
             answers.append(answer)
-        if not is_right(name, graph, answer, answers[0]):
-            raise click.ClickException(f"{name} gave a wrong answer")
+        require(is_right(name, graph, answer, answers[0]))
 
-    theirs = timed(partial(call, graph, backend="networkx"), check)
-    ours = partial(call, graph, backend="phasedask")
-    return theirs, timed(ours, check, graph.__networkx_cache__.clear), timed(ours, check)
+    theirs = median(partial(call, graph, backend="networkx"), check, repeats)
+    ours, first = partial(call, graph, backend="phasedask"), []
+    for _ in range(min(repeats, 3)):
+        graph.__networkx_cache__.clear()
+        first.append(once(ours, check))
+    return theirs, float(np.median(first)), median(ours, check, repeats)
 
 
-@click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="Small graphs, which only check the answers.")
-@click.option("--thresholds", is_flag=True, help="The sizes at which the backend begins to gain.")
-def main(quick: bool, thresholds: bool) -> None:
+def run(options: Options, sizes: tuple[int, ...] = (10**6,)) -> list[str]:
     nx.config.warnings_to_ignore.add("cache")
     began = time.perf_counter()
-    for _, graph, call in calls_on(random_graph(300), "random"):
+    calls = {name: own for name, *own in calls_on(random_graph(300), "random")}
+    for graph, call in calls.values():
         call(graph, backend="phasedask")
-    print(f"Imports and kernels, once in a process: {time.perf_counter() - began:.1f} s\n")
-    print("| Function | Graph | Edges | NetworkX | First call | Ratio | Converted | Ratio |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for edges in [500] if quick else [3000, 10_000, 30_000, 100_000] if thresholds else [10**6]:
+    print(f"\nImports and kernels, once in a process: {time.perf_counter() - began:.1f} s")
+    chosen = options.chosen(calls)
+    names = "Function", "Graph", "Edges", "NetworkX", "First call", "Ratio", "Converted", "Ratio"
+    print_header(*names, words=(0, 1))
+    for edges in [500] if options.quick else sizes:
         for shape, make in {"random": random_graph, "lattice": lattice}.items():
             for name, graph, call in calls_on(make(edges), shape):
+                if name not in chosen:
+                    continue
                 gc.collect()
-                theirs, *ours = measure(name, graph, call)
+                theirs, *ours = measure(name, graph, call, options.repeats)
                 cells = [name, shape, f"{graph.number_of_edges():,}", f"{theirs * 1e3:,.1f} ms"]
-                cells += [f"{own * 1e3:,.1f} ms | {theirs / own:.1f}" for own in ours]
-                print("|", " | ".join(cells), "|", flush=True)
+                print_row(*cells, *(f"{own * 1e3:,.1f} ms | {theirs / own:.1f}" for own in ours))
+    return []
 
 
-if __name__ == "__main__":
-    main()
+def thresholds(options: Options) -> list[str]:
+    return run(options, (3000, 10_000, 30_000, 100_000))

@@ -1,10 +1,6 @@
-"""Count what each algorithm does on 1, 2, 4 and 8 worker processes. It needs Linux.
-
-python benchmarks/scaling.py [--quick] [NAME_PREFIX ...]
-"""
+"""What each algorithm does on 1, 2, 4 and 8 worker processes, in counts. It needs Linux."""
 
 import gc
-import logging
 import re
 import time
 from collections.abc import Callable
@@ -12,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import click
 import dask.array as da
 import numba
 import numpy as np
 import workloads
-from distributed import Client, LocalCluster
+from distributed import Client
+from harness import Options, agree, local_cluster, print_header, print_row
 
 import phasedask as ph
 from phasedask.engine.collections import computed
@@ -100,48 +96,31 @@ def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph
     return computed(getattr(result, field)), result.trace, peak, max(seconds) / sum(seconds)
 
 
-@click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="Small inputs, which check the answers but no target.")
-@click.option("-w", "--workers", "sizes", type=int, multiple=True, help="Only these, from 1 up.")
-@click.argument("prefixes", nargs=-1)
-def main(quick: bool, sizes: tuple[int, ...], prefixes: tuple[str, ...]) -> None:
-    small, large = jobs(1 << 12), jobs(1 << (14 if quick else 24))
-    rows: dict[str, list[str]] = {name: [] for name in large if name.startswith(prefixes or "")}
+def run(options: Options) -> list[str]:
+    quick = options.quick
+    small, large = jobs(1 << 12), options.chosen(jobs(1 << (14 if quick else 24)))
+    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in large}
     answers, alone, over = {}, {}, []
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with (
-        LocalCluster(n_workers=0, threads_per_worker=1, memory_limit=0, **local) as cluster,
-        Client(cluster) as client,
-    ):
-        for workers in sizes or ((1, 2) if quick else (1, 2, 4, 8)):
-            cluster.scale(workers)
+    with local_cluster(0, memory_limit=0) as client:
+        for workers in sorted(options.workers) or ((1, 2) if quick else (1, 2, 4, 8)):
+            client.cluster.scale(workers)
             client.wait_for_workers(workers)
             for name, own in rows.items():
                 if not quick:
                     measure(client, small[name], workers)  # so that idle includes its code
                 answer, trace, peak, busiest = measure(client, large[name], workers)
-                if not np.array_equal(answers.setdefault(name, answer), answer):
-                    raise click.ClickException(f"the answers of {name} differ")
+                agree(answer, answers.setdefault(name, answer))
                 tasks = [task for round_ in trace.rounds for task in round_.tasks]
                 sent = sum(task.bytes_sent - task.messages.get(task.shard, 0) for task in tasks)
                 share = peak / max(alone.setdefault(name, peak), 1)
-                own.append(
-                    f"| {'' if own else name} | {workers} | {len(trace.rounds)} | {len(tasks):,} "
-                    f"| {sent / 1e6:,.1f} | {busiest:.0%} "
-                    f"| {peak / 1e6:,.0f} | {share:.0%} |"
-                )
-                over += [name] * (workers == 4 and not quick and share > MOST_MEMORY)
-    print("| Call | Workers | Rounds | Tasks | MB sent | Busiest | Peak MB | Of one worker's |")
-    print(
-        "|---|--:|--:|--:|--:|--:|--:|--:|",
-        *(row for own in rows.values() for row in own),
-        sep="\n",
+                counts = workers, len(trace.rounds), f"{len(tasks):,}", f"{sent / 1e6:,.1f}"
+                loads = f"{busiest:.0%}", f"{peak / 1e6:,.0f}", f"{share:.0%}"
+                own.append(("" if own else name, *counts, *loads))
+                over += [f"the memory of {name}"] * (workers == 4 and share > MOST_MEMORY)
+    print_header(
+        "Call", "Workers", "Rounds", "Tasks", "MB sent", "Busiest", "Peak MB", "Of one worker's"
     )
-    if over:
-        raise click.ClickException(
-            f"over {MOST_MEMORY:.0%} of one worker's memory: {', '.join(over)}"
-        )
-
-
-if __name__ == "__main__":
-    main()
+    for own in rows.values():
+        for cells in own:
+            print_row(*cells)
+    return over

@@ -1,0 +1,181 @@
+"""Our call and its one-core baseline, for each algorithm. Both give the same answer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import baselines
+import numpy as np
+import scipy.sparse as sp
+import workloads
+from scipy.sparse.csgraph import dijkstra
+
+import phasedask as ph
+
+
+class Race(NamedTuple):
+    ours: Callable[[ph.Runner], Any]
+    baseline: Callable[[], Any]
+    input_bytes: int
+    given: Any = None  # what a peer needs
+
+
+def paths(matrix: Any, **options: Any) -> Race:
+    """Against SciPy."""
+    source = hub(matrix)
+    with_tree = options.get("predecessors", False)
+
+    def baseline() -> Any:
+        found = dijkstra(matrix, indices=source, return_predecessors=with_tree)
+        return found[0] if with_tree else found
+
+    return Race(
+        lambda runner: ph.shortest_paths(matrix, source, **options, runner=runner).distances,
+        baseline,
+        bytes_of(matrix),
+        matrix,
+    )
+
+
+def paths_by_heap(matrix: Any) -> Race:
+    loop = partial(baselines.dijkstra, matrix.indptr, matrix.indices, matrix.data, hub(matrix))
+    return paths(matrix)._replace(baseline=loop)
+
+
+def hub(matrix: Any) -> int:
+    return int(np.diff(matrix.indptr).argmax())
+
+
+def bytes_of(matrix: Any) -> int:
+    return matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
+
+
+def greedy(problem: str, matrix: Any, natural: bool = False, method: Any = "auto") -> Race:
+    solve, field, baseline = {
+        "mis": (ph.maximal_independent_set, "selected", baselines.independent_set),
+        "color": (ph.greedy_coloring, "colors", baselines.first_fit),
+        "color-2": (partial(ph.greedy_coloring, distance=2), "colors", baselines.first_fit_at_two),
+    }[problem]
+    graph, count = ph.Graph.from_scipy(matrix, directed=False), matrix.shape[0]
+    order = np.arange(count) if natural else np.random.default_rng(0).permutation(count)
+    return Race(
+        lambda runner: getattr(solve(graph, order=order, method=method, runner=runner), field),
+        lambda: baseline(matrix.indptr, matrix.indices, order),
+        bytes_of(matrix),
+        matrix,
+    )
+
+
+def coloring(matrix: Any) -> Race:
+    """Largest first, as the peers do it. Both sides find that order."""
+    graph, starts = ph.Graph.from_scipy(matrix, directed=False), matrix.indptr
+    return Race(
+        lambda runner: ph.greedy_coloring(graph, runner=runner).colors,
+        lambda: baselines.first_fit(starts, matrix.indices, baselines.largest_first(starts)),
+        bytes_of(matrix),
+        matrix,
+    )
+
+
+def matching(matrix: Any, method: Any = "auto") -> Race:
+    graph, upper = ph.Graph.from_scipy(matrix, directed=False), sp.triu(matrix, format="coo")
+    solve = partial(ph.maximal_matching, graph, order="heaviest", method=method)
+    return Race(
+        lambda runner: solve(runner=runner).mate,
+        lambda: baselines.heaviest_matching(upper),
+        bytes_of(matrix),
+        matrix,
+    )
+
+
+def lis(values: Any, **options: Any) -> Race:
+    return Race(
+        lambda runner: ph.lis(values, **options, runner=runner).ranks,
+        lambda: baselines.ranks_by_binary_search(values),
+        values.nbytes,
+    )
+
+
+def weighted_lis(values: Any) -> Race:
+    weights = workloads.frequencies(len(values))
+    return Race(
+        lambda runner: ph.lis(values, weights=weights, runner=runner).weight,
+        lambda: baselines.heaviest_subsequence(values, weights),
+        values.nbytes + weights.nbytes,
+    )
+
+
+def moles(times: Any, places: Any) -> Race:
+    return Race(
+        lambda runner: ph.whac_a_mole(times, places, runner=runner).hits,
+        lambda: baselines.moles_on_a_line(times, places),
+        times.nbytes + places.nbytes,
+    )
+
+
+def activities(columns: tuple[Any, ...], method: Any = "auto") -> Race:
+    baseline = baselines.heaviest_schedule if len(columns) == 3 else baselines.longest_schedule
+    return Race(
+        lambda runner: ph.select_activities(*columns, method=method, runner=runner).weight,
+        lambda: baseline(*columns),
+        sum(column.nbytes for column in columns),
+    )
+
+
+def huffman(counts: Any) -> Race:
+    return Race(
+        lambda runner: ph.huffman(counts, runner=runner).cost,
+        lambda: counts @ baselines.huffman_lengths(counts),
+        counts.nbytes,
+    )
+
+
+def knapsack(items: tuple[Any, Any], capacity: int, method: Any = "auto") -> Race:
+    return Race(
+        lambda runner: ph.knapsack(*items, capacity, method=method, runner=runner).value,
+        lambda: baselines.knapsack_value(*items, capacity),
+        8 * capacity,  # its table
+        (*items, capacity),
+    )
+
+
+def shuffle(count: int, by_numpy: bool = False) -> Race:
+    swaps = ph.random_permutation(count).swaps
+    if by_numpy:  # its permutation is another, so only their sums can be compared
+        return Race(
+            lambda runner: ph.random_permutation(count, runner=runner).permutation.sum(),
+            lambda: np.random.default_rng(0).permutation(count).sum(),
+            8 * count,
+        )
+    return Race(
+        lambda runner: ph.random_permutation(count, runner=runner).permutation,
+        lambda: baselines.shuffle(swaps),
+        8 * count,  # its result
+        count,
+    )
+
+
+def list_rank(successors: Any) -> Race:
+    return Race(
+        lambda runner: ph.list_rank(successors, runner=runner).ranks,
+        lambda: baselines.list_ranks(successors),
+        successors.nbytes,
+    )
+
+
+def contract_tree(parents: Any) -> Race:
+    def ours(runner: ph.Runner) -> Any:
+        result = ph.contract_tree(parents, runner=runner)
+        return result.depths, result.subtree_sums
+
+    return Race(ours, lambda: baselines.depths_and_sums(parents), parents.nbytes)
+
+
+def dag(matrix: Any) -> Race:
+    graph = ph.Graph.from_scipy(matrix)
+    return Race(
+        lambda runner: ph.run_dag(graph, baselines.depth, runner=runner).values,
+        lambda: baselines.dag_values(matrix.indptr, matrix.indices),
+        matrix.indptr.nbytes + matrix.indices.nbytes,
+        matrix,
+    )

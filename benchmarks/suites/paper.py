@@ -1,0 +1,198 @@
+"""The experiments of Shen, Wan, Gu and Sun at the scale of one small machine, on all threads."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import baselines
+import numpy as np
+import plots
+import races
+import workloads
+from harness import (
+    Call,
+    Options,
+    agree,
+    is_installed,
+    medians,
+    once,
+    print_header,
+    print_row,
+    same_answers,
+)
+from plots import Curve, Panel
+
+import phasedask as ph
+
+# The paper's mean wake-ups at n = 10**8, by rank.
+RANKS = 3, 10, 30, 100, 300, 1000, 3000, 10_000
+WAKE_UPS = {
+    "segment": (1.67, 2.55, 2.79, 3.35, 3.39, 3.87, 3.74, 3.66),
+    "line": (1.36, 1.97, 3.20, 4.58, 5.82, 7.18, 8.39, 8.41),
+}
+HEAVIEST_ARC = 1 << 23
+
+
+def add_times(curves: dict[str, Curve], x: float, calls: dict[str, Call], quick: bool) -> None:
+    """A point on each curve. The calls check one another."""
+    check = same_answers()
+    if not curves and not quick:
+        medians(list(calls.values()), check, 1)  # to compile
+    seconds = medians(list(calls.values()), check, 1 if quick else 3, budget=3)
+    for name, own in zip(calls, seconds, strict=True):
+        curves.setdefault(name, []).append((x, own))
+
+
+def activities(quick: bool) -> list[Panel]:
+    def calls(columns: tuple[Any, ...]) -> dict[str, Call]:
+        methods = {"Type 1": "range", "Type 2": "pivot", "default": "auto"}
+        each = {name: races.activities(columns, method) for name, method in methods.items()}
+        ours = {name: partial(race.ours, ph.Runner()) for name, race in each.items()}
+        return ours | {"serial sweep": each["default"].baseline}
+
+    count, by_rank, by_size = 1000 if quick else 5_000_000, {}, {}
+    for aim in [10, 100] if quick else [10**power for power in range(1, 8)]:
+        columns = workloads.activities(count, aim)
+        add_times(by_rank, baselines.longest_schedule(*columns[:2]), calls(columns), quick)
+    for size in [100, 1000] if quick else [300_000, 10**6, 3 * 10**6, 10**7, 2 * 10**7]:
+        add_times(by_size, size, calls(workloads.activities(size)), quick)
+    each = {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+    return [
+        Panel(f"{count:,} activities", "rank", "seconds", by_rank),
+        Panel("Lengths for a rank of up to 45,000", "activities", "nanoseconds for each", each),
+    ]
+
+
+def huffman(quick: bool) -> list[Panel]:
+    kinds: dict[str, Callable[[int, int], Any]] = {
+        "uniform": workloads.uniform_frequencies,
+        "exponential": workloads.exponential_frequencies,
+        "Zipf": lambda count, _: workloads.zipf_frequencies(count),
+    }
+
+    def calls(kind: str, counts: Any) -> dict[str, Call]:
+        race = races.huffman(counts)
+        return {kind: partial(race.ours, ph.Runner()), f"serial, {kind}": race.baseline}
+
+    count, by_phases, by_size = 1000 if quick else 5_000_000, {}, {}
+    for kind, make in kinds.items():
+        for bits in [32] if quick or kind == "Zipf" else [5, 10, 16, 32]:
+            counts = make(count, (1 << bits) - 1)
+            add_times(by_phases, ph.huffman(counts).trace.phases, calls(kind, counts), quick)
+        for size in [100, 1000] if quick else [10**5, 10**6, 10**7, 3 * 10**7]:
+            add_times(by_size, size, calls(kind, make(size, 1000)), quick)
+    each = {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+    return [
+        Panel(f"{count:,} symbols", "phases", "seconds", by_phases, x_base=None),
+        Panel("Frequencies up to 1,000, or Zipf's", "symbols", "nanoseconds for each", each),
+    ]
+
+
+def by_delta(title: str, shape: Any, lightest: list[int], quick: bool) -> list[Panel]:
+    """Time and work. A ring marks Δ = w*, and the default is timed for the last w*."""
+    seconds, work, source = defaultdict(list), defaultdict(list), races.hub(shape)
+    deltas = lightest if quick else range(16, 27)
+    for bits in lightest:
+        weights = np.random.default_rng(0).integers(1 << bits, HEAVIEST_ARC, shape.nnz)
+        matrix, name = workloads.with_weights(shape, weights), f"w* = 2^{bits}"
+        expected = baselines.dijkstra(matrix.indptr, matrix.indices, matrix.data, source)
+        arcs, relaxed = np.diff(matrix.indptr)[expected < np.inf].sum(), []
+
+        def check(result: Any, expected: Any = expected, relaxed: Any = relaxed) -> None:
+            agree(result.distances, expected)
+            relaxed.append(result.trace.counters["relaxations"])
+
+        solve = partial(ph.shortest_paths, ph.Graph.from_scipy(matrix), source)
+        calls = [partial(solve, delta=1 << own) for own in deltas]
+        once(calls[0], check)
+        relaxed.clear()
+        timed = medians([*calls, solve], check, 1 if quick else 3)
+        for own, took, count in zip(deltas, timed, relaxed, strict=False):
+            seconds[name].append((1 << own, took))
+            work[name].append((1 << own, count / arcs))
+
+    def rings(curves: dict[str, Curve]) -> Curve:
+        pairs = zip(lightest, curves.values(), strict=True)
+        return [point for bits, curve in pairs for point in curve if point[0] == 1 << bits]
+
+    default = {f"default, {name}": [(1 << own, timed[-1]) for own in deltas]}
+    return [
+        Panel(title, "Δ", "seconds", seconds | default, 2, rings(seconds)),
+        Panel(title, "Δ", "relaxations for each arc", work, 2, rings(work)),
+    ]
+
+
+def paths(quick: bool) -> list[Panel]:
+    vertices, side = (256, 16) if quick else (1 << 20, 1000)
+    lightest = [21, 22] if quick else list(range(17, 23))
+    social, roads = workloads.power_law(vertices), workloads.grid(side)
+    return [
+        *by_delta(f"Power-law graph, {social.nnz:,} arcs", social, lightest, quick),
+        by_delta(f"{side} × {side} grid", roads, [17, 20, 22], quick)[0],
+    ]
+
+
+def line_of_rank(count: int, rank: int) -> Any:
+    """The line pattern, with its slope found by bisection. Rank grows with the slope."""
+    low, high = -math.asinh(count), math.asinh(count)
+    for _ in range(20):
+        middle = (low + high) / 2
+        values = workloads.sloped(count, math.sinh(middle))
+        found = baselines.ranks_by_binary_search(values).max()
+        if abs(found - rank) <= rank / 100:
+            break
+        low, high = (middle, high) if found < rank else (low, middle)
+    return values
+
+
+def lis(quick: bool) -> list[Panel]:
+    count, panels, wake_ups = 1000 if quick else 1_000_000, [], defaultdict(list)
+    print_header("Pattern", "Rank", "The paper's wake-ups", "Ours", "With random pivots")
+    for pattern, make in {"segment": workloads.segments, "line": line_of_rank}.items():
+        curves: dict[str, Curve] = {}
+        for aim, theirs in list(zip(RANKS, WAKE_UPS[pattern], strict=True))[: 2 if quick else None]:
+            values, means = make(count, aim), {}
+            ranks = baselines.ranks_by_binary_search(values)
+
+            def pivot(pivots: Any, values: Any = values, means: Any = means) -> Any:
+                result = ph.lis(values, method="pivot", pivots=pivots)
+                means[pivots] = result.trace.counters["wakeups"] / count
+                return result.ranks
+
+            race = races.lis(values)
+            calls = {
+                "pivot": partial(pivot, "rightmost"),
+                "default": partial(race.ours, ph.Runner()),
+                "serial Fenwick tree": partial(baselines.ranks_by_fenwick, values),
+                "serial binary search": race.baseline,
+            }
+            add_times(curves, rank := ranks.max(), calls, quick)
+            agree(pivot("random"), ranks)
+            cells = theirs, means["rightmost"], means["random"]
+            print_row(pattern, f"{rank:,}", *(f"{own:.2f}" for own in cells))
+            wake_ups[f"{pattern}, ours"].append((rank, means["rightmost"]))
+            wake_ups[f"{pattern}, the paper's"].append((aim, theirs))
+        panels.append(Panel(f"The {pattern} pattern, {count:,} values", "rank", "seconds", curves))
+    return [*panels, Panel("Rightmost pivots", "rank", "mean wake-ups", wake_ups)]
+
+
+def print_panel(panel: Panel) -> None:
+    print(f"\n{panel.title}: {panel.y_label}, by {panel.x_label}.")
+    print_header("Curve", "Points", words=(0, 1))
+    for name, curve in panel.curves.items():
+        print_row(name, "; ".join(f"{x:,}: {y:.3g}" for x, y in curve))
+
+
+def run(options: Options) -> list[str]:
+    experiments = {own.__name__: own for own in (activities, huffman, paths, lis)}
+    can_draw = is_installed("Matplotlib")
+    for name, experiment in options.chosen(experiments).items():
+        panels = experiment(options.quick)
+        for panel in panels:
+            print_panel(panel)
+        if can_draw:
+            plots.save(path := options.images / f"paper-{name}.png", panels)
+            print(f"\nDrawn in {path}.")
+    return []
