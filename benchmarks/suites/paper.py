@@ -78,10 +78,10 @@ def huffman(quick: bool) -> list[Panel]:
 
     count, by_phases, by_size = 1000 if quick else 5_000_000, {}, {}
     for kind, make in kinds.items():
-        for bits in [32] if quick or kind == "Zipf" else [5, 10, 16, 32]:
+        for bits in [32] if quick or kind == "Zipf" else [4, 10, 32]:
             counts = make(count, (1 << bits) - 1)
             add_times(by_phases, ph.huffman(counts).trace.phases, calls(kind, counts), quick)
-        for size in [100, 1000] if quick else [10**5, 10**6, 10**7, 3 * 10**7]:
+        for size in [100, 1000] if quick else [10**5, 10**6, 10**7]:
             add_times(by_size, size, calls(kind, make(size, 1000)), quick)
     each = {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
     return [
