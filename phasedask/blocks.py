@@ -15,7 +15,7 @@ Examples
 >>> from phasedask import blocks
 >>> @numba.njit
 ... def finish_blockers(trees):
-...     return [blocks.arrive(trees, 0, leaf)[0] for leaf in range(3)]
+...     return [blocks.arrive(trees, 0, leaf) for leaf in range(3)]
 >>> finish_blockers(blocks.new_tas_trees([3]))
 [False, False, True]
 """
@@ -125,7 +125,7 @@ def new_tas_trees(leaves: Any) -> TasTrees:
     --------
     >>> from phasedask import blocks
     >>> trees = blocks.new_tas_trees([2, 1])
-    >>> blocks.arrive(trees, 0, 1)[0], blocks.arrive(trees, 0, 0)[0]
+    >>> blocks.arrive(trees, 0, 1), blocks.arrive(trees, 0, 0)
     (False, True)
     """
     counts = arrays.vector(leaves, "leaves", times=False)

@@ -27,12 +27,13 @@ class InputError(PhaseDaskError, ValueError):
         super().__init__(message)
         self.position = position
 
-    def moved(self, by: int) -> "InputError":
-        """The same error, for a sequence that has `by` more elements in front."""
-        if self.position is None:
-            return self
-        position = self.position + by
-        return InputError(str(self).replace(f"[{self.position}]", f"[{position}]", 1), position)
+
+def moved(error: InputError, by: int) -> InputError:
+    """The same error, for a sequence that has `by` more elements in front."""
+    if error.position is None:
+        return error
+    position = error.position + by
+    return InputError(str(error).replace(f"[{error.position}]", f"[{position}]", 1), position)
 
 
 class ClusterError(PhaseDaskError):

@@ -84,6 +84,24 @@ def test_sort_stays_balanced(name):
     assert sizes.max() < 1.1 * count / 4
 
 
+@given(st.integers(0, 120).flatmap(key_columns), st.booleans(), runners)
+def test_sort_of_rows_that_are_in_order(keys, falling, runner):
+    order = np.lexsort(keys[::-1])[:: -1 if falling else 1]
+    assert sorted_runs([key[order] for key in keys], runner).sum() == len(order)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("stray", [None, 0, 65_535, 99_999, 149_999, 399_998])
+def test_the_short_cut_sees_one_row_out_of_order(sign, stray):
+    """At the ends, and where blocks, partitions and shards meet."""
+    keys, runner = sign * np.arange(400_000), ph.Runner(shards=4, threads=2)
+    if stray is not None:
+        keys[[stray, stray + 1]] = keys[[stray + 1, stray]]
+    sorted_runs([keys], runner)
+    rounds = ph.huffman(keys + 400_000, runner=runner).trace.rounds
+    assert ("KeepOrder" in [own.name for own in rounds]) == (stray is None)
+
+
 @given(st.integers(0, 80).flatmap(lambda count: st.permutations(range(count))), runners)
 def test_deliver(order, runner):
     def stage(run, bounds):

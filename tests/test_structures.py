@@ -212,7 +212,7 @@ def test_only_the_last_leaf_of_a_tas_tree_wakes_it(sizes, random):
     trees, left, tests = tas_trees.new_tas_trees(np.array(sizes, int)), list(sizes), 0
     leaves = [(waiter, leaf) for waiter, size in enumerate(sizes) for leaf in range(size)]
     for waiter, leaf in random.sample(leaves, len(leaves)):
-        is_last, taken = tas_trees.arrive(trees, waiter, leaf)
+        is_last, taken = tas_trees.climb(trees, waiter, leaf)
         left[waiter], tests = left[waiter] - 1, tests + taken
         assert is_last == (left[waiter] == 0)
     assert tests == sum(2 * (size - 1) for size in sizes if size)

@@ -77,7 +77,8 @@ class Program(Protocol[Answer]):
         """For the trace, the progress bar and Dask's dashboard."""
 
     @property
-    def size(self) -> Size: ...
+    def size(self) -> Size:
+        """What the run is planned from."""
 
     def drive(self, run: "Run") -> Answer:
         """Load, ask for rounds and collect. It is called anew after a worker is lost."""
@@ -101,7 +102,7 @@ class Task:
     partitions: int
     cancelled: threading.Event
     counters: Counter[str] = field(default_factory=Counter)
-    _began: float = field(default_factory=time.monotonic)
+    _began: float = field(default_factory=time.monotonic, init=False, repr=False)
 
     def should_return(self) -> bool:
         """Whether fused work has to leave the rest to the next round."""

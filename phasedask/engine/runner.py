@@ -25,6 +25,8 @@ Answer = TypeVar("Answer")
 
 _STALE_SECONDS = 2  # for which a worker's heartbeats may still show memory that it has freed
 
+_ASYNCHRONOUS = "the Dask client is asynchronous; phasedask needs a blocking one"
+
 
 @dataclass(frozen=True)
 class Runner:
@@ -148,7 +150,7 @@ def place_of(runner: Runner | None) -> Place:
     if (client := runner.client) is None:
         return ThisProcess()
     if client.asynchronous:
-        raise InputError("the Dask client is asynchronous; phasedask needs a blocking one")
+        raise InputError(_ASYNCHRONOUS)
     from phasedask.engine.cluster import Cluster
 
     return Cluster(client, runner.wait)
@@ -162,5 +164,10 @@ def _active_client() -> "Client | None":
 
     if hasattr(thread_state, "key"):
         return None  # inside a task, whose thread our pinned tasks might wait for
-    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    try:
+        owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    except RuntimeError as error:
+        if "asynchronous" not in str(error):
+            raise
+        raise InputError(_ASYNCHRONOUS) from None
     return owner if isinstance(owner, Client) else None

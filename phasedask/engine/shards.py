@@ -125,7 +125,8 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
     sending = time.time()
     if messages:
         ticket.post.deliver(ticket, messages, slot.cancelled)
-    end, sizes = time.time(), {int(shard): _nbytes(sent) for shard, sent in messages.items()}
+    end = time.time()
+    sizes = {int(shard): _nbytes(sent) for shard, sent in messages.items() if shard != ticket.shard}
     worker, seconds, exchange = ticket.post.worker(), end - start, end - sending
     record = TaskRecord(
         "process", worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes

@@ -16,7 +16,7 @@ from phasedask.arrays import as_array, offsets
 from phasedask.engine.collections import call, chunks_of, dask_array, is_collection
 from phasedask.engine.place import Place
 from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
-from phasedask.errors import InputError
+from phasedask.errors import InputError, moved
 
 Check = Callable[[Any], NDArray[Any]]
 
@@ -139,7 +139,7 @@ class _Reader:
         try:
             values = self.check(chunk)
         except InputError as error:
-            raise error.moved(self.first) from None
+            raise moved(error, self.first) from None
         if self.dtype == _ROWS:
             return values
         is_wider = values.dtype.kind == self.dtype.kind and np.can_cast(values.dtype, self.dtype)

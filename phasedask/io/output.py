@@ -1,14 +1,11 @@
 """Result tables as CSV or Parquet. A file appears whole or not at all."""
 
-import contextlib
-import os
-import shutil
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phasedask.errors import InputError
+from phasedask.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +25,7 @@ def check_destination(path: Path) -> None:
     """Find out before a long run that its result could not be written."""
     if path.suffix.lower() not in (".csv", ".tsv", ".parquet"):
         raise InputError(f"{path}: the output's name must end in .csv, .tsv or .parquet")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: {'this is a' if path.is_dir() else 'there is no such'} folder")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: the folder cannot be written to")
+    check_writable(path)
 
 
 def write_table(columns: list[tuple[str, Any]], path: Path) -> None:
@@ -43,21 +37,11 @@ def write_table(columns: list[tuple[str, Any]], path: Path) -> None:
         named[name] = values
     named = dict(reversed(named.items()))
     suffix = path.suffix.lower()
-    path = path.resolve()  # write through a link, not over it
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as stream:
-            with contextlib.suppress(OSError):  # a private file stays private
-                shutil.copymode(path, draft)
-            if suffix == ".parquet":
-                _write_parquet(named, stream)
-            else:
-                _write_text(named, stream, "\t" if suffix == ".tsv" else ",")
-            stream.flush()
-            os.fsync(stream.fileno())  # or a power cut could leave the new name on an empty file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as stream:
+        if suffix == ".parquet":
+            _write_parquet(named, stream)
+        else:
+            _write_text(named, stream, "\t" if suffix == ".tsv" else ",")
 
 
 def _write_parquet(columns: dict[str, Any], stream: Any) -> None:

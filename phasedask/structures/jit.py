@@ -66,8 +66,8 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CacheFiles(Path(self._cache_path, self._impl.filename_base), stamp)
+        stem = Path(self._cache_path, self._impl.filename_base)
+        self._cache_file = _CacheFiles(stem, Path(function.__code__.co_filename).parent)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = super().load_overload(signature, context)
@@ -87,8 +87,8 @@ class _CacheFiles:
     and one then loads the other's code.
     """
 
-    def __init__(self, stem: Path, stamp: Any) -> None:
-        self._stem, self._stamp = stem, stamp
+    def __init__(self, stem: Path, folder: Path) -> None:
+        self._stem, self._folder = stem, folder
 
     def load(self, key: Any) -> Any:
         try:
@@ -109,7 +109,9 @@ class _CacheFiles:
         return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")
 
     def _seal(self, key: Any, code: bytes) -> bytes:
-        sources = str((key, self._stamp, numba.__version__, _structures_digest()))
+        helpers = _digest(Path(__file__).parent), _digest(self._folder)
+        versions = numba.__version__, sys.modules["phasedask"].__version__
+        sources = str((key, versions, helpers))
         return hashlib.sha256(sources.encode() + code).hexdigest().encode()
 
 
@@ -119,8 +121,8 @@ class _NoCache(NullCache):  # type: ignore[misc]
 
 
 @cache
-def _structures_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _digest(folder: Path) -> str:
+    sources = sorted(folder.glob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 

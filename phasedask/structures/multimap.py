@@ -14,6 +14,8 @@ _END = -1
 
 
 class MultiMap(NamedTuple):
+    """What `new_multimap` makes. Its fields are not public."""
+
     first: Array  # by pivot
     following: Array  # by object
 

@@ -32,6 +32,8 @@ _LEAF = 1 << _LEAF_BITS
 
 
 class RangeTree(NamedTuple):
+    """What `new_range_tree` makes. Its fields are not public."""
+
     heights: Array  # by x
     open_heights: Array
     values: Array

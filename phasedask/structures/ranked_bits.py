@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.bits import count_ones, unsigned
-from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.jit import Array, frozen, inline
 
 
 class RankedBits(NamedTuple):
@@ -26,20 +26,8 @@ def words_of(mask: Array) -> Array:
     return packed
 
 
-def places_of(members: RankedBits, numbers: Array) -> Array:
-    places = numbers.astype(np.int64)
-    _find_places(members, places)
-    return places
-
-
 @inline
 def place_of(members: RankedBits, number: int) -> int:
     """How many members are less than this number."""
     word = unsigned(number >> 6)
     return members.before[word] + count_ones(members.words[word] & ((1 << (number & 63)) - 1))
-
-
-@kernel
-def _find_places(members: RankedBits, numbers: Array) -> None:
-    for i in range(len(numbers)):
-        numbers[i] = place_of(members, numbers[i])

@@ -22,6 +22,8 @@ from phasedask.structures.jit import Array, inline
 
 
 class TasTrees(NamedTuple):
+    """What `new_tas_trees` makes. Its fields are not public."""
+
     starts: Array  # of each waiter's flags
     flags: Array
 
@@ -34,7 +36,7 @@ def new_tas_trees(leaves: Array) -> TasTrees:
 
 
 @inline
-def arrive(trees: TasTrees, waiter: int, leaf: int) -> tuple[bool, int]:
+def climb(trees: TasTrees, waiter: int, leaf: int) -> tuple[bool, int]:
     """Finish a leaf, once. Returns whether it was the last, and the test-and-sets that it took."""
     start = trees.starts[unsigned(waiter)]
     node, tests = (trees.starts[unsigned(waiter + 1)] - start + leaf) >> 1, 0
@@ -44,3 +46,9 @@ def arrive(trees: TasTrees, waiter: int, leaf: int) -> tuple[bool, int]:
             return False, tests
         node >>= 1
     return True, tests
+
+
+@inline
+def arrive(trees: TasTrees, waiter: int, leaf: int) -> bool:
+    """Finish a leaf, once. Returns whether it was the last of its waiter's."""
+    return climb(trees, waiter, leaf)[0]

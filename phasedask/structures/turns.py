@@ -94,7 +94,7 @@ def announce(listeners: Listeners, cells: Array, blocker: int, work: Worklist, h
         waiter, leaf = arcs.targets[unsigned(arc)], leaves[unsigned(arc)]
         # Without a leaf this reads the blocker's own cell, which saves a miss and a branch.
         if cells[unsigned(blocker + (waiter - blocker) * (leaf != NO_LEAF))] >= 0:
-            is_last, tests = tas_trees.arrive(trees, waiter, leaf)
+            is_last, tests = tas_trees.climb(trees, waiter, leaf)
             hand.counts[TESTS] += tests
             if is_last:
                 worklist.wake(work, hand, waiter)

@@ -13,7 +13,7 @@ from phasedask.algorithms.weights import optional_weights
 from phasedask.engine.collections import is_collection
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
-from phasedask.errors import InputError
+from phasedask.errors import InputError, moved
 from phasedask.graph.labels import factorize, label_codes
 from phasedask.graph.spread_labels import label_chunk
 from phasedask.structures.jit import Array
@@ -60,7 +60,7 @@ def _check_own_times(shard: Columns) -> None:
     try:
         shard.columns[:2] = _checked_times(shard.columns[0], shard.columns[1], may_rank=False)
     except InputError as error:
-        raise error.moved(shard.first) from None
+        raise moved(error, shard.first) from None
 
 
 def _number_own_groups(shard: Columns) -> Array:

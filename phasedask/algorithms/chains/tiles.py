@@ -88,16 +88,20 @@ class TileShard:
         if len(members):
             points, positions = self.piece.points, members.astype(np.int64)
             keys = points.keys(positions)
-            by_key = stable_order(keys[None], 0, len(keys))
+            is_rising = bool((keys[:-1] <= keys[1:]).all())  # then it needs no sort and no tree
+            by_key = slice(None) if is_rising else stable_order(keys[None], 0, len(keys))
             keys, from_left = keys[by_key], np.full(len(keys), floor)
             staircase.raise_to(left, keys, from_left, strict=points.strict)
-            totals = np.empty_like(from_left)
+            totals = from_left if is_rising else np.empty_like(from_left)
             totals[by_key] = from_left
             staircase.raise_to(below, positions, totals, strict=True)
-            places = np.empty((len(keys), 2), np.int32)
-            _find_places(keys, by_key, points.strict, places)
-            tree, weights = wide_maxima.new_wide_maxima(len(keys)), points.words(positions)
-            _sweep(tree, places, weights, points.real, totals)
+            weights = points.words(positions)
+            if isinstance(by_key, slice):
+                _sweep_rising(keys, points.strict, weights, points.real, totals)
+            else:
+                places = np.empty((len(keys), 2), np.int32)
+                _find_places(keys, by_key, points.strict, places)
+                _sweep(wide_maxima.new_wide_maxima(len(keys)), places, weights, points.real, totals)
             self.totals[positions] = totals
             left = staircase.with_points(left, keys, totals[by_key])
             self.below[block] = staircase.with_points(below, positions, totals)
@@ -176,3 +180,12 @@ def _sweep(tree: WideMaxima, places: Array, weights: Array, real: bool, totals: 
         before = max(totals[i], wide_maxima.max_before(tree, places[i, 1]))
         totals[i] = extended(before, weights[i], real)
         wide_maxima.raise_to(tree, places[i, 0], totals[i])
+
+
+@kernel
+def _sweep_rising(keys: Array, strict: bool, weights: Array, real: bool, totals: Array) -> None:
+    lower, top = 0, 0
+    for i in range(len(totals)):
+        lower = lower if strict and i > 0 and keys[i] == keys[i - 1] else top
+        totals[i] = extended(max(totals[i], lower), weights[i], real)
+        top = max(top, totals[i])

@@ -30,7 +30,7 @@ from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute, with_client
 from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
-from phasedask.errors import InputError
+from phasedask.errors import InputError, moved
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
@@ -125,7 +125,7 @@ def knapsack(
         packing = solve_and_keep(program, runner, capacity + 1, None)
     except InputError as error:
         place = error.position or 0  # in the shortlist
-        raise error.moved(int(positions[place]) - place) from None
+        raise moved(error, int(positions[place]) - place) from None
     return replace(
         packing, counts=execute(Spreading(count, Sparse(positions, packing.counts)), runner)
     )

@@ -53,9 +53,11 @@ class Problem(NamedTuple):
 
 def checked_weights(weights: Any, name: str) -> Array:
     given = arrays.vector(weights, name, times=False)
-    with np.errstate(invalid="ignore"):
-        arrays.refuse_where(given == math.inf, given, name, "which is not finite")
-        is_bad = (given < 1) | (np.maximum(given, 1) % 1 != 0)
+    is_bad = given < 1
+    if given.dtype.kind not in "biu":
+        with np.errstate(invalid="ignore"):
+            arrays.refuse_where(given == math.inf, given, name, "which is not finite")
+            is_bad |= np.maximum(given, 1) % 1 != 0
     arrays.refuse_where(is_bad, given, name, "not a whole number from 1 up")
     if not np.can_cast(given.dtype, np.int64):
         too_heavy = given >= (np.float64(2**63) if given.dtype.kind == "f" else 2**63)
@@ -79,7 +81,12 @@ def too_valuable(position: int, values: Array) -> InputError:
 
 def candidates(weights: Array, values: Array, capacity: int, reduce: bool) -> Array:
     """The positions of the items that may be worth packing, from the lightest."""
-    positions = np.flatnonzero((values > 0) & (weights <= capacity))
+    is_of_use = (values > 0) & (weights <= capacity)
+    if reduce and capacity < len(weights):  # then weights repeat, and this is quicker than sorting
+        rows, most = np.minimum(weights, capacity + 1), np.zeros(capacity + 2, values.dtype)
+        np.maximum.at(most, rows, values)
+        is_of_use &= values == most[rows]
+    positions = np.flatnonzero(is_of_use)
     positions = positions[np.lexsort((-values[positions], weights[positions]))]
     if reduce:  # an item is of no use unless it is worth more than every lighter one
         most = np.maximum.accumulate(values[positions])

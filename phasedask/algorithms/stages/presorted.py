@@ -38,17 +38,17 @@ def keep_if_in_order(
     found = run.round(CheckOrder(falling), partitions)
     ends = np.hstack([own.ends for own in found])
     joints = (ends[:, last : last + 2] for last in range(1, ends.shape[1] - 1, 2))
-    if not all(own.is_ordered for own in found) or not all(
-        are_in_order(j, falling) for j in joints
-    ):
+    if not all(own.is_ordered for own in found):
         return None
-    bounds = offsets([own.count for own in (found[::-1] if falling else found)])
+    if not all(are_in_order(joint, falling) for joint in joints):
+        return None
+    bounds = offsets([own.rows for own in (found[::-1] if falling else found)])
     return bounds, run.round(KeepOrder(falling, bounds, keep), partitions)
 
 
 class Finding(NamedTuple):
     is_ordered: bool
-    count: int
+    rows: int
     ends: Array  # the keys of the first row and the last, unless there is none
 
 
