@@ -28,7 +28,7 @@ class TaskRecord:
     exchange_seconds
         The part of `seconds` that went into delivering messages.
     messages
-        Bytes sent, by receiving shard. A shard's last partition sends for all of them.
+        Bytes sent to each other shard. A shard's last partition sends for all its partitions.
     """
 
     kind: str

@@ -111,7 +111,7 @@ def run(options: Options) -> list[str]:
                 answer, trace, peak, busiest = measure(client, large[name], workers)
                 agree(answer, answers.setdefault(name, answer))
                 tasks = [task for round_ in trace.rounds for task in round_.tasks]
-                sent = sum(task.bytes_sent - task.messages.get(task.shard, 0) for task in tasks)
+                sent = sum(task.bytes_sent for task in tasks)
                 share = peak / max(alone.setdefault(name, peak), 1)
                 counts = workers, len(trace.rounds), f"{len(tasks):,}", f"{sent / 1e6:,.1f}"
                 loads = f"{busiest:.0%}", f"{peak / 1e6:,.0f}", f"{share:.0%}"
