@@ -1,5 +1,6 @@
 """Clusters that are not as they should be, or not yet."""
 
+import asyncio
 import os
 import subprocess
 import sys
@@ -123,3 +124,13 @@ def test_clients_share_a_cluster(client):
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(job, range(6))) == [-rounds % 3 for rounds in range(6)]
+
+
+@pytest.mark.parametrize("is_given", [False, True])
+def test_an_asynchronous_client_is_refused(client, is_given):
+    async def call():
+        async with Client(client.scheduler.address, asynchronous=True) as own:
+            with pytest.raises(ph.InputError, match="asynchronous"):
+                ph.lis([1, 2], runner=ph.Runner(own) if is_given else None)
+
+    asyncio.run(call())

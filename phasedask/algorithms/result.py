@@ -56,7 +56,14 @@ class Result(ABC):
     def _table(self) -> Table: ...
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each object. Whatever lies on a cluster is fetched."""
+        """A row for each object. Whatever lies on a cluster is fetched.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.lis([1, 3, 2]).to_pandas().to_dict("list")
+        {'rank': [1, 2, 2], 'selected': [True, False, True]}
+        """
         table = self._table()
         labels = table.rows.array if isinstance(table.rows, Labels) else None
         labels, columns = computed(labels), {}
@@ -74,6 +81,12 @@ class Result(ABC):
 
         The index of `to_pandas` is its first column. `beside` is a Dask DataFrame with a row for
         each object, such as the input, whose columns then take that place.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> list(ph.lis([1, 3, 2]).to_dask().columns)
+        ['position', 'rank', 'selected']
         """
         table = self._table()
         given = [own[0] if isinstance(own, tuple) else own for own in table.columns.values()]

@@ -70,7 +70,20 @@ class Slice(NamedTuple):
 
 
 class Program(Protocol[Answer]):
-    """An algorithm that drives its own rounds. Any object with these three members is one."""
+    """An algorithm that drives its own rounds. Any object with these three members is one.
+
+    Examples
+    --------
+    >>> import numpy as np, phasedask as ph
+    >>> class Total:
+    ...     name, size = "total", ph.Size(objects=10, seconds=1e-8)
+    ...
+    ...     def drive(self, run):
+    ...         run.load(lambda piece: piece.columns[0], run.split(np.arange(10)))
+    ...         return int(sum(run.collect(np.sum)))
+    >>> ph.run(Total(), runner=ph.Runner(shards=2))
+    45
+    """
 
     @property
     def name(self) -> str:
@@ -126,6 +139,24 @@ class Step(Generic[Shard, Summary]):
     """One kind of round. An instance holds that round's parameters, and is sent to the workers.
 
     A subclass overrides the methods that it needs.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> class Greet(ph.Step):  # each shard is just its number
+    ...     def send(self, shard):
+    ...         return {1 - shard: f"hello from {shard}"}
+    ...
+    ...     def reconcile(self, shard, inbox):
+    ...         return inbox[1 - shard]
+    >>> class Pair:
+    ...     name, size = "pair", ph.Size(objects=2, seconds=0)
+    ...
+    ...     def drive(self, run):
+    ...         run.load(int, [0, 1])
+    ...         return run.round(Greet())
+    >>> ph.run(Pair(), runner=ph.Runner(shards=2))
+    ['hello from 1', 'hello from 0']
     """
 
     @property

@@ -18,7 +18,7 @@ _READERS = (
     *("__contains__", "__getitem__", "__iter__", "__len__", "adj", "adjacency", "degree"),
     *("edges", "in_degree", "is_directed", "is_multigraph", "neighbors", "nodes", "succ"),
 )
-# Where a converted graph begins to gain, by `benchmarks/nx_backend.py --thresholds`.
+# Where a converted graph begins to gain, by `benchmarks/run.py thresholds`.
 _LEAST_EDGES = dict.fromkeys(DIJKSTRA, 10_000) | {
     "greedy_color": 30_000,
     "maximal_matching": 100_000,

@@ -72,6 +72,18 @@ class FrontierProgram(ObjectProgram):
     values, done
         By object, and read-only: the values, and whether an earlier phase finished it. They are
         filled in for the shard's own objects and those within reach before them.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> class Heap(ph.FrontierProgram):  # object i needs object i // 2
+    ...     def next_frontier(self, phase):
+    ...         return range(2**phase // 4, min(2**phase // 2, self.objects))
+    ...
+    ...     def process(self, objects):
+    ...         return [self.values[i // 2] + i if i else 0 for i in objects]
+    >>> ph.run(Heap(6)).values.tolist()
+    [0, 1, 3, 4, 7, 8]
     """
 
     @abstractmethod
@@ -84,6 +96,18 @@ class PivotProgram(ObjectProgram):
 
     Write `find_pivots` and `process`, and if they need state of their own, `setup` and `finish`.
     The parameters and attributes are those of `FrontierProgram`.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> class Heap(ph.PivotProgram):  # object i needs object i // 2
+    ...     def find_pivots(self, objects):
+    ...         return [i // 2 if i and not self.done[i // 2] else -1 for i in objects]
+    ...
+    ...     def process(self, objects):
+    ...         return [self.values[i // 2] + i if i else 0 for i in objects]
+    >>> ph.run(Heap(6)).ranks.tolist()
+    [1, 2, 3, 3, 4, 4]
     """
 
     @abstractmethod

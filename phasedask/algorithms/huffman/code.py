@@ -67,6 +67,12 @@ class HuffmanCode(Result):
         """Join the symbols' codes, from the high bit of each byte, and fill the last with 0s.
 
         `symbols` is a sequence of integers, or bytes.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.huffman([2, 1, 1]).encode([2, 0, 1]).hex()
+        'd0'
         """
         text = self._checked_symbols(symbols)
         bits, stop = _measure(self._tables.lengths, text)
@@ -81,6 +87,12 @@ class HuffmanCode(Result):
 
         Data is refused unless it is exactly that many codes, filled up with 0s. Other damage can
         spell a valid message, so keep a checksum beside data that may be damaged.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.huffman([2, 1, 1]).decode(bytes.fromhex("d0"), 3)
+        array([2, 0, 1])
         """
         count = checks.whole_number(count, "count", least=0)
         packed = _as_bytes(data)

@@ -59,6 +59,12 @@ class ShortestPaths(Result):
         """The labels on a shortest path from the nearest source to `label`, or [].
 
         If the predecessors lie on a cluster, the first call fetches them.
+
+        Examples
+        --------
+        >>> import networkx as nx, phasedask as ph
+        >>> ph.shortest_paths(nx.cycle_graph(5), 0, predecessors=True).path(3)
+        [0, 4, 3]
         """
         if self.nearest is None:
             raise InputError("path() needs shortest_paths(..., predecessors=True)")
