@@ -116,7 +116,8 @@ class Extract(Step[FreeEdges, int]):
 class Take(Step[FreeEdges, None]):
     def process(self, shard: FreeEdges, task: Task) -> int:
         count = len(shard.band)
-        shard.band = shard.band[: _take(shard.band, shard.matched)].copy()
+        taken = np.empty(min(count, 4 * len(shard.matched)), np.int64)  # two bits for each
+        shard.band = taken[: _take(frozen(shard.band), shard.matched, taken)]
         return count
 
     def send(self, shard: FreeEdges) -> Mapping[int, Array]:
@@ -155,15 +156,15 @@ def _list_free(
 
 
 @kernel
-def _take(names: Array, matched: Array) -> int:
-    """Move the edges that are taken to the front, and count them."""
+def _take(names: Array, matched: Array, taken: Array) -> int:
+    """List the edges that are taken, and count them."""
     count = 0
     for i in range(len(names)):
         lower, higher = _ends(names[i])
         if not _is_matched(matched, lower) | _is_matched(matched, higher):
             for end in (lower, higher):
                 matched[end >> 3] |= 1 << (end & 7)
-            names[count], count = names[i], count + 1
+            taken[count], count = names[i], count + 1
     return count
 
 
