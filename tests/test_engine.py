@@ -94,7 +94,7 @@ class TestTickets:
     @pytest.fixture
     def ticket(self, request):
         post = ThisProcess().begin(make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), [])
-        ticket = shards.Ticket(request.node.name, 0, 0, post, [0])
+        ticket = shards.Ticket(request.node.name, 0, 0, post, [0], watched=False)
         shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
         yield ticket
         shards.close(ticket.run)
