@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -120,14 +121,83 @@ def test_many_threads_racing_on_hubs(problem):
             assert solve(problem, graph, order=order, method=method, runner=runner)[0] == answer
 
 
-@pytest.mark.parametrize("order", ["natural", "random", "heaviest"])
+@pytest.mark.parametrize("order", ["random", "heaviest"])
 def test_a_matching_of_several_bands(order):
     matrix = grid(400, shuffled=True)
     by_proposals = ph.maximal_matching(matrix, order=order, method="tas").mate
     for runner in (None, ph.Runner(shards=3, threads=2)):
         result = ph.maximal_matching(matrix, order=order, runner=runner)
         assert np.array_equal(result.mate, by_proposals)
-        assert 2 <= [round_.name for round_ in result.trace.rounds].count("Extract") <= 9
+        assert 2 <= steps_of(result.trace).count("Extract") <= 9
+
+
+def steps_of(trace):
+    return [round_.name for round_ in trace.rounds]
+
+
+@given(graphs(), runners, st.sampled_from([1, 3, 1 << 22]), st.data())
+def test_weights_that_follow_the_rows(drawn, runner, slice_, data):
+    """They rise or fall, with ties or without, and one step may go against the others."""
+    count = drawn[0].n_nodes
+    pairs = sorted({(min(u, v), max(u, v)) for u, v, _ in drawn[1] if u != v})
+    rng = np.random.default_rng(data.draw(st.integers(0, 99)))
+    steps = rng.choice(data.draw(st.sampled_from([[1], [0], [-1], [0, -1], [0, 1]])), len(pairs))
+    if pairs and data.draw(st.booleans()):
+        steps[rng.integers(len(pairs))] = data.draw(st.sampled_from([-9, 0, 9]))
+    weights = steps.cumsum()
+    graph = ph.Graph.from_edges(*np.array(pairs, int).reshape(-1, 2).T, weights, nodes=range(count))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("phasedask.algorithms.greedy.matching_rows._SLICE", slice_)
+        found, trace = solve("match", graph, runner=runner)
+    triples = [(*pair, weight) for pair, weight in zip(pairs, weights, strict=True)]
+    assert found == expected("match", count, triples, None)
+    if runner.fuse and pairs:
+        is_in_order = (steps[1:] > 0).all() or (steps[1:] <= 0).all()
+        assert ("Extract" in steps_of(trace)) != is_in_order
+
+
+@pytest.mark.parametrize("way", [1, 0, -1])
+def test_rows_are_walked_on_every_runner(runner, way):
+    pairs = sorted({(u, v) for u, v, _ in triples_of(grid(30, shuffled=True)) if u < v})
+    graph = ph.Graph.from_edges(*zip(*pairs, strict=True), way * np.arange(len(pairs)))
+    result = ph.maximal_matching(graph, order="heaviest" if way else "natural", runner=runner)
+    assert result.mate.tolist() == greedy_mates(900, pairs[::-1] if way > 0 else pairs)
+    assert result.trace.to_pandas().query("objects > 0").shard.nunique() == result.trace.plan.shards
+
+
+@pytest.mark.parametrize("where", range(1, 12))
+@pytest.mark.parametrize("way", [1, -1])
+def test_one_step_against_the_trend_is_seen_between_shards_and_threads(way, where):
+    weights = way * np.arange(12)
+    weights[where:] -= 2 * way
+    graph = ph.Graph.from_edges(range(12), range(1, 13), weights)
+    _, trace = solve("match", graph, runner=ph.Runner(shards=3, threads=3))
+    assert "WalkRows" not in steps_of(trace)
+
+
+@pytest.mark.parametrize("problem", ["mis", "match"])
+@pytest.mark.parametrize("shards", [1, 3])
+def test_a_chain_that_runs_out_of_time_goes_on_in_the_next_round(monkeypatch, problem, shards):
+    monkeypatch.setattr("phasedask.engine.program.FUSED_SECONDS", -1)
+    monkeypatch.setattr("phasedask.algorithms.greedy.matching_rows._SLICE", 16)
+    monkeypatch.setattr("phasedask.algorithms.greedy.bands._SLICE", 16)
+    triples = [(u, u + 1, u) for u in range(300)]
+    graph, runner = ph.Graph.from_edges(*zip(*triples, strict=True)), ph.Runner(shards=shards)
+    found, trace = solve(problem, graph, order="natural", runner=runner)
+    assert found == expected(problem, 301, triples, "natural")
+    assert steps_of(trace).count("Decide" if problem == "mis" else "WalkRows") > 12
+
+
+@given(graphs(), runners, st.sampled_from([1, 3, 1 << 21]), st.booleans(), st.randoms())
+def test_an_independent_set_in_an_order_that_follows_a_path(drawn, runner, slice_, hide, random):
+    count = drawn[0].n_nodes
+    along = random.sample(range(count), count) if hide else list(range(count))
+    triples = drawn[1] + [(u, v, 1) for u, v in pairwise(along) if random.random() < 0.8]
+    graph = ph.Graph.from_edges(*np.array(triples, int).reshape(-1, 3).T, nodes=range(count))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("phasedask.algorithms.greedy.bands._SLICE", slice_)
+        found, _ = solve("mis", graph, order=along if hide else "natural", runner=runner)
+    assert found == expected("mis", count, triples, along)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
@@ -223,6 +293,17 @@ def test_labels_in_orders_and_results():
 @pytest.mark.parametrize("table", [np.array, pd.DataFrame])
 def test_an_order_of_edges_as_a_table(table):
     assert ph.maximal_matching(nx.path_graph(3), order=table([[2, 1], [0, 1]])).edges == [(1, 2)]
+
+
+def test_only_the_heaviest_order_reads_weights():
+    network = nx.path_graph(3)
+    nx.set_edge_attributes(network, "thick", "weight")
+    assert ph.maximal_independent_set(network, order="natural").nodes.tolist() == [0, 2]
+    assert ph.greedy_coloring(network).colors.tolist() == [1, 0, 1]
+    for order in ("random", "natural", np.array([(1, 2), (0, 1)])):
+        assert ph.maximal_matching(network, order=order).size == 1
+    with pytest.raises(ph.InputError, match="'thick', which is not a number"):
+        ph.maximal_matching(network, order="heaviest")
 
 
 def test_a_matrix_whose_weights_alone_are_not_symmetric():

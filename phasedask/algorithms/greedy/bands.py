@@ -63,8 +63,8 @@ def _sample_turns(rate: float, shard: Vertices) -> Array:
 class _Sweeper:
     def __init__(self, rule: Rule, order: Array) -> None:
         self.rule = rule
-        rule.before_sweep()
         self.sweep = Sweep(rule.arcs, rule.cells, frozen(order), np.zeros(1, np.int64))
+        rule.before_sweep(self.sweep.order)
 
     @property
     def left(self) -> int:

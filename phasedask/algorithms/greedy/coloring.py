@@ -110,7 +110,8 @@ def greedy_coloring(
     if checks.whole_number(distance, "distance", least=1) > 2:
         raise InputError(f"distance must be 1 or 2, not {distance!r}")
     rule = FirstFit if distance == 1 else FirstFitAtTwo
-    return solve(rule, Coloring, graphs.Colored, open_graph(graph, runner), order, seed, method)
+    graph = open_graph(graph, runner, weighted=False)
+    return solve(rule, Coloring, graphs.Colored, graph, order, seed, method)
 
 
 class FirstFit(Rule):

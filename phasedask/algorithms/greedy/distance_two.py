@@ -49,7 +49,7 @@ class FirstFitAtTwo(Rule):
         np.cumsum(starts, out=starts)
         self.cliques = Cliques(arcs, cells, starts, np.zeros(starts[-1], np.int64))
 
-    def before_sweep(self) -> None:
+    def before_sweep(self, order: Array) -> None:
         self.batch_ends = np.zeros(len(self.cells), np.int32)  # by where each finished one begins
         _record_members(self.cliques)
 

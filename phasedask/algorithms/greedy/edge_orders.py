@@ -33,9 +33,6 @@ class EdgeOrder(NamedTuple):
                 "give the weights as floats to accept that"
             )
 
-    def is_natural(self, arcs: Arcs) -> bool:
-        return self.seed is None and arcs.weight_step == 0
-
     def keys(self, arcs: Arcs, which: Array, names: Array) -> Array:
         """Of these arcs, whose edges have these names."""
         if self.seed is None:

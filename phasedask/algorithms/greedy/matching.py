@@ -1,6 +1,7 @@
 """The greedy maximal matching: an edge is taken unless an earlier one that shares an end is.
 
-Neither method builds the line graph. `matching_bands` is the default, and `proposals` the paper's.
+Neither method builds the line graph. The default is `matching_bands`, or `matching_rows` if the
+rows hold the edges in order already. `proposals` is the paper's.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from phasedask import checks
-from phasedask.algorithms.greedy import matching_bands, proposals, wakeups
+from phasedask.algorithms.greedy import matching_bands, matching_rows, proposals, wakeups
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, edge_order
 from phasedask.algorithms.result import Named, Result, Table
 from phasedask.algorithms.subjects import graphs
@@ -81,7 +82,7 @@ def maximal_matching(
     ----------
     graph
         A `Graph`, a SciPy sparse array or a NetworkX graph. Arcs count as undirected edges, loops
-        are ignored, and of parallel edges the heaviest counts.
+        are ignored, and of parallel edges the heaviest counts. Only "heaviest" uses weights.
     order
         "random"; "natural", by lower and then higher position; "heaviest", with ties natural; or
         all the edges as pairs of labels, earliest first.
@@ -106,7 +107,8 @@ def maximal_matching(
     ([('b', 'c')], [-1, 2, 1, -1])
     """
     checks.choice(method, "method", ("auto", "tas"))
-    graph = open_graph(graph, runner)
+    is_by_weight = isinstance(order, str) and order == "heaviest"
+    graph = open_graph(graph, runner, weighted=is_by_weight)
     arcs, keys = edge_order(order, seed, graph)
     program = MatchingProgram(arcs, keys, graph.labels, method == "tas")
     subject = partial(graphs.Matched, partial(keys.ends_in_order, arcs))
@@ -139,6 +141,13 @@ class MatchingProgram:
             holders = proposals.match_by_proposals(run, vertices, arcs)
         else:
             run.load(partial(matching_bands.FreeEdges, self.order), pieces)
-            is_natural = self.order.seed is None and self.arcs.is_uniform
-            matching_bands.match_in_bands(run, arcs // 2, is_natural)
+            if way := self._way_along_rows(run):
+                matching_rows.match_by_rows(run, vertices, way)
+            else:
+                matching_bands.match_in_bands(run, arcs // 2)
         return Matching(run.column(attrgetter("mate"), only=holders), run.trace, self.labels)
+
+    def _way_along_rows(self, run: Run) -> int | None:
+        if self.order.seed is not None:
+            return None
+        return 1 if self.arcs.is_uniform else matching_rows.way_of_weights(run, self.arcs.count)

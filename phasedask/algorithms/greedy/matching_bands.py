@@ -2,7 +2,7 @@
 
     Sample    shards draw free edges, those with no matched end, which fixes where the band ends
     Extract   they list the free edges up to there, about an eighth of all at most
-    (sort)    the shared sort gives each shard a run of the band, unless the order is natural
+    (sort)    the shared sort gives each shard a run of the band
     Take      the shards go through their runs in turn, and tell all shards what they took
 
 That leaves none of the band's edges free, and usually few of the later ones. So there are a few
@@ -36,7 +36,7 @@ _SAMPLES = 8192
 _EVERYTHING = INT64_MAX, INT64_MAX
 
 
-def match_in_bands(run: Run, edges: int, is_natural: bool) -> None:
+def match_in_bands(run: Run, edges: int) -> None:
     """Give every shard its vertices' `mate`."""
     partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
@@ -45,11 +45,8 @@ def match_in_bands(run: Run, edges: int, is_natural: bool) -> None:
         keys, names = np.hstack(run.collect(partial(FreeEdges.sample, rate=rate)))
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
-        bounds = offsets(run.round(Extract(last), partitions))
-        if not is_natural:
-            bounds, _ = sort(
-                run, bounds[-1], partial(FreeEdges.rows, firsts=bounds), FreeEdges.keep
-            )
+        firsts = offsets(run.round(Extract(last), partitions))
+        bounds, _ = sort(run, firsts[-1], partial(FreeEdges.rows, firsts=firsts), FreeEdges.keep)
         for taker in np.flatnonzero(np.diff(bounds)).tolist():
             run.round(Take(), dict.fromkeys(partitions, 0) | {taker: 1})
         run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
@@ -62,11 +59,12 @@ class FreeEdges(Staged, Watched):
         super().__init__(piece.shard)
         self.order, self.arcs, self.shards = order, whole_targets(piece), len(piece.bounds) - 1
         order.check(self.arcs)
-        self.first = int(piece.bounds[piece.shard])
+        self.bounds, self.first = piece.bounds, int(piece.bounds[piece.shard])
         self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
+        self.walked = 0  # rows, if the order needs no bands
 
     def glimpse(self) -> Glimpse:
         return Glimpse(self.first + np.flatnonzero(self.mate >= 0))
@@ -87,6 +85,9 @@ class FreeEdges(Staged, Watched):
     def keep(self, rows: Sorted) -> None:
         self.keys, self.band = rows.keys[0], rows.columns[0]
 
+    def note(self, taken: Array) -> None:
+        _note(frozen(taken), self.matched, self.first, self.mate)
+
 
 @dataclass(frozen=True)
 class Extract(Step[FreeEdges, int]):
@@ -95,9 +96,6 @@ class Extract(Step[FreeEdges, int]):
     def process(self, shard: FreeEdges, task: Task) -> int:
         count, (last_key, last_name) = 0, self.last
         for block in task.blocks(len(shard.arcs.targets), 1 << 17):
-            lower = shard.first + int(shard.arcs.offsets.searchsorted(block.start, "right")) - 1
-            if shard.order.is_natural(shard.arcs) and lower > last_name >> HALF:
-                break
             room = np.empty((2, block.stop - block.start), np.int64)
             free = _list_free(shard.arcs, shard.first, shard.matched, block.start, room[0], room[1])
             which, names = room[:, :free]
@@ -125,7 +123,7 @@ class Take(Step[FreeEdges, None]):
 
     def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Array]) -> None:
         for taken in inbox.values():
-            _note(frozen(taken), shard.matched, shard.first, shard.mate)
+            shard.note(taken)
 
 
 @inline

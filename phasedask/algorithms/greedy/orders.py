@@ -25,6 +25,10 @@ class Order(NamedTuple):
     listed: Array | None = None  # the inverse of `turns`, until that is cut into parts
     by_degree: bool = False  # the shards have yet to find the turns, largest first
 
+    @property
+    def is_natural(self) -> bool:
+        return self.seed is None and self.turns is None and not self.by_degree
+
     def part(self, first: int, end: int) -> "Order":
         if self.turns is None or end - first == self.vertices:
             return self

@@ -59,7 +59,7 @@ class Rule(ABC):
     def scratch(self) -> Array:
         """For one thread."""
 
-    def before_sweep(self) -> None:  # noqa: B027
+    def before_sweep(self, order: Array) -> None:  # noqa: B027
         """Make what only a sweep needs."""
 
     @abstractmethod
@@ -106,7 +106,9 @@ class Vertices(Staged, Watched):
         return self.graph.owned == self.given.vertices
 
     def put_in_order(self) -> None:
-        if self.is_whole:
+        if self.is_whole and self.given.is_natural:
+            self.by_turn = self.turns
+        elif self.is_whole:
             self.by_turn = inverse(self.turns) if self.given.listed is None else self.given.listed
         else:
             words = self.turns.astype(np.int64) << 32 | np.arange(len(self.turns))
