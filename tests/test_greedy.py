@@ -148,6 +148,8 @@ def test_weights_that_follow_the_rows(drawn, runner, slice_, data):
     graph = ph.Graph.from_edges(*np.array(pairs, int).reshape(-1, 2).T, weights, nodes=range(count))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("phasedask.algorithms.greedy.matching_rows._SLICE", slice_)
+        patch.setattr("phasedask.algorithms.greedy.matching_bands._BLOCK", 4 * slice_)
+        patch.setattr("phasedask.algorithms.greedy.matching_bands._LEAST_BAND", slice_)
         found, trace = solve("match", graph, runner=runner)
     triples = [(*pair, weight) for pair, weight in zip(pairs, weights, strict=True)]
     assert found == expected("match", count, triples, None)
@@ -304,6 +306,16 @@ def test_only_the_heaviest_order_reads_weights():
         assert ph.maximal_matching(network, order=order).size == 1
     with pytest.raises(ph.InputError, match="'thick', which is not a number"):
         ph.maximal_matching(network, order="heaviest")
+
+
+@given(graphs(), methods, runners, st.randoms())
+def test_weights_at_the_ends_of_the_floats(drawn, method, runner, random):
+    count, weights = drawn[0].n_nodes, [-np.inf, -1e308, -5e-324, -0.0, 0.0, 5e-324, 1.5, np.inf]
+    triples = [(u, v, random.choice(weights)) for u, v, _ in drawn[1]]
+    u, v, drawn_weights = np.reshape(triples, (-1, 3)).T
+    graph = ph.Graph.from_edges(u.astype(int), v.astype(int), drawn_weights, nodes=range(count))
+    found, _ = solve("match", graph, method=method, runner=runner)
+    assert found == expected("match", count, triples, None)
 
 
 def test_a_matrix_whose_weights_alone_are_not_symmetric():

@@ -13,8 +13,8 @@ from phasedask.graph.graph import OpenGraph
 from phasedask.graph.labels import Labels, label_vector
 from phasedask.graph.simple import simple_arcs
 from phasedask.graph.sources import ArcSource, Form, LocalArcs
-from phasedask.structures.bits import scramble
-from phasedask.structures.csr import Arcs, make_arcs, sources_of
+from phasedask.structures.bits import INT64_MAX, as_bits, scramble
+from phasedask.structures.csr import Arcs, make_arcs, sources_of, weight_of
 from phasedask.structures.jit import Array, frozen, kernel
 
 HALF = 32  # an edge's name is lower end << HALF | higher end, so names rise in natural order
@@ -35,10 +35,11 @@ class EdgeOrder(NamedTuple):
 
     def keys(self, arcs: Arcs, which: Array, names: Array) -> Array:
         """Of these arcs, whose edges have these names."""
-        if self.seed is None:
-            return arrays.order_keys(arcs.weights[which * arcs.weight_step], reverse=True)
         keys = np.empty(len(names), np.int64)
-        _hash(frozen(names), self.seed, keys)
+        if self.seed is None:
+            _weigh(arcs, frozen(which), keys)
+        else:
+            _hash(frozen(names), self.seed, keys)
         return keys
 
     def ends_in_order(self, source: ArcSource) -> Array:
@@ -113,6 +114,13 @@ def _listed_names(order: Any, labels: Labels) -> Array:
 
 def _shown(name: int, labels: Labels) -> str:
     return repr(tuple(labels[end] for end in divmod(int(name), 1 << HALF)))
+
+
+@kernel
+def _weigh(arcs: Arcs, which: Array, keys: Array) -> None:
+    for i in range(len(which)):
+        bits = as_bits(weight_of(arcs, which[i]) + 0.0)  # turns -0.0 into 0.0
+        keys[i] = ~(bits ^ (bits >> 63 & INT64_MAX))  # the bits of negative floats order backwards
 
 
 @kernel

@@ -33,6 +33,7 @@ SECONDS_PER_ARC = 8e-9
 _BANDS = 8
 _LEAST_BAND = 1 << 16  # edges
 _SAMPLES = 8192
+_BLOCK = 1 << 17  # arcs
 _EVERYTHING = INT64_MAX, INT64_MAX
 
 
@@ -63,6 +64,7 @@ class FreeEdges(Staged, Watched):
         self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
+        self.earliest: dict[int, tuple[int, int]] = {}  # of the edges that a block has left, if any
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
         self.walked = 0  # rows, if the order needs no bands
 
@@ -94,15 +96,18 @@ class Extract(Step[FreeEdges, int]):
     last: tuple[int, int]  # the key and the name of the band's last edge
 
     def process(self, shard: FreeEdges, task: Task) -> int:
-        count, (last_key, last_name) = 0, self.last
-        for block in task.blocks(len(shard.arcs.targets), 1 << 17):
-            room = np.empty((2, block.stop - block.start), np.int64)
-            free = _list_free(shard.arcs, shard.first, shard.matched, block.start, room[0], room[1])
-            which, names = room[:, :free]
-            keys = shard.order.keys(shard.arcs, which, names)
-            inside = np.flatnonzero((keys < last_key) | ((keys == last_key) & (names <= last_name)))
-            shard.found[block.start] = keys[inside], names[inside]
-            count += len(inside)
+        count, room = 0, np.empty((2, min(_BLOCK, len(shard.arcs.targets))), np.int64)
+        for block in task.blocks(len(shard.arcs.targets), _BLOCK):
+            # Where the order roughly follows the rows, most bands skip most blocks.
+            earliest = shard.earliest.get(block.start)
+            if earliest and (earliest > self.last or earliest == _EVERYTHING):
+                continue
+            which, names = room[:, : block.stop - block.start]
+            free = _list_free(shard.arcs, shard.first, shard.matched, block.start, which, names)
+            keys = shard.order.keys(shard.arcs, which[:free], names[:free])
+            inside, shard.earliest[block.start] = _keep_up_to(self.last, keys, names)
+            shard.found[block.start] = keys[:inside].copy(), names[:inside].copy()
+            count += inside
         return count
 
     def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Any]) -> int:
@@ -151,6 +156,21 @@ def _list_free(
                 count += (higher > lower) & (_is_matched(matched, higher) == 0)
         first, vertex = stop, vertex + 1
     return count
+
+
+@kernel
+def _keep_up_to(last: tuple[int, int], keys: Array, names: Array) -> tuple[int, tuple[int, int]]:
+    """Move those edges to the front. Returns their number, and the earliest of the others."""
+    count, least_key, least_name = 0, INT64_MAX, INT64_MAX
+    for i in range(len(keys)):
+        key, name = keys[i], names[i]
+        is_inside = (key < last[0]) | ((key == last[0]) & (name <= last[1]))
+        keys[unsigned(count)], names[unsigned(count)] = key, name
+        count += is_inside
+        # Names rise, so only the first with the least key can be the earliest.
+        if (not is_inside) & ((key < least_key) | (least_name == INT64_MAX)):
+            least_key, least_name = key, name
+    return count, (least_key, least_name)
 
 
 @kernel
