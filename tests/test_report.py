@@ -102,7 +102,7 @@ def crowded_trace():
     thick = [round_at(start) for start in range(30)]
     thin = [dataclasses.replace(own, tasks=own.tasks[4:5]) for own in thick]
     trace.rounds = [
-        round_ for pair in zip(thick, thin, strict=True) for round_ in [pair[0], *[pair[1] * 29]]
+        round_ for pair in zip(thick, thin, strict=True) for round_ in [pair[0], *[pair[1]] * 29]
     ]
     trace.notes, trace.lost_attempts = ["&" * 5000] * 999, [LostAttempt((), 0, "&" * 5000)] * 99
     return trace
