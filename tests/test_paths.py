@@ -121,7 +121,7 @@ def test_shards_share_the_work_and_exchange_messages(client):
     assert (by_worker > 1000).all(axis=None)
 
 
-@pytest.mark.parametrize("delta", [None, "min_weight"])
+@pytest.mark.parametrize("delta", [None, "min_weight", np.inf])
 def test_a_thin_tail_is_gathered(client, monkeypatch, delta):
     monkeypatch.setattr(plan, "ROUNDS_PER_SHARD", 0.01)  # so that a small graph gets two shards
     matrix = grid(200, shuffled=True)

@@ -7,6 +7,7 @@ of a priority queue, and corrects the few vertices that it took too early.
 """
 
 import math
+import sys
 from functools import partial
 from typing import Any, Literal
 
@@ -79,6 +80,8 @@ def shortest_paths(
         checks.choice(delta, "delta", ["min_weight"])
     elif delta is not None and (delta := checks.length(delta, "delta")) == 0:
         raise InputError("delta must be above 0")
+    elif delta == math.inf:  # in whose windows an infinite distance would have no place
+        delta = sys.float_info.max
     graph = open_graph(graph, runner)
     if graph.negative:
         raise InputError(f"{graph.negative}; shortest paths need weights from 0 up")
