@@ -1,10 +1,12 @@
+"""The suites at their quick size, so that they keep working."""
+
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-RUN = Path(__file__).parents[1] / "benchmarks" / "run.py"
+RUN = Path(__file__).with_name("run.py")
 
 
 def run_quick(*words):
