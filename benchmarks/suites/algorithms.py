@@ -102,6 +102,8 @@ def try_peer(peer: Peer, field: Field, race: Race, size: int, repeats: int) -> T
 def climb(field: Field, make: Callable[[int], Race], sizes: list[int], repeats: int) -> list[Trial]:
     """Each peer's last trial. The fastest comes first."""
     running, stopped, costs = [peer for peer in field.peers if is_installed(peer.library)], [], {}
+    for peer in running:  # so that importing it does not count as converting
+        peer.prepare(make(sizes[0]).given)
     for size in sizes:
         if not running:
             break
