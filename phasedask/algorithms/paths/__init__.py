@@ -50,7 +50,7 @@ def shortest_paths(
         Also find the paths. Of equally short ones, each has the fewest edges, then the earliest
         source, then the earliest predecessor.
     delta
-        None needs no tuning and is the fastest. "min_weight" is the paper's algorithm, which
+        None needs no tuning, and is seldom beaten. "min_weight" is the paper's algorithm, which
         settles windows as wide as the least positive weight. A number is the Δ of Δ-stepping.
     runner
         Where and how to run.
