@@ -1,6 +1,7 @@
 """The pictures of a run, and the same as data."""
 
 import dataclasses
+import datetime
 import io
 import pickle
 import sys
@@ -180,7 +181,7 @@ def test_a_trace_keeps_only_a_sample_of_a_long_input():
         np.array([1, 5], "M8[as]"),
         pd.Series(pd.date_range("2024-03-30", periods=40, freq="17min", tz="Europe/Oslo")),
         list(pd.date_range("2024-03-30", periods=4, tz="Europe/Oslo")),
-        list(pd.date_range("1700-01-01", periods=4, freq="60000D").date),
+        [datetime.date(year, 1, 1) for year in (1700, 1864, 2028, 2192)],
     ],
 )
 @pytest.mark.filterwarnings("error")

@@ -124,7 +124,7 @@ class Cluster:
             if there:
                 self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
-    def _finish(self, tasks: Sequence[Delayed]) -> list[Future[Any]]:
+    def _finish(self, tasks: Sequence[Delayed]) -> "list[Future[Any]]":
         if not self._available:
             self.resources()
         with dask.annotate(**self._annotations):
@@ -191,7 +191,7 @@ class Cluster:
             raise ShardLost(f"worker {paused} has paused, as one does that is short of memory")
 
 
-def _release(futures: list[Future[Any]]) -> None:
+def _release(futures: "list[Future[Any]]") -> None:
     """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""
     while futures:
         futures.pop().release()
