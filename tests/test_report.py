@@ -34,7 +34,7 @@ def visit(browser):
     page, requests, problems = browser.new_page(), [], []
     page.on("request", lambda request: requests.append(request.url))
     for event in ("console", "pageerror", "dialog"):
-        page.on(event, problems.append)
+        page.on(event, lambda problem: problems.append(problem))
 
     def open_file(path):
         page.goto(path.as_uri())
