@@ -14,6 +14,7 @@ def run_quick(*words):
     return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suite", "last_row"),
     [

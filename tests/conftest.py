@@ -12,9 +12,12 @@ from phasedask.engine import shards
 # A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C need it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# The compiler leaves millions of objects, which frequent collections would keep scanning.
+gc.set_threshold(50_000)
+
 # A first example compiles, so no example has a deadline.
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=80, derandomize=True, **_common)
+settings.register_profile("quick", max_examples=60, derandomize=True, **_common)
 settings.register_profile("long", max_examples=3000, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

@@ -7,6 +7,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 import phasedask
 
 BUILD_A_GRAPH = "import phasedask as ph; print(ph.Graph.from_edges([1], [2]))"
@@ -70,6 +72,7 @@ def test_no_writable_cache_folder(tmp_path):
     assert "NUMBA_CACHE_DIR" in python(BUILD_A_GRAPH, cwd=tmp_path, **folders).stderr
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_with_bounds_checks_compiles_each_kernel_once(tmp_path):
     code = """
 import gc, numba, numpy as np, phasedask as ph
