@@ -21,7 +21,7 @@ from matplotlib import pyplot
 from strategies import runners
 
 import phasedask as ph
-from phasedask.viz import colors
+from phasedask.viz import colors, layout
 from phasedask.viz.chart import Box, Dot, Line
 
 pyplot.switch_backend("agg")
@@ -213,6 +213,21 @@ def test_the_choice_of_picture_and_axes():
         trace.plot("gantt")
     with pytest.raises(ph.InputError, match="ax must be Matplotlib axes"):
         trace.plot(ax=figure)
+
+
+def test_a_caption_fits_narrow_axes():
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(7, 3))
+    ph.lis(VALUES).plot(ax=left)
+    (caption,) = (text for text in left.texts if text.get_text().endswith("…"))
+    figure.draw_without_rendering()
+    assert caption.get_window_extent().x1 < right.bbox.x0
+
+
+def test_a_grid_is_drawn_with_even_edges():
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 12))
+    ends = layout.by_distance(len(graph), list(graph.edges))[np.array(graph.edges)]
+    lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+    assert lengths.max() < 1.25 * lengths.min()
 
 
 def test_without_matplotlib_a_plot_says_what_to_install(monkeypatch, tmp_path):

@@ -1,7 +1,9 @@
 """Draws charts with Matplotlib, which is imported only here."""
 
 import functools
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from phasedask.errors import InputError
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 _DPI = 100
 _POINTS = 72 / _DPI  # in a pixel
+_LETTER_WIDTH = 0.53  # on average, for its height
 _PLAIN = {"parse_math": False, "usetex": False}  # a label with dollar signs is no formula
 
 
@@ -29,7 +32,7 @@ def draw(charts: Sequence[Chart], ax: Any = None) -> "Figure":
         figure = pyplot.figure(None, size, _DPI, layout="constrained", FigureClass=_shown_once())
         places = figure.subplots(len(charts), squeeze=False, height_ratios=heights)[:, 0].tolist()
     elif isinstance(ax, pyplot.Axes):
-        places = [ax]
+        places, charts = [ax], [_fitted(chart, ax) for chart in charts]
     else:
         raise InputError(f"ax must be Matplotlib axes, not {type(ax).__name__}")
     for place, chart in zip(places, charts, strict=True):
@@ -38,6 +41,14 @@ def draw(charts: Sequence[Chart], ax: Any = None) -> "Figure":
         if chart.legend:
             _draw_legend(place, chart)
     return places[0].figure.figure  # the first may be a subfigure
+
+
+def _fitted(chart: Chart, ax: Any) -> Chart:
+    """On a user's narrow axes, a caption would run into its neighbour's."""
+    letters = int(ax.bbox.width / ax.figure.dpi * _DPI / (_LETTER_WIDTH * FONT))
+    return replace(
+        chart, caption=textwrap.shorten(chart.caption, max(letters, 2), placeholder=" …")
+    )
 
 
 @functools.cache

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 Pairs = Sequence[tuple[int, int]]
+_STEPS = 300
 
 
 def by_distance(count: int, edges: Pairs) -> np.ndarray:
     """Vertices lie about as far apart as they are in edges."""
-    import networkx as nx
     from scipy.sparse.csgraph import shortest_path
 
     if count < 3:
@@ -18,14 +18,24 @@ def by_distance(count: int, edges: Pairs) -> np.ndarray:
     adjacent[tuple(np.array(edges, int).reshape(-1, 2).T)] = True
     hops = shortest_path(adjacent, directed=False, unweighted=True)
     hops[np.isinf(hops)] = max(0.7 * hops[np.isfinite(hops)].max(), 2)  # parts stay close by
-    # Classical scaling gives a start without twists, which springs alone would not undo.
+    # Classical scaling gives a start without twists, which later steps would not undo.
     centred = hops**2 - (hops**2).mean(axis=0)
     sizes, directions = np.linalg.eigh((centred.mean(axis=1, keepdims=True) - centred) / 2)
     start = directions[:, :-3:-1] * np.sqrt(np.abs(sizes[:-3:-1]))
     start += np.random.default_rng(0).normal(0, 0.05, start.shape)
-    distances = {vertex: dict(enumerate(row)) for vertex, row in enumerate(hops.tolist())}
-    places = nx.kamada_kawai_layout(nx.empty_graph(count), distances, dict(enumerate(start)))
-    return np.array([places[vertex] for vertex in range(count)])
+    return _with_less_stress(start, hops)
+
+
+def _with_less_stress(places: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    """Stress majorisation. NetworkX's Kamada-Kawai has the same aim, but can take ten seconds."""
+    from scipy.spatial.distance import cdist
+
+    pulls = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
+    solver = np.linalg.inv(np.diag((pulls**2).sum(axis=1)) - pulls**2 + 1 / len(hops))
+    for _ in range(_STEPS):
+        ratios = pulls / np.maximum(cdist(places, places), 1e-9)
+        places = solver @ (ratios.sum(axis=1, keepdims=True) * places - ratios @ places)
+    return places
 
 
 def by_layer(layers: Sequence[int], edges: Pairs) -> np.ndarray:
