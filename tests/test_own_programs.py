@@ -184,6 +184,15 @@ class Stray(ph.Step):
     [
         (lambda run: run.collect(len), "load its shards before"),
         (lambda run: run.load(int, [1]), "1 pieces for 2 shards"),
+        (lambda run: run.split([1, 2], None, [1, 2, 3]), r"lengths \[2, 3\]"),
+        (lambda run: run.split(None), "columns of one length"),
+        (lambda run: run.split([1, 2, 3], bounds=[0, 1, 2]), "rise from 0 to 3"),
+        (lambda run: run.split([1, 2, 3], bounds=[0, 4, 3]), "rise from 0 to 3"),
+        (lambda run: run.split([1, 2, 3], bounds=[0, 3]), "must be 3 positions"),
+        (lambda run: run.round(Stray(), [1]), "1 counts for 2 shards"),
+        (lambda run: run.round(Stray(), -1), "partitions must be"),
+        (lambda run: ph.Size(2, float("nan")), "seconds must be"),
+        (lambda run: ph.Size(2.5, 1), "objects must be"),
         (lambda run: [run.load(int, [1, 2]), run.collect(int, only=[2])], "no shard 2"),
         (lambda run: [run.load(int, [1, 2]), run.round(Stray(), {0: 1})], "not in its round"),
     ],
@@ -191,6 +200,13 @@ class Stray(ph.Step):
 def test_a_driver_that_breaks_the_protocol(drive, message):
     with pytest.raises(ph.InputError, match=message):
         ph.run(Driven(drive), runner=ph.Runner(shards=2))
+
+
+def test_bounds_may_be_an_array():
+    def drive(run):
+        return [piece.columns for piece in run.split("abcd", None, bounds=np.array([0, 1, 4]))]
+
+    assert ph.run(Driven(drive), runner=ph.Runner(shards=2)) == [("a", None), ("bcd", None)]
 
 
 def test_blocks_work_in_a_users_kernel():

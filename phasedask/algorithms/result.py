@@ -134,7 +134,7 @@ class _TableProgram:
         bounds = run.plan.bounds(self.table.length)
         labels = rows.column if isinstance(rows, Labels) else range(rows)
         loaded = [self._sliceable(name, own) for name, own in columns.items()]
-        run.load(Columns, run.split(labels, self.beside, *loaded, bounds=bounds))
+        run.load(Columns, run.split(labels, self.beside, *loaded))
         for number, own in enumerate(columns.values(), 2):
             if isinstance(own, Named):
                 wanted, keep = partial(_distinct, number), partial(_keep_labels, number)
@@ -144,7 +144,9 @@ class _TableProgram:
 
     def _sliceable(self, name: str, column: Any) -> Any:
         if isinstance(column, Chosen):
-            return Sparse(np.sort(column.indices), np.ones(len(column.indices), bool))
+            return Sparse(
+                np.sort(column.indices), np.ones(len(column.indices), bool), self.table.length
+            )
         values = column.positions if isinstance(column, Named) else column
         return Spread.of_result(values, name, self.place) if is_collection(values) else values
 

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
+from phasedask import checks
 from phasedask.engine.plan import Plan
 
 if TYPE_CHECKING:
@@ -58,6 +59,13 @@ class Size:
     crossing_bytes: int = 0
     shards: int | None = None
     can_shrink: bool = False
+
+    def __post_init__(self) -> None:
+        checks.whole_number(self.objects, "objects", least=0)
+        for name in ("seconds", "nbytes", "crossing_bytes"):
+            checks.length(getattr(self, name), name)
+        if self.shards is not None:
+            checks.whole_number(self.shards, "shards", least=1)
 
 
 class Slice(NamedTuple):

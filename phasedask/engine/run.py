@@ -20,6 +20,7 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 
 from phasedask.arrays import joined, offsets
+from phasedask.checks import whole_number
 from phasedask.engine import remote, shards
 from phasedask.engine.collections import is_collection
 from phasedask.engine.pace import Pace
@@ -62,14 +63,14 @@ class Run:
         """Cut columns of one length into a run for each shard, equal ones by default.
 
         A column that is None stays None. The slices of a Dask array or Series are stand-ins, which
-        `load` replaces on the workers.
+        `load` replaces on the workers. `bounds` are where each run begins, and where the last ends.
         """
         columns = tuple(
             Spread.of(own, "a column", np.asarray, self._place) if is_collection(own) else own
             for own in columns
         )
-        slices, given = [], next(column for column in columns if column is not None)
-        for shard, (first, end) in enumerate(pairwise(bounds or self.plan.bounds(len(given)))):
+        slices = []
+        for shard, (first, end) in enumerate(pairwise(self._bounds_for(columns, bounds))):
             parts = tuple(None if column is None else column[first:end] for column in columns)
             slices.append(Slice(shard, first, parts, self.plan))
         return slices
@@ -177,12 +178,28 @@ class Run:
         self._progress.close()
         self._place.close(self._id)
 
+    def _bounds_for(self, columns: Sequence[Any], given: Sequence[int] | None) -> list[int]:
+        lengths = sorted({len(column) for column in columns if column is not None})
+        if len(lengths) != 1:
+            raise InputError(f"split needs columns of one length, not of the lengths {lengths}")
+        if given is None:
+            return self.plan.bounds(lengths[0])
+        bounds, count = [whole_number(own, "a bound", least=0) for own in given], self.plan.shards
+        if len(bounds) != count + 1 or bounds != sorted(bounds) or bounds[::count] != [0, *lengths]:
+            wanted = f"{count + 1} positions that rise from 0 to {lengths[0]}"
+            raise InputError(f"bounds must be {wanted}, not {bounds}")
+        return bounds
+
     def _by_shard(self, partitions: Mapping[int, int] | Sequence[int] | int) -> Mapping[int, int]:
-        if isinstance(partitions, Mapping):
-            return partitions
-        if isinstance(partitions, Iterable):
-            return dict(enumerate(partitions))
-        return dict.fromkeys(range(self.plan.shards), partitions)
+        if not isinstance(partitions, Iterable):
+            partitions = [partitions] * self.plan.shards
+        if not isinstance(partitions, Mapping):
+            partitions = dict(enumerate(partitions))
+            if len(partitions) != self.plan.shards:
+                raise InputError(
+                    f"round got {len(partitions)} counts for {self.plan.shards} shards"
+                )
+        return {s: whole_number(count, "partitions", least=0) for s, count in partitions.items()}
 
     def _ticket(self, shard: int, present: Sequence[int] | None = None) -> Ticket:
         if self._post is None:

@@ -227,6 +227,10 @@ class Sparse:
 
     positions: NDArray[Any]
     values: NDArray[Any]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
 
     def __getitem__(self, part: slice) -> Remote:
         own = slice(*self.positions.searchsorted([part.start, part.stop]))

@@ -26,6 +26,7 @@ import numpy as np
 
 from phasedask.algorithms.custom.programs import FrontierProgram, ObjectProgram, PivotProgram
 from phasedask.algorithms.evaluation import Evaluation
+from phasedask.engine.plan import Plan
 from phasedask.engine.program import Size, Slice, Step, Task
 from phasedask.engine.run import Run
 from phasedask.engine.watch import Glimpse, Watched
@@ -66,15 +67,7 @@ class PhaseProgram:
         run.load(partial(kind, self.program), run.split(range(count)))
         states, busy, checked = run.round(Phases(), 0), set[int](), 0
         while any(state.unfinished for state in states):
-            partitions = [
-                0
-                if todo is None
-                else plan.partitions(todo * each)
-                if todo >= plan.thick(each)
-                else 1
-                for todo, *_ in states
-            ]
-            states = run.round(Phases(), partitions)
+            states = run.round(Phases(), [_partitions(plan, own.todo, each) for own in states])
             run.advance(count - sum(state.unfinished for state in states), count)
             busy.update(*(state.busy for state in states))
             last = max(state.phase for state in states)
@@ -88,6 +81,12 @@ class PhaseProgram:
         run.trace.phases = checked
         values, ranks = run.column(PhaseShard.own_values), run.column(PhaseShard.own_ranks)
         return Evaluation(values, ranks, run.trace, Labels(range(count)))
+
+
+def _partitions(plan: Plan, todo: int | None, seconds_each: float) -> int:
+    if todo is None:
+        return 0
+    return plan.partitions(todo * seconds_each) if todo >= plan.thick(seconds_each) else 1
 
 
 class News(NamedTuple):

@@ -126,9 +126,8 @@ def knapsack(
     except InputError as error:
         place = error.position or 0  # in the shortlist
         raise moved(error, int(positions[place]) - place) from None
-    return replace(
-        packing, counts=execute(Spreading(count, Sparse(positions, packing.counts)), runner)
-    )
+    counts = execute(Spreading(Sparse(positions, packing.counts, count)), runner)
+    return replace(packing, counts=counts)
 
 
 def _program_for(weights: Any, values: Any, capacity: int, reduce: bool) -> "KnapsackProgram":

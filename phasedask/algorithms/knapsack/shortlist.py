@@ -48,16 +48,16 @@ def _own_candidates(capacity: int, reduce: bool, shard: Columns) -> tuple[Array,
 class Spreading:
     """Its answer is the counts of all items, as a Dask array."""
 
-    items: int
     counts: Sparse
     name = "knapsack-counts"
 
     @property
     def size(self) -> Size:
-        return Size(self.items, self.items * _SECONDS_PER_ITEM, self.items * 8)
+        count = len(self.counts)
+        return Size(count, count * _SECONDS_PER_ITEM, count * 8)
 
     def drive(self, run: Run) -> Any:
-        run.load(Columns, run.split(self.counts, bounds=run.plan.bounds(self.items)))
+        run.load(Columns, run.split(self.counts))
         return run.column(_own_counts)
 
 
