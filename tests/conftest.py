@@ -1,9 +1,12 @@
 import gc
+import multiprocessing
 import os
 import signal
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 from hypothesis import HealthCheck, settings
 
 import phasedask as ph
@@ -12,8 +15,13 @@ from phasedask.engine import shards
 # A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C need it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# The compiler leaves millions of objects, which frequent collections would keep scanning.
+# The compiler makes millions of objects, which frequent collections would keep scanning.
 gc.set_threshold(50_000)
+
+# Dozens of workers start or are killed. Forked from one server, they need not each import again.
+dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+get_mp_context()  # which sets Dask's own list, once
+multiprocessing.set_forkserver_preload(["distributed", "dask.dataframe", "numba", "scipy.linalg"])
 
 # A first example compiles, so no example has a deadline.
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
@@ -30,6 +38,13 @@ def start_cluster(workers, threads, **options):
         dashboard_address="127.0.0.1:0",
         **options,
     )
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_collections():
+    """What earlier files have left, such as the compiler's objects, is not scanned again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,5 @@
 import datetime
-from itertools import pairwise
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,8 @@ def assert_fit(result, start, end, groups):
     assert len(set(result.indices.tolist())) == len(result.indices)
     assert (np.diff(start[result.indices]) >= 0).all()
     chosen = result.indices[np.argsort(groups[result.indices], kind="stable")]
-    assert all(end[j] <= start[i] for j, i in pairwise(chosen) if groups[j] == groups[i])
+    earlier, later = chosen[:-1], chosen[1:]
+    assert ((end[earlier] <= start[later]) | (groups[earlier] != groups[later])).all()
 
 
 @given(st.lists(activity, max_size=50), st.booleans(), st.sampled_from(METHODS), runners, st.data())
@@ -55,6 +56,17 @@ def test_equals_the_recurrence(rows, grouped, method, runner, data):
     assert (result.weight, result.indices.tolist()) == (plain.weight, plain.indices.tolist())
 
 
+@cache
+def by_bisection(longest, groups, is_weighted):
+    start, end, weights, labels = timeline(40_000, longest, groups)
+    table = np.c_[start, end, weights if is_weighted else np.ones_like(weights)]
+    total, ranks = 0, np.zeros_like(start)
+    for members in pd.Series(labels).groupby(labels).indices.values():
+        weight, ranks[members] = schedule_by_bisection(table[members].tolist())
+        total += weight
+    return total, ranks
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("longest", "groups"), [(300, 1), (10**6, 1), (10**4, 2), (10**5, 5000)])
 def test_every_runner(runner, longest, groups, method):
@@ -62,11 +74,8 @@ def test_every_runner(runner, longest, groups, method):
     worth = weights * 0 + 1 if method == "contract" else weights
     given = None if method == "contract" else weights
     result = ph.select_activities(start, end, given, groups=labels, method=method, runner=runner)
-    expected, table = 0, np.c_[start, end, worth]
-    for members in pd.Series(labels).groupby(labels).indices.values():
-        weight, ranks = schedule_by_bisection(table[members].tolist())
-        expected += weight
-        assert result.ranks[members].tolist() == ranks
+    expected, ranks = by_bisection(longest, groups, given is not None)
+    assert np.array_equal(result.ranks, ranks)
     assert result.weight == expected == worth[result.indices].sum()
     assert_fit(result, start, end, labels)
     assert len(result.trace.rounds) <= (300 if method == "contract" else 30)

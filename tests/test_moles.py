@@ -1,6 +1,7 @@
 import datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -39,16 +40,22 @@ def test_equals_the_recurrence(rows, axes, speed, method, runner, data):
     assert result.indices.tolist() == ph.whac_a_mole(times, places, **options).indices.tolist()
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("axes", [1, 2])
-@pytest.mark.parametrize("width", [3, 300, 30_000])
-def test_every_runner(runner, width, axes, method):
+@cache
+def solved_by_all_pairs(width, axes):
     rng, count = np.random.default_rng(0), 4000
     times, places = rng.random(count) * 2000, rng.random((count, axes)) * width
     weights, totals = rng.integers(1, 99, count), np.zeros(count, int)
     for i in np.argsort(times):
         near = np.abs(places - places[i]).sum(axis=1) <= times[i] - times
         totals[i] = weights[i] + totals[near].max()
+    return times, places, weights, totals
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("axes", [1, 2])
+@pytest.mark.parametrize("width", [3, 300, 30_000])
+def test_every_runner(runner, width, axes, method):
+    times, places, weights, totals = solved_by_all_pairs(width, axes)
     result = ph.whac_a_mole(times, places, weights=weights, method=method, runner=runner)
     assert result.weight == totals.max()
     assert (np.diff(totals[result.indices]) == weights[result.indices[1:]]).all()
