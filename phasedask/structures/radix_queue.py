@@ -24,6 +24,7 @@ from phasedask.structures.bits import (
     as_bits,
     as_float,
     leading_zeros,
+    prefetch,
     trailing_zeros,
     unsigned,
 )
@@ -128,6 +129,7 @@ def take(queue: Queue, limit: int, wanted: int, entries: Array) -> tuple[int, in
             entries[unsigned(2 * taken + cell)] = cells[unsigned(chunk + _ENTRIES + cell)]
         taken += fill
         cells[bucket + _HEAD] = cells[chunk + _NEXT]
+        _expect(cells, cells[chunk + _NEXT])
         _release(cells, chunk)
         if alone:
             _mark_empty(cells, level, slot)
@@ -173,6 +175,13 @@ def _mark_empty(cells: Array, level: int, slot: int) -> None:
     cells[unsigned(_SLOT_MASKS + level)] &= ~(1 << slot)
     if cells[unsigned(_SLOT_MASKS + level)] == 0:
         cells[_LEVEL_MASK] &= ~(1 << level)
+
+
+@inline
+def _expect(cells: Array, chunk: int) -> None:
+    """A bucket's chunks lie anywhere, so the hardware cannot foresee the next."""
+    for cell in range(0, _CHUNK_CELLS if chunk else 0, 8):
+        prefetch(cells, chunk + cell)
 
 
 @inline
@@ -225,6 +234,7 @@ def _split(queue: Queue, level: int, slot: int) -> int:
     moves = 0
     while chunk:
         following, fill = cells[chunk + _NEXT], cells[chunk + _FILL]
+        _expect(cells, following)
         for entry in range(fill):
             cell = chunk + _ENTRIES + 2 * entry
             distance = cells[unsigned(cell)]

@@ -23,6 +23,8 @@ from phasedask.structures.radix_queue import EMPTY, FRONT, FULL, LOCK, SIZE, Que
 MOST_BATCH = 64
 BATCH_CELLS = 2 * (MOST_BATCH + radix_queue.CHUNK_ENTRIES)
 LOWERED_CELLS = 2048
+_OFFERS = 256  # whose targets' distances are fetched together
+_ROWS_AHEAD = 3
 _BATCHES_AHEAD = 4  # how far a thread may lead a lane before it helps there
 
 # The cells of `Frontier.control`. The last two change often, and have a cache line of their own.
@@ -198,38 +200,62 @@ def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
 def _relax_batch(
     arcs: Arcs, frontier: Frontier, lane: int, batch: Array, count: int, lowered: Array
 ) -> tuple[int, int]:
-    """Returns the number of arcs, and how many entries are left in `lowered` to be queued."""
-    distances, owned = frontier.distances, len(arcs.offsets) - 1
-    relaxed = waiting = 0
-    for i in range(count):
-        vertex = batch[unsigned(2 * i + 1)]
-        first, end = arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]
-        for arc in range(first, min(end, first + 16)):
-            prefetch(distances, arcs.targets[unsigned(arc)])
+    """Returns the number of arcs, and how many entries are left in `lowered` to be queued.
+
+    Offers are first listed behind those entries. No branch there waits for a target's distance, so
+    many cache misses overlap.
+    """
+    relaxed = waiting = listed = 0
     for i in range(count):
         distance, vertex = batch[unsigned(2 * i)], batch[unsigned(2 * i + 1)]
         first, end = arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]
         relaxed += end - first
+        if i + _ROWS_AHEAD < count:
+            _expect_row(arcs, batch[unsigned(2 * (i + _ROWS_AHEAD) + 1)])
         for arc in range(first, end):
-            if arc + 16 < end:
-                prefetch(distances, arcs.targets[unsigned(arc + 16)])
             target = arcs.targets[unsigned(arc)]
-            length = extend(distance, weight_of(arcs, arc), frontier.whole)
-            offered = as_bits(length)
-            if offered >= distances[unsigned(target)] or length > frontier.cutoff:
-                continue
-            if offered >= fetch_min(distances, target, offered):
-                continue
-            if target < owned:
-                lowered[unsigned(2 * waiting)], lowered[unsigned(2 * waiting + 1)] = offered, target
-                waiting += 1
-                if 2 * waiting == LOWERED_CELLS:
+            prefetch(frontier.distances, target)
+            offered = as_bits(extend(distance, weight_of(arcs, arc), frontier.whole))
+            lowered[unsigned(2 * listed)], lowered[unsigned(2 * listed + 1)] = offered, target
+            listed += 1
+            if listed - waiting == _OFFERS:
+                waiting = _accept(frontier, lowered, waiting, listed)
+                if 2 * (waiting + _OFFERS) > LOWERED_CELLS:
                     _push(frontier, lane, lowered, waiting)
                     waiting = 0
-            elif frontier.width > 0:
-                # The ghost's owner may answer in the window after this one.
-                fetch_min(frontier.control, HORIZON, key_of(offered, frontier.width))
-    return relaxed, waiting
+                listed = waiting
+    return relaxed, _accept(frontier, lowered, waiting, listed)
+
+
+@inline
+def _expect_row(arcs: Arcs, vertex: int) -> None:
+    """The cache lines after its first, until the hardware would fetch them by itself."""
+    first, end = arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]
+    for arc in range(first + 8, min(end + 7, first + 64), 8):
+        prefetch(arcs.targets, arc)
+        prefetch(arcs.weights, arc * arcs.weight_step)
+
+
+@inline
+def _accept(frontier: Frontier, entries: Array, first: int, end: int) -> int:
+    """Of these offers, keep those that lower one of our own vertices. Returns where they end."""
+    distances, hopeful = frontier.distances, first
+    for i in range(first, end):
+        offered, target = entries[unsigned(2 * i)], entries[unsigned(2 * i + 1)]
+        entries[unsigned(2 * hopeful)], entries[unsigned(2 * hopeful + 1)] = offered, target
+        hopeful += offered < distances[unsigned(target)]
+    kept = first
+    for i in range(first, hopeful):
+        offered, target = entries[unsigned(2 * i)], entries[unsigned(2 * i + 1)]
+        if as_float(offered) > frontier.cutoff or offered >= fetch_min(distances, target, offered):
+            continue
+        if target < len(frontier.spilled):
+            entries[unsigned(2 * kept)], entries[unsigned(2 * kept + 1)] = offered, target
+            kept += 1
+        elif frontier.width > 0:
+            # The ghost's owner may answer in the window after this one.
+            fetch_min(frontier.control, HORIZON, key_of(offered, frontier.width))
+    return kept
 
 
 @inline
