@@ -81,6 +81,17 @@ def test_every_runner(runner, longest, groups, method):
     assert len(result.trace.rounds) <= (300 if method == "contract" else 30)
 
 
+@pytest.mark.parametrize("method", ["auto", "contract"])
+@pytest.mark.parametrize("way", [1, -1])
+def test_activities_that_come_in_order(runner, way, method):
+    end = np.arange(40_001)[::way] * 3
+    start = end - np.random.default_rng(0).integers(0, 2000, len(end))
+    result = ph.select_activities(start, end, method=method, runner=runner)
+    count, ranks = schedule_by_bisection(np.c_[start, end, np.ones_like(end)].tolist())
+    assert (result.weight, result.ranks.tolist()) == (count, ranks)
+    assert "Scatter" not in [round_.name for round_ in result.trace.rounds]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_threads_share_a_thick_phase(method):
     count = 3_000_000

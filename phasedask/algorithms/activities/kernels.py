@@ -47,7 +47,7 @@ def find_last_fits(
     ends: Array, starts: Array, group_bounds: Array, first: int, end: int, found: Array
 ) -> None:
     """For each of these activities, the last in its group that fits before it, or NOTHING."""
-    group = lower_bound(group_bounds, 0, len(group_bounds), first + 1) - 1
+    group, low = lower_bound(group_bounds, 0, len(group_bounds), first + 1) - 1, first
     while first < end:
         group += first == group_bounds[group + 1]
         stop = min(first + _BATCH, end, group_bounds[group + 1])
@@ -56,8 +56,8 @@ def find_last_fits(
         for i in range(1, len(batch)):
             earliest, latest = min(earliest, batch[i]), max(latest, batch[i])
             falls += batch[i] < batch[i - 1]
-        low = _ended_by(ends, floor, stop, earliest)
-        high = low if latest == earliest else _ended_by(ends, low, stop, latest)
+        low = _ended_by(ends, floor, stop, earliest, max(low, floor))
+        high = _ended_by(ends, low, stop, latest, low)
         if falls == 0 and high - low <= 2 * _BATCH:
             _count_by_merging(ends, low, high, batch, counts)
         else:
@@ -70,7 +70,15 @@ def find_last_fits(
 
 
 @inline
-def _ended_by(ends: Array, low: int, high: int, moment: int) -> int:
+def _ended_by(ends: Array, low: int, high: int, moment: int, guess: int) -> int:
+    """Steps from the guess double, so a good one spares most of the search."""
+    step = 1
+    while guess + step <= high and ends[unsigned(guess + step - 1)] <= moment:
+        low, step = guess + step, step * 2
+    high, step = min(high, guess + step - 1), 1
+    while guess - step >= low and ends[unsigned(guess - step)] > moment:
+        high, step = guess - step, step * 2
+    low = max(low, guess - step + 1)
     return high if moment == INT64_MAX else lower_bound(ends, low, high, moment + 1)
 
 

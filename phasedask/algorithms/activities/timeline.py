@@ -37,13 +37,13 @@ class Edges(NamedTuple):
     first_group: int
     last_group: int
     earliest_end: int  # in the last group
-    has_moved: bool
+    way: int
 
 
 class Layout(NamedTuple):
     bounds: Array  # of the shards' runs of the order
     donors: list[dict[int, int]]  # of each shard, with their earliest ends
-    has_moved: bool  # False if the order is that of the input
+    way: int  # as in `Sorted`
 
     def held(self) -> list[int]:
         return np.flatnonzero(np.diff(self.bounds)).tolist()
@@ -71,7 +71,7 @@ class Timeline(Columns, Watched):
         if count == 0:
             return None
         first, last = groups[0][[0, -1]].tolist() if groups else (0, 0)
-        return Edges(first, last, int(self.ends[self.group_bounds[-2]]), rows.has_moved)
+        return Edges(first, last, int(self.ends[self.group_bounds[-2]]), rows.way)
 
     def new_cells(self, dtype: type, fill: int) -> Array:
         """A cell for each activity, each ghost, and the end of a prefix that is empty."""
@@ -95,6 +95,14 @@ class Timeline(Columns, Watched):
         self.ranks = ranks
         return self.highest_rank()
 
+    def send_ranks_back(self) -> Mapping[int, Array]:
+        """Reversed rows came from the opposite shard. The prefixes are done with by now."""
+        self.last_fits[:] = self.ranks[::-1]
+        return {self.plan.shards - 1 - self.index: self.last_fits}
+
+    def take_ranks_back(self, inbox: Mapping[int, Array]) -> int:
+        return self.keep_ranks(*inbox.values())
+
     def highest_rank(self) -> int:
         return int(self.ranks.max(initial=0))
 
@@ -102,7 +110,7 @@ class Timeline(Columns, Watched):
         return int(np.count_nonzero(self.chosen))
 
     def chosen_positions(self) -> Array:
-        return self.positions[self.chosen]
+        return self.positions.compress(self.chosen)
 
     def chosen_rows(self) -> Rows:
         """The numbers of groups break no tie, since they depend on how the labels were read."""
@@ -127,7 +135,7 @@ def arrange(run: Run, activities: Activities) -> Layout:
         for shard, own in enumerate(edges)
     ]
     run.round(FindPrefixes(donors), run.plan.spread(count * _SECONDS_PER_SEARCH))
-    return Layout(bounds, donors, any(own.has_moved for own in edges if own))
+    return Layout(bounds, donors, next((own.way for own in edges if own), 1))
 
 
 @dataclass(frozen=True)
@@ -169,10 +177,12 @@ class FindPrefixes(Step[Timeline, None]):
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:
     """The chosen positions in time order, and the ranks by position."""
     bounds = np.array(run.plan.bounds(int(layout.bounds[-1])))
-    if layout.has_moved:
-        highest = deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks)
-    else:
+    if layout.way > 0:
         highest = run.collect(Timeline.highest_rank)
+    elif layout.way < 0:
+        highest = run.exchange(Timeline.send_ranks_back, Timeline.take_ranks_back)
+    else:
+        highest = deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks)
     run.trace.phases = max(highest)
     ranks = run.column(attrgetter("ranks"))
     if grouped:  # then the shards' order is not yet the order in time

@@ -22,6 +22,9 @@ _SECONDS_PER_ROW = 4e-9
 
 def are_in_order(keys: Any, falling: bool) -> bool:
     """`keys` is by key and then by row. Equal rows rise, since their positions do."""
+    first, is_strictly_before = keys[0], np.greater if falling else np.less
+    if first[0] != first[-1] and is_strictly_before(first[:-1], first[1:]).all():
+        return True  # without ties, later keys need not be read
     *leading, last = keys
     rises = last[:-1] <= last[1:]
     for key in reversed(leading):
@@ -84,11 +87,12 @@ class KeepOrder(Step[Staged, Any]):
         rows: Rows = shard.stage.rows
         keys = [self._room_for(key, np.dtype(np.int64)) for key in rows.keys]
         columns = [self._room_for(column, column.dtype) for column in rows.columns]
-        shard.stage = rows, Sorted(keys, np.empty(len(keys[0]), np.int32), columns, 0, self.falling)
+        way = -1 if self.falling else 1
+        shard.stage = rows, Sorted(keys, np.empty(len(keys[0]), np.int32), columns, 0, way)
 
     def process(self, shard: Staged, task: Task) -> int:
         rows, output = shard.stage
-        way = slice(None, None, -1 if self.falling else 1)
+        way = slice(None, None, output.way)
         for block in task.blocks(len(output.positions)):
             first = rows.first + block.start
             output.positions[way][block] = np.arange(first, rows.first + block.stop, dtype=np.int32)

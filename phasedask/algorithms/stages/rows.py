@@ -21,7 +21,7 @@ class Sorted(NamedTuple):
     positions: Array
     columns: list[Array]
     first: int  # the place of the first row in the whole order
-    has_moved: bool = True  # False if all rows of all shards were in order already
+    way: int = 0  # 1 if all rows of all shards were in order already, and -1 if in its reverse
 
     @property
     def arrays(self) -> list[Array]:
