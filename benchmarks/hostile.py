@@ -35,9 +35,11 @@ def graph(shape: str, arcs: int, weights: str = "constant") -> sp.csr_array:
         starts, targets = lattice.indptr, lattice.indices
     else:
         starts, targets = _rows(["path", "star", "clique"].index(shape), count)
-    if weights in ("sorted", "reversed"):
+    if weights in ("sorted", "reversed", "nearly-sorted"):
         data = _end_sums(starts, targets)
-        data = data if weights == "sorted" else 2 * count - data
+        if weights == "nearly-sorted":  # on a path, all but the middle edge
+            data[data == count | 1] = 2 * count
+        data = 2 * count - data if weights == "reversed" else data
     else:
         kinds = {**WEIGHTS, "constant": SEQUENCES["constant"], "random": workloads.frequencies}
         data = _by_hash(starts, targets, kinds[weights](1 << 16).astype(float))

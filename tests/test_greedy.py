@@ -274,6 +274,18 @@ def test_unfused_colours_a_clique_a_vertex_a_round(method):
     assert (woken.tolist(), result.trace.phases) == ([1] * 9, 9)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_matching_weights_that_nearly_follow_the_rows(runner, way):
+    """Each of several bands then skips most blocks of arcs."""
+    lower = np.arange(300_000)
+    weights = way * (lower // 3 - 50_000.0)
+    weights[::70_001] *= -1
+    graph = ph.Graph.from_edges(lower, lower + 1, weights, directed=False)
+    result = ph.maximal_matching(graph, order="heaviest", runner=runner)
+    in_order = np.c_[lower, lower + 1][np.argsort(-weights, kind="stable")]
+    assert result.mate.tolist() == greedy_mates(len(lower) + 1, in_order.tolist())
+
+
 def test_labels_in_orders_and_results():
     network = nx.MultiDiGraph([("b", (0, 1)), ((0, 1), "b"), ("b", 7), (7, 7)])
     network.add_node("alone")

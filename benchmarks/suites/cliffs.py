@@ -199,7 +199,8 @@ def graph_duels() -> Iterator[tuple[str, Callable[[int], Duel]]]:
                 yield f"{problem}-{shape}-{order}", partial(by_vertex, problem, shape, order)
         for order in ("random", "natural"):
             yield f"match-{shape}-{order}", partial(matching, shape, order, "constant")
-        for weights in (*WEIGHTS, *(("sorted", "reversed") if shape == "path" else ())):
+        ordered = ("sorted", "reversed", "nearly-sorted") if shape == "path" else ()
+        for weights in (*WEIGHTS, *ordered):
             yield f"match-{shape}-heaviest-{weights}", partial(matching, shape, "heaviest", weights)
         yield f"dag-{shape}-natural", partial(dag, shape, False)
         yield f"dag-{shape}-reversed", partial(dag, shape, True)

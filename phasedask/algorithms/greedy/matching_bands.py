@@ -9,7 +9,7 @@ That leaves none of the band's edges free, and usually few of the later ones. So
 bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -42,8 +42,9 @@ def match_in_bands(run: Run, edges: int) -> None:
     partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
     wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
+    sample: Callable[[FreeEdges], Array] = partial(FreeEdges.draw_sample, rate=rate)
     while last != _EVERYTHING:
-        keys, names = np.hstack(run.collect(partial(FreeEdges.sample, rate=rate)))
+        (keys, names), sample = np.hstack(run.collect(sample)), FreeEdges.thin_sample
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
         firsts = offsets(run.round(Extract(last), partitions))
@@ -64,21 +65,26 @@ class FreeEdges(Staged, Watched):
         self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
-        self.earliest: dict[int, tuple[int, int]] = {}  # of the edges that a block has left, if any
+        self.earliest: dict[int, tuple[int, int]] = {}  # no edge left in a block is earlier
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
         self.walked = 0  # rows, if the order needs no bands
 
     def glimpse(self) -> Glimpse:
         return Glimpse(self.first + np.flatnonzero(self.mate >= 0))
 
-    def sample(self, rate: float) -> Array:
+    def draw_sample(self, rate: float) -> Array:
         drawn = sample_of(len(self.arcs.targets), rate, self.index)
         lower = self.first + self.arcs.offsets.searchsorted(drawn, "right") - 1
         higher = self.arcs.targets[drawn]
-        bits = [self.matched[end >> 3] >> (end & 7) & 1 for end in (lower, higher)]
-        is_free = (lower < higher) & (bits[0] == 0) & (bits[1] == 0)
-        names = names_of(lower[is_free], higher[is_free])
-        return np.stack([self.order.keys(self.arcs, drawn[is_free], names), names])
+        names = names_of(lower, higher)[lower < higher]
+        self.sample = np.stack([self.order.keys(self.arcs, drawn[lower < higher], names), names])
+        return self.sample
+
+    def thin_sample(self) -> Array:
+        """To the edges that are still free."""
+        ends = np.stack(np.divmod(self.sample[1], 1 << HALF))
+        self.sample = self.sample[:, ~(self.matched[ends >> 3] >> (ends & 7) & 1).any(axis=0)]
+        return self.sample
 
     def rows(self, firsts: Array) -> Rows:
         """In natural order, which the sort keeps for equal keys."""
@@ -96,17 +102,24 @@ class Extract(Step[FreeEdges, int]):
     last: tuple[int, int]  # the key and the name of the band's last edge
 
     def process(self, shard: FreeEdges, task: Task) -> int:
-        count, room = 0, np.empty((2, min(_BLOCK, len(shard.arcs.targets))), np.int64)
-        for block in task.blocks(len(shard.arcs.targets), _BLOCK):
-            # Where the order roughly follows the rows, most bands skip most blocks.
-            earliest = shard.earliest.get(block.start)
-            if earliest and (earliest > self.last or earliest == _EVERYTHING):
+        arcs = len(shard.arcs.targets)
+        size = min(_BLOCK, arcs // task.partitions + 1)
+        count, room = 0, np.empty((2, size), np.int64)
+        # Where the order roughly follows the rows, a band lies in a few blocks, side by side.
+        for first in range(task.partition * size, arcs, task.partitions * size):
+            if task.cancelled.is_set():
+                break
+            block = slice(first, min(first + size, arcs))
+            if first not in shard.earliest:
+                shard.earliest[first] = shard.order.floor(shard.arcs, block, self.last[0]), 0
+            earliest = shard.earliest[first]
+            if earliest > self.last or earliest == _EVERYTHING:
                 continue
-            which, names = room[:, : block.stop - block.start]
-            free = _list_free(shard.arcs, shard.first, shard.matched, block.start, which, names)
+            which, names = room[:, : block.stop - first]
+            free = _list_free(shard.arcs, shard.first, shard.matched, first, which, names)
             keys = shard.order.keys(shard.arcs, which[:free], names[:free])
-            inside, shard.earliest[block.start] = _keep_up_to(self.last, keys, names)
-            shard.found[block.start] = keys[:inside].copy(), names[:inside].copy()
+            inside, shard.earliest[first] = _keep_up_to(self.last, keys, names)
+            shard.found[first] = keys[:inside].copy(), names[:inside].copy()
             count += inside
         return count
 
