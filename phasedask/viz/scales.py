@@ -1,5 +1,7 @@
 """Users' numbers and times as coordinates on an axis."""
 
+from numbers import Number
+
 import numpy as np
 
 from phasedask.viz.chart import Axis, axis_for
@@ -16,7 +18,8 @@ def on_axis(values: np.ndarray, label: str) -> tuple[list[float], Axis]:
         try:
             values = values.astype(float)
         except (TypeError, ValueError, OverflowError):
-            times = pd.Index(values.tolist())
+            # pandas 2 raises on an integer that no float holds.
+            times = pd.Index(values.tolist(), object if isinstance(values[0], Number) else None)
             if times.dtype.kind not in "Mm":
                 return on_axis(np.unique(values, return_inverse=True)[1], f"order by {label}")
             values = times.to_numpy(f"{times.dtype.kind}8[{times.unit}]")
