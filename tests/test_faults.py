@@ -67,6 +67,10 @@ def kill_at(client, tmp_path):
     assert (tmp_path / "killed").exists()
 
 
+def slow_deaths(*cases):
+    return [pytest.param(*case, marks=pytest.mark.slow) for case in cases]
+
+
 def kill_a_holder(client, collection=None):
     """By default of a kept graph, which has a shard on every worker."""
     address = running(client)[0]
@@ -105,7 +109,21 @@ def test_a_worker_dies_while_it_reconciles(client, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("lis", "lis-process"), ("activities", "-collect"), ("huffman", "-load"), ("tree", "-report")],
+    [
+        ("lis", "lis-process"),
+        ("activities", "-collect"),
+        ("huffman", "-load"),
+        ("tree", "-report"),
+        *slow_deaths(
+            ("lis-pivot", "lis-pivot-reconcile"),
+            ("moles", "moles-reconcile"),
+            ("grid", "moles-process"),
+            ("activities", "activities-process"),
+            ("knapsack", "knapsack-process"),
+            ("huffman", "huffman-reconcile"),
+            ("list", "list-rank-process"),
+        ),
+    ],
 )
 def test_a_worker_dies_under_dask_series(client, kill_at, name, words):
     kill_at(words)
@@ -121,6 +139,13 @@ def test_a_worker_dies_under_dask_series(client, kill_at, name, words):
         ("mis", "build-graph-process"),
         ("match", "simplify-graph-reconcile"),
         ("sssp", "phasedask-read"),  # as the source is looked up
+        *slow_deaths(
+            ("mis", "mis-reconcile"),
+            ("color", "color-process"),
+            ("color-2", "color-tas-reconcile"),
+            ("match", "match-process"),
+            ("dag", "dag-reconcile"),
+        ),
     ],
 )
 def test_a_worker_dies_under_a_kept_graph(client, kill_at, name, words):
@@ -130,6 +155,14 @@ def test_a_worker_dies_under_a_kept_graph(client, kill_at, name, words):
     result = GRAPH_JOBS[name](graph.persist(ph.Runner(client, shards=3)), frame.u[0], None)
     expected = GRAPH_JOBS[name](ph.Graph.from_frame(frame, "u", "v", "w"), frame.u[0], None)
     assert_same(result, expected, client)
+
+
+@pytest.mark.slow
+def test_a_worker_dies_under_a_shuffle(client, kill_at):
+    kill_at("shuffle-reconcile")
+    result = ph.random_permutation(3000, runner=ph.Runner(client, shards=3))
+    assert result.trace.restarts >= 1
+    assert np.array_equal(result.permutation, ph.random_permutation(3000).permutation)
 
 
 @pytest.mark.parametrize("is_local", [True, False])
