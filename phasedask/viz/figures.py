@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from phasedask.errors import InputError
-from phasedask.viz.chart import FONT, WIDTH, Chart
+from phasedask.viz.chart import FONT, LETTER, WIDTH, Chart
 from phasedask.viz.colors import GREY, RED
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _DPI = 100
 _POINTS = 72 / _DPI  # in a pixel
-_LETTER_WIDTH = 0.53  # on average, for its height
 _PLAIN = {"parse_math": False, "usetex": False}  # a label with dollar signs is no formula
 
 
@@ -45,7 +44,7 @@ def draw(charts: Sequence[Chart], ax: Any = None) -> "Figure":
 
 def _fitted(chart: Chart, ax: Any) -> Chart:
     """On a user's narrow axes, a caption would run into its neighbour's."""
-    letters = int(ax.bbox.width / ax.figure.dpi * _DPI / (_LETTER_WIDTH * FONT))
+    letters = int(ax.bbox.width / ax.figure.dpi * _DPI / LETTER)
     return replace(
         chart, caption=textwrap.shorten(chart.caption, max(letters, 2), placeholder=" …")
     )
