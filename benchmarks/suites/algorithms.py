@@ -34,7 +34,7 @@ from races import Race
 import phasedask as ph
 
 MOST_PEER_SECONDS = 15  # to convert and to call once
-FAR_BEHIND = 2  # times the fastest peer's time
+LEVEL, FAR_BEHIND = 1.25, 2  # times the fastest peer's time
 
 
 class Problem(NamedTuple):
@@ -116,8 +116,8 @@ def climb(field: Field, make: Callable[[int], Race], sizes: list[int], repeats: 
             costs[trial.peer] = cost
             # The smallest size mostly measures fixed costs, so none falls behind there.
             is_close = size == sizes[0] or trial.seconds <= FAR_BEHIND * trials[0].seconds
-            # A slower peer may not outlast the fastest, or it would take its title.
-            may_go = running or trial is trials[0]
+            # A clearly slower peer may not outlast the fastest, or it would take its title.
+            may_go = running or trial.seconds <= LEVEL * trials[0].seconds
             if is_close and may_go and cost * growth < MOST_PEER_SECONDS and size != sizes[-1]:
                 running.append(trial.peer)
         stopped = [trial for trial in trials if trial.peer not in running] + stopped
