@@ -9,7 +9,7 @@ That leaves none of the band's edges free, and usually few of the later ones. So
 bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -42,9 +42,8 @@ def match_in_bands(run: Run, edges: int) -> None:
     partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
     wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
-    sample: Callable[[FreeEdges], Array] = partial(FreeEdges.draw_sample, rate=rate)
     while last != _EVERYTHING:
-        (keys, names), sample = np.hstack(run.collect(sample)), FreeEdges.thin_sample
+        keys, names = np.hstack(run.collect(partial(FreeEdges.free_sample, rate=rate)))
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
         firsts = offsets(run.round(Extract(last), partitions))
@@ -67,24 +66,24 @@ class FreeEdges(Staged, Watched):
         self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
         self.earliest: dict[int, tuple[int, int]] = {}  # no edge left in a block is earlier
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
+        self.sample: Array | None = None  # keys and names, drawn once
         self.walked = 0  # rows, if the order needs no bands
 
     def glimpse(self) -> Glimpse:
         return Glimpse(self.first + np.flatnonzero(self.mate >= 0))
 
-    def draw_sample(self, rate: float) -> Array:
+    def free_sample(self, rate: float) -> Array:
+        if self.sample is None:
+            self.sample = self._draw(rate)
+        ends = np.stack(np.divmod(self.sample[1], 1 << HALF))
+        return self.sample[:, ~(self.matched[ends >> 3] >> (ends & 7) & 1).any(axis=0)]
+
+    def _draw(self, rate: float) -> Array:
         drawn = sample_of(len(self.arcs.targets), rate, self.index)
         lower = self.first + self.arcs.offsets.searchsorted(drawn, "right") - 1
         higher = self.arcs.targets[drawn]
         names = names_of(lower, higher)[lower < higher]
-        self.sample = np.stack([self.order.keys(self.arcs, drawn[lower < higher], names), names])
-        return self.sample
-
-    def thin_sample(self) -> Array:
-        """To the edges that are still free."""
-        ends = np.stack(np.divmod(self.sample[1], 1 << HALF))
-        self.sample = self.sample[:, ~(self.matched[ends >> 3] >> (ends & 7) & 1).any(axis=0)]
-        return self.sample
+        return np.stack([self.order.keys(self.arcs, drawn[lower < higher], names), names])
 
     def rows(self, firsts: Array) -> Rows:
         """In natural order, which the sort keeps for equal keys."""
