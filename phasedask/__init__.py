@@ -3,14 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from phasedask import moved
 from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskError
 
 if TYPE_CHECKING:
     from phasedask import blocks
     from phasedask.algorithms.activities import Schedule, select_activities
-    from phasedask.algorithms.custom import FrontierProgram, PivotProgram, run
     from phasedask.algorithms.dag import run_dag
-    from phasedask.algorithms.evaluation import Evaluation
     from phasedask.algorithms.greedy.coloring import Coloring, greedy_coloring
     from phasedask.algorithms.greedy.independent_set import IndependentSet, maximal_independent_set
     from phasedask.algorithms.greedy.matching import Matching, maximal_matching
@@ -26,10 +25,15 @@ if TYPE_CHECKING:
     from phasedask.engine.run import Run
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
+    from phasedask.framework.evaluation import Evaluation
+    from phasedask.framework.own import run
+    from phasedask.framework.programs import FrontierProgram, PivotProgram
     from phasedask.graph.graph import Graph
     from phasedask.io.graphs import read_graph
 
 __version__ = "0.1.0"
+
+moved.install()
 
 __all__ = [
     "ClusterError",
@@ -83,8 +87,8 @@ __all__ = [
 _HOMES = {
     "Coloring": "algorithms.greedy.coloring",
     "ContractedTree": "algorithms.trees",
-    "Evaluation": "algorithms.evaluation",
-    "FrontierProgram": "algorithms.custom",
+    "Evaluation": "framework.evaluation",
+    "FrontierProgram": "framework.programs",
     "Graph": "graph.graph",
     "HuffmanCode": "algorithms.huffman",
     "IndependentSet": "algorithms.greedy.independent_set",
@@ -93,7 +97,7 @@ _HOMES = {
     "MoleHits": "algorithms.moles",
     "Packing": "algorithms.knapsack",
     "Permutation": "algorithms.permutation",
-    "PivotProgram": "algorithms.custom",
+    "PivotProgram": "framework.programs",
     "Plan": "engine.plan",
     "Program": "engine.program",
     "Run": "engine.run",
@@ -116,7 +120,7 @@ _HOMES = {
     "maximal_matching": "algorithms.greedy.matching",
     "random_permutation": "algorithms.permutation",
     "read_graph": "io.graphs",
-    "run": "algorithms.custom",
+    "run": "framework.own",
     "run_dag": "algorithms.dag",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",

@@ -58,8 +58,13 @@ def mostly_ordered(count, seed, strays=3):
     return parents, names
 
 
+def is_in_order(parents, result):
+    steps = (np.arange(len(parents)) - parents)[np.asarray(parents) >= 0]
+    return result.trace.plan.shards == 1 and ((steps > 0).all() or (steps < 0).all())
+
+
 def was_swept(result):
-    return [own.name for own in result.trace.rounds if own.name != "collect"][-1] == "Sweep"
+    return "SweepDown" in [own.name for own in result.trace.rounds]
 
 
 fused_runners = st.builds(ph.Runner, shards=st.integers(1, 5), threads=st.integers(1, 3))
@@ -153,8 +158,7 @@ def test_links_in_order_are_swept(seed, strays, most, runner):
     depths, exact = by_loops(parents, order, map(Fraction, values.tolist()))
     ranked = ph.list_rank(parents, runner=runner)
     result = ph.contract_tree(parents, values if most else None, runner=runner)
-    assert was_swept(ranked)
-    assert was_swept(result)
+    assert was_swept(ranked) == was_swept(result) == is_in_order(parents, result)
     assert ranked.ranks.tolist() == result.depths.tolist() == depths
     if isinstance(most, float):
         contracted = ph.contract_tree(parents, values, runner=ph.Runner(fuse=False))
@@ -165,30 +169,23 @@ def test_links_in_order_are_swept(seed, strays, most, runner):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_a_sweep_of_several_stretches(runner, seed):
-    parents, order = mostly_ordered(300_000, seed, strays=2000)
+def test_a_sweep_of_several_blocks(runner, seed):
+    parents, order = mostly_ordered(300_000, seed, strays=0)
     depths, sums = by_loops(parents.tolist(), order.tolist(), order.tolist())
     result = ph.contract_tree(parents, order, runner=runner)
-    assert was_swept(result)
+    assert was_swept(result) == (result.trace.plan.shards == 1)
     assert (result.depths.tolist(), result.subtree_sums.tolist()) == (depths, sums)
 
 
 @settings(max_examples=settings().max_examples // 6)
 @given(st.integers(0, 499), st.integers(0, 499), st.booleans(), fused_runners)
-def test_a_sweep_finds_the_cycle_in_a_path(node, steps, backwards, runner):
+def test_one_link_that_closes_a_path_is_found(node, steps, backwards, runner):
     links = np.arange(-1, 499)
     links[node] = min(node + steps % 3 * steps, 499)
     links = np.where(links < 0, -1, 499 - links)[::-1] if backwards else links
     for solve in (ph.list_rank, ph.contract_tree):
         with pytest.raises(ph.InputError, match=rf"\[{0 if backwards else node}\] leads into"):
             solve(links, runner=runner)
-
-
-def test_a_swept_path_takes_few_rounds_on_many_shards():
-    result = ph.list_rank(np.arange(-1, 9999), runner=ph.Runner(shards=64, threads=1))
-    assert was_swept(result)
-    assert result.ranks.tolist() == [*range(10_000)]
-    assert len(result.trace.rounds) <= 50
 
 
 def test_whole_lists_of_one_run_wake_nothing():

@@ -134,7 +134,7 @@ def test_the_plan_uses_the_shards_that_the_input_pays_for(size, asked, expected)
 
 def test_a_small_input_is_one_task():
     trace = ph.lis(range(100), runner=ph.Runner(threads=8)).trace
-    assert trace.to_pandas().kind.tolist() == ["load", "process", "reconcile", "collect", "collect"]
+    assert trace.to_pandas().kind.tolist() == ["load", "process", "reconcile", *["collect"] * 3]
 
 
 def test_the_active_client_is_the_default(client):

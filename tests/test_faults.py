@@ -19,6 +19,7 @@ from programs import Mishap, Ring, eventually
 import phasedask as ph
 from phasedask.engine import shards
 from phasedask.engine.runner import execute
+from phasedask.engine.trace import pictures_of
 
 
 def running(client):
@@ -100,7 +101,7 @@ def test_a_worker_dies_while_it_reconciles(client, tmp_path):
     ring = Ring(mishap=Mishap("reconcile", once=tmp_path / "died"))
     assert execute(ring, ph.Runner(client, shards=3)) == [1, 2, 0]
     assert ring.trace.restarts >= 1
-    lost, timeline = ring.trace.lost_attempts[0], ring.trace._chart("timeline")
+    lost, timeline = ring.trace.lost_attempts[0], pictures_of(ring.trace).chart("timeline")
     assert lost.rounds[0].start < lost.end < ring.trace.rounds[0].start
     tips = [mark.tip for mark in timeline.marks]
     assert sum(tip.startswith("restart: ") for tip in tips) == ring.trace.restarts

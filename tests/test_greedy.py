@@ -147,47 +147,30 @@ def test_weights_that_follow_the_rows(drawn, runner, slice_, data):
     weights = steps.cumsum()
     graph = ph.Graph.from_edges(*np.array(pairs, int).reshape(-1, 2).T, weights, nodes=range(count))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("phasedask.algorithms.greedy.matching_rows._SLICE", slice_)
         patch.setattr("phasedask.algorithms.greedy.matching_bands._BLOCK", 4 * slice_)
         patch.setattr("phasedask.algorithms.greedy.matching_bands._LEAST_BAND", slice_)
-        found, trace = solve("match", graph, runner=runner)
+        found, _ = solve("match", graph, runner=runner)
     triples = [(*pair, weight) for pair, weight in zip(pairs, weights, strict=True)]
     assert found == expected("match", count, triples, None)
-    if runner.fuse and pairs:
-        is_in_order = (steps[1:] > 0).all() or (steps[1:] <= 0).all()
-        assert ("Extract" in steps_of(trace)) != is_in_order
 
 
 @pytest.mark.parametrize("way", [1, 0, -1])
-def test_rows_are_walked_on_every_runner(runner, way):
+def test_edges_in_the_order_of_the_rows_on_every_runner(runner, way):
     pairs = sorted({(u, v) for u, v, _ in triples_of(grid(30, shuffled=True)) if u < v})
     graph = ph.Graph.from_edges(*zip(*pairs, strict=True), way * np.arange(len(pairs)))
     result = ph.maximal_matching(graph, order="heaviest" if way else "natural", runner=runner)
     assert result.mate.tolist() == greedy_mates(900, pairs[::-1] if way > 0 else pairs)
-    assert result.trace.to_pandas().query("objects > 0").shard.nunique() == result.trace.plan.shards
 
 
-@pytest.mark.parametrize("where", range(1, 12))
-@pytest.mark.parametrize("way", [1, -1])
-def test_one_step_against_the_trend_is_seen_between_shards_and_threads(way, where):
-    weights = way * np.arange(12)
-    weights[where:] -= 2 * way
-    graph = ph.Graph.from_edges(range(12), range(1, 13), weights)
-    _, trace = solve("match", graph, runner=ph.Runner(shards=3, threads=3))
-    assert "WalkRows" not in steps_of(trace)
-
-
-@pytest.mark.parametrize("problem", ["mis", "match"])
 @pytest.mark.parametrize("shards", [1, 3])
-def test_a_chain_that_runs_out_of_time_goes_on_in_the_next_round(monkeypatch, problem, shards):
-    monkeypatch.setattr("phasedask.engine.program.FUSED_SECONDS", -1)
-    monkeypatch.setattr("phasedask.algorithms.greedy.matching_rows._SLICE", 16)
+def test_a_chain_that_runs_out_of_time_goes_on_in_the_next_round(monkeypatch, shards):
+    monkeypatch.setattr("phasedask.engine.step.FUSED_SECONDS", -1)
     monkeypatch.setattr("phasedask.algorithms.greedy.bands._SLICE", 16)
-    triples = [(u, u + 1, u) for u in range(300)]
-    graph, runner = ph.Graph.from_edges(*zip(*triples, strict=True)), ph.Runner(shards=shards)
-    found, trace = solve(problem, graph, order="natural", runner=runner)
-    assert found == expected(problem, 301, triples, "natural")
-    assert steps_of(trace).count("Decide" if problem == "mis" else "WalkRows") > 12
+    triples = [(u, u + 1, u) for u in range(9000)]
+    graph = ph.Graph.from_edges(*zip(*triples, strict=True))
+    found, trace = solve("mis", graph, order="natural", runner=ph.Runner(shards=shards, threads=1))
+    assert found == expected("mis", 9001, triples, "natural")
+    assert steps_of(trace).count("Decide") > 24
 
 
 @given(graphs(), runners, st.sampled_from([1, 3, 1 << 21]), st.booleans(), st.randoms())

@@ -1,6 +1,9 @@
-"""Imports point down the list of layers only."""
+"""The shape of the package: which part may import which, and what each may use of another."""
 
 import ast
+import graphlib
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,10 +17,13 @@ LAYERS = [
     "blocks",
     "io",
     "algorithms",
+    "viz",
+    "framework",
     "graph",
     "engine",
-    "viz",
+    "moved",
     "history",
+    "picture_data",
     "structures",
     "arrays",
     "checks",
@@ -25,6 +31,10 @@ LAYERS = [
     "errors",
 ]
 MODULES = sorted(PACKAGE.rglob("*.py"))
+TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in MODULES}
+each_module = pytest.mark.parametrize(
+    "path", MODULES, ids=lambda own: str(own.relative_to(PACKAGE))
+)
 
 
 def layer_of(path):
@@ -32,7 +42,7 @@ def layer_of(path):
 
 
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in ast.walk(TREES[path]):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -40,12 +50,20 @@ def imports_of(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
-def test_imports(path):
+def nodes_of(layer, kind):
+    trees = (TREES[path] for path in MODULES if layer_of(path) == layer)
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+@each_module
+def test_imports_point_down(path):
     layer = layer_of(path)
     for top, *rest in imports_of(path):
         if top == "phasedask":
             imported = rest[0] if rest and rest[0] in LAYERS else "__init__"
+            if imported == "viz" and layer != "viz":  # the one way in, which is taken only to draw
+                assert path == PACKAGE / "engine" / "trace.py"
+                continue
             assert LAYERS.index(imported) >= LAYERS.index(layer)
             assert not (layer == "engine" and imported == "structures" and rest[1] != "jit")
         elif top in ("dask", "distributed"):
@@ -53,4 +71,43 @@ def test_imports(path):
         elif top in ("numba", "llvmlite"):
             assert layer == "structures"
         elif top == "matplotlib":
-            assert path.name in ("figures.py", "trace.py", "result.py")
+            assert path.name in ("figures.py", "traces.py", "trace.py", "result.py")
+
+
+@pytest.mark.parametrize("layer", ["engine", "framework", "graph"])
+def test_no_files_import_each_other_in_a_circle(layer):
+    needs = {
+        path.stem: {name[2] for name in imports_of(path) if name[:2] == ["phasedask", layer]}
+        for path in MODULES
+        if layer_of(path) == layer
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) == set(needs)
+
+
+def test_a_run_loads_nothing_that_draws():
+    script = (
+        "import sys, phasedask as ph; [getattr(ph, name) for name in ph.__all__]; ph.lis([2, 1]);"
+        "print([name for name in sys.modules if name.startswith('phasedask.viz')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("layer", sorted({layer_of(path) for path in MODULES} - {"structures"}))
+def test_private_members_stay_in_their_package(layer):
+    """`structures` is left out, since it reaches into numba."""
+    used = [own for own in nodes_of(layer, ast.Attribute) if own.attr.startswith("_")]
+    own = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
+    own |= {node.name for node in nodes_of(layer, ast.FunctionDef)}
+    own |= {node.id for node in nodes_of(layer, ast.Name) if isinstance(node.ctx, ast.Store)}
+    of_others = {"_replace", "_make", "_asdict", "_meta", "_exit", "_graph"}  # libraries' members
+    foreign = {
+        node.attr
+        for node in used
+        if ast.unparse(node.value) != "self" and not node.attr.startswith("__")
+    }
+    assert foreign - own - of_others == set()
+
+
+def test_algorithms_leave_most_rounds_to_the_framework():
+    classes = nodes_of("algorithms", ast.ClassDef)
+    assert sum(ast.unparse(base).startswith("Step") for own in classes for base in own.bases) <= 20

@@ -21,6 +21,7 @@ from matplotlib import pyplot
 from strategies import runners
 
 import phasedask as ph
+from phasedask.engine.trace import pictures_of
 from phasedask.viz import colors, layout
 from phasedask.viz.chart import Box, Dot, Line
 
@@ -60,7 +61,7 @@ def test_folding_loses_no_round_task_or_object(rounds):
     trace = ph.lis([1, 2, 3, 4], runner=ph.Runner(shards=2)).trace
     load, work, *_ = trace.rounds
     trace.rounds = [load, *[work] * (rounds - 1)]
-    dag, frontier = trace._chart("rounds"), trace._chart("frontier")
+    dag, frontier = pictures_of(trace).chart("rounds"), pictures_of(trace).chart("frontier")
     columns = sorted({dot.rounds for dot in marks(dag, Dot)}, key=min)
     assert len(columns) <= 30
     assert [number for column in columns for number in column] == list(range(rounds))
@@ -72,7 +73,7 @@ def test_folding_loses_no_round_task_or_object(rounds):
 
 def test_tasks_are_sized_by_time_and_messages_by_bytes():
     trace = ph.select_activities(VALUES, VALUES + 5, runner=ph.Runner(shards=3, threads=1)).trace
-    chart, tasks = trace._chart("rounds"), trace.to_pandas()
+    chart, tasks = pictures_of(trace).chart("rounds"), trace.to_pandas()
     slowest = tasks.loc[tasks["seconds"].idxmax()]
     largest = max(marks(chart, Dot), key=lambda dot: dot.radius)
     assert (largest.rounds[0], round(largest.y)) == (slowest["round"], slowest["shard"])
@@ -107,7 +108,7 @@ def test_the_timeline_parts_kernels_from_exchange_though_a_clock_is_off(count):
             if task.partition == 0
         ]
         trace.rounds[number] = dataclasses.replace(round_, tasks=tasks, start=number, seconds=1.01)
-    chart = trace._chart("timeline")
+    chart = pictures_of(trace).chart("timeline")
     assert [name for _, name in chart.y.ticks] == ["host-0", "host-1"]
     assert max(box.xs[1] for box in marks(chart, Box)) < len(trace.rounds) + 0.1
     kernel, exchange = (
@@ -162,7 +163,7 @@ def test_the_lis_picture_is_the_points_by_rank_and_the_subsequence():
 def test_a_trace_keeps_only_a_sample_of_a_long_input():
     result = ph.lis(np.random.default_rng(0).random(300_000))
     assert len(pickle.dumps(result.trace)) < 50_000
-    assert "A sample of" in result.trace._subject.picture().caption
+    assert "A sample of" in pictures_of(result.trace).chart("problem").caption
 
 
 @pytest.mark.parametrize(
@@ -187,7 +188,7 @@ def test_a_trace_keeps_only_a_sample_of_a_long_input():
 @pytest.mark.filterwarnings("error")
 def test_any_values_lie_inside_the_axes(values):
     result = ph.lis(values)
-    chart = result.trace._subject.picture()
+    chart = pictures_of(result.trace).chart("problem")
     assert len(marks(chart, Dot)) == len(values)
     assert all(chart.y.start <= dot.y <= chart.y.end for dot in marks(chart, Dot))
     assert 1 <= len(chart.y.ticks) <= 9

@@ -11,11 +11,11 @@ from hypothesis.extra.numpy import arrays
 from strategies import runners
 
 import phasedask as ph
-from phasedask.algorithms.stages import Columns
-from phasedask.algorithms.stages.routing import Addressed, deliver
-from phasedask.algorithms.stages.sorting import Rows, sort
 from phasedask.engine.program import Size
 from phasedask.engine.runner import execute
+from phasedask.framework.routing import Addressed, deliver
+from phasedask.framework.shard import Columns
+from phasedask.framework.sorting import Rows, sort
 
 
 @dataclass

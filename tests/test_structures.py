@@ -219,14 +219,14 @@ def test_only_the_last_leaf_of_a_tas_tree_wakes_it(sizes, random):
 
 
 @numba.njit(nogil=True)
-def visit_heap(work, hand, children, visits):
-    count = worklist.next_batch(work, hand, 1)
+def visit_heap(work, buffer, children, visits):
+    count = worklist.next_batch(work, buffer, 1)
     while count:
-        for node in hand.taken[:count]:
+        for node in buffer.taken[:count]:
             atomics.fetch_add(visits, node, 1)
             for child in range(children * node + 1, min(children * (node + 1) + 1, len(visits))):
-                worklist.wake(work, hand, child)
-        count = worklist.next_batch(work, hand, 1)
+                worklist.wake(work, buffer, child)
+        count = worklist.next_batch(work, buffer, 1)
 
 
 @pytest.mark.parametrize("children", [1, 2, 1000])
@@ -235,7 +235,9 @@ def test_threads_take_each_listed_object_once(children):
     worklist.add_between_rounds(work, np.array([0]))
     worklist.add_between_rounds(work, np.array([0]))
     with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda _: visit_heap(work, worklist.new_hand(), children, visits), range(8)))
+        list(
+            pool.map(lambda _: visit_heap(work, worklist.new_buffer(), children, visits), range(8))
+        )
     assert (visits == 1).all()
 
 

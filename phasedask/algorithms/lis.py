@@ -10,26 +10,28 @@ from operator import attrgetter
 from typing import Any, Literal
 
 from phasedask import arrays, checks
-from phasedask.algorithms import inputs
 from phasedask.algorithms.chains import piles, tiles, walk
+from phasedask.algorithms.chains import pivots as by_pivots
 from phasedask.algorithms.chains.chunks import Chunks
-from phasedask.algorithms.chains.pivots import size_by_pivots, total_by_pivots
-from phasedask.algorithms.chains.points import Given
-from phasedask.algorithms.result import Chosen, Result, Table
-from phasedask.algorithms.subjects import sequences, solve_and_keep
-from phasedask.algorithms.weights import optional_weights, total_weight
-from phasedask.engine.program import Size
-from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, with_client
+from phasedask.algorithms.chains.points import Points
+from phasedask.engine.plan import Size
+from phasedask.engine.run import Run, Slice
+from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.result import Chosen, Result
+from phasedask.framework.shard import Columns
+from phasedask.framework.solve import method_name, solve
+from phasedask.framework.weights import total_weight
+from phasedask.picture_data import PictureData, sampled
 from phasedask.structures.jit import Array
 
 __all__ = ["Subsequence", "lis"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Subsequence(Result):
+class Subsequence(Result, columns={"rank": "ranks", "selected": Chosen("indices")}):
     """The result of `lis`. Its table has the columns `rank` and `selected`.
 
     Attributes
@@ -54,10 +56,6 @@ class Subsequence(Result):
     def length(self) -> int:
         """The number of elements in the subsequence."""
         return len(self.indices)
-
-    def _table(self) -> Table:
-        columns = {"rank": self.ranks, "selected": Chosen(self.indices)}
-        return Table("position", len(self.ranks), columns)
 
     def __repr__(self) -> str:
         weight = "" if self.weight == self.length else f", weight={self.weight}"
@@ -120,56 +118,45 @@ def lis(
     checks.choice(pivots, "pivots", ("rightmost", "random"))
     seed = checks.seed(seed)
     strict, decreasing = checks.flag(strict, "strict"), checks.flag(decreasing, "decreasing")
-    runner = with_client(runner, values, weights)
-    given = values = inputs.column(values, "values", runner)
-    values = values if inputs.is_spread(values) else arrays.comparable(values, "values")
-    weights = optional_weights(weights, runner)
+    given = Inputs(runner, values, weights)
+    keys = values = given.column(values, "values")
+    weights = given.weights(weights)
     count = arrays.common_length(values=values, weights=weights)
-    if isinstance(values, Spread) and weights is None and method == "auto":
-        values = replace(values, join=Chunks)
-    points = Given(values, weights, strict, decreasing)
+    if not isinstance(values, Spread):
+        keys = arrays.comparable(values, "values")
+    elif weights is None and method == "auto":
+        keys = replace(values, join=Chunks)
     random_seed = seed if pivots == "random" else None
-    program = LisProgram(points, method == "pivot", random_seed)
-    subject = partial(sequences.Values, given, strict, decreasing)
-    return solve_and_keep(
-        program, runner, count, None if inputs.is_spread(values, weights) else subject
-    )
 
-
-@dataclass(frozen=True)
-class LisProgram:
-    points: Given
-    by_pivots: bool
-    random_seed: int | None
-
-    @property
-    def name(self) -> str:
-        return "lis-pivot" if self.by_pivots else "lis"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.points.values)
-        if self.by_pivots:
-            return size_by_pivots(count, self.random_seed is not None)
-        if self.points.weights is None:
-            return Size(
-                count, count * piles.SECONDS_PER_POINT, count * 20, crossing_bytes=count * 12
-            )
-        return Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 52)
-
-    def drive(self, run: Run) -> Subsequence:
-        count, weights = len(self.points.values), self.points.weights
-        if self.by_pivots and weights is None:
-            run.trace.phases = total_by_pivots(run, count, self.points, self.random_seed)
+    def drive(run: Run) -> Subsequence:
+        run.load(partial(_points, strict, decreasing), run.split(keys, weights))
+        if method == "pivot" and weights is None:
+            run.trace.phases = by_pivots.rank_by_pivots(run, count, random_seed)
         else:
-            run.trace.phases = piles.rank_by_piles(run, count, self.points)
+            run.trace.phases = piles.rank_by_piles(run, count)
         ranks = run.column(attrgetter("ranks"))
         if weights is None:
             indices = walk.longest_chain(run, run.trace.phases)
         else:
-            if self.by_pivots:
-                total = total_by_pivots(run, count, random_seed=self.random_seed)
+            if method == "pivot":
+                by_pivots.total_by_pivots(run, count, random_seed)
             else:
-                total = tiles.total_by_tiles(run, count)
-            indices = walk.heaviest_chain(run, total, keys=1)
+                tiles.total_by_tiles(run, count)
+            indices = walk.heaviest_chain(run, keys=1)
         return Subsequence(total_weight(weights, indices), indices, ranks, run.trace)
+
+    def picture(result: Subsequence) -> PictureData:
+        columns = {"values": values, "lengths": result.ranks}
+        return sampled("Values", columns, result.indices, strict=strict, decreasing=decreasing)
+
+    if method == "pivot":
+        size = by_pivots.size_by_pivots(count, random_seed is not None)
+    elif weights is None:
+        size = Size(count, count * piles.SECONDS_PER_POINT, count * 20, crossing_bytes=count * 12)
+    else:
+        size = Size(count, count * (piles.SECONDS_PER_POINT + tiles.SECONDS_PER_POINT), count * 52)
+    return solve(given, method_name("lis", method), size, drive, picture)
+
+
+def _points(strict: bool, decreasing: bool, piece: Slice) -> Points:
+    return Points(Columns(piece), *piece.columns, strict=strict, decreasing=decreasing)

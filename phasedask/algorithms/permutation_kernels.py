@@ -7,8 +7,8 @@ import numpy as np
 from phasedask.structures import worklist
 from phasedask.structures.bits import prefetch, scramble, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
-from phasedask.structures.letters import Outbox, post
-from phasedask.structures.worklist import EFFORT, Hand, Worklist
+from phasedask.structures.outbox import Outbox, post
+from phasedask.structures.worklist import EFFORT, Buffer, Worklist
 
 AHEAD = 24
 _HELD = 1 << 11  # items that a thread moves together, so that their cache misses overlap
@@ -49,14 +49,14 @@ def link(
     heirs: Array,
     latest: Array,
     first: int,
-    lane: int,
-    lanes: int,
+    stripe: int,
+    stripes: int,
     picked: Array,
 ) -> None:
     count = 0
     for i in range(len(swaps)):
         picked[unsigned(count)] = i
-        count += (targets[i] >= first) & ((targets[i] - first) >> 10 & (lanes - 1) == lane)
+        count += (targets[i] >= first) & ((targets[i] - first) >> 10 & (stripes - 1) == stripe)
     for place in range(count):
         prefetch(latest, targets[unsigned(picked[place + AHEAD])] - first)
         i = unsigned(picked[place])
@@ -68,14 +68,14 @@ def link(
 
 
 @inline
-def _hand_on(items: Items, heir: int, item: int, hand: Hand) -> None:
+def _hand_on(items: Items, heir: int, item: int, buffer: Buffer) -> None:
     swap = max(heir, ~heir) - items.outbox.first
     if not 0 <= swap < len(items.heirs):
         post(items.outbox, heir << 32 | item)
     else:
         places = items.carried if heir < 0 else items.landed
         places[unsigned(swap)] = item
-        worklist.wake_if(items.work, hand, swap, heir < 0)
+        worklist.wake_if(items.work, buffer, swap, heir < 0)
 
 
 @inline
@@ -84,12 +84,12 @@ def _expect(items: Items, heir: int) -> None:
 
 
 @outline
-def _move(items: Items, held: Array, count: int, hand: Hand) -> None:
-    """Hand these items to their heirs. A fused run takes them as far as they go on this shard."""
+def _move(items: Items, held: Array, count: int, buffer: Buffer) -> None:
+    """Buffer these items to their heirs. A fused run takes them as far as they go on this shard."""
     if not items.work.fused:
         for i in range(count):
             _expect(items, held[0, i + AHEAD, 0])
-            _hand_on(items, held[0, i, 0], held[0, i, 1], hand)
+            _hand_on(items, held[0, i, 0], held[0, i, 1], buffer)
         return
     while count:
         moving, landing = 0, 0
@@ -108,35 +108,35 @@ def _move(items: Items, held: Array, count: int, hand: Hand) -> None:
         for i in range(moving):
             prefetch(items.heirs, held[0, i + AHEAD, 0])
             held[0, i, 0] = items.heirs[unsigned(held[0, i, 0])]
-        hand.counts[EFFORT] += moving
+        buffer.counts[EFFORT] += moving
         count = moving
 
 
 @kernel
-def set_out(items: Items, held: Array, start: int, end: int, hand: Hand) -> None:
+def set_out(items: Items, held: Array, start: int, end: int, buffer: Buffer) -> None:
     for first in range(start, end, _HELD):
         count = min(_HELD, end - first)
         for i in range(count):
             held[0, i, 0], held[0, i, 1] = items.carried[first + i], items.outbox.first + first + i
-        _move(items, held, count, hand)
+        _move(items, held, count, buffer)
 
 
 @kernel
-def open_letters(items: Items, letters: Array, hand: Hand) -> None:
-    for i in range(len(letters)):
-        _hand_on(items, letters[i, 0] >> 32, letters[i, 0] & 0xFFFFFFFF, hand)
+def deliver(items: Items, messages: Array, buffer: Buffer) -> None:
+    for i in range(len(messages)):
+        _hand_on(items, messages[i, 0] >> 32, messages[i, 0] & 0xFFFFFFFF, buffer)
 
 
 @kernel
-def carry(items: Items, held: Array, hand: Hand, stop_at: int) -> int:
-    done, count = 0, worklist.next_batch(items.work, hand, stop_at)
+def carry(items: Items, held: Array, buffer: Buffer, stop_at: int) -> int:
+    done, count = 0, worklist.next_batch(items.work, buffer, stop_at)
     while count:
-        for swap in hand.taken[:count]:
+        for swap in buffer.taken[:count]:
             prefetch(items.heirs, swap)
             prefetch(items.carried, swap)
-        for i, swap in enumerate(hand.taken[:count]):
+        for i, swap in enumerate(buffer.taken[:count]):
             held[0, i, 0], held[0, i, 1] = items.heirs[swap], items.carried[swap]
-        _move(items, held, count, hand)
-        hand.counts[EFFORT] += count
-        done, count = done + count, worklist.next_batch(items.work, hand, stop_at)
+        _move(items, held, count, buffer)
+        buffer.counts[EFFORT] += count
+        done, count = done + count, worklist.next_batch(items.work, buffer, stop_at)
     return done

@@ -17,8 +17,8 @@ from phasedask.errors import InputError, InputNotice, PhaseDaskError
 from phasedask.writing import check_writable
 
 if TYPE_CHECKING:
-    from phasedask.algorithms.result import Result
     from phasedask.engine.runner import Runner
+    from phasedask.framework.result import Result
     from phasedask.io.columns import Field
     from phasedask.io.files import File
     from phasedask.io.records import Records

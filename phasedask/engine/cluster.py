@@ -21,10 +21,10 @@ from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
 from phasedask.engine.plan import Plan, Resources
-from phasedask.engine.post import POLL_SECONDS, WorkerPost
 from phasedask.engine.remote import Parcel
 from phasedask.engine.roster import Roster, Workers, timeout
-from phasedask.engine.shards import Post, ShardLost
+from phasedask.engine.shards import ShardLost, Transport
+from phasedask.engine.transport import POLL_SECONDS, WorkerTransport
 from phasedask.errors import ClusterError, InputError
 
 _CLOSE_SECONDS = 2
@@ -57,7 +57,7 @@ class Cluster:
         with span(name):
             self._annotations = {"span": dask.get_annotations()["span"]}
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         keys = [need.key for own in needs for need in own]
         holders = self._roster.ask("who_has", keys=keys) if keys else {}
         homes: list[str] = []
@@ -69,7 +69,7 @@ class Cluster:
             )
             homes.append(min(choices)[-1])
         self._watch(tuple(homes))
-        return WorkerPost(self._homes)
+        return WorkerTransport(self._homes)
 
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
         return dask.annotate(workers=[self._homes[shard]], allow_other_workers=False, retries=0)

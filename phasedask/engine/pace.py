@@ -1,7 +1,6 @@
 """Whether a run's rounds still do enough to pay for themselves."""
 
-from phasedask.engine.plan import Plan
-from phasedask.engine.program import Size
+from phasedask.engine.plan import Plan, Size
 
 _THIN = 0.1  # a round is thin if one core would make its progress in this share of its time
 _GATHER_AFTER_ROUNDS = 8

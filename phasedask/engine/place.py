@@ -15,7 +15,7 @@ from phasedask.engine import shards
 from phasedask.engine.collections import holder_of
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
-from phasedask.engine.shards import Post, Ticket
+from phasedask.engine.shards import Ticket, Transport
 
 _MEMORY_SHARE = 0.8  # of the machine's
 
@@ -26,7 +26,7 @@ class Place(Protocol):
     def name_span(self, name: str) -> None:
         """Make all tasks from now on one span in Dask's dashboard."""
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         """Give each shard of an attempt a worker, if possible one that holds what it needs."""
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
@@ -59,9 +59,9 @@ class ThisProcess:
     def name_span(self, name: str) -> None:
         pass
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Post:
+    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         self._threads = max(plan.threads, min(plan.shards * plan.threads, CPU_COUNT))
-        return _LocalPost()
+        return _LocalTransport()
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
         return nullcontext()
@@ -94,7 +94,7 @@ def _graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:
     return HighLevelGraph.merge(*graphs).to_dict()
 
 
-class _LocalPost:
+class _LocalTransport:
     def worker(self) -> str:
         return "local"
 

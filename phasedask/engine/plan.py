@@ -2,16 +2,50 @@
 
 import math
 import sys
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
+from phasedask import checks
 from phasedask.errors import ClusterError
-
-if TYPE_CHECKING:
-    from phasedask.engine.program import Size
 
 ROUNDS_PER_SHARD = 10  # a shard has to bring the work of this many empty rounds
 _SECONDS_PER_PARTITION = 0.002  # less would hardly pay for starting a task
+
+
+@dataclass(frozen=True)
+class Size:
+    """Rough figures, from which a run is planned.
+
+    Attributes
+    ----------
+    objects
+        A run has no more shards than this.
+    seconds
+        The work on one core.
+    nbytes
+        The most that all shards hold together. A run that cannot fit is refused.
+    crossing_bytes
+        How much more that is if there are several shards, for ghosts and messages.
+    shards
+        How many to use unless the runner says, if the input has been cut already.
+    can_shrink
+        Whether the program makes do with `plan.total_bytes`, and so is never refused.
+    """
+
+    objects: int
+    seconds: float
+    nbytes: int = 0
+    _: KW_ONLY
+    crossing_bytes: int = 0
+    shards: int | None = None
+    can_shrink: bool = False
+
+    def __post_init__(self) -> None:
+        checks.whole_number(self.objects, "objects", least=0)
+        for name in ("seconds", "nbytes", "crossing_bytes"):
+            checks.length(getattr(self, name), name)
+        if self.shards is not None:
+            checks.whole_number(self.shards, "shards", least=1)
 
 
 class Resources(NamedTuple):
@@ -92,7 +126,7 @@ class Plan:
 
 
 def make_plan(
-    size: "Size", resources: Resources, shards: int | None, threads: int | None, fuse: bool
+    size: Size, resources: Resources, shards: int | None, threads: int | None, fuse: bool
 ) -> Plan:
     count, reason = _count_for_time(size, resources, shards)
     count, shard_bytes = max(1, min(count, size.objects)), resources.memory
@@ -115,7 +149,7 @@ def make_plan(
     )
 
 
-def _count_for_time(size: "Size", resources: Resources, shards: int | None) -> tuple[int, str]:
+def _count_for_time(size: Size, resources: Resources, shards: int | None) -> tuple[int, str]:
     work = f"about {size.seconds:.2g} s of work" if size.seconds < math.inf else "unknown work"
     if shards is not None:
         return shards, f"shards={shards} was asked for"
@@ -127,13 +161,13 @@ def _count_for_time(size: "Size", resources: Resources, shards: int | None) -> t
     return count, f"{work} pays for {count} of {resources.workers} workers"
 
 
-def _on_fullest(size: "Size", resources: Resources, shards: int) -> float:
+def _on_fullest(size: Size, resources: Resources, shards: int) -> float:
     """The bytes on the worker that has the most shards."""
     total = size.nbytes + size.crossing_bytes * (shards > 1)
     return total * math.ceil(shards / resources.workers) / shards
 
 
-def _too_large(size: "Size", resources: Resources, shards: int) -> TooLarge:
+def _too_large(size: Size, resources: Resources, shards: int) -> TooLarge:
     needed, used = _on_fullest(size, resources, shards), min(shards, resources.workers)
     return TooLarge(
         f"the run needs about {needed / 1e6:,.0f} MB of memory on each of {used} workers, but a "

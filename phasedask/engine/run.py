@@ -12,9 +12,10 @@ import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from dask.delayed import Delayed, delayed
@@ -25,18 +26,28 @@ from phasedask.engine import remote, shards
 from phasedask.engine.collections import is_collection
 from phasedask.engine.pace import Pace
 from phasedask.engine.place import Place
-from phasedask.engine.plan import Plan
-from phasedask.engine.program import Exchange, Size, Slice, Step, Summary
+from phasedask.engine.plan import Plan, Size
 from phasedask.engine.progress import Progress
-from phasedask.engine.shards import Post, Report, Ticket
+from phasedask.engine.shards import Report, Ticket, Transport
+from phasedask.engine.snapshots import SnapshotLog
 from phasedask.engine.spread import Spread
+from phasedask.engine.step import Exchange, Step, Summary
 from phasedask.engine.trace import Trace
-from phasedask.engine.watch import MOST_WATCHED
 from phasedask.errors import InputError
 from phasedask.history import RoundRecord
+from phasedask.picture_data import MOST_WATCHED, PictureData
 
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")
+
+
+class Slice(NamedTuple):
+    """One shard's run of some columns, from position `first`, as `Run.split` cuts them."""
+
+    shard: int
+    first: int
+    columns: tuple[Any, ...]
+    plan: Plan
 
 
 class Run:
@@ -56,8 +67,10 @@ class Run:
         self._id = uuid.uuid4().hex
         # The dashboard shows a task's name as far as the first word that is not all letters.
         self._name = "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
-        self._post: Post | None = None
+        self._transport: Transport | None = None
         self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
+        self._snapshots = SnapshotLog()
+        self._setups: dict[int, list[Callable[[Any], Any]]] = {}  # by shard, for its next round
 
     def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
         """Cut columns of one length into a run for each shard, equal ones by default.
@@ -82,8 +95,8 @@ class Run:
             raise InputError(f"load got {len(packed)} pieces for {self.plan.shards} shards")
         needs = [[need for part in parts for need in part.needs] for _, parts in packed]
         self._has_collections |= any(part.is_collection for _, parts in packed for part in parts)
-        self._post = self._post or self._place.begin(self.plan, needs)
-        tasks = []
+        self._transport = self._transport or self._place.begin(self.plan, needs)
+        tasks, self._setups = [], {}
         for shard, (parcel, _) in enumerate(packed):
             shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
             load = partial(shards.load, self._ticket(shard))
@@ -137,7 +150,7 @@ class Run:
         """
         if not self._has_collections:
             return joined(self.collect(read, only))
-        return self._keep_column(read, only).as_dask_array()
+        return keep_column(self, read, only).as_dask_array()
 
     def advance(self, done: float, total: float, seconds: float | None = None) -> None:
         """Say after a round how far the work has come.
@@ -152,27 +165,10 @@ class Run:
         """Whether rounds have been so thin that the unfinished `nbytes` should move to shard 0."""
         if is_time := self._pace.should_gather(nbytes):
             self.trace.notes.append(
-                f"rounds stayed thin, so the last {nbytes / 1e6:.3g} MB moved to shard 0 "
+                f"rounds stayed thin, so {nbytes / 1e6:.3g} MB moved to shard 0 "
                 f"in round {len(self.trace.rounds)}"
             )
         return is_time
-
-    def _keep(
-        self,
-        read: Callable[[Any], Any],
-        describe: Callable[[Any], Part],
-        only: Sequence[int] | None = None,
-    ) -> tuple[list[Delayed], list[Part]]:
-        """Leave `read(shard)` on each worker as a Dask result, and return `describe` of each."""
-        began = time.perf_counter()
-        kept = self._place.keep(self._on_each("collect", shards.keep, (read, describe), only))
-        reports = self._place.compute(self._on_each("report", shards.last_report, None, only))
-        return kept, self._record("collect", reports, began)
-
-    def _keep_column(self, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Spread:
-        chunks, shapes = self._keep(read, _shape_of, only)
-        lengths, dtypes = zip(*shapes, strict=True)
-        return Spread(chunks, offsets(lengths), dtypes[0], "a result", self._place)
 
     def _close(self) -> None:
         self._progress.close()
@@ -202,14 +198,13 @@ class Run:
         return {s: whole_number(count, "partitions", least=0) for s, count in partitions.items()}
 
     def _ticket(self, shard: int, present: Sequence[int] | None = None) -> Ticket:
-        if self._post is None:
+        if self._transport is None:
             raise InputError("a program has to load its shards before any other round")
         if not 0 <= shard < self.plan.shards:
             raise InputError(f"there is no shard {shard} among {self.plan.shards}")
-        present = present or range(self.plan.shards)
-        return Ticket(
-            self._id, len(self.trace.rounds), shard, self._post, present, self._is_watched
-        )
+        present, setups = present or range(self.plan.shards), self._setups.get(shard, ())
+        address = self._id, len(self.trace.rounds), shard
+        return Ticket(*address, self._transport, present, self._is_watched, setups)
 
     def _on_each(
         self,
@@ -240,13 +235,55 @@ class Run:
                 raise report.refusal
             for counter, amount in report.counters.items():
                 counters[counter] = counters.get(counter, 0) + amount
-            if report.glimpse is not None:
-                shard = report.tasks[-1].shard
-                self.trace._sightings.note(len(self.trace.rounds), shard, report.glimpse)
+            shard = report.tasks[-1].shard
+            self._setups.pop(shard, None)
+            if report.snapshot is not None:
+                self._snapshots.note(len(self.trace.rounds), shard, report.snapshot)
         records = tuple(task for report in reports for task in report.tasks)
         seconds = time.perf_counter() - began
         self.trace.rounds.append(RoundRecord(name, records, time.time() - seconds, seconds))
         return [report.value for report in reports]
+
+
+# The rest is for this package's own programs. It is kept off `Run`, whose members are public.
+
+
+def become(
+    run: Run, make: Callable[..., Any], *arguments: Any, only: Iterable[int] | None = None
+) -> None:
+    """Replace each shard by `make(shard, *arguments)` as its next round begins, to save a round."""
+    for shard in range(run.plan.shards) if only is None else only:
+        run._setups.setdefault(shard, []).append(partial(_made, make, arguments))
+
+
+def _made(make: Callable[..., Any], arguments: Sequence[Any], shard: Any) -> Any:
+    return make(shard, *arguments)
+
+
+def keep_results(
+    run: Run,
+    read: Callable[[Any], Any],
+    describe: Callable[[Any], Part],
+    only: Sequence[int] | None = None,
+) -> tuple[list[Delayed], list[Part]]:
+    """Leave `read(shard)` on each worker as a Dask result, and return `describe` of each."""
+    began = time.perf_counter()
+    kept = run._place.keep(run._on_each("collect", shards.keep, (read, describe), only))
+    reports = run._place.compute(run._on_each("report", shards.last_report, None, only))
+    return kept, run._record("collect", reports, began)
+
+
+def keep_column(run: Run, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Spread:
+    """Leave the vectors `read(shard)` on the workers, as the chunks of one column."""
+    chunks, shapes = keep_results(run, read, _shape_of, only)
+    lengths, dtypes = zip(*shapes, strict=True)
+    return Spread(chunks, offsets(lengths), dtypes[0], "a result", run._place)
+
+
+def keep_picture_data(run: Run, data: PictureData) -> None:
+    """Leave in the trace what its pictures need, with the rounds and pivots of the objects."""
+    seen = run._snapshots
+    run.trace._picture_data = replace(data, rounds=seen.rounds, pivots=seen.pivots())
 
 
 def _shape_of(values: Any) -> tuple[int, Any]:

@@ -10,8 +10,8 @@ import dask.base
 from phasedask.checks import flag, length, whole_number
 from phasedask.engine.collections import holder_of
 from phasedask.engine.place import Place, ThisProcess
-from phasedask.engine.plan import Plan, TooLarge, make_plan
-from phasedask.engine.program import Program, Size
+from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
+from phasedask.engine.program import Program
 from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run
 from phasedask.engine.shards import ShardLost

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from phasedask.engine.program import Step, Task
 from phasedask.engine.remote import Parcel, unpack
-from phasedask.engine.watch import Glimpse, Watched
+from phasedask.engine.snapshots import Snapshot, Watched
+from phasedask.engine.step import Rebuilt, Step, Task
 from phasedask.errors import ClusterError, InputError
 from phasedask.history import TaskRecord
 
@@ -26,7 +26,7 @@ class ShardLost(ClusterError):
     """The attempt cannot go on, but a new one from the input could."""
 
 
-class Post(Protocol):
+class Transport(Protocol):
     """Carries messages from the worker that runs a task to the other shards."""
 
     def worker(self) -> str: ...
@@ -42,9 +42,10 @@ class Ticket(NamedTuple):
     run: str
     round: int
     shard: int
-    post: Post
+    transport: Transport
     present: Sequence[int]  # the shards that take part in the round
     watched: bool
+    setups: Sequence[Callable[[Any], Any]] = ()  # which rebuild the shard before the round
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Report:
     tasks: list[TaskRecord] = field(default_factory=list)
     counters: Counter[str] = field(default_factory=Counter)
     refusal: InputError | None = None  # it is carried, so that the earliest shard's is raised
-    glimpse: Glimpse | None = None
+    snapshot: Snapshot | None = None
 
 
 @dataclass
@@ -64,6 +65,7 @@ class _Slot:
     round: int = -1
     started: set[tuple[str, int]] = field(default_factory=set)
     processed: int = 0
+    is_prepared: bool = False
     report: Report = field(default_factory=Report)
     inboxes: dict[int, dict[int, Any]] = field(default_factory=dict)  # by round, then by sender
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -79,6 +81,10 @@ class _Slot:
         self.started.add((kind, partition))
         return first
 
+    def set_up(self, ticket: Ticket) -> None:
+        for setup in ticket.setups:
+            self.state = setup(self.state)
+
 
 _slots: dict[tuple[str, int], _Slot] = {}
 # A load task that was under way when its run closed must not leave a shard behind.
@@ -88,7 +94,7 @@ _registry_lock = threading.Lock()
 
 def load(ticket: Ticket, shipped: Parcel, *needs: Any) -> Report:
     setup, piece = shipped.content
-    ticket.post.open(ticket.run)
+    ticket.transport.open(ticket.run)
     with _registry_lock:
         if ticket.run not in _closed:
             _slots.setdefault((ticket.run, ticket.shard), _Slot())
@@ -111,7 +117,12 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
     slot, start = _find(ticket.run, ticket.shard), time.time()
     with slot.lock:
         if slot.admit(ticket, "process", partition):
+            slot.is_prepared = False
+            slot.set_up(ticket)
             step.prepare(slot.state)
+            slot.is_prepared = True
+    if not slot.is_prepared:  # the task that came first raises the error
+        return
     task = Task(partition, partitions, slot.cancelled)
     objects = step.process(slot.state, task)
     with slot.lock:
@@ -124,10 +135,10 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
         )
     sending = time.time()
     if messages:
-        ticket.post.deliver(ticket, messages, slot.cancelled)
+        ticket.transport.deliver(ticket, messages, slot.cancelled)
     end = time.time()
     sizes = {int(shard): _nbytes(sent) for shard, sent in messages.items() if shard != ticket.shard}
-    worker, seconds, exchange = ticket.post.worker(), end - start, end - sending
+    worker, seconds, exchange = ticket.transport.worker(), end - start, end - sending
     record = TaskRecord(
         "process", worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes
     )
@@ -198,17 +209,22 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     """Run the task that ends a shard's round, and hand over the round's report."""
     slot, start = _find(ticket.run, ticket.shard), time.time()
     with slot.lock:
-        slot.admit(ticket, kind)
         try:
+            if slot.admit(ticket, kind):
+                slot.set_up(ticket)
             value = work(slot)
         except InputError as error:
             return Report(refusal=error.with_traceback(None))  # whose frames hold the shard
+        if isinstance(value, Rebuilt):
+            slot.state, value = value
     seconds = time.time() - start
-    record = TaskRecord(kind, ticket.post.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {})
+    record = TaskRecord(
+        kind, ticket.transport.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {}
+    )
     tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
     is_watched = ticket.watched and kind == "reconcile" and isinstance(slot.state, Watched)
-    glimpse = slot.state.glimpse() if is_watched else None
-    return Report(value, [*tasks, record], slot.report.counters, glimpse=glimpse)
+    snapshot = slot.state.snapshot() if is_watched else None
+    return Report(value, [*tasks, record], slot.report.counters, snapshot=snapshot)
 
 
 def _nbytes(message: Any) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from dask.delayed import Delayed
@@ -122,6 +122,9 @@ class Spread:
         values = np.empty(len(positions), self.dtype)
         values[order] = np.concatenate(self.place.compute(tasks)) if tasks else values
         return values
+
+
+Column: TypeAlias = NDArray[Any] | Spread  # a checked sequence, here or on the workers
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from phasedask import checks, history
+from phasedask import checks, history, moved
 from phasedask.engine.plan import Plan
-from phasedask.engine.watch import Sightings
 from phasedask.history import LostAttempt, RoundRecord
-from phasedask.viz import figures, frontier, pages, rounds, timeline
-from phasedask.viz.chart import Chart
-from phasedask.viz.subject import Subject
-from phasedask.viz.wording import counted, duration, volume
+from phasedask.picture_data import PictureData
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from phasedask.viz.traces import Pictures
 
 Picture = Literal["rounds", "frontier", "timeline", "dependences"]
 
@@ -58,8 +56,7 @@ class Trace:
     lost_attempts: Sequence[LostAttempt] = ()
     counters: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    _sightings: Sightings = field(default_factory=Sightings, compare=False)
-    _subject: Subject = field(default_factory=Subject, compare=False)
+    _picture_data: PictureData = field(default_factory=PictureData, compare=False)
 
     @property
     def restarts(self) -> int:
@@ -105,7 +102,7 @@ class Trace:
         >>> graph.nodes[3]["pivots"], graph.edges[2, 3]
         ([2, 1], {'pivot': True, 'failed': True})
         """
-        return self._subject.dependences(self.plan.detail)
+        return pictures_of(self).dependences()
 
     def plot(self, picture: Picture | None = None, *, ax: Any = None) -> "Figure":
         """Draw the run with Matplotlib, which the extra `viz` installs.
@@ -120,8 +117,7 @@ class Trace:
         """
         if picture is not None:
             checks.choice(picture, "picture", ("rounds", "frontier", "timeline", "dependences"))
-        names = ["rounds", "frontier", "timeline"][: 3 if ax is None else 1]
-        return figures.draw([self._chart(name) for name in ([picture] if picture else names)], ax)
+        return pictures_of(self).plot(picture, ax)
 
     def to_html(
         self, path: str | os.PathLike[str], *, title: str | None = None, summary: str = ""
@@ -130,10 +126,7 @@ class Trace:
 
         `title` and `summary` are plain text for its head.
         """
-        charts = [self._chart(name) for name in ("rounds", "frontier", "timeline")]
-        charts += self._subject.charts(self.plan.detail)
-        title = f"A run of {self.algorithm}" if title is None else title
-        pages.write_report(path, title, summary, self._facts(), charts, self.rounds)
+        pictures_of(self).write_report(path, title, summary)
 
     def __repr__(self) -> str:
         return (
@@ -142,34 +135,14 @@ class Trace:
         )
 
     def _repr_html_(self) -> str:
-        return self._card(f"A run of {self.algorithm}", "rounds", "timeline")
+        return pictures_of(self).card(f"A run of {self.algorithm}", "rounds", "timeline")
 
-    def _card(self, headline: str, *pictures: str) -> str:
-        return pages.card(headline, self._facts(), [self._chart(name) for name in pictures])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(moved.trace_fields(state))
 
-    def _chart(self, picture: str) -> Chart:
-        if picture == "dependences":
-            return self._subject.dependence_chart(self.plan.detail)
-        if picture == "timeline":
-            return timeline.chart(self.rounds, self.lost_attempts)
-        return rounds.chart(self.rounds) if picture == "rounds" else frontier.chart(self.rounds)
 
-    def _facts(self) -> list[tuple[str, str]]:
-        plan, tasks = self.plan, [task for round_ in self.rounds for task in round_.tasks]
-        shape = f"{counted(plan.shards, 'shard')} of up to {counted(plan.threads, 'thread')}"
-        schedule = "phases fused" if plan.fuse else "a round for each phase"
-        phases = "" if self.phases is None else f" for {counted(self.phases, 'phase')}"
-        sent = volume(sum(task.bytes_sent for task in tasks))
-        facts = [
-            ("Plan", f"{shape}, {schedule}: {plan.reason}"),
-            (
-                "Rounds",
-                f"{counted(len(self.rounds), 'round')}{phases}, in {duration(self.seconds)}",
-            ),
-            ("Tasks", f"{len(tasks):,} on {counted(len(self.workers), 'worker')}, sending {sent}"),
-        ]
-        if self.counters:
-            counts = (f"{name} {count:,}" for name, count in self.counters.items())
-            facts.append(("Counters", ", ".join(counts)))
-        facts += [("Restart", attempt.reason) for attempt in self.lost_attempts]
-        return facts + [("Note", note) for note in self.notes]
+def pictures_of(trace: Trace) -> "Pictures":
+    """What draws a trace. `viz` is loaded only once something is to be drawn."""
+    from phasedask.viz.traces import Pictures
+
+    return Pictures(trace, trace._picture_data)

@@ -8,7 +8,6 @@ No process sees more than its share of the edges or of the labels.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
@@ -18,19 +17,18 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.engine.collections import is_collection
-from phasedask.engine.program import Size
-from phasedask.engine.run import Run
+from phasedask.engine.program import PlainProgram, Size
+from phasedask.engine.run import Run, keep_column
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.engine.spread import Spread, by_chunks
 from phasedask.errors import InputError
 from phasedask.graph.edges import check_weights
 from phasedask.graph.labels import Labels, label_vector, sorted_labels
-from phasedask.graph.rows import Loose, Pairs, blocks_of, make_rows
-from phasedask.graph.sharding import GraphPiece, GraphShard
+from phasedask.graph.rows import Loose, Pairs, balanced_bounds, loose_blocks, make_rows
+from phasedask.graph.sharding import GraphPiece
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.graph.spread_labels import SpreadLabels, label_chunk
 from phasedask.graph.store import SECONDS_PER_KEPT_ARC, Facts, Kept, Origin, Store, keep_shards
-from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
 
 _SAMPLES_PER_SHARD = 256
@@ -58,8 +56,7 @@ class Collections(Origin):
 
     def build(self, form: Form, store: Store, runner: Runner) -> Kept:
         if form.simple:
-            plain = store.arcs(Form(), runner)
-            return execute(_Simplify(plain, self.directed, form.weighted), runner)
+            return _simplify(store.arcs(Form(), runner), self.directed, form.weighted, runner)
         (kept, labels, *facts), known = self._build(runner), store.known(form, runner)
         if (kept.arcs, len(labels), *facts) != (known.arcs, known.bounds[-1], *store.facts[1:]):
             raise InputError("the graph's Dask collection has changed since it was first read")
@@ -68,7 +65,12 @@ class Collections(Origin):
         return kept
 
     def _build(self, runner: Runner) -> tuple[Kept, Any, bool, str | None]:
-        return execute(_Build(self._columns(runner), self.directed, self.listed), runner)
+        columns = self._columns(runner)
+        arcs = len(columns[0]) * (1 if self.directed else 2)
+        each = 72 if any(own.dtype == object for own in columns[:2]) else 48  # bytes
+        size = Size(max(2 * arcs, len(self.listed or ())), arcs * SECONDS_PER_KEPT_ARC, arcs * each)
+        drive = partial(_read_edges, columns, self.directed, self.listed)
+        return execute(PlainProgram("build-graph", size, drive), runner)
 
     def _columns(self, runner: Runner) -> list[Any]:
         place, checks = place_of(runner), [label_chunk, label_chunk, _weight_chunk]
@@ -164,79 +166,50 @@ def _distinct(parts: Sequence[Array]) -> Array:
     return labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
 
 
-@dataclass(frozen=True)
-class _Build:
-    columns: list[Any]
-    directed: bool
-    listed: Labels | None
-    name = "build-graph"
+def _read_edges(
+    columns: list[Any], directed: bool, listed: Labels | None, run: Run
+) -> tuple[Kept, Any, bool, str | None]:
+    count = len(columns[0])
+    pieces = [
+        (shard, by_chunks(columns, first, end, _encode))
+        for shard, (first, end) in enumerate(pairwise(run.plan.bounds(count)))
+    ]
+    run.load(partial(Builder, len(columns) > 2), pieces)
+    samples, wholes, negatives = zip(*run.collect(Builder.survey), strict=True)
+    if listed is None:
+        labels = _number(run, _distinct(samples))
+    else:
+        labels = listed
+        run.collect(partial(Builder.find_listed, listed=labels))
+    bounds = balanced_bounds(run, len(labels), count, both_ways=not directed)
+    make_rows(run, bounds, both_ways=not directed)
+    kept = keep_shards(run, bounds)
+    return kept, labels, all(wholes), next(filter(None, negatives), None)
 
-    @property
-    def size(self) -> Size:
-        arcs = len(self.columns[0]) * (1 if self.directed else 2)
-        has_text = any(own.dtype == object for own in self.columns[:2])
-        return Size(
-            max(2 * arcs, len(self.listed or ())),
-            arcs * SECONDS_PER_KEPT_ARC,
-            arcs * (48 + 24 * has_text),
-        )
 
-    def drive(self, run: Run) -> tuple[Kept, Any, bool, str | None]:
-        count = len(self.columns[0])
-        pieces = [
-            (shard, by_chunks(self.columns, first, end, _encode))
-            for shard, (first, end) in enumerate(pairwise(run.plan.bounds(count)))
-        ]
-        run.load(partial(Builder, len(self.columns) > 2), pieces)
-        samples, wholes, negatives = zip(*run.collect(Builder.survey), strict=True)
-        if self.listed is None:
-            labels = self._number(run, _distinct(samples))
-        else:
-            labels = self.listed
-            run.collect(partial(Builder.find_listed, listed=labels))
-        bounds = make_rows(run, len(labels), count, both_ways=not self.directed, simple=False)
-        kept = keep_shards(run, attrgetter("piece"), bounds)
-        return kept, labels, all(wholes), next(filter(None, negatives), None)
-
-    def _number(self, run: Run, sample: Array) -> Any:
-        shards = run.plan.shards
-        splitters = sample[len(sample) * np.arange(1, shards if len(sample) else 1) // shards]
-        sizes = run.exchange(partial(Builder.send_labels, splitters=splitters), Builder.keep_labels)
-        firsts = arrays.offsets(sizes)
-        if firsts[-1] > arrays.MOST_OBJECTS:
-            raise InputError(f"the graph has {firsts[-1]:,} vertices; the limit is 2**31 - 1")
-        run.exchange(partial(Builder.send_positions, firsts=firsts), Builder.keep_positions)
-        return run._keep_column(attrgetter("labels"))
+def _number(run: Run, sample: Array) -> Any:
+    shards = run.plan.shards
+    splitters = sample[len(sample) * np.arange(1, shards if len(sample) else 1) // shards]
+    sizes = run.exchange(partial(Builder.send_labels, splitters=splitters), Builder.keep_labels)
+    firsts = arrays.offsets(sizes)
+    if firsts[-1] > arrays.MOST_OBJECTS:
+        raise InputError(f"the graph has {firsts[-1]:,} vertices; the limit is 2**31 - 1")
+    run.exchange(partial(Builder.send_positions, firsts=firsts), Builder.keep_positions)
+    return keep_column(run, attrgetter("labels"))
 
 
 def _loosened(weighted: bool, piece: GraphPiece) -> Loose:
-    graph = GraphShard(piece)
-    positions, weighted = graph.positions(), weighted and graph.arcs.weight_step == 1
-    blocks = [
-        Pairs(
-            sources_of(arcs) + np.int32(graph.first + row),
-            positions[arcs.targets],
-            arcs.weights if weighted else None,
-        )
-        for row, arcs in blocks_of(graph.arcs)
-    ]
-    return Loose(graph.shard, blocks, weighted)
+    weighted = weighted and piece.arcs.weight_step == 1
+    return Loose(piece.shard, loose_blocks(piece, weighted), weighted)
 
 
-@dataclass(frozen=True)
-class _Simplify:
-    arcs: ArcSource
-    directed: bool
-    weighted: bool
-    name = "simplify-graph"
+def _simplify(arcs: ArcSource, directed: bool, weighted: bool, runner: Runner) -> Kept:
+    def drive(run: Run) -> Kept:
+        run.load(partial(_loosened, weighted), arcs.cut(run).pieces)
+        bounds = balanced_bounds(run, arcs.vertices, arcs.count, both_ways=directed)
+        make_rows(run, bounds, both_ways=directed, simple=True)
+        return keep_shards(run, bounds)
 
-    @property
-    def size(self) -> Size:
-        each = (24 + 24 * self.weighted) * (1 + self.directed)
-        return self.arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=12 + each, bytes_per_vertex=40)
-
-    def drive(self, run: Run) -> Kept:
-        run.load(partial(_loosened, self.weighted), self.arcs.cut(run).pieces)
-        vertices, arcs = self.arcs.vertices, self.arcs.count
-        bounds = make_rows(run, vertices, arcs, both_ways=self.directed, simple=True)
-        return keep_shards(run, attrgetter("piece"), bounds)
+    each = (24 + 24 * weighted) * (1 + directed)
+    size = arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=12 + each, bytes_per_vertex=40)
+    return execute(PlainProgram("simplify-graph", size, drive), runner)

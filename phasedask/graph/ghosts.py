@@ -85,23 +85,28 @@ def _keep_rows(shard: HasGraph, inbox: Mapping[int, Arcs]) -> None:
 
 
 class GhostFeed:
-    """Tells the shards that watch our vertices of each change in their values."""
+    """Tells the shards that watch our vertices of each change in their values.
 
-    def __init__(self, graph: GraphShard, values: Array) -> None:
-        self._graph = graph
-        self._sent = {asker: values[own] for asker, own in graph.watched.items()}
+    `read(vertices)` gives the values that some own vertices have now.
+    """
 
-    def changes(self, values: Array) -> dict[int, tuple[Array, Array]]:
+    def __init__(self, graph: GraphShard, read: Callable[[Array], Array]) -> None:
+        self._graph, self._read = graph, read
+        self._sent = {asker: read(own) for asker, own in graph.watched.items()}
+
+    def changes(self, *columns: Array) -> dict[int, tuple[Array, ...]]:
+        """The messages. Each vertex that has changed also brings its elements of the `columns`."""
         messages = {}
         for asker, own in self._graph.watched.items():
-            now = values[own]
+            now = self._read(own)
             if len(changed := np.flatnonzero(now != self._sent[asker]).astype(np.int32)):
-                messages[asker], self._sent[asker] = (changed, now[changed]), now
+                beside = (column[own[changed]] for column in columns)
+                messages[asker], self._sent[asker] = (changed, now[changed], *beside), now
         return messages
 
-    def received(self, inbox: Mapping[int, tuple[Array, Array]]) -> Iterator[tuple[Array, Array]]:
-        """Our numbers for the ghosts that changed, and their values."""
+    def received(self, inbox: Mapping[int, tuple[Array, ...]]) -> Iterator[tuple[Array, ...]]:
+        """Our numbers for the ghosts that changed, their values, and what they brought."""
         graph = self._graph
-        for owner, (changed, values) in inbox.items():
+        for owner, (changed, *values) in inbox.items():
             first = graph.owned + graph.ghosts.searchsorted(np.int32(graph.bounds[owner]))
-            yield changed + np.int32(first), values
+            yield changed + np.int32(first), *values

@@ -218,6 +218,10 @@ class OpenGraph:
     origin: Origin
     store: Store | None
 
+    @property
+    def is_spread(self) -> bool:
+        return self.origin.is_collection
+
     def arcs(self, form: Form = Form()) -> ArcSource:  # noqa: B008
         found = self.origin.here(form) if self.store is None else self.store.arcs(form, self.runner)
         assert found is not None

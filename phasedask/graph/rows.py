@@ -7,13 +7,14 @@ Everything goes a block at a time, so that a shard holds each arc about twice at
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.arrays import offsets
 from phasedask.engine.run import Run
-from phasedask.graph.sharding import GraphPiece, GraphShard, with_a_vertex_each
+from phasedask.engine.step import Rebuilt
+from phasedask.graph.sharding import GraphPiece, GraphShard, whole_targets, with_a_vertex_each
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, concatenated, group_by_source, make_arcs, sources_of
 from phasedask.structures.jit import Array, frozen, kernel
@@ -36,34 +37,41 @@ class Pairs(NamedTuple):
 class Loose:
     """A shard, with blocks of arcs between int32 positions."""
 
-    piece: GraphPiece  # once `make_rows` has run
-
     def __init__(self, index: int, blocks: list[Pairs], weighted: bool) -> None:
         self.index, self.blocks, self.weighted = index, blocks, weighted
 
+    def with_rows(self, graph: GraphShard) -> Any:
+        """The shard that takes this one's place."""
+        return graph
 
-def make_rows(run: Run, vertices: int, arcs: int, *, both_ways: bool, simple: bool) -> Array:
-    """Give each owner its `piece`, and return their bounds. Every owner has a vertex.
+
+def balanced_bounds(run: Run, vertices: int, arcs: int, *, both_ways: bool = False) -> Array:
+    """Of the owners' runs of vertices. Every owner has a vertex, so some shards may own none."""
+    owners = max(min(run.plan.shards, vertices), 1)
+    rate = min(owners * _SAMPLES_PER_SHARD / max(vertices + arcs * (1 + both_ways), 1), 1)
+    drawn = run.collect(partial(_sample_sources, rate, both_ways))
+    sample = np.sort(np.concatenate([*drawn, sample_of(vertices, rate, 0)]))
+    cuts = sample[len(sample) * np.arange(1, owners) // owners]
+    return with_a_vertex_each(np.r_[0, cuts, vertices]) if vertices else np.zeros(2, np.int64)
+
+
+def make_rows(run: Run, bounds: Array, *, both_ways: bool = False, simple: bool = False) -> None:
+    """Each owner becomes `with_rows`. A row's arcs keep the order that they had on the shards.
 
     `both_ways` adds the reverse of each arc. `simple` makes rows rise, without loops or repeats.
     """
-    owners = max(min(run.plan.shards, vertices), 1)
-    rate = sample_rate(owners, vertices + arcs * (1 + both_ways))
-    drawn = run.collect(partial(_sample_sources, rate, both_ways))
-    bounds = balanced_bounds([*drawn, sample_of(vertices, rate, 0)], vertices, owners)
     run.exchange(partial(_send_arcs, bounds, both_ways), partial(_keep_rows, bounds, simple))
-    return bounds
 
 
-def sample_rate(owners: int, load: int) -> float:
-    return min(owners * _SAMPLES_PER_SHARD / max(load, 1), 1)
-
-
-def balanced_bounds(samples: list[Array], vertices: int, owners: int) -> Array:
-    """From vertices that were drawn by their share of the load."""
-    sample = np.sort(np.concatenate(samples))
-    cuts = sample[len(sample) * np.arange(1, owners) // owners]
-    return with_a_vertex_each(np.r_[0, cuts, vertices]) if vertices else np.zeros(2, np.int64)
+def loose_blocks(piece: GraphPiece, weighted: bool) -> list[Pairs]:
+    """A piece's arcs, with their weights if it is to be `weighted`."""
+    first = piece.bounds[piece.shard]
+    return [
+        Pairs(
+            sources_of(own) + np.int32(first + row), own.targets, own.weights if weighted else None
+        )
+        for row, own in blocks_of(whole_targets(piece))
+    ]
 
 
 def blocks_of(arcs: Arcs) -> list[tuple[int, Arcs]]:
@@ -89,8 +97,10 @@ def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, lis
     messages: dict[int, list[Pairs]] = {}
     while shard.blocks:
         block = shard.blocks.pop()
-        turned = Pairs(block.targets, block.sources, block.weights)
-        for pairs in [block, turned.some(block.sources != block.targets)] if both_ways else [block]:
+        reverse = Pairs(block.targets, block.sources, block.weights)
+        for pairs in (
+            [block, reverse.some(block.sources != block.targets)] if both_ways else [block]
+        ):
             owners = bounds.searchsorted(pairs.sources, "right") - 1
             cuts, order = group_by_source(owners, len(bounds) - 1)
             for owner, chosen in enumerate(np.split(order, cuts[1:-1])):
@@ -99,9 +109,11 @@ def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, lis
     return messages
 
 
-def _keep_rows(bounds: Array, simple: bool, shard: Loose, inbox: Mapping[int, list[Pairs]]) -> None:
+def _keep_rows(
+    bounds: Array, simple: bool, shard: Loose, inbox: Mapping[int, list[Pairs]]
+) -> Rebuilt | None:
     if shard.index >= len(bounds) - 1:
-        return
+        return None
     first, end = bounds[shard.index : shard.index + 2].tolist()
     cursors = np.zeros(end - first + 2, np.int64)
     for blocks in inbox.values():
@@ -118,7 +130,7 @@ def _keep_rows(bounds: Array, simple: bool, shard: Loose, inbox: Mapping[int, li
     del targets, weights
     if simple:
         arcs = concatenated([_simplified(first + row, own) for row, own in blocks_of(arcs)])
-    shard.piece = GraphShard(GraphPiece(arcs, shard.index, bounds)).piece
+    return Rebuilt(shard.with_rows(GraphShard(GraphPiece(arcs, shard.index, bounds))))
 
 
 def _simplified(first: int, arcs: Arcs) -> Arcs:

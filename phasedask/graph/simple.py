@@ -28,18 +28,18 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
 def _simplified(arcs: Arcs, directed: bool) -> Arcs:
     if _rows_are_plain(arcs) and (not directed or _is_symmetric(arcs, secrets.randbits(63))):
         return arcs
-    # Turning a symmetric graph round sorts its rows, and brings repeats together.
-    return _turned(_turned(arcs, both_ways=True) if directed else arcs)
+    # Reversing a symmetric graph sorts its rows, and brings repeats together.
+    return _reversed(_reversed(arcs, both_ways=True) if directed else arcs)
 
 
-def _turned(arcs: Arcs, both_ways: bool = False) -> Arcs:
+def _reversed(arcs: Arcs, both_ways: bool = False) -> Arcs:
     """The reverse of each arc but the loops: beside the arc itself, or else without repeats."""
     count = len(arcs.offsets) - 1
     cursors = np.zeros(count + 2, np.int64)
-    _count_turned(arcs, both_ways, np.full(count, -1, np.int32), cursors[2:])
+    _count_reversed(arcs, both_ways, np.full(count, -1, np.int32), cursors[2:])
     np.cumsum(cursors, out=cursors)
     targets, weights = np.empty(cursors[-1], np.int32), np.empty(cursors[-1] * arcs.weight_step)
-    _fill_turned(arcs, both_ways, np.full(count, -1, np.int32), cursors[1:], targets, weights)
+    _fill_reversed(arcs, both_ways, np.full(count, -1, np.int32), cursors[1:], targets, weights)
     return make_arcs(cursors[:-1], targets, weights if arcs.weight_step else None)
 
 
@@ -71,7 +71,7 @@ def _is_symmetric(arcs: Arcs, secret: int) -> bool:
 
 
 @kernel
-def _count_turned(arcs: Arcs, both_ways: bool, latest: Array, counts: Array) -> None:
+def _count_reversed(arcs: Arcs, both_ways: bool, latest: Array, counts: Array) -> None:
     for vertex in range(len(latest)):
         for target in row(arcs, vertex):
             if target != vertex and (both_ways or latest[unsigned(target)] != vertex):
@@ -82,7 +82,7 @@ def _count_turned(arcs: Arcs, both_ways: bool, latest: Array, counts: Array) -> 
 
 
 @kernel
-def _fill_turned(
+def _fill_reversed(
     arcs: Arcs, both_ways: bool, latest: Array, cursors: Array, targets: Array, weights: Array
 ) -> None:
     for vertex in range(len(latest)):

@@ -28,7 +28,6 @@ class Cut(NamedTuple):
 class ArcSource(ABC):
     vertices: int
     count: int
-    is_uniform: bool  # every arc has one weight
     shards: int | None = None  # in which they are kept
     ghosts: int = 0  # of those shards together
     here: Arcs | None = None  # if this process has them
@@ -47,7 +46,6 @@ class LocalArcs(ArcSource):
     def __init__(self, arcs: Arcs) -> None:
         self.here = self._arcs = arcs
         self.vertices, self.count = len(arcs.offsets) - 1, len(arcs.targets)
-        self.is_uniform = not arcs.weight_step
 
     def cut(self, run: Run) -> Cut:
         pieces = list(sharding.split(self._arcs, run.plan.shards))

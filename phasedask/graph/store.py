@@ -7,13 +7,13 @@ are made again, from the edges in this process or from the Dask collection.
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from phasedask.engine.program import Size
+from phasedask.engine.program import PlainProgram
 from phasedask.engine.remote import Remote, as_it_is
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, keep_results
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.graph.edges import Edges
 from phasedask.graph.labels import Labels
@@ -31,7 +31,6 @@ class Kept(NamedTuple):
     pieces: Sequence[Any]  # Dask's handles
     arcs: int
     ghosts: int
-    is_uniform: bool
 
 
 class Facts(NamedTuple):
@@ -56,13 +55,13 @@ class Origin:
     def read(self, runner: Runner) -> tuple[Kept, Facts]:
         """Make the shards of the arcs as they were given."""
         edges = self.edges
-        kept = execute(_Keep(LocalArcs(edges.arcs)), runner)
+        kept = _persist(LocalArcs(edges.arcs), runner)
         return kept, Facts(edges.labels, edges.whole, edges.negative)
 
     def build(self, form: Form, store: "Store", runner: Runner) -> Kept:
         arcs = self.here(form)
         assert arcs is not None
-        return execute(_Keep(arcs), runner)
+        return _persist(arcs, runner)
 
 
 class Store:
@@ -100,11 +99,11 @@ class _KeptArcs(ArcSource):
         self._store, self._form, self._runner = store, form, runner
         self._local = store.origin.here(form)
         if self._local is None:
-            bounds, _, self.count, self.ghosts, self.is_uniform = store.known(form, runner)
+            bounds, _, self.count, self.ghosts = store.known(form, runner)
             self.vertices = int(bounds[-1])
         else:
             self.vertices, self.count = self._local.vertices, self._local.count
-            self.here, self.is_uniform = self._local.here, self._local.is_uniform
+            self.here = self._local.here
         if runner.client is store.runner.client:
             plain = store.known(Form(), runner)
             self.shards, self.ghosts = len(plain.pieces), max(self.ghosts, plain.ghosts)
@@ -117,27 +116,22 @@ class _KeptArcs(ArcSource):
         return Cut(kept.bounds, [Remote(as_it_is, [own], is_collection) for own in kept.pieces])
 
 
-def keep_shards(run: Run, read: Any, bounds: Array) -> Kept:
-    """`read(shard)` is its `GraphPiece`."""
-    pieces, sizes = run._keep(read, _size_of, only=range(len(bounds) - 1))
-    arcs, ghosts, uniform = zip(*sizes, strict=True)
-    return Kept(bounds, pieces, sum(arcs), sum(ghosts), all(uniform))
+def keep_shards(run: Run, bounds: Array) -> Kept:
+    """Of shards that are each a `GraphShard`."""
+    pieces, sizes = keep_results(run, attrgetter("piece"), _size_of, only=range(len(bounds) - 1))
+    arcs, ghosts = zip(*sizes, strict=True)
+    return Kept(bounds, pieces, sum(arcs), sum(ghosts))
 
 
-def _size_of(piece: GraphPiece) -> tuple[int, int, bool]:
-    return len(piece.arcs.targets), GraphShard(piece).ghosts.size, not piece.arcs.weight_step
+def _size_of(piece: GraphPiece) -> tuple[int, int]:
+    return len(piece.arcs.targets), GraphShard(piece).ghosts.size
 
 
-@dataclass(frozen=True)
-class _Keep:
-    arcs: ArcSource
-    name = "persist"
-
-    @property
-    def size(self) -> Size:
-        return self.arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=20, bytes_per_vertex=24)
-
-    def drive(self, run: Run) -> Kept:
-        bounds, pieces = self.arcs.cut(run)
+def _persist(arcs: ArcSource, runner: Runner) -> Kept:
+    def drive(run: Run) -> Kept:
+        bounds, pieces = arcs.cut(run)
         run.load(GraphShard, pieces)
-        return keep_shards(run, attrgetter("piece"), bounds)
+        return keep_shards(run, bounds)
+
+    size = arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=20, bytes_per_vertex=24)
+    return execute(PlainProgram("persist", size, drive), runner)

@@ -16,7 +16,7 @@ from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, degree, owner_of
 from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.tas_trees import TasTrees
-from phasedask.structures.worklist import EFFORT, TESTS, Hand, Worklist
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
 
 DECIDED = -(2**31)  # added to a value
 NEVER = 2**31 - 1  # the turn of a vertex that takes none
@@ -86,7 +86,9 @@ def assign_leaves(
 
 
 @inline
-def announce(listeners: Listeners, cells: Array, blocker: int, work: Worklist, hand: Hand) -> None:
+def announce(
+    listeners: Listeners, cells: Array, blocker: int, work: Worklist, buffer: Buffer
+) -> None:
     """A vertex is done: wake the undecided ones that it was the last to block."""
     arcs, leaves, trees = listeners
     first, end = arcs.offsets[blocker], arcs.offsets[blocker + 1]
@@ -95,7 +97,7 @@ def announce(listeners: Listeners, cells: Array, blocker: int, work: Worklist, h
         # Without a leaf this reads the blocker's own cell, which saves a miss and a branch.
         if cells[unsigned(blocker + (waiter - blocker) * (leaf != NO_LEAF))] >= 0:
             is_last, tests = tas_trees.climb(trees, waiter, leaf)
-            hand.counts[TESTS] += tests
+            buffer.counts[TESTS] += tests
             if is_last:
-                worklist.wake(work, hand, waiter)
-    hand.counts[EFFORT] += end - first + 1
+                worklist.wake(work, buffer, waiter)
+    buffer.counts[EFFORT] += end - first + 1

@@ -12,7 +12,7 @@ from phasedask.structures.atomics import back_off, load, lock, store, unlock
 from phasedask.structures.jit import Array, inline, kernel, outline
 
 _LOCK, _HEAD, _TAIL, _LIMIT, _BUSY = range(5)  # the cells of `Worklist.cells`
-_WOKEN, _HOLDS, EFFORT, TESTS = range(4)  # the cells of `Hand.counts`
+_WOKEN, _HOLDS, EFFORT, TESTS = range(4)  # the cells of `Buffer.counts`
 _BATCH = 128
 _KEPT = 4
 
@@ -23,8 +23,8 @@ class Worklist(NamedTuple):
     fused: bool  # or else what a round wakes is left for the next
 
 
-class Hand(NamedTuple):
-    """One thread's own. Its kernel adds the work that it does to `counts`."""
+class Buffer(NamedTuple):
+    """The batch that one thread has taken, those that it has woken, and the work it has done."""
 
     taken: Array
     woken: Array
@@ -35,8 +35,8 @@ def new_worklist(objects: int, fused: bool) -> Worklist:
     return Worklist(np.empty(objects + 1, np.int32), np.zeros(5, np.int64), fused)
 
 
-def new_hand() -> Hand:
-    return Hand(np.empty(_BATCH, np.int32), np.empty(_BATCH, np.int32), np.zeros(16, np.int64))
+def new_buffer() -> Buffer:
+    return Buffer(np.empty(_BATCH, np.int32), np.empty(_BATCH, np.int32), np.zeros(16, np.int64))
 
 
 def size_of(work: Worklist) -> int:
@@ -55,47 +55,47 @@ def add_between_rounds(work: Worklist, objects: Array) -> None:
 
 
 @inline
-def wake(work: Worklist, hand: Hand, woken: int) -> None:
-    wake_if(work, hand, woken, True)
+def wake(work: Worklist, buffer: Buffer, woken: int) -> None:
+    wake_if(work, buffer, woken, True)
 
 
 @inline
-def wake_if(work: Worklist, hand: Hand, woken: int, is_ready: bool) -> None:
+def wake_if(work: Worklist, buffer: Buffer, woken: int, is_ready: bool) -> None:
     """Without a branch, for where readiness cannot be foreseen."""
-    hand.woken[hand.counts[_WOKEN]] = woken
-    hand.counts[_WOKEN] += is_ready
-    if hand.counts[_WOKEN] == _BATCH:
+    buffer.woken[buffer.counts[_WOKEN]] = woken
+    buffer.counts[_WOKEN] += is_ready
+    if buffer.counts[_WOKEN] == _BATCH:
         lock(work.cells, _LOCK)
-        _hand_in(work, hand)
+        _flush(work, buffer)
         unlock(work.cells, _LOCK)
 
 
 @inline
-def kept_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
+def kept_batch(work: Worklist, buffer: Buffer, stop_at: int) -> int:
     """The few that a thread has woken and keeps, if any. A kernel that tries this before
     `next_batch` spares a chain that call.
     """
-    woken = hand.counts[_WOKEN]
-    if not work.fused or woken > _KEPT or hand.counts[EFFORT] >= stop_at:
+    woken = buffer.counts[_WOKEN]
+    if not work.fused or woken > _KEPT or buffer.counts[EFFORT] >= stop_at:
         return 0
     for i in range(woken):
-        hand.taken[i] = hand.woken[i]
-    hand.counts[_WOKEN] = 0
+        buffer.taken[i] = buffer.woken[i]
+    buffer.counts[_WOKEN] = 0
     return woken
 
 
 @outline
-def next_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
-    """Fill `hand.taken`, and return with how many. 0 means that no work is left, or that the
-    hand's effort has reached `stop_at`. An idle thread waits only while another is at work.
+def next_batch(work: Worklist, buffer: Buffer, stop_at: int) -> int:
+    """Fill `buffer.taken`, and return with how many. 0 means that no work is left, or that the
+    buffer's effort has reached `stop_at`. An idle thread waits only while another is at work.
     """
-    kept = kept_batch(work, hand, stop_at)
+    kept = kept_batch(work, buffer, stop_at)
     if kept:
         return kept
-    cells, stop = work.cells, hand.counts[EFFORT] >= stop_at
+    cells, stop = work.cells, buffer.counts[EFFORT] >= stop_at
     lock(cells, _LOCK)
-    _hand_in(work, hand)
-    store(cells, _BUSY, cells[_BUSY] - hand.counts[_HOLDS])
+    _flush(work, buffer)
+    store(cells, _BUSY, cells[_BUSY] - buffer.counts[_HOLDS])
     while work.fused and not stop and cells[_HEAD] == cells[_TAIL] and cells[_BUSY]:
         unlock(cells, _LOCK)
         attempts = 0
@@ -105,21 +105,21 @@ def next_batch(work: Worklist, hand: Hand, stop_at: int) -> int:
     ready = 0 if stop else cells[_TAIL if work.fused else _LIMIT] - cells[_HEAD]
     count, slot = min((ready + 3) // 4, _BATCH), cells[_HEAD] % len(work.ring)
     for i in range(count):
-        hand.taken[i], slot = work.ring[slot], _after(work, slot)
-    hand.counts[_HOLDS] = count > 0
+        buffer.taken[i], slot = work.ring[slot], _after(work, slot)
+    buffer.counts[_HOLDS] = count > 0
     store(cells, _HEAD, cells[_HEAD] + count)
-    store(cells, _BUSY, cells[_BUSY] + hand.counts[_HOLDS])
+    store(cells, _BUSY, cells[_BUSY] + buffer.counts[_HOLDS])
     unlock(cells, _LOCK)
     return count
 
 
 @outline
-def _hand_in(work: Worklist, hand: Hand) -> None:
+def _flush(work: Worklist, buffer: Buffer) -> None:
     slot = work.cells[_TAIL] % len(work.ring)
-    for i in range(hand.counts[_WOKEN]):
-        work.ring[slot], slot = hand.woken[i], _after(work, slot)
-    store(work.cells, _TAIL, work.cells[_TAIL] + hand.counts[_WOKEN])
-    hand.counts[_WOKEN] = 0
+    for i in range(buffer.counts[_WOKEN]):
+        work.ring[slot], slot = buffer.woken[i], _after(work, slot)
+    store(work.cells, _TAIL, work.cells[_TAIL] + buffer.counts[_WOKEN])
+    buffer.counts[_WOKEN] = 0
 
 
 @inline
@@ -128,8 +128,8 @@ def _after(work: Worklist, slot: int) -> int:
 
 
 @kernel
-def hand_in(work: Worklist, hand: Hand) -> None:
-    """List what a hand has woken without having taken a batch."""
+def flush(work: Worklist, buffer: Buffer) -> None:
+    """List what a thread has woken without having taken a batch."""
     lock(work.cells, _LOCK)
-    _hand_in(work, hand)
+    _flush(work, buffer)
     unlock(work.cells, _LOCK)

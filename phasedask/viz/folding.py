@@ -1,4 +1,4 @@
-"""Keeps pictures small, by letting one column stand for many rounds or one lane for many shards."""
+"""Keeps pictures small: one column can stand for many rounds, and one track for many shards."""
 
 from collections import Counter
 from collections.abc import Sequence

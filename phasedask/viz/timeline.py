@@ -13,7 +13,7 @@ from phasedask.viz.wording import brief, counted, duration
 
 _WORKERS, _TASKS, _SLOTS, _RESTARTS = 12, 700, 1000, 20  # the most that are drawn
 _COLORS = {"kernel": BLUE, "exchange": ORANGE, "reconcile": GREEN, "load or collect": PINK}
-_HALF = 0.42  # of a lane
+_HALF = 0.42  # of a track
 
 
 class _Span(NamedTuple):
@@ -42,25 +42,27 @@ def chart(rounds: Sequence[RoundRecord], lost: Sequence[LostAttempt]) -> Chart:
     busiest = sorted(spans, key=lambda worker: -sum(own.task.seconds for own in spans[worker]))
     workers, marks = sorted(busiest[:_WORKERS]), list[Mark]()
     is_exact = sum(len(spans[worker]) for worker in workers) <= _TASKS
-    for lane, worker in enumerate(workers):
+    for track, worker in enumerate(workers):
         own = sorted(spans[worker], key=lambda span: span.start)
         rows = _rows_of(own)
-        marks.append(_background(lane, worker, own, max(rows) + 1, total))
+        marks.append(_background(track, worker, own, max(rows) + 1, total))
         slots = min(_SLOTS // len(workers), 200)
-        marks += _tasks(lane, own, rows) if is_exact else _shares(lane, own, rows, total, slots)
-    lanes = max(len(workers), 1)
+        marks += _tasks(track, own, rows) if is_exact else _shares(track, own, rows, total, slots)
+    tracks = max(len(workers), 1)
     for attempt in lost[:_RESTARTS]:
-        ends = [(attempt.end - origin, y) for y in (-0.5, lanes - 0.5)]
+        ends = [(attempt.end - origin, y) for y in (-0.5, tracks - 0.5)]
         marks.append(Line(ends, 3, color=RED, tip=f"restart: {brief(attempt.reason, 120)}"))
     caption = "A row for each thread." if is_exact else "Height is the share of a worker's threads."
     caption += f" These are the busiest of {len(spans):,} workers." * (len(spans) > _WORKERS)
-    names = [(lane, brief(own.partition("://")[2] or own, 24)) for lane, own in enumerate(workers)]
+    names = [
+        (track, brief(own.partition("://")[2] or own, 24)) for track, own in enumerate(workers)
+    ]
     legend = [(color, doing) for doing, color in _COLORS.items()]
     return Chart(
         "The workers' time",
         axis_for("time", [0, total], spell=lambda at: duration(at) if at else "0", padded=False),
-        Axis("", lanes - 0.5, -0.5, names),
-        TOP + BOTTOM + max(80, 36 * lanes),
+        Axis("", tracks - 0.5, -0.5, names),
+        TOP + BOTTOM + max(80, 36 * tracks),
         marks,
         [*legend, (PALE, "waiting"), *[(RED, "restart")] * bool(lost)],
         caption,
@@ -93,20 +95,20 @@ def _rows_of(spans: list[_Span]) -> list[int]:
     return rows
 
 
-def _background(lane: int, worker: str, spans: list[_Span], threads: int, total: float) -> Box:
+def _background(track: int, worker: str, spans: list[_Span], threads: int, total: float) -> Box:
     seconds = dict.fromkeys(_COLORS, 0.0)
     for doing, start, end in (part for span in spans for part in span.parts()):
         seconds[doing] += end - start
     seconds["waiting"] = max(threads * total - sum(seconds.values()), 0)
     shares = "\n".join(f"{doing}: {duration(own)}" for doing, own in seconds.items())
     tip = f"{brief(worker, 60)}, {counted(threads, 'thread')}\n{shares}"
-    return Box((0, total), (lane - _HALF, lane + _HALF), color=PALE, tip=tip)
+    return Box((0, total), (track - _HALF, track + _HALF), color=PALE, tip=tip)
 
 
-def _tasks(lane: int, spans: list[_Span], rows: list[int]) -> Iterator[Box]:
+def _tasks(track: int, spans: list[_Span], rows: list[int]) -> Iterator[Box]:
     height = 2 * _HALF / (max(rows) + 1)
     for span, row in zip(spans, rows, strict=True):
-        top = lane - _HALF + row * height
+        top = track - _HALF + row * height
         rounds = None if span.round is None else range(span.round, span.round + 1)
         when = "a lost attempt" if span.round is None else f"round {span.round:,}"
         head = f"{when}, {brief(span.step, 24)}, shard {span.task.shard}"
@@ -120,7 +122,7 @@ def _tasks(lane: int, spans: list[_Span], rows: list[int]) -> Iterator[Box]:
 
 
 def _shares(
-    lane: int, spans: list[_Span], rows: list[int], total: float, slots: int
+    track: int, spans: list[_Span], rows: list[int], total: float, slots: int
 ) -> Iterator[Box]:
     cuts, floor = np.linspace(0, total, slots + 1), np.zeros(slots)
     parts = [part for span in spans for part in span.parts()]
@@ -129,7 +131,7 @@ def _shares(
         seconds = np.diff(_elapsed(starts, cuts) - _elapsed(ends, cuts))
         shares = seconds / (cuts[1] * (max(rows) + 1))
         for slot in np.flatnonzero(shares > 0.01):
-            low, high = (lane + _HALF * (1 - 2 * (floor[slot] + own)) for own in (0, shares[slot]))
+            low, high = (track + _HALF * (1 - 2 * (floor[slot] + own)) for own in (0, shares[slot]))
             tip = f"{doing}: {shares[slot]:.0%}"
             yield Box((cuts[slot], cuts[slot + 1]), (low, high), color=color, tip=tip)
         floor += shares

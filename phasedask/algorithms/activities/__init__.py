@@ -5,35 +5,40 @@ In order of their ends, the activities that fit before a given one are a prefix.
     total[i] = weight[i] + the largest total in i's prefix
 
 and an activity's rank is the most activities that fit in a row, ending with it. `timeline` sorts
-them and finds the prefixes. `phases` then runs the recurrence, with one of three ways to find a
-frontier, and `forest` finds the ranks alone by tree contraction.
+them and finds the prefixes. `recurrence` is that formula, which `frontiers` runs as a Type 1
+algorithm and `pivots` as a Type 2. `forest` finds the ranks alone by tree contraction.
 """
 
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
 from phasedask import checks
-from phasedask.algorithms.activities import forest, phases, timeline
+from phasedask.algorithms.activities import forest, frontiers, pivots, recurrence, timeline
 from phasedask.algorithms.activities.inputs import Activities, checked_activities
-from phasedask.algorithms.inputs import is_spread
-from phasedask.algorithms.result import Chosen, Result, Table
-from phasedask.algorithms.subjects import sequences, solve_and_keep
-from phasedask.algorithms.weights import total_weight
-from phasedask.engine.program import Size
+from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, with_client
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.result import Chosen, Result
+from phasedask.framework.solve import method_name, solve
+from phasedask.framework.weights import total_weight
+from phasedask.picture_data import PictureData, Sample, picture_of
 from phasedask.structures.jit import Array
 
 __all__ = ["Schedule", "select_activities"]
 
 _SECONDS_PER_ACTIVITY = 7e-8
+_NAMED_GROUPS = 16  # in a picture
+_PHASES = {"auto": frontiers.ByRuns, "range": frontiers.ByRanges, "pivot": pivots.ByPivots}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(Result):
+class Schedule(Result, columns={"rank": "ranks", "selected": Chosen("indices")}):
     """The result of `select_activities`. Its table has the columns `rank` and `selected`.
 
     Attributes
@@ -52,10 +57,6 @@ class Schedule(Result):
     indices: Array
     ranks: Array
     trace: Trace
-
-    def _table(self) -> Table:
-        columns = {"rank": self.ranks, "selected": Chosen(self.indices)}
-        return Table("position", len(self.ranks), columns)
 
     def __repr__(self) -> str:
         chosen = f"{len(self.indices)} of {len(self.ranks)} activities"
@@ -108,33 +109,38 @@ def select_activities(
     checks.choice(method, "method", ("auto", "range", "pivot", "contract"))
     if method == "contract" and weights is not None:
         raise InputError("method 'contract' takes no weights")
-    runner = with_client(runner, start, end, weights, groups)
-    activities = checked_activities(start, end, weights, groups, runner)
-    program, spread = ActivityProgram(activities, method), is_spread(*activities)
-    subject = partial(sequences.Intervals, activities, groups)
-    return solve_and_keep(program, runner, len(activities.start), None if spread else subject)
+    given = Inputs(runner, start, end, weights, groups)
+    activities = checked_activities(given, start, end, weights, groups)
 
-
-@dataclass(frozen=True)
-class ActivityProgram:
-    activities: Activities
-    method: str
-
-    @property
-    def name(self) -> str:
-        return "activities" if self.method == "auto" else f"activities-{self.method}"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.activities.start)
-        extra = 170 if self.method == "contract" else 16
-        return Size(count, count * _SECONDS_PER_ACTIVITY, count * 80, crossing_bytes=count * extra)
-
-    def drive(self, run: Run) -> Schedule:
-        layout = timeline.arrange(run, self.activities)
-        if self.method == "contract":
+    def drive(run: Run) -> Schedule:
+        layout = timeline.arrange(run, activities)
+        if method == "contract":
             forest.choose(run, layout)
         else:
-            phases.choose(run, layout, self.method, self.activities.weights is not None)
-        indices, ranks = timeline.read_choice(run, layout, self.activities.groups is not None)
-        return Schedule(total_weight(self.activities.weights, indices), indices, ranks, run.trace)
+            recurrence.choose(run, layout, _PHASES[method], weights is not None)
+        indices, ranks = timeline.read_choice(run, layout, groups is not None)
+        return Schedule(total_weight(activities.weights, indices), indices, ranks, run.trace)
+
+    count, extra = len(activities.start), 170 if method == "contract" else 16
+    size = Size(count, count * _SECONDS_PER_ACTIVITY, count * 80, crossing_bytes=count * extra)
+    picture = partial(_picture, activities, groups)
+    return solve(given, method_name("activities", method), size, drive, picture)
+
+
+def _picture(activities: Activities, labels: Any, result: Schedule) -> PictureData:
+    """`labels` are the groups as the user gave them."""
+    sample = Sample(len(result.ranks), result.indices)
+    start, end, lengths = map(sample.of, (*activities[:2], result.ranks))
+    groups = np.zeros(len(start)) if labels is None else sample.of(activities.groups)
+    codes, firsts = np.unique(groups, return_index=True)
+    labels, names = getattr(labels, "iloc", labels), ["chosen"] * len(codes)
+    if (
+        len(codes) <= _NAMED_GROUPS
+        and hasattr(labels, "__getitem__")
+        and not hasattr(labels, "keys")
+    ):
+        names = [f"{labels[position]!s:.32}" for position in sample.positions[firsts].tolist()]
+    drawn = {"start": start, "end": end, "lengths": lengths, "groups": groups}
+    return picture_of(
+        "Intervals", sample=sample, labels=dict(zip(codes, names, strict=True)), **drawn
+    )

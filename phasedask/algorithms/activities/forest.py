@@ -5,17 +5,17 @@ pivot's. So ranks are depths in the forest of pivots, and O(log n) rounds find t
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from phasedask.algorithms.activities import kernels
+from phasedask.algorithms.activities.prefixes import find_latest_starts
+from phasedask.algorithms.activities.recurrence import choose_greedily
 from phasedask.algorithms.activities.timeline import Layout, Timeline
-from phasedask.algorithms.stages.tour import ROOT, Subtrees, contract_forest
-from phasedask.engine.program import Step, Task
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.shard import Stage
+from phasedask.framework.tour import ROOT, Subtrees, contract_forest
 from phasedask.structures.jit import Array
 
 Leader = tuple[int, int]  # a start, and the place in the order of the activity that has it
@@ -23,52 +23,49 @@ Leader = tuple[int, int]  # a start, and the place in the order of the activity 
 
 def choose(run: Run, layout: Layout) -> None:
     """Give every shard its activities' `ranks`, and which are `chosen`."""
-    leaders = run.round(FindLeaders())
-    run.round(SharePivots([max((leaders[d] for d in own), default=None) for own in layout.donors]))
-    highest = contract_forest(run, layout.bounds, _pivots, _keep_depths)
+    become(run, PivotForest)
+    leaders = run.collect(PivotForest.leader)
+    carried = [max((leaders[donor] for donor in own), default=None) for own in layout.donors]
+    run.exchange(partial(PivotForest.share_pivots, carried=carried), PivotForest.keep_pivots)
+    highest = contract_forest(run, layout.bounds, PivotForest.pivots, PivotForest.keep_depths)
     carries = [max((highest[donor] for donor in own), default=0) for own in layout.donors]
     run.collect(partial(_choose, carries))
 
 
-class FindLeaders(Step[Timeline, Leader]):
-    def process(self, shard: Timeline, task: Task) -> int:
-        shard.stage = shard.new_cells(np.int32, ROOT)
-        kernels.find_latest_starts(shard.starts, shard.group_bounds, shard.stage)
-        return len(shard.starts)
+class PivotForest(Stage[Timeline]):
+    def __init__(self, host: Timeline) -> None:
+        super().__init__(host)
+        self.latest = host.new_cells(np.int32, ROOT)
+        find_latest_starts(host.starts, host.group_bounds, self.latest)
 
-    def reconcile(self, shard: Timeline, inbox: Mapping[int, Any]) -> Leader:
-        if len(shard.starts) == 0:
+    def leader(self) -> Leader:
+        if self.count == 0:
             return 0, ROOT  # an empty shard is no donor
-        leader = int(shard.stage[len(shard.starts) - 1])
-        return int(shard.starts[leader]), shard.first + leader
+        leader = int(self.latest[self.count - 1])
+        return int(self.host.starts[leader]), self.first + leader
 
+    def share_pivots(self, carried: list[Leader | None]) -> Mapping[int, Array]:
+        """`carried` is by shard: the leader among its donors."""
+        own, latest, overtaken = self.host, self.latest[: self.count], 0
+        if (leader := carried[self.index]) is not None:
+            overtaken = int(own.starts[latest[: own.group_bounds[1]]].searchsorted(leader[0]))
+            latest[:overtaken] = leader[1]
+        latest[overtaken:] += self.first
+        return {asker: latest[cells] for asker, cells in own.asked.items()}
 
-@dataclass(frozen=True)
-class SharePivots(Step[Timeline, None]):
-    carried: list[Leader | None]  # by shard: the leader among its donors
-
-    def send(self, shard: Timeline) -> Mapping[int, Array]:
-        latest, overtaken = shard.stage[: len(shard.starts)], 0
-        if (carried := self.carried[shard.index]) is not None:
-            overtaken = shard.starts[latest[: shard.group_bounds[1]]].searchsorted(carried[0])
-            latest[:overtaken] = carried[1]
-        latest[overtaken:] += shard.first
-        return {asker: latest[cells] for asker, cells in shard.asked.items()}
-
-    def reconcile(self, shard: Timeline, inbox: Mapping[int, Array]) -> None:
+    def keep_pivots(self, inbox: Mapping[int, Array]) -> None:
         for donor, pivots in inbox.items():
-            shard.stage[shard.ghosts[donor]] = pivots
+            self.latest[self.host.ghosts[donor]] = pivots
 
+    def pivots(self) -> Array:
+        return self.latest[self.host.last_fits]
 
-def _pivots(shard: Timeline) -> Array:
-    return shard.stage[shard.last_fits]
-
-
-def _keep_depths(shard: Timeline, subtrees: Subtrees) -> int:
-    """Returns the highest rank in the last group."""
-    shard.ranks = subtrees.depths() + 1
-    return int(shard.ranks[shard.group_bounds[-2] :].max()) if len(shard.ranks) else 0
+    def keep_depths(self, subtrees: Subtrees) -> Rebuilt:
+        """The summary is the highest rank in the last group."""
+        own = self.host
+        own.ranks = subtrees.depths() + 1
+        return Rebuilt(own, int(own.ranks[own.group_bounds[-2] :].max()) if self.count else 0)
 
 
 def _choose(carries: list[int], shard: Timeline) -> None:
-    kernels.choose_greedily(shard.ranks, shard.group_bounds, carries[shard.index], shard.chosen)
+    choose_greedily(shard.ranks, shard.group_bounds, carries[shard.index], shard.chosen)

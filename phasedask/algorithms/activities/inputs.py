@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
-from phasedask.algorithms import inputs
-from phasedask.algorithms.inputs import Column
-from phasedask.algorithms.stages import Columns
-from phasedask.algorithms.weights import optional_weights
 from phasedask.engine.collections import is_collection
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner
+from phasedask.engine.spread import Column
 from phasedask.errors import InputError, moved
+from phasedask.framework.inputs import Inputs, is_spread
+from phasedask.framework.shard import Columns
 from phasedask.graph.labels import factorize, label_codes
 from phasedask.graph.spread_labels import label_chunk
 from phasedask.structures.jit import Array
@@ -27,26 +25,26 @@ class Activities(NamedTuple):
 
 
 def checked_activities(
-    start: Any, end: Any, weights: Any, groups: Any, runner: Runner | None
+    given: Inputs, start: Any, end: Any, weights: Any, groups: Any
 ) -> Activities:
     """What needs a row of a Dask collection, or all its labels, is left to `check_on_shards`."""
     if {_has_zone(start), _has_zone(end)} == {True, False}:
         raise InputError("of start and end, only one has a time zone")
-    start, end = inputs.column(start, "start", runner), inputs.column(end, "end", runner)
-    weights = optional_weights(weights, runner)
+    start, end = given.column(start, "start"), given.column(end, "end")
+    weights = given.weights(weights)
     if groups is not None:
-        groups = inputs.column(
-            groups, "groups", runner, label_chunk if is_collection(groups) else label_codes
+        groups = given.column(
+            groups, "groups", label_chunk if is_collection(groups) else label_codes
         )
     arrays.common_length(start=start, end=end, weights=weights, groups=groups)
-    if not inputs.is_spread(start, end):
+    if not is_spread(start, end):
         start, end = _checked_times(start, end, may_rank=True)
     return Activities(start, end, weights, groups)
 
 
 def check_on_shards(run: Run, activities: Activities) -> None:
     """The shards' columns are the four of `activities`."""
-    if inputs.is_spread(activities.start, activities.end):
+    if is_spread(activities.start, activities.end):
         run.collect(_check_own_times)
     if activities.groups is not None and activities.groups.dtype == object:
         found = run.collect(_number_own_groups)

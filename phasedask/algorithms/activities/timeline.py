@@ -11,20 +11,20 @@ whole of the group on the donors.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.activities.inputs import Activities, check_on_shards
-from phasedask.algorithms.activities.kernels import CARRY, Recurrence, find_last_fits
-from phasedask.algorithms.stages import Columns
-from phasedask.algorithms.stages.routing import Addressed, by_owner, deliver
-from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
-from phasedask.engine.program import Step, Task
+from phasedask.algorithms.activities.prefixes import CARRY, find_last_fits
 from phasedask.engine.run import Run
-from phasedask.engine.watch import Glimpse, Watched
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.passes import map_blocks
+from phasedask.framework.routing import Addressed, by_owner, deliver
+from phasedask.framework.shard import Columns, Shard
+from phasedask.framework.sorting import Rows, Sorted, sort
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
@@ -37,71 +37,68 @@ class Edges(NamedTuple):
     first_group: int
     last_group: int
     earliest_end: int  # in the last group
-    way: int
+    has_moved: bool
 
 
 class Layout(NamedTuple):
     bounds: Array  # of the shards' runs of the order
     donors: list[dict[int, int]]  # of each shard, with their earliest ends
-    way: int  # as in `Sorted`
-
-    def held(self) -> list[int]:
-        return np.flatnonzero(np.diff(self.bounds)).tolist()
+    has_moved: bool  # as in `Sorted`
 
 
-class Timeline(Columns, Watched):
+class Timeline(Shard):
     """A shard. A ghost has a negative index, so its cell lies at the end of an array."""
 
-    def rows(self) -> Rows:
-        (start, end, weights, groups), self.columns = self.columns, []  # to be freed once sorted
-        keys = [end, start] if groups is None else [groups, end, start]
-        return Rows(keys, [] if weights is None else [weights], self.first)
-
-    def keep_sorted(self, rows: Sorted) -> Edges | None:
+    def __init__(self, shard: Shard, rows: Sorted) -> None:
+        super().__init__(shard.plan, shard.index, rows.first, count := len(rows.positions))
         *groups, self.ends, self.starts = rows.keys
-        self.positions, self.first, count = rows.positions, rows.first, len(rows.positions)
-        self.weights = rows.columns[0] if rows.columns else None
+        self.origins, self.weights = rows.positions, rows.columns[0] if rows.columns else None
         changes: Any = np.flatnonzero(groups[0][1:] != groups[0][:-1]) + 1 if groups else []
         self.group_bounds = np.concatenate([[0], changes, [count] if count else []]).astype("i8")
         self.last_fits = np.empty(count, np.int32)  # where each activity's prefix ends
         self.ranks, self.chosen = np.zeros(count, np.int32), np.zeros(count, bool)
         self.ghosts: dict[int, Array] = {}  # by donor
         self.asked: dict[int, Array] = {}  # the cells that each later shard has ghosts of
-        self.pivot_pairs: list[tuple[int, int]] = []
-        if count == 0:
-            return None
-        first, last = groups[0][[0, -1]].tolist() if groups else (0, 0)
-        return Edges(first, last, int(self.ends[self.group_bounds[-2]]), rows.way)
+
+    def positions(self, own: Array) -> Array:
+        return self.origins[own]
 
     def new_cells(self, dtype: type, fill: int) -> Array:
         """A cell for each activity, each ghost, and the end of a prefix that is empty."""
-        count = len(self.ends) + sum(map(len, self.ghosts.values())) - CARRY
+        count = self.count + sum(map(len, self.ghosts.values())) - CARRY
         return np.full(count, fill, dtype) if fill else np.zeros(count, dtype)
 
-    def note_pivots(self, latest: Array) -> None:
-        waiters = np.flatnonzero(self.last_fits >= 0)
-        ends = (self.positions[own].tolist() for own in (waiters, latest[self.last_fits[waiters]]))
-        self.pivot_pairs += zip(*ends, strict=True)
+    def find_prefixes(self, block: slice) -> None:
+        find_last_fits(
+            self.ends, self.starts, self.group_bounds, block.start, block.stop, self.last_fits
+        )
 
-    def glimpse(self) -> Glimpse | None:
-        if not isinstance(self.stage, Recurrence):
-            return None
-        return Glimpse(self.positions[self.ranks > 0], self.pivot_pairs)
+    def ask_donors(self, _: list[None], all_donors: list[dict[int, int]]) -> Mapping[int, Array]:
+        """Make the ghosts, and send each donor the starts whose prefixes end there."""
+        if not (donors := all_donors[self.index]):
+            return {}
+        guests = np.flatnonzero(self.last_fits[: self.group_bounds[1]] < 0)
+        starts = np.concatenate([[INT64_MAX], self.starts[guests]])  # the carry comes first
+        ghosts, questions = np.full(len(starts), CARRY + 1, np.int32), {}
+        names, free = list(donors), CARRY - 1
+        for owner, chosen in by_owner(np.array(list(donors.values())), starts):
+            ghosts[chosen] = free - np.arange(len(chosen))
+            ghosts[0], free = CARRY, free - len(chosen)
+            self.ghosts[names[owner]], questions[names[owner]] = ghosts[chosen], starts[chosen]
+        self.last_fits[guests] = ghosts[1:]
+        return questions
+
+    def keep_questions(self, inbox: Mapping[int, Array]) -> None:
+        for asker, starts in inbox.items():
+            first = self.group_bounds[-2]
+            self.asked[asker] = first + self.ends[first:].searchsorted(starts, "right") - 1
 
     def ranks_by_position(self) -> Addressed:
-        return Addressed(self.positions, self.ranks)
+        return Addressed(self.origins, self.ranks)
 
     def keep_ranks(self, ranks: Array) -> int:
         self.ranks = ranks
         return self.highest_rank()
-
-    def send_ranks_back(self) -> Mapping[int, Array]:
-        """Reversed rows came from the opposite shard. The prefixes are done with by now."""
-        self.last_fits[:] = self.ranks[::-1]
-        return {self.plan.shards - 1 - self.index: self.last_fits}
-
-    def take_ranks_back(self, inbox: Mapping[int, Array]) -> int:
-        return self.keep_ranks(*inbox.values())
 
     def highest_rank(self) -> int:
         return int(self.ranks.max(initial=0))
@@ -110,11 +107,11 @@ class Timeline(Columns, Watched):
         return int(np.count_nonzero(self.chosen))
 
     def chosen_positions(self) -> Array:
-        return self.positions.compress(self.chosen)
+        return self.origins.compress(self.chosen)
 
     def chosen_rows(self) -> Rows:
         """The numbers of groups break no tie, since they depend on how the labels were read."""
-        keys = [own[self.chosen] for own in (self.starts, self.ends, self.positions)]
+        keys = [own[self.chosen] for own in (self.starts, self.ends, self.origins)]
         return Rows(keys, [], self.first)
 
     def keep_chosen(self, rows: Sorted) -> Array:
@@ -123,9 +120,9 @@ class Timeline(Columns, Watched):
 
 def arrange(run: Run, activities: Activities) -> Layout:
     count = len(activities.start)
-    run.load(Timeline, run.split(*activities))
+    run.load(Columns, run.split(*activities))
     check_on_shards(run, activities)
-    bounds, edges = sort(run, count, Timeline.rows, Timeline.keep_sorted)
+    bounds, edges = sort(run, count, _rows, _keep_sorted)
     donors = [
         {
             donor: earlier.earliest_end
@@ -134,55 +131,37 @@ def arrange(run: Run, activities: Activities) -> Layout:
         }
         for shard, own in enumerate(edges)
     ]
-    run.round(FindPrefixes(donors), run.plan.spread(count * _SECONDS_PER_SEARCH))
-    return Layout(bounds, donors, next((own.way for own in edges if own), 1))
+    map_blocks(
+        run,
+        Timeline.find_prefixes,
+        run.plan.spread(count * _SECONDS_PER_SEARCH),
+        combine=partial(Timeline.ask_donors, all_donors=donors),
+        receive=Timeline.keep_questions,
+    )
+    return Layout(bounds, donors, any(own.has_moved for own in edges if own))
 
 
-@dataclass(frozen=True)
-class FindPrefixes(Step[Timeline, None]):
-    donors: list[dict[int, int]]
+def _rows(shard: Columns) -> Rows:
+    (start, end, weights, groups), shard.columns = shard.columns, []  # to be freed once sorted
+    keys = [end, start] if groups is None else [groups, end, start]
+    return Rows(keys, [] if weights is None else [weights], shard.first)
 
-    def process(self, shard: Timeline, task: Task) -> int:
-        for block in task.blocks(len(shard.ends)):
-            find_last_fits(
-                shard.ends,
-                shard.starts,
-                shard.group_bounds,
-                block.start,
-                block.stop,
-                shard.last_fits,
-            )
-        return len(task.share(len(shard.ends)))
 
-    def send(self, shard: Timeline) -> Mapping[int, Array]:
-        if not (donors := self.donors[shard.index]):
-            return {}
-        guests = np.flatnonzero(shard.last_fits[: shard.group_bounds[1]] < 0)
-        starts = np.concatenate([[INT64_MAX], shard.starts[guests]])  # the carry comes first
-        ghosts, questions = np.full(len(starts), CARRY + 1, np.int32), {}
-        names, free = list(donors), CARRY - 1
-        for owner, chosen in by_owner(np.array(list(donors.values())), starts):
-            ghosts[chosen] = free - np.arange(len(chosen))
-            ghosts[0], free = CARRY, free - len(chosen)
-            shard.ghosts[names[owner]], questions[names[owner]] = ghosts[chosen], starts[chosen]
-        shard.last_fits[guests] = ghosts[1:]
-        return questions
-
-    def reconcile(self, shard: Timeline, inbox: Mapping[int, Array]) -> None:
-        for asker, starts in inbox.items():
-            first = shard.group_bounds[-2]
-            shard.asked[asker] = first + shard.ends[first:].searchsorted(starts, "right") - 1
+def _keep_sorted(shard: Columns, rows: Sorted) -> Rebuilt:
+    own = Timeline(shard, rows)
+    if own.count == 0:
+        return Rebuilt(own)
+    first, last = rows.keys[0][[0, -1]].tolist() if len(rows.keys) > 2 else (0, 0)
+    return Rebuilt(own, Edges(first, last, int(own.ends[own.group_bounds[-2]]), rows.has_moved))
 
 
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:
     """The chosen positions in time order, and the ranks by position."""
     bounds = np.array(run.plan.bounds(int(layout.bounds[-1])))
-    if layout.way > 0:
-        highest = run.collect(Timeline.highest_rank)
-    elif layout.way < 0:
-        highest = run.exchange(Timeline.send_ranks_back, Timeline.take_ranks_back)
-    else:
+    if layout.has_moved:
         highest = deliver(run, bounds, Timeline.ranks_by_position, Timeline.keep_ranks)
+    else:
+        highest = run.collect(Timeline.highest_rank)
     run.trace.phases = max(highest)
     ranks = run.column(attrgetter("ranks"))
     if grouped:  # then the shards' order is not yet the order in time

@@ -17,6 +17,9 @@ class Chunks:
         self._parts, self._firsts = parts, [0, *accumulate(map(len, parts))]
         self.shape = (self._firsts[-1],)
 
+    def __len__(self) -> int:
+        return self.shape[0]
+
     def map(self, convert: Callable[[Array], Array]) -> "Chunks":
         return Chunks([convert(part) for part in self._parts])
 

@@ -6,8 +6,8 @@ from phasedask.structures import kd_tree
 from phasedask.structures.atomics import CELLS_APART, fetch_add, load, store, wait_for
 from phasedask.structures.jit import Array, kernel
 from phasedask.structures.kd_tree import KdTree, Values
+from phasedask.structures.pivots import READY, Pivots, run_thin_phases
 from phasedask.structures.totals import extended
-from phasedask.structures.wakeups import FINISHED, READY, TODO, Wakeups, gather_frontier, rewire
 
 CLAIMED, SWEPT = 0, CELLS_APART  # the cells of a sweep's progress
 _BATCH = 64
@@ -55,36 +55,34 @@ def sweep(space: Space, progress: Array, budget: int) -> int:
     return done
 
 
+class Blockers(NamedTuple):
+    space: Space
+    unfinished: Values  # a point's index from 1, so that a query finds the latest blocker
+
+
 @kernel
-def attempt(space: Space, unfinished: Values, todo: Array, pivots: Array) -> int:
-    """An unfinished point's value is its index from 1, so a query finds the latest blocker."""
-    woken = 0
+def attempt(blockers: Blockers, todo: Array, found: Array) -> int:
+    space, woken = blockers.space, 0
     for k in range(len(todo)):
         i = todo[k]
-        pivots[k] = kd_tree.best_below(space.tree, unfinished, space.points, i, 0) - 1
-        if pivots[k] < 0:
+        found[k] = kd_tree.best_below(space.tree, blockers.unfinished, space.points, i, 0) - 1
+        if found[k] < 0:
             before = kd_tree.best_below(
                 space.tree, space.finished, space.points, i, space.totals[i]
             )
             space.totals[i] = extended(before, space.weights[i], space.real)
-            pivots[k], woken = READY, woken + 1
+            found[k], woken = READY, woken + 1
     return woken
 
 
 @kernel
-def finish_frontier(space: Space, unfinished: Values, wakeups: Wakeups) -> int:
-    first = gather_frontier(wakeups)
-    for i in wakeups.finished[first : wakeups.counts[FINISHED]]:
-        kd_tree.clear(space.tree, unfinished, space.slots[i])
+def finish(blockers: Blockers, frontier: Array) -> None:
+    space = blockers.space
+    for i in frontier:
+        kd_tree.clear(space.tree, blockers.unfinished, space.slots[i])
         kd_tree.raise_to(space.tree, space.finished, space.slots[i], space.totals[i])
-    return first
 
 
 @kernel
-def run_phases(space: Space, unfinished: Values, wakeups: Wakeups, budget: int, thick: int) -> int:
-    attempts = 0
-    while 0 < wakeups.counts[TODO] < thick and attempts < budget:
-        attempts += wakeups.counts[TODO]
-        attempt(space, unfinished, wakeups.todo[: wakeups.counts[TODO]], wakeups.pivots)
-        rewire(wakeups, finish_frontier(space, unfinished, wakeups))
-    return attempts
+def run_phases(blockers: Blockers, pivots: Pivots, budget: int, thick: int) -> int:
+    return run_thin_phases(attempt, finish, blockers, pivots, budget, thick)

@@ -1,7 +1,8 @@
 """Algorithm 3 of the paper: the pivot method on a 2D range tree.
 
-With random pivots an object is tried O(log n) times with high probability, so the work is
-O(n log³ n).
+An object is ready once no unfinished one lies to its lower left, and then its total is its weight
+and the best total there. Until then, it waits for the rightmost of them or a random one. With
+random pivots an object is tried O(log n) times with high probability, so the work is O(n log³ n).
 
 Each shard has the tree and the multi-map for its own run of positions. The paper's virtual point,
 which is every object's first pivot, here stands for all earlier shards together. It lets an object
@@ -10,107 +11,151 @@ ones that key, and the staircase of the totals that they have finished.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.chains import pivot_kernels as kernels
-from phasedask.algorithms.chains.points import Given, Piece, begin
-from phasedask.algorithms.chains.waking import WakeUp, Waking
-from phasedask.engine.program import Size
-from phasedask.engine.run import Run
-from phasedask.structures import range_tree, staircase
-from phasedask.structures.jit import Array
+from phasedask.algorithms.chains.points import Points
+from phasedask.engine.plan import Size
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Task
+from phasedask.framework.loops import run_loop
+from phasedask.framework.pivots import CompiledPivotLoop
+from phasedask.framework.shard import Stage
+from phasedask.structures import fenwick, range_tree, staircase
+from phasedask.structures.bits import scramble
+from phasedask.structures.jit import Array, kernel
+from phasedask.structures.pivots import READY, Pivots, run_thin_phases
+from phasedask.structures.range_tree import NONE, RangeTree
 from phasedask.structures.staircase import Staircase
-from phasedask.structures.wakeups import FINISHED, add_todo
+from phasedask.structures.totals import extended
 
 _ATTEMPTS_PER_OBJECT = 5
 
 
-def size_by_pivots(count: int, random: bool = False) -> Size:
-    seconds = count * _ATTEMPTS_PER_OBJECT * PivotShard.seconds_per_attempt
-    return Size(count, seconds, count * (12 if random else 8) * (count.bit_length() + 4))
+class Plane(NamedTuple):
+    tree: RangeTree
+    earlier: Array  # a Fenwick tree by height, of the best totals on the shards before this one
+    weights: Array
+    real: bool
+    random: bool
+    seed: int
 
 
-def total_by_pivots(
-    run: Run, count: int, given: Given | None = None, random_seed: int | None = None
-) -> int:
-    """Give every shard its points' `totals`, and return the largest.
+@kernel
+def _attempt(plane: Plane, todo: Array, found: Array) -> int:
+    tree, woken = plane.tree, 0
+    for i in range(len(todo)):
+        range_tree.expect(tree, todo[min(i + 4, len(todo) - 1)])
+        x = todo[i]
+        found[i] = range_tree.rightmost_blocker(tree, x)
+        if found[i] == NONE:
+            outside = fenwick.prefix_max(plane.earlier, 0, tree.heights[x] + 1)
+            before = max(range_tree.best_before(tree, x), outside)
+            range_tree.set_value(tree, x, extended(before, plane.weights[x], plane.real))
+            found[i], woken = READY, woken + 1
+        elif plane.random:
+            # The count falls from one attempt to the next, so each draws a fresh number.
+            count = range_tree.count_blockers(tree, x)
+            draw = scramble(scramble(plane.seed, x), count)
+            found[i] = range_tree.select_blocker(tree, x, draw % count)
+    return woken
 
-    Without a seed, the pivot is the rightmost unfinished predecessor.
-    """
-    begin(run, partial(PivotShard, random_seed), given)
-    run.trace.counters["wakeups"] = 0
-    states = run.round(WakeUp())  # nothing is due yet; the shards learn what blocks them
-    while any(state.todo for state in states):
-        partitions = [PivotShard.partitions(run.plan, state.todo) for state in states]
-        states = run.round(WakeUp(), partitions)
-        run.advance(sum(state.finished for state in states), count)
-    return max(state.top for state in states)
+
+@kernel
+def _finish(plane: Plane, frontier: Array) -> None:
+    for x in frontier:
+        range_tree.finish(plane.tree, x)
 
 
-class News(NamedTuple):
+@kernel
+def _run_phases(plane: Plane, pivots: Pivots, budget: int, thick: int) -> int:
+    return run_thin_phases(_attempt, _finish, plane, pivots, budget, thick)
+
+
+@kernel
+def _note_earlier(plane: Plane, heights: Array, totals: Array) -> None:
+    """Earlier shards have objects of these totals, which precede ours from these heights up."""
+    for i in range(len(heights)):
+        fenwick.raise_to(plane.earlier, 0, len(plane.earlier), heights[i], totals[i])
+
+
+class Blocking(NamedTuple):
     """A message to the later shards."""
 
     lowest: int | None  # the least unfinished key
-    finished: Staircase  # since the last news
+    finished: Staircase  # since the last message
 
 
-class PivotShard(Waking):
-    seconds_per_attempt = 1.5e-7
+class PlanePivots(CompiledPivotLoop[Points]):
+    seconds_per_object = 1.5e-7
 
-    def __init__(self, random_seed: int | None, piece: Piece) -> None:
-        super().__init__(piece)
-        points, random = piece.points, random_seed is not None
-        keys, count = points.keys(), len(points)
+    def __init__(self, points: Points, random_seed: int | None) -> None:
+        super().__init__(points, points.count)
+        keys, random = points.keys(), random_seed is not None
         self.by_height = range_tree.order_by_height(keys, points.strict)
         self.keys = keys[self.by_height]
         self.side: Literal["left", "right"] = "right" if points.strict else "left"
         tree = range_tree.new_range_tree(self.by_height, counting=random)
-        self.totals = tree.values[:count]
-        earlier, seed = np.zeros(count, np.int64), (random_seed or 0) ^ piece.first
-        self.plane = kernels.Plane(tree, earlier, points.words(), points.real, random, seed)
+        points.totals = tree.values[: self.count]
+        earlier, seed = np.zeros(self.count, np.int64), (random_seed or 0) ^ self.first
+        self.plane = Plane(tree, earlier, points.words(), points.real, random, seed)
         self.released = 0  # the objects below this height no longer wait for the virtual point
         self.lowest_earlier: dict[int, int | None] = {}
         self.announced = 0
 
-    @property
-    def ranks(self) -> Array:
-        """If there are no weights."""
-        return self.totals.astype(np.int32)
+    def attempt(self, todo: Array, found: Array) -> int:
+        return _attempt(self.plane, todo, found)
 
-    def attempt(self, todo: Array, pivots: Array) -> int:
-        return kernels.attempt(self.plane, todo, pivots)
-
-    def finish_frontier(self) -> int:
-        return kernels.finish_frontier(self.plane, self.wakeups)
+    def finish(self, frontier: Array) -> None:
+        _finish(self.plane, frontier)
 
     def run_phases(self, budget: int, thick: int) -> int:
-        return kernels.run_phases(self.plane, self.wakeups, budget, thick)
+        return _run_phases(self.plane, self.pivots, budget, thick)
 
-    def patience(self) -> float:
-        if self.piece.shard == self.piece.plan.shards - 1:
-            return super().patience()
-        return max(len(self.keys), self.piece.plan.band_seconds / self.seconds_per_attempt)
+    def should_send(self, task: Task) -> bool:
+        enough = max(self.count, self.plan.band_seconds / self.seconds_per_object)
+        return not self.is_last and task.counters["wakeups"] >= enough
 
-    def news(self) -> Mapping[int, News]:
-        tree, end = self.plane.tree, self.wakeups.counts[FINISHED]
-        fresh, self.announced = self.wakeups.finished[self.announced : end], end
-        self.top = max(self.top, int(tree.values[fresh].max(initial=0)))
-        if not (later := range(self.piece.shard + 1, self.piece.plan.shards)):
+    def messages(self) -> Mapping[int, Blocking]:
+        if self.is_last:
             return {}
-        heights = np.sort(tree.heights[fresh])
-        totals = tree.values[self.by_height[heights]]
+        tree = self.plane.tree
+        heights = np.sort(tree.heights[self.finished[self.announced :]])
+        totals, self.announced = tree.values[self.by_height[heights]], len(self.finished)
         finished = staircase.with_points(staircase.FLAT, self.keys[heights], totals)
-        lowest = None if end == len(self.keys) else int(self.keys[tree.lowest[1]])
-        return dict.fromkeys(later, News(lowest, finished))
+        lowest = None if self.announced == self.count else int(self.keys[tree.lowest[1]])
+        return dict.fromkeys(range(self.index + 1, self.plan.shards), Blocking(lowest, finished))
 
-    def take_in(self, inbox: Mapping[int, News]) -> None:
+    def receive(self, inbox: Mapping[int, Blocking]) -> None:
         for sender, (lowest, (keys, totals)) in inbox.items():
             self.lowest_earlier[sender] = lowest
-            kernels.note_earlier(self.plane, self.keys.searchsorted(keys, self.side), totals.copy())
+            _note_earlier(self.plane, self.keys.searchsorted(keys, self.side), totals.copy())
         blocking = [key for key in self.lowest_earlier.values() if key is not None]
         end = self.keys.searchsorted(min(blocking), self.side) if blocking else len(self.keys)
-        add_todo(self.wakeups, np.sort(self.by_height[self.released : end]))
+        self.release(np.sort(self.by_height[self.released : end]))
         self.released = int(end)
+
+
+def size_by_pivots(count: int, random: bool = False) -> Size:
+    seconds = count * _ATTEMPTS_PER_OBJECT * PlanePivots.seconds_per_object
+    return Size(count, seconds, count * (12 if random else 8) * (count.bit_length() + 4))
+
+
+def total_by_pivots(run: Run, count: int, random_seed: int | None = None) -> None:
+    """Give every shard of `Points` its `totals`. Without a seed, pivots are the rightmost."""
+    run.trace.counters["wakeups"] = 0
+    become(run, PlanePivots, random_seed)
+    run_loop(run, "WakeUp", run.plan.spread(size_by_pivots(count).seconds), count)
+    become(run, Stage.leave)
+
+
+def rank_by_pivots(run: Run, count: int, random_seed: int | None = None) -> int:
+    """The same for `ranks`, which are the totals without weights. Returns the highest."""
+    total_by_pivots(run, count, random_seed)
+    return max(run.collect(_keep_ranks))
+
+
+def _keep_ranks(points: Points) -> int:
+    points.ranks[:] = points.totals
+    return int(points.ranks.max(initial=0))

@@ -8,24 +8,27 @@ What precedes a tile from outside comes down to two staircases and a number:
          |   floor          |   below: by position
          +-----------------------------------------> positions
 
-Threads take a round's tiles by diagonals. A band's `left` and `floor` go on to the next shard,
-which works on that band while this one works on the next. Work is O(n log n), and a pass over each
-tile's staircases. Those are short unless the input is nearly sorted.
+Threads take a round's tiles by diagonals, and a band's `left` and `floor` go down the pipeline of
+shards. Work is O(n log n), and a pass over each tile's staircases. Those are short unless the
+input is nearly sorted.
 """
 
 import itertools
 import math
 import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.chains.points import Piece, begin
-from phasedask.engine.program import FUSED_SECONDS, Step, Task
-from phasedask.engine.run import Run
+from phasedask.algorithms.chains.points import Points
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import FUSED_SECONDS, Task
+from phasedask.framework.loops import Loop, run_loop
+from phasedask.framework.passes import map_blocks
+from phasedask.framework.pipeline import Pipeline
+from phasedask.framework.shard import Stage
 from phasedask.structures import staircase, wide_maxima
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.bucket_sort import stable_order
@@ -41,127 +44,116 @@ _TILE = 1 << 15  # points, on average
 _SAMPLES_PER_BAND = 64
 
 
-def total_by_tiles(run: Run, count: int) -> int:
-    """Give every shard its points' `totals`, and return the largest."""
+def total_by_tiles(run: Run, count: int) -> None:
+    """Give every shard of `Points` its `totals`."""
     plan, seconds = run.plan, count * SECONDS_PER_POINT
     partitions = plan.spread(seconds)
     side = math.ceil(math.sqrt(count / _TILE))
     blocks = max(-(-side // plan.shards), 2 * partitions[0] - 1)
     bands = max(side, 2 * partitions[0] * plan.shards - 1)
-    begin(run, partial(TileShard, blocks), None)
     sample = np.hstack(run.collect(partial(_sample, bands * _SAMPLES_PER_BAND / max(count, 1))))
-    run.round(SplitBlocks(from_sample(sample, bands), bands), partitions)
 
-    # Later shards can start once the first has done one turn, so that should be short.
-    turns = min(4 * (plan.shards - 1), seconds / plan.shards / plan.band_seconds)
-    turns = max(turns, seconds / plan.shards / partitions[0] / FUSED_SECONDS, plan.shards)
-    turns = min(math.ceil(turns), bands) if plan.fuse else bands
-    cuts = [bands * turn // turns for turn in range(turns + 1)]
-    for round_ in range(turns + plan.shards - 1):
-        due = {s: range(*cuts[round_ - s :][:2]) for s in partitions if 0 <= round_ - s < turns}
-        tops = run.round(SweepTiles(due), {s: partitions[s] * (s in due) for s in partitions})
-        run.advance(round_ + 1, turns + plan.shards - 1)
-    return max(tops)
+    # Later shards can start once the first has done one portion of the bands, so that is short.
+    portions = min(4 * (plan.shards - 1), seconds / plan.shards / plan.band_seconds)
+    portions = max(portions, seconds / plan.shards / partitions[0] / FUSED_SECONDS, plan.shards)
+    portions = min(math.ceil(portions), bands) if plan.fuse else bands
+    become(run, Tiling, blocks, bands, portions)
+    split = partial(Tiling.split_blocks, splitters=from_sample(sample, bands))
+    map_blocks(run, split, partitions, length=attrgetter("blocks"), size=1, counted=False)
+    run_loop(run, "SweepTiles", partitions, bands * plan.shards)
+    become(run, Stage.leave)
 
 
-class Band(NamedTuple):
+def _sample(rate: float, points: Points) -> Array:
+    keys = points.keys(sample_of(points.count, rate, points.index))
+    return np.stack([keys, np.full_like(keys, INT64_MAX)])  # equal keys stay in one band
+
+
+class Border(NamedTuple):
     """What the blocks so far mean for a band."""
 
     left: Staircase
     floor: int
 
 
-class TileShard:
-    def __init__(self, blocks: int, piece: Piece) -> None:
-        self.piece, count = piece, len(piece.points)
-        self.totals = np.empty(count, np.int64)
-        self.block_bounds = [count * block // blocks for block in range(blocks + 1)]
+class Tiling(Pipeline[Points, dict[int, Border]]):
+    def __init__(self, host: Points, blocks: int, bands: int, portions: int) -> None:
+        super().__init__(host)
+        self.blocks, self.bands, self.bands_taken = blocks, bands, 0
+        self.portion_ends = iter([bands * own // portions for own in range(1, portions + 1)])
         self.members: dict[int, list[Array]] = {}  # by block and then by band
         self.below = [FLAT] * blocks
-        self.bands: dict[int, Band] = {}
-        self.swept: dict[tuple[int, int], threading.Event] = {}  # for this round's tiles
-        self.claims: Iterator[tuple[int, int]] = iter([])
 
-    def sweep_tile(self, block: int, band: int) -> int:
-        members, below = self.members[block][band], self.below[block]
-        left, floor = self.bands.get(band, Band(FLAT, 0))
-        if len(members):
-            points, positions = self.piece.points, members.astype(np.int64)
-            keys = points.keys(positions)
-            is_rising = bool((keys[:-1] <= keys[1:]).all())  # then it needs no sort and no tree
-            by_key = slice(None) if is_rising else stable_order(keys[None], 0, len(keys))
-            keys, from_left = keys[by_key], np.full(len(keys), floor)
-            staircase.raise_to(left, keys, from_left, strict=points.strict)
-            totals = from_left if is_rising else np.empty_like(from_left)
-            totals[by_key] = from_left
-            staircase.raise_to(below, positions, totals, strict=True)
-            weights = points.words(positions)
-            if isinstance(by_key, slice):
-                _sweep_rising(keys, points.strict, weights, points.real, totals)
-            else:
-                places = np.empty((len(keys), 2), np.int32)
-                _find_places(keys, by_key, points.strict, places)
-                _sweep(wide_maxima.new_wide_maxima(len(keys)), places, weights, points.real, totals)
-            self.totals[positions] = totals
-            left = staircase.with_points(left, keys, totals[by_key])
-            self.below[block] = staircase.with_points(below, positions, totals)
-        self.bands[band] = Band(left, max(floor, below.top))
-        return len(members)
+    def split_blocks(self, which: slice, splitters: Splitters) -> None:
+        first, end = (self.count * own // self.blocks for own in (which.start, which.stop))
+        keys = self.host.keys(slice(first, end))
+        bounds, order = group_by_source(buckets_of(splitters, keys[None], 0), self.bands)
+        self.members[which.start] = np.split(np.add(order, first, dtype=np.int32), bounds[1:-1])
+
+    def take(self, bands: list[dict[int, Border]]) -> "Tiles":
+        borders = {band: border for own in bands for band, border in own.items()}
+        if not borders:
+            borders = dict.fromkeys(
+                range(self.bands_taken, next(self.portion_ends)), Border(FLAT, 0)
+            )
+        self.bands_taken += len(borders)
+        return Tiles(self, borders)
+
+    def is_spent(self) -> bool:
+        return self.bands_taken == self.bands
+
+    def progress(self) -> float:
+        return self.bands_taken
 
 
-def _sample(rate: float, shard: TileShard) -> Array:
-    keys = shard.piece.points.keys(sample_of(len(shard.totals), rate, shard.piece.shard))
-    return np.stack([keys, np.full_like(keys, INT64_MAX)])  # equal keys stay in one band
+class Tiles(Loop[Tiling]):
+    """Those of some bands, which take one round."""
 
+    def __init__(self, host: Tiling, borders: dict[int, Border]) -> None:
+        super().__init__(host)
+        tiles = sorted(itertools.product(range(host.blocks), borders), key=sum)
+        self.borders, self.claims = borders, iter(tiles)
+        self.swept = {tile: threading.Event() for tile in tiles}
 
-@dataclass(frozen=True)
-class SplitBlocks(Step[TileShard, None]):
-    splitters: Splitters
-    bands: int
+    def partitions(self) -> int:
+        return sum(not tile.is_set() for tile in self.swept.values())
 
-    def process(self, shard: TileShard, task: Task) -> int:
-        count = 0
-        for block in task.share(len(shard.below)):
-            first, end = shard.block_bounds[block : block + 2]
-            keys = shard.piece.points.keys(slice(first, end))
-            bounds, order = group_by_source(buckets_of(self.splitters, keys[None], 0), self.bands)
-            shard.members[block] = np.split(np.add(order, first, dtype=np.int32), bounds[1:-1])
-            count += end - first
-        return count
-
-
-@dataclass(frozen=True)
-class SweepTiles(Step[TileShard, int]):
-    due: dict[int, range]  # each shard's bands
-
-    def prepare(self, shard: TileShard) -> None:
-        tiles = sorted(itertools.product(shard.members, self.due[shard.piece.shard]), key=sum)
-        shard.swept = {tile: threading.Event() for tile in tiles}
-        shard.claims = iter(tiles)
-
-    def process(self, shard: TileShard, task: Task) -> int:
+    def work(self, task: Task) -> int:
         count = 0
         # Tiles are claimed in order, so those that one waits for are always running.
-        for block, band in shard.claims:
+        for block, band in self.claims:
             try:
                 for needed in ((block - 1, band), (block, band - 1)):
-                    if needed in shard.swept:
-                        shard.swept[needed].wait()
+                    if needed in self.swept:
+                        self.swept[needed].wait()
                 if not task.cancelled.is_set():
-                    count += shard.sweep_tile(block, band)
+                    count += self._sweep_tile(block, band)
             finally:  # an error here must not leave the next tiles waiting
-                shard.swept[block, band].set()
+                self.swept[block, band].set()
         return count
 
-    def send(self, shard: TileShard) -> Mapping[int, list[Band]]:
-        bands = [shard.bands.pop(band) for band in self.due[shard.piece.shard]]
-        follower = shard.piece.shard + 1
-        return {follower: bands} if follower < shard.piece.plan.shards else {}
+    def summary(self) -> dict[int, Border]:
+        return self.borders
 
-    def reconcile(self, shard: TileShard, inbox: Mapping[int, list[Band]]) -> int:
-        for sender, bands in inbox.items():
-            shard.bands.update(zip(self.due[sender], bands, strict=True))
-        return max(below.top for below in shard.below)
+    def _sweep_tile(self, block: int, band: int) -> int:
+        tiling, points = self.host, self.host.host
+        positions = tiling.members[block][band].astype(np.int64)
+        (left, floor), below = self.borders[band], tiling.below[block]
+        if count := len(positions):
+            keys = points.keys(positions)
+            by_key = stable_order(keys[None], 0, count)
+            keys, from_left, totals = keys[by_key], np.full(count, floor), np.empty(count, np.int64)
+            staircase.raise_to(left, keys, from_left, strict=points.strict)
+            totals[by_key] = from_left
+            staircase.raise_to(below, positions, totals, strict=True)
+            places, tree = np.empty((count, 2), np.int32), wide_maxima.new_wide_maxima(count)
+            _find_places(keys, by_key, points.strict, places)
+            _sweep(tree, places, points.words(positions), points.real, totals)
+            points.totals[positions] = totals
+            left = staircase.with_points(left, keys, totals[by_key])
+            tiling.below[block] = staircase.with_points(below, positions, totals)
+        self.borders[band] = Border(left, max(floor, below.top))
+        return count
 
 
 @kernel
@@ -180,12 +172,3 @@ def _sweep(tree: WideMaxima, places: Array, weights: Array, real: bool, totals: 
         before = max(totals[i], wide_maxima.max_before(tree, places[i, 1]))
         totals[i] = extended(before, weights[i], real)
         wide_maxima.raise_to(tree, places[i, 0], totals[i])
-
-
-@kernel
-def _sweep_rising(keys: Array, strict: bool, weights: Array, real: bool, totals: Array) -> None:
-    lower, top = 0, 0
-    for i in range(len(totals)):
-        lower = lower if strict and i > 0 and keys[i] == keys[i - 1] else top
-        totals[i] = extended(max(totals[i], lower), weights[i], real)
-        top = max(top, totals[i])

@@ -3,29 +3,20 @@
 No pointers are kept. Of several best chains, this finds the one whose points come last.
 """
 
-from functools import partial
-from typing import NamedTuple, Protocol
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.chains.points import HasPiece, Piece
-from phasedask.arrays import joined
+from phasedask import arrays
+from phasedask.algorithms.chains.points import Points
 from phasedask.engine.run import Run
+from phasedask.framework.passes import fold
 from phasedask.structures.jit import Array, kernel
 from phasedask.structures.totals import plus
 from phasedask.structures.vectors import LANES, mask_at_most
 
 _BLOCK = 1 << 16
-
-
-class Ranked(HasPiece, Protocol):
-    @property
-    def ranks(self) -> Array: ...
-
-
-class Totalled(HasPiece, Protocol):
-    @property
-    def totals(self) -> Array: ...
 
 
 def longest_chain(run: Run, length: int) -> Array:
@@ -34,24 +25,14 @@ def longest_chain(run: Run, length: int) -> Array:
     Of the points of one rank, each is no higher than the one before. So the last point of rank
     r - 1 before a point of rank r always precedes it.
     """
-    parts, wanted = [], length
-    for shard in reversed(range(run.plan.shards)):
-        parts += run.collect(partial(_read_ranked, wanted), only=[shard])
-        wanted -= len(parts[-1])
-    return joined(parts[::-1])
+    fold(run, _read_ranked, length, backwards=True)
+    return arrays.joined(run.collect(attrgetter("chain")))
 
 
-def _read_ranked(wanted: int, shard: Ranked) -> Array:
-    ranks = shard.ranks
-    indices = np.empty(min(wanted, len(ranks)), np.int64)
-    return _in_input(shard.piece, indices[_walk_ranks(ranks, wanted, indices) :])
-
-
-def _in_input(piece: Piece, indices: Array) -> Array:
-    if piece.points.origins is not None:
-        return piece.points.origins[indices].astype(np.int64)
-    indices += piece.first
-    return indices
+def _read_ranked(points: Points, wanted: int) -> int:
+    indices = np.empty(min(wanted, points.count), np.int64)
+    points.chain = points.positions(indices[_walk_ranks(points.ranks, wanted, indices) :])
+    return wanted - len(points.chain)
 
 
 @kernel
@@ -79,27 +60,28 @@ class Successor(NamedTuple):
     keys: Array
 
 
-def heaviest_chain(run: Run, total: int, keys: int) -> Array:
-    """The positions in the input of a chain with this total, the largest."""
-    parts, successor = [np.empty(0, np.int64)], Successor(total, 0, np.zeros(keys, np.int64))
-    for shard in reversed(range(run.plan.shards)):
-        if successor.total != successor.weight:
-            ((indices, successor),) = run.collect(partial(_read_totalled, successor), only=[shard])
-            parts.append(indices)
-    return np.concatenate(parts[::-1])
+def heaviest_chain(run: Run, keys: int) -> Array:
+    """The positions in the input of a chain with the largest total."""
+    last = Successor(max(run.collect(_largest_total)), 0, np.zeros(keys, np.int64))
+    fold(run, _read_totalled, last, backwards=True)
+    return arrays.joined(run.collect(attrgetter("chain")))
 
 
-def _read_totalled(successor: Successor, shard: Totalled) -> tuple[Array, Successor]:
-    points, totals = shard.piece.points, shard.totals
+def _largest_total(points: Points) -> int:
+    return int(points.totals.max(initial=0))
+
+
+def _read_totalled(points: Points, successor: Successor) -> Successor:
     total, weight, above = successor.total, successor.weight, successor.keys.copy()
-    chosen = np.zeros(len(points), bool)
-    for first in reversed(range(0, len(points), _BLOCK)):
+    chosen = np.zeros(points.count, bool)
+    for first in reversed(range(0, points.count, _BLOCK)):
         block = slice(first, first + _BLOCK)
-        columns = np.atleast_2d(points.keys(block)), points.words(block), totals[block]
+        columns = np.atleast_2d(points.keys(block)), points.words(block), points.totals[block]
         total, weight = _walk_totals(
             Successor(total, weight, above), *columns, points.strict, points.real, chosen[block]
         )
-    return _in_input(shard.piece, np.flatnonzero(chosen)), Successor(total, weight, above)
+    points.chain = points.positions(np.flatnonzero(chosen))
+    return Successor(total, weight, above)
 
 
 @kernel

@@ -4,32 +4,29 @@ Each node counts its unfinished predecessors, and the last of them wakes it. Tha
 first pass calls nothing, and finds the ranks or a cycle. The second calls the function. Work is
 O(n + m), and memory a few words for each node and edge.
 
-`nodes` is a shard, `cutting` divides the graph among them, `turning` finds each node's inputs,
-`waking` runs a pass, and `cycles` finds one to show.
+`nodes` is a shard, `waking` runs a pass, `interpreting` one with a Python function, and `cycles`
+finds a cycle to show.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phasedask.algorithms.dag import cycles, waking
-from phasedask.algorithms.dag.cutting import cut_by_inputs
-from phasedask.algorithms.dag.nodes import DagShard, Function
-from phasedask.algorithms.dag.turning import find_inputs
-from phasedask.algorithms.evaluation import Evaluation
-from phasedask.algorithms.stages.wakeups import wake_rounds
-from phasedask.algorithms.subjects import graphs
-from phasedask.engine.program import Size
-from phasedask.engine.run import Run
+from phasedask.algorithms.dag import cycles
+from phasedask.algorithms.dag.interpreting import Interpreting
+from phasedask.algorithms.dag.nodes import Function, Nodes, load_nodes
+from phasedask.algorithms.dag.waking import Pass
+from phasedask.engine.run import Run, become
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
+from phasedask.framework.evaluation import Evaluation
+from phasedask.framework.solve import solve
+from phasedask.framework.wakeups import wake_graph
 from phasedask.graph.graph import open_graph
-from phasedask.graph.labels import Labels
 from phasedask.graph.sources import ArcSource
+from phasedask.picture_data import picture_of
 from phasedask.structures import callback
 
 __all__ = ["run_dag"]
@@ -79,9 +76,23 @@ def run_dag(
     graph = open_graph(dag, runner, weighted=False)
     if not graph.directed:
         raise InputError("dag must be a directed graph")
-    return graphs.solve_on_graph(
-        DagProgram(graph.arcs(), graph.labels, function), graph, graphs.Dag
-    )
+    arcs = graph.arcs()
+
+    def drive(run: Run) -> Evaluation:
+        load_nodes(run, arcs, graph.labels, function, arcs.count * _SECONDS_PER_ARC)
+        _wake_all(run, arcs, None)
+        unfinished, highest = zip(*run.collect(Nodes.survey), strict=True)
+        if any(unfinished):
+            raise InputError(f"dag has a cycle: {cycles.find_one(run, graph.labels)}")
+        run.trace.phases = max(highest)
+        _wake_all(run, arcs, function)
+        values, ranks = run.column(Nodes.own_values), run.column(Nodes.own_ranks)
+        return Evaluation(values, ranks, run.trace, graph.labels)
+
+    # A Python function may take any time. If it is quick, thin rounds end in a gather.
+    each = _SECONDS_PER_ARC if function.is_compiled else math.inf
+    size = arcs.size(each, bytes_per_arc=24, bytes_per_vertex=80)
+    return solve(graph, "dag", size, drive, lambda own: picture_of("Dag", found=own.ranks.tolist()))
 
 
 def _checked_function(func: Any, dtype: Any) -> Function:
@@ -98,43 +109,15 @@ def _checked_function(func: Any, dtype: Any) -> Function:
     return Function(func, dtype, is_compiled)
 
 
-@dataclass(frozen=True)
-class DagProgram:
-    arcs: ArcSource
-    labels: Labels
-    function: Function
-    name = "dag"
-
-    @property
-    def size(self) -> Size:
-        # A Python function may take any time. If it is quick, thin rounds end in a gather.
-        each = _SECONDS_PER_ARC if self.function.is_compiled else math.inf
-        return self.arcs.size(each, bytes_per_arc=24, bytes_per_vertex=80)
-
-    def drive(self, run: Run) -> Evaluation:
-        bounds, pieces = self.arcs.cut(run)
-        labels = run.split(self.labels.column, bounds=bounds.tolist())
-        run.load(partial(DagShard, self.function), zip(pieces, labels, strict=True))
-        if run.plan.shards > 1:
-            cut_by_inputs(run, self.arcs.vertices, self.arcs.count)
-        find_inputs(run, run.plan.spread(self.arcs.count * _SECONDS_PER_ARC))
-        self._wake_all(run, calling=False)
-        unfinished, highest = zip(*run.collect(DagShard.outcome), strict=True)
-        if any(unfinished):
-            raise InputError(f"dag has a cycle: {cycles.find_one(run, self.labels)}")
-        run.trace.phases = max(highest)
-        self._wake_all(run, calling=True)
-        values, ranks = run.column(DagShard.own_values), run.column(DagShard.own_ranks)
-        return Evaluation(values, ranks, run.trace, self.labels)
-
-    def _wake_all(self, run: Run, calling: bool) -> None:
-        plan, effort = run.plan, self.arcs.vertices + self.arcs.count
-        seconds = math.inf if calling else effort * _SECONDS_PER_ARC
-        states = run.collect(partial(waking.begin, calling))
-        nbytes = 8 * self.arcs.count + 40 * self.arcs.vertices
-        if wake_rounds(run, states, plan.spread(seconds), effort, gather_bytes=nbytes, timed=True):
-            run.exchange(DagShard.gather, DagShard.keep_gathered)
-            find_inputs(run, {0: plan.partitions(effort * _SECONDS_PER_ARC)})
-            states = run.collect(partial(waking.begin, calling), only=[0])
-            wake_rounds(run, states, {0: plan.partitions(seconds)}, effort)
-            run.exchange(DagShard.hand_back, DagShard.take_back)
+def _wake_all(run: Run, arcs: ArcSource, function: Function | None) -> None:
+    kind = Pass if function is None or function.is_compiled else Interpreting
+    effort = arcs.vertices + arcs.count
+    wake_graph(
+        run,
+        lambda shards: become(run, kind, function is not None, only=shards),
+        Nodes.pack,
+        effort=effort,
+        seconds=math.inf if function else effort * _SECONDS_PER_ARC,
+        nbytes=8 * arcs.count + 40 * arcs.vertices,
+        timed=True,
+    )

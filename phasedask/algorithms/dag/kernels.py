@@ -14,7 +14,7 @@ from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.callback import Callback, evaluate
 from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, inline, kernel, outline
-from phasedask.structures.worklist import EFFORT, Hand, Worklist
+from phasedask.structures.worklist import EFFORT, Buffer, Worklist
 
 WAITING, RANK = range(2)  # the halves of a node's word: unfinished predecessors, and rank from 0
 FINISHED = -1  # in the first
@@ -34,8 +34,8 @@ class Flow(NamedTuple):
     listed: Array  # one thread's room for a batch's arcs: their targets, and their sources
 
 
-def room_to_list(hand: Hand) -> Array:
-    return np.empty((2, _SHORT * len(hand.taken)), np.int32)
+def room_to_list(buffer: Buffer) -> Array:
+    return np.empty((2, _SHORT * len(buffer.taken)), np.int32)
 
 
 @inline
@@ -56,15 +56,15 @@ def _arrive(words: Array, successor: int, rank: int, arrivals: int) -> bool:
 
 @inline
 def _arrive_and_wake(
-    words: Array, successor: int, rank: int, arrivals: int, work: Worklist, hand: Hand
+    words: Array, successor: int, rank: int, arrivals: int, work: Worklist, buffer: Buffer
 ) -> None:
     """The last to arrive has the word to itself. That spares an atomic, but takes a branch."""
     seen = load(words, successor)
     if seen & _LOW == arrivals:
         words[unsigned(successor)] = max(seen >> 32, rank) << 32
-        worklist.wake(work, hand, successor)
+        worklist.wake(work, buffer, successor)
     else:
-        worklist.wake_if(work, hand, successor, _arrive(words, successor, rank, arrivals))
+        worklist.wake_if(work, buffer, successor, _arrive(words, successor, rank, arrivals))
 
 
 @kernel
@@ -131,63 +131,63 @@ def _evaluate_all(flow: Flow, callback: Callback, batch: Array) -> bool:
 
 
 @inline
-def _finish_scattered(flow: Flow, batch: Array, work: Worklist, hand: Hand) -> None:
+def _finish_scattered(flow: Flow, batch: Array, work: Worklist, buffer: Buffer) -> None:
     words, listed = flow.words, flow.listed
     short = _list_arcs(flow.arcs, batch, listed)
     for i in range(short):
         prefetch(words, listed[0, i])
     for i in range(short):
         is_last = _arrive(words, listed[0, i], _rank_after(words, listed[1, i]), 1)
-        worklist.wake_if(work, hand, listed[0, i], is_last)
+        worklist.wake_if(work, buffer, listed[0, i], is_last)
     for node in batch:
         words[unsigned(node)] |= _LOW
         for successor in row(flow.arcs, node)[_SHORT:]:
             is_last = _arrive(words, successor, _rank_after(words, node), 1)
-            worklist.wake_if(work, hand, successor, is_last)
-        hand.counts[EFFORT] += 1 + degree(flow.arcs, node)
+            worklist.wake_if(work, buffer, successor, is_last)
+        buffer.counts[EFFORT] += 1 + degree(flow.arcs, node)
 
 
 @inline
-def _finish_close(flow: Flow, count: int, work: Worklist, hand: Hand) -> None:
+def _finish_close(flow: Flow, count: int, work: Worklist, buffer: Buffer) -> None:
     """Successive arcs into one node arrive together, so that threads do not fight over a hub."""
     arcs, words = flow.arcs, flow.words
     awaited, rank, arrivals, effort = -1, 0, 0, count
     for i in range(count):
-        node = hand.taken[i]
+        node = buffer.taken[i]
         own_rank, effort = _rank_after(words, node), effort + degree(arcs, node)
         words[unsigned(node)] |= _LOW
         for arc in range(arcs.offsets[unsigned(node)], arcs.offsets[unsigned(node + 1)]):
             successor = arcs.targets[unsigned(arc)]
             if arrivals and successor != awaited:
-                _arrive_and_wake(words, awaited, rank, arrivals, work, hand)
+                _arrive_and_wake(words, awaited, rank, arrivals, work, buffer)
                 rank, arrivals = 0, 0
             awaited, rank, arrivals = successor, max(rank, own_rank), arrivals + 1
     if arrivals:
-        _arrive_and_wake(words, awaited, rank, arrivals, work, hand)
-    hand.counts[EFFORT] += effort
+        _arrive_and_wake(words, awaited, rank, arrivals, work, buffer)
+    buffer.counts[EFFORT] += effort
 
 
 @kernel
-def wake(flow: Flow, callback: Callback, work: Worklist, hand: Hand, stop_at: int) -> int:
+def wake(flow: Flow, callback: Callback, work: Worklist, buffer: Buffer, stop_at: int) -> int:
     """Listing a batch's arcs first hides cache misses, which nodes that lie close do not have."""
-    calling, done, count = callback.wrapper != 0, 0, worklist.next_batch(work, hand, stop_at)
+    calling, done, count = callback.wrapper != 0, 0, worklist.next_batch(work, buffer, stop_at)
     while count:
-        ends = hand.taken[0], hand.taken[unsigned(count - 1)]
+        ends = buffer.taken[0], buffer.taken[unsigned(count - 1)]
         low, high = min(ends), max(ends)
         is_close = high - low < 2 * count
         if not is_close:
-            _expect(flow, hand.taken[:count], calling)
+            _expect(flow, buffer.taken[:count], calling)
         elif count > _SHORT:
             _expect_rows(flow.arcs, low, high, flow.words, 1)
             if calling:
                 _expect_rows(flow.inputs, low, high, flow.values, flow.item_size)
-        if calling and not _evaluate_all(flow, callback, hand.taken[:count]):
-            return worklist.next_batch(work, hand, -1)
+        if calling and not _evaluate_all(flow, callback, buffer.taken[:count]):
+            return worklist.next_batch(work, buffer, -1)
         if is_close:
-            _finish_close(flow, count, work, hand)
+            _finish_close(flow, count, work, buffer)
         else:
-            _finish_scattered(flow, hand.taken[:count], work, hand)
-        done, count = done + count, worklist.kept_batch(work, hand, stop_at)
+            _finish_scattered(flow, buffer.taken[:count], work, buffer)
+        done, count = done + count, worklist.kept_batch(work, buffer, stop_at)
         if not count:
-            count = worklist.next_batch(work, hand, stop_at)
+            count = worklist.next_batch(work, buffer, stop_at)
     return done

@@ -7,20 +7,21 @@ arcs, and take two rounds for each:
              one shard what is left: the arcs within the band, about 1/k of them for k bands
     Decide   that shard's threads sweep the small graph, and it tells all shards the values
 
-However deep a band is, its phases cost no rounds. The shards take turns to decide.
+However deep a band is, its phases cost no rounds. Each band has another shard to decide it.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
-from phasedask.engine.program import Step, Task
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Rebuilt, Step, Task
+from phasedask.framework.loops import Loop, run_loop, until_due
+from phasedask.framework.shard import Stage
 from phasedask.structures.csr import from_pairs
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.splitters import sample_of
@@ -35,7 +36,8 @@ _SLICE = 1 << 21  # arcs between two looks at the clock
 def decide_in_bands(run: Run, rule: type[Rule], vertices: int, arcs: int) -> None:
     plan, seconds = run.plan, (vertices + arcs) * rule.seconds_per_arc
     if plan.shards == 1:
-        _sweep(run, Decide(Band(0, vertices)), 0, plan.partitions(seconds), vertices)
+        become(run, _whole_order)
+        _decide(run, 0, seconds, vertices)
         return
     count = max(min(_BANDS_PER_SHARD * plan.shards, _MOST_BANDS), plan.shards)
     rate = count * _SAMPLES_PER_BAND / (vertices + arcs)
@@ -43,15 +45,15 @@ def decide_in_bands(run: Run, rule: type[Rule], vertices: int, arcs: int) -> Non
     cuts = np.unique([0, *sample[len(sample) * np.arange(1, count) // count], vertices])
     for number, band in enumerate(map(Band._make, pairwise(cuts.tolist()))):
         decider = number % plan.shards
+        become(run, _Residues)
         run.round(Reduce(band, decider), plan.spread(seconds / count))
-        _sweep(run, Decide(band), decider, plan.partitions(seconds / count), vertices)
+        _decide(run, decider, seconds / count, vertices)
 
 
-def _sweep(run: Run, step: "Decide", decider: int, threads: int, vertices: int) -> None:
-    partitions, done = dict.fromkeys(range(run.plan.shards), 0) | {decider: threads}, -1
-    while done < step.band.end:
-        done = run.round(step, partitions)[decider]
-        run.advance(done, vertices)
+def _decide(run: Run, decider: int, seconds: float, vertices: int) -> None:
+    partitions = dict.fromkeys(range(run.plan.shards), 0) | {decider: run.plan.partitions(seconds)}
+    run_loop(run, "Decide", partitions, vertices)
+    become(run, Stage.leave)
 
 
 def _sample_turns(rate: float, shard: Vertices) -> Array:
@@ -60,39 +62,81 @@ def _sample_turns(rate: float, shard: Vertices) -> Array:
     return shard.turns[load.searchsorted(sample_of(load[-1], rate, shard.index), "right") - 1]
 
 
-class _Sweeper:
-    def __init__(self, rule: Rule, order: Array) -> None:
-        self.rule = rule
-        self.sweep = Sweep(rule.arcs, rule.cells, frozen(order), np.zeros(1, np.int64))
-        rule.before_sweep(self.sweep.order)
+class _Listening(Loop[Vertices]):
+    """A shard that waits for a band to be decided."""
 
-    @property
-    def left(self) -> int:
+    def __init__(self, host: Vertices, band: Band) -> None:
+        super().__init__(host)
+        self.band = band
+
+    def partitions(self) -> int:
+        return 0
+
+    def work(self, task: Task) -> int:
+        return 0
+
+    def receive(self, inbox: Mapping[int, Array]) -> None:
+        for cells in inbox.values():
+            vertices = self.host.in_band(self.band)
+            self.host.cells[vertices] = cells[self.host.turns[vertices] - self.band.first]
+
+
+class _Deciding(_Listening):
+    def __init__(self, host: Vertices, band: Band, rule: Rule, order: Array) -> None:
+        super().__init__(host, band)
+        self.rule, self.sweep = (
+            rule,
+            Sweep(rule.arcs, rule.cells, frozen(order), np.zeros(1, np.int64)),
+        )
+        self.sweeper = rule.sweeper(self.sweep)
+
+    def partitions(self) -> int:
+        """As many as vertices are left."""
         return max(len(self.sweep.order) - int(self.sweep.claimed[0]), 0)
+
+    def work(self, task: Task) -> int:
+        return until_due(task, partial(self.sweeper, self.rule.scratch(), _SLICE))
+
+    def send(self) -> Mapping[int, Array]:
+        if self.partitions() or self.host.is_whole:
+            return {}
+        cells = self.rule.cells[: self.band.end - self.band.first]
+        return dict.fromkeys(range(self.plan.shards), cells)
+
+    def progress(self) -> float:
+        return self.band.end - self.partitions()
+
+
+def _whole_order(shard: Vertices) -> _Deciding:
+    rule = shard.rule(shard.graph.arcs, shard.cells)
+    return _Deciding(shard, Band(0, shard.count), rule, shard.by_turn)
+
+
+class _Residues(Stage[Vertices]):
+    def __init__(self, host: Vertices) -> None:
+        super().__init__(host)
+        self.found: list[Residue] = []
 
 
 @dataclass(frozen=True)
-class Reduce(Step[Vertices, None]):
+class Reduce(Step[_Residues, Rebuilt]):
     band: Band
     decider: int
 
-    def prepare(self, shard: Vertices) -> None:
-        shard.stage = []
+    def process(self, shard: _Residues, task: Task) -> int:
+        shard.found.append(shard.host.rule.residue(shard.host, self.band, task))
+        return len(shard.host.own_part(self.band, task))
 
-    def process(self, shard: Vertices, task: Task) -> int:
-        shard.stage.append(shard.rule.residue(shard, self.band, task))
-        return len(shard.own_part(self.band, task))
+    def send(self, shard: _Residues) -> Mapping[int, list[Residue]]:
+        return {self.decider: shard.found}
 
-    def send(self, shard: Vertices) -> Mapping[int, list[Residue]]:
-        residues, shard.stage = shard.stage, None
-        return {self.decider: residues}
-
-    def reconcile(self, shard: Vertices, inbox: Mapping[int, list[Residue]]) -> None:
-        if inbox:
-            shard.stage = _join(shard.rule, self.band, [r for own in inbox.values() for r in own])
+    def reconcile(self, shard: _Residues, inbox: Mapping[int, list[Residue]]) -> Rebuilt:
+        if not inbox:
+            return Rebuilt(_Listening(shard.host, self.band))
+        return Rebuilt(_join(shard.host, self.band, [r for own in inbox.values() for r in own]))
 
 
-def _join(rule: type[Rule], band: Band, residues: list[Residue]) -> _Sweeper:
+def _join(shard: Vertices, band: Band, residues: list[Residue]) -> _Deciding:
     """Number the band's vertices first, then the stand-ins, and then the hubs."""
     count = band.end - band.first
     stand_ins = max(~int(residue.targets.min(initial=0)) for residue in residues) + 1
@@ -111,39 +155,5 @@ def _join(rule: type[Rule], band: Band, residues: list[Residue]) -> _Sweeper:
     for residue in residues:
         cells[residue.decided] = residue.cells
     arcs = from_pairs(np.concatenate(sources), np.concatenate(targets), nodes)
-    return _Sweeper(rule(arcs, cells), np.flatnonzero(cells[:count] >= 0).astype(np.int32))
-
-
-@dataclass(frozen=True)
-class Decide(Step[Vertices, int]):
-    """Its summary is the turn up to which the band is decided."""
-
-    band: Band
-
-    def prepare(self, shard: Vertices) -> None:
-        if shard.stage is None:
-            shard.stage = _Sweeper(shard.rule(shard.graph.arcs, shard.cells), shard.by_turn)
-
-    def process(self, shard: Vertices, task: Task) -> int:
-        rule, decided = shard.stage.rule, 0
-        scratch = rule.scratch()
-        while count := rule.sweep(shard.stage.sweep, scratch, _SLICE):
-            decided += count
-            if task.should_return():
-                break
-        return decided
-
-    def send(self, shard: Vertices) -> Mapping[int, Array]:
-        if shard.stage.left or shard.is_whole:
-            return {}
-        cells = shard.stage.rule.cells[: self.band.end - self.band.first]
-        return dict.fromkeys(range(len(shard.graph.bounds) - 1), cells)
-
-    def reconcile(self, shard: Vertices, inbox: Mapping[int, Any]) -> int:
-        for cells in inbox.values():
-            vertices = shard.in_band(self.band)
-            shard.cells[vertices] = cells[shard.turns[vertices] - self.band.first]
-        left = 0 if shard.stage is None else shard.stage.left
-        if left == 0:
-            shard.stage = None
-        return self.band.end - left
+    undecided = np.flatnonzero(cells[:count] >= 0).astype(np.int32)
+    return _Deciding(shard, band, shard.rule(arcs, cells), undecided)

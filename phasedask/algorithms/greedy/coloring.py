@@ -4,6 +4,7 @@ Work is O(n + m). Unlike the independent set's, the depth has no logarithmic bou
 vertices takes k phases.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -13,29 +14,29 @@ import numpy as np
 from phasedask import checks
 from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
-from phasedask.algorithms.greedy.vertices import solve
-from phasedask.algorithms.result import Result, Table
-from phasedask.algorithms.subjects import graphs
+from phasedask.algorithms.greedy.vertices import decide_vertices
 from phasedask.engine.collections import per_chunk
-from phasedask.engine.program import Task
 from phasedask.engine.runner import Runner
+from phasedask.engine.step import Task
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.framework.result import GraphResult
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
+from phasedask.picture_data import PictureData, picture_of
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, row
 from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Hand, Worklist
+from phasedask.structures.worklist import Buffer, Worklist
 
 _BATCH = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coloring(Result):
+class Coloring(GraphResult, columns={"color": "colors"}):
     """The result of `greedy_coloring`. Its table has the column `color`.
 
     Attributes
@@ -54,14 +55,6 @@ class Coloring(Result):
     def count(self) -> int:
         """The number of colours."""
         return int(max(per_chunk(self.colors, partial(np.max, initial=-1)))) + 1
-
-    @property
-    def nodes(self) -> Array:
-        """The labels."""
-        return self._labels.array
-
-    def _table(self) -> Table:
-        return Table("node", self._labels, {"color": self.colors})
 
     def __repr__(self) -> str:
         return f"Coloring(count={self.count} for {len(self.colors)} nodes)"
@@ -111,7 +104,11 @@ def greedy_coloring(
         raise InputError(f"distance must be 1 or 2, not {distance!r}")
     rule = FirstFit if distance == 1 else FirstFitAtTwo
     graph = open_graph(graph, runner, weighted=False)
-    return solve(rule, Coloring, graphs.Colored, graph, order, seed, method)
+    return decide_vertices(rule, Coloring, _picture, graph, order, seed, method)
+
+
+def _picture(result: Coloring, order: dict[str, Any]) -> PictureData:
+    return picture_of("Colored", colors=result.colors.tolist(), **order)
 
 
 class FirstFit(Rule):
@@ -121,8 +118,8 @@ class FirstFit(Rule):
     def scratch(self) -> Array:
         return np.empty(len(self.cells) + 1, np.bool_)
 
-    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
-        return _sweep(sweep, scratch, budget)
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+        return partial(_sweep, sweep)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -133,9 +130,9 @@ class FirstFit(Rule):
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
 
     def wake(
-        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
     ) -> int:
-        return _wake(listeners, self.cells, scratch, work, hand, stop_at)
+        return _wake(listeners, self.cells, scratch, work, buffer, stop_at)
 
 
 @inline
@@ -213,14 +210,14 @@ def _reduce(
 
 @kernel
 def _wake(
-    listeners: Listeners, cells: Array, taken: Array, work: Worklist, hand: Hand, stop_at: int
+    listeners: Listeners, cells: Array, taken: Array, work: Worklist, buffer: Buffer, stop_at: int
 ) -> int:
-    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    done, count = 0, worklist.next_batch(work, buffer, stop_at)
     while count:
-        for vertex in hand.taken[:count]:
+        for vertex in buffer.taken[:count]:
             if cells[vertex] >= 0:  # or else it is a ghost, which its owner has coloured
                 _mark_taken(cells, row(listeners.arcs, vertex), taken, 0)
                 store(cells, vertex, DECIDED + _next_free(taken, 0))
-            turns.announce(listeners, cells, vertex, work, hand)
-        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+            turns.announce(listeners, cells, vertex, work, buffer)
+        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
     return done

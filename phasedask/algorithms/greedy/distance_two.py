@@ -8,19 +8,21 @@ A small clique's colours are read from its members. A large one keeps them as bi
 costs its neighbours neither memory nor time in the square of their number.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
-from phasedask.engine.program import Task
+from phasedask.engine.step import Task
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import load, store, wait_for
 from phasedask.structures.bits import prefetch, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
 from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Hand, Worklist
+from phasedask.structures.worklist import Buffer, Worklist
 
 _LARGE = 48  # neighbours
 _BATCH = 32
@@ -49,16 +51,14 @@ class FirstFitAtTwo(Rule):
         np.cumsum(starts, out=starts)
         self.cliques = Cliques(arcs, cells, starts, np.zeros(starts[-1], np.int64))
 
-    def before_sweep(self, order: Array) -> None:
-        self.batch_ends = np.zeros(len(self.cells), np.int32)  # by where each finished one begins
-        _record_members(self.cliques)
-
     def scratch(self) -> Array:
         """How far the order is known to be finished, and then a stamp for each colour."""
         return np.zeros(min(self.most_neighbours**2, len(self.cells)) + 3, np.int32)
 
-    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
-        return _sweep(sweep, self.cliques, self.batch_ends, scratch, budget)
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+        _record_members(self.cliques)
+        batch_ends = np.zeros(len(self.cells), np.int32)  # by where each finished one begins
+        return partial(_sweep, sweep, self.cliques, batch_ends)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -79,9 +79,9 @@ class FirstFitAtTwo(Rule):
         return make_arcs(starts, followers, None)
 
     def wake(
-        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
     ) -> int:
-        return _wake(listeners, self.cliques, scratch[1:], work, hand, stop_at)
+        return _wake(listeners, self.cliques, scratch[1:], work, buffer, stop_at)
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         self.cells[ghosts] = cells
@@ -254,13 +254,18 @@ def _link_members(arcs: Arcs, by_turn: Array, latest: Array, followers: Array) -
 
 @kernel
 def _wake(
-    listeners: Listeners, cliques: Cliques, taken: Array, work: Worklist, hand: Hand, stop_at: int
+    listeners: Listeners,
+    cliques: Cliques,
+    taken: Array,
+    work: Worklist,
+    buffer: Buffer,
+    stop_at: int,
 ) -> int:
-    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    done, count = 0, worklist.next_batch(work, buffer, stop_at)
     while count:
-        for vertex in hand.taken[:count]:
+        for vertex in buffer.taken[:count]:
             if cliques.cells[vertex] >= 0:  # or else it is a ghost, which its owner has coloured
                 stop_at -= _color(cliques, vertex, taken)
-            turns.announce(listeners, cliques.cells, vertex, work, hand)
-        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+            turns.announce(listeners, cliques.cells, vertex, work, buffer)
+        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
     return done

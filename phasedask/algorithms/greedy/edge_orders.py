@@ -18,8 +18,6 @@ from phasedask.structures.csr import Arcs, make_arcs, sources_of, weight_of
 from phasedask.structures.jit import Array, frozen, inline, kernel
 
 HALF = 32  # an edge's name is lower end << HALF | higher end, so names rise in natural order
-_LEAST_KEY = -INT64_MAX - 1
-_STRETCH = 1024  # weights that are compared without a branch
 
 
 class EdgeOrder(NamedTuple):
@@ -43,11 +41,6 @@ class EdgeOrder(NamedTuple):
         else:
             _hash(frozen(names), self.seed, keys)
         return keys
-
-    def floor(self, arcs: Arcs, block: slice, wanted: int) -> int:
-        """A key that no arc of the block is below. It is tight only if it lies above `wanted`."""
-        is_by_weight = self.seed is None and arcs.weight_step
-        return _least_key(arcs.weights[block], wanted) if is_by_weight else _LEAST_KEY
 
     def ends_in_order(self, source: ArcSource) -> Array:
         """A row for each edge of a graph in this process."""
@@ -133,18 +126,6 @@ def _key_of(weight: float) -> int:
 def _weigh(arcs: Arcs, which: Array, keys: Array) -> None:
     for i in range(len(which)):
         keys[i] = _key_of(weight_of(arcs, which[i]))
-
-
-@kernel
-def _least_key(weights: Array, wanted: int) -> int:
-    least = INT64_MAX
-    for first in range(0, len(weights), _STRETCH):
-        stretch = weights[first : first + _STRETCH]
-        for i in range(len(stretch)):
-            least = min(least, _key_of(stretch[i]))
-        if least <= wanted:
-            return _LEAST_KEY
-    return least
 
 
 @kernel

@@ -8,19 +8,19 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.algorithms.greedy.selection import Selection
-from phasedask.algorithms.greedy.vertices import solve
-from phasedask.algorithms.result import Named, Result, Table
-from phasedask.algorithms.subjects import graphs
+from phasedask.algorithms.greedy.vertices import decide_vertices
 from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.framework.result import GraphResult, Named
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
+from phasedask.picture_data import PictureData, picture_of
 from phasedask.structures.jit import Array, frozen, kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IndependentSet(Result):
+class IndependentSet(GraphResult, columns={"selected": "selected", "cluster": Named("clusters")}):
     """The result of `maximal_independent_set`. Its per-vertex arrays follow `graph.nodes`.
 
     Its table has the columns `selected` and `cluster`, which holds labels.
@@ -51,10 +51,6 @@ class IndependentSet(Result):
     def size(self) -> int:
         """How many vertices are selected."""
         return int(sum(per_chunk(self.selected, np.count_nonzero)))
-
-    def _table(self) -> Table:
-        columns = {"selected": self.selected, "cluster": Named(self.clusters)}
-        return Table("node", self._labels, columns)
 
     def __repr__(self) -> str:
         return f"IndependentSet(size={self.size} of {len(self.selected)} nodes)"
@@ -98,7 +94,11 @@ def maximal_independent_set(
     (['a', 'c'], [0, 2, 2, 2])
     """
     graph = open_graph(graph, runner, weighted=False)
-    return solve(Selection, _from_clusters, graphs.Selected, graph, order, seed, method)
+    return decide_vertices(Selection, _from_clusters, _picture, graph, order, seed, method)
+
+
+def _picture(result: IndependentSet, order: dict[str, Any]) -> PictureData:
+    return picture_of("Selected", selected=np.flatnonzero(result.selected).tolist(), **order)
 
 
 def _from_clusters(clusters: Array, trace: Trace, labels: Labels) -> IndependentSet:

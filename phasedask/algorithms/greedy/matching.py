@@ -1,34 +1,33 @@
 """The greedy maximal matching: an edge is taken unless an earlier one that shares an end is.
 
-Neither method builds the line graph. The default is `matching_bands`, or `matching_rows` if the
-rows hold the edges in order already. `proposals` is the paper's.
+Neither method builds the line graph. The default is `matching_bands`, and `proposals` is the
+paper's.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
 
 from phasedask import checks
-from phasedask.algorithms.greedy import matching_bands, matching_rows, proposals, wakeups
-from phasedask.algorithms.greedy.edge_orders import EdgeOrder, edge_order
-from phasedask.algorithms.result import Named, Result, Table
-from phasedask.algorithms.subjects import graphs
+from phasedask.algorithms.greedy import matching_bands, proposals, trees
+from phasedask.algorithms.greedy.edge_orders import edge_order
 from phasedask.engine.collections import computed, per_chunk
-from phasedask.engine.program import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.framework.result import GraphResult, Named
+from phasedask.framework.solve import method_name, solve
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.graph.sources import ArcSource
+from phasedask.picture_data import PictureData, picture_of
 from phasedask.structures.jit import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Matching(Result):
+class Matching(GraphResult, columns={"mate": Named("mate")}):
     """The result of `maximal_matching`. Its table has the column `mate`, which holds labels.
 
     Attributes
@@ -43,11 +42,6 @@ class Matching(Result):
     trace: Trace
     _labels: Labels
 
-    @property
-    def nodes(self) -> Array:
-        """The labels."""
-        return self._labels.array
-
     @cached_property
     def edges(self) -> list[tuple[Any, Any]]:
         """The matched pairs of labels, in natural order. They are fetched if on a cluster."""
@@ -60,9 +54,6 @@ class Matching(Result):
     def size(self) -> int:
         """The number of matched pairs."""
         return int(sum(per_chunk(self.mate >= 0, np.count_nonzero))) // 2
-
-    def _table(self) -> Table:
-        return Table("node", self._labels, {"mate": Named(self.mate)})
 
     def __repr__(self) -> str:
         return f"Matching(size={self.size} among {len(self.mate)} nodes)"
@@ -110,44 +101,20 @@ def maximal_matching(
     is_by_weight = isinstance(order, str) and order == "heaviest"
     graph = open_graph(graph, runner, weighted=is_by_weight)
     arcs, keys = edge_order(order, seed, graph)
-    program = MatchingProgram(arcs, keys, graph.labels, method == "tas")
-    subject = partial(graphs.Matched, partial(keys.ends_in_order, arcs))
-    return graphs.solve_on_graph(program, graph, subject, objects=arcs.count // 2)
 
-
-@dataclass(frozen=True)
-class MatchingProgram:
-    arcs: ArcSource
-    order: EdgeOrder
-    labels: Labels
-    by_proposals: bool
-
-    @property
-    def name(self) -> str:
-        return "match-tas" if self.by_proposals else "match"
-
-    @property
-    def size(self) -> Size:
-        each = 2 * wakeups.SECONDS_PER_ARC if self.by_proposals else matching_bands.SECONDS_PER_ARC
-        return self.arcs.size(
-            each, bytes_per_arc=80 if self.by_proposals else 24, bytes_per_vertex=60
-        )
-
-    def drive(self, run: Run) -> Matching:
-        pieces, holders = self.arcs.cut(run).pieces, None
-        vertices, arcs = self.arcs.vertices, self.arcs.count
-        if self.by_proposals or not run.plan.fuse:  # only wake-ups have phases to show
-            run.load(partial(proposals.Suitors, self.order), pieces)
-            holders = proposals.match_by_proposals(run, vertices, arcs)
+    def drive(run: Run) -> Matching:
+        if method == "tas" or not run.plan.fuse:  # only wake-ups have phases to show
+            proposals.match_by_proposals(run, arcs, keys)
         else:
-            run.load(partial(matching_bands.FreeEdges, self.order), pieces)
-            if way := self._way_along_rows(run):
-                matching_rows.match_by_rows(run, vertices, way)
-            else:
-                matching_bands.match_in_bands(run, arcs // 2)
-        return Matching(run.column(attrgetter("mate"), only=holders), run.trace, self.labels)
+            matching_bands.match_in_bands(run, arcs, keys)
+        return Matching(run.column(attrgetter("mate")), run.trace, graph.labels)
 
-    def _way_along_rows(self, run: Run) -> int | None:
-        if self.order.seed is not None:
-            return None
-        return 1 if self.arcs.is_uniform else matching_rows.way_of_weights(run, self.arcs.count)
+    def picture(result: Matching) -> PictureData:
+        ends = keys.ends_in_order(arcs).tolist() if result.trace.plan.detail else []
+        return picture_of("Matched", mate=result.mate.tolist(), ends=ends)
+
+    if method == "tas":
+        size = arcs.size(2 * trees.SECONDS_PER_ARC, bytes_per_arc=80, bytes_per_vertex=60)
+    else:
+        size = arcs.size(matching_bands.SECONDS_PER_ARC, bytes_per_arc=24, bytes_per_vertex=60)
+    return solve(graph, method_name("match", method), size, drive, picture, objects=arcs.count // 2)

@@ -3,27 +3,28 @@
     Sample    shards draw free edges, those with no matched end, which fixes where the band ends
     Extract   they list the free edges up to there, about an eighth of all at most
     (sort)    the shared sort gives each shard a run of the band
-    Take      the shards go through their runs in turn, and tell all shards what they took
+    Take      one shard at a time goes through its run, on one thread, and tells all what it took
 
 That leaves none of the band's edges free, and usually few of the later ones. So there are a few
 bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from phasedask.algorithms.greedy.edge_orders import HALF, EdgeOrder, names_of
-from phasedask.algorithms.stages import Staged
-from phasedask.algorithms.stages.sorting import Rows, Sorted, sort
 from phasedask.arrays import offsets
-from phasedask.engine.program import Step, Task
+from phasedask.engine.plan import Plan
 from phasedask.engine.run import Run
-from phasedask.engine.watch import Glimpse, Watched
+from phasedask.engine.snapshots import Snapshot
+from phasedask.engine.step import Step, Task
+from phasedask.framework.passes import map_blocks
+from phasedask.framework.shard import Shard
+from phasedask.framework.sorting import Rows, Sorted, sort
 from phasedask.graph.sharding import GraphPiece, whole_targets
+from phasedask.graph.sources import ArcSource
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.csr import Arcs, owner_of
 from phasedask.structures.jit import Array, frozen, inline, kernel
@@ -37,44 +38,56 @@ _BLOCK = 1 << 17  # arcs
 _EVERYTHING = INT64_MAX, INT64_MAX
 
 
-def match_in_bands(run: Run, edges: int) -> None:
-    """Give every shard its vertices' `mate`."""
-    partitions = run.plan.spread(2 * edges * SECONDS_PER_ARC)
+def match_in_bands(run: Run, arcs: ArcSource, order: EdgeOrder) -> None:
+    """Load the shards, and give each its vertices' `mate`."""
+    partitions, edges = run.plan.spread(arcs.count * SECONDS_PER_ARC), arcs.count // 2
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
     wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
+    run.load(partial(FreeEdges, run.plan, order, rate), arcs.cut(run).pieces)
     while last != _EVERYTHING:
-        keys, names = np.hstack(run.collect(partial(FreeEdges.free_sample, rate=rate)))
+        keys, names = np.hstack(run.collect(FreeEdges.free_sample))
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
-        firsts = offsets(run.round(Extract(last), partitions))
+        extract = partial(FreeEdges.extract, last=last)
+        sizes = map_blocks(
+            run,
+            extract,
+            partitions,
+            length=_arc_count,
+            size=_BLOCK,
+            counted=False,
+            combine=FreeEdges.join,
+        )
+        firsts = offsets(sizes)
         bounds, _ = sort(run, firsts[-1], partial(FreeEdges.rows, firsts=firsts), FreeEdges.keep)
         for taker in np.flatnonzero(np.diff(bounds)).tolist():
             run.round(Take(), dict.fromkeys(partitions, 0) | {taker: 1})
         run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
 
 
-class FreeEdges(Staged, Watched):
-    """A shard. An edge belongs to its lower end. Targets stay positions in the whole graph."""
+def _arc_count(shard: "FreeEdges") -> int:
+    return len(shard.arcs.targets)
 
-    def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
-        super().__init__(piece.shard)
-        self.order, self.arcs, self.shards = order, whole_targets(piece), len(piece.bounds) - 1
+
+class FreeEdges(Shard):
+    """An edge belongs to its lower end. Targets stay positions in the whole graph."""
+
+    def __init__(self, plan: Plan, order: EdgeOrder, rate: float, piece: GraphPiece) -> None:
+        self.order, self.arcs = order, whole_targets(piece)
+        super().__init__(
+            plan, piece.shard, int(piece.bounds[piece.shard]), len(self.arcs.offsets) - 1
+        )
         order.check(self.arcs)
-        self.bounds, self.first = piece.bounds, int(piece.bounds[piece.shard])
-        self.mate = np.full(len(self.arcs.offsets) - 1, -1, np.int32)
+        self.mate = np.full(self.count, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
-        self.found: dict[int, tuple[Array, Array]] = {}  # keys and names, by their first arc
         self.earliest: dict[int, tuple[int, int]] = {}  # no edge left in a block is earlier
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
-        self.sample: Array | None = None  # keys and names, drawn once
-        self.walked = 0  # rows, if the order needs no bands
+        self.sample = self._draw(rate)  # keys and names
 
-    def glimpse(self) -> Glimpse:
-        return Glimpse(self.first + np.flatnonzero(self.mate >= 0))
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.positions(np.flatnonzero(self.mate >= 0)))
 
-    def free_sample(self, rate: float) -> Array:
-        if self.sample is None:
-            self.sample = self._draw(rate)
+    def free_sample(self) -> Array:
         ends = np.stack(np.divmod(self.sample[1], 1 << HALF))
         return self.sample[:, ~(self.matched[ends >> 3] >> (ends & 7) & 1).any(axis=0)]
 
@@ -85,47 +98,27 @@ class FreeEdges(Staged, Watched):
         names = names_of(lower, higher)[lower < higher]
         return np.stack([self.order.keys(self.arcs, drawn[lower < higher], names), names])
 
+    def extract(self, block: slice, last: tuple[int, int]) -> Array:
+        """The keys and names of a block's free edges, up to the `last` key and name of the band."""
+        earliest = self.earliest.get(block.start, last)
+        if earliest > last or (earliest == _EVERYTHING and block.start in self.earliest):
+            return np.empty((2, 0), np.int64)
+        which, names = np.empty((2, block.stop - block.start), np.int64)
+        free = _list_free(self.arcs, self.first, self.matched, block.start, which, names)
+        keys = self.order.keys(self.arcs, which[:free], names[:free])
+        inside, self.earliest[block.start] = _keep_up_to(last, keys, names)
+        return np.stack([keys[:inside], names[:inside]])
+
+    def join(self, blocks: list[Array]) -> int:
+        self.keys, self.band = np.hstack([np.empty((2, 0), np.int64), *blocks])
+        return len(self.band)
+
     def rows(self, firsts: Array) -> Rows:
         """In natural order, which the sort keeps for equal keys."""
         return Rows([self.keys], [self.band], int(firsts[self.index]))
 
     def keep(self, rows: Sorted) -> None:
         self.keys, self.band = rows.keys[0], rows.columns[0]
-
-    def note(self, taken: Array) -> None:
-        _note(frozen(taken), self.matched, self.first, self.mate)
-
-
-@dataclass(frozen=True)
-class Extract(Step[FreeEdges, int]):
-    last: tuple[int, int]  # the key and the name of the band's last edge
-
-    def process(self, shard: FreeEdges, task: Task) -> int:
-        arcs = len(shard.arcs.targets)
-        size = min(_BLOCK, arcs // task.partitions + 1)
-        count, room = 0, np.empty((2, size), np.int64)
-        # Where the order roughly follows the rows, a band lies in a few blocks, side by side.
-        for first in range(task.partition * size, arcs, task.partitions * size):
-            if task.cancelled.is_set():
-                break
-            block = slice(first, min(first + size, arcs))
-            if first not in shard.earliest:
-                shard.earliest[first] = shard.order.floor(shard.arcs, block, self.last[0]), 0
-            earliest = shard.earliest[first]
-            if earliest > self.last or earliest == _EVERYTHING:
-                continue
-            which, names = room[:, : block.stop - first]
-            free = _list_free(shard.arcs, shard.first, shard.matched, first, which, names)
-            keys = shard.order.keys(shard.arcs, which[:free], names[:free])
-            inside, shard.earliest[first] = _keep_up_to(self.last, keys, names)
-            shard.found[first] = keys[:inside].copy(), names[:inside].copy()
-            count += inside
-        return count
-
-    def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Any]) -> int:
-        parts = [shard.found.pop(arc) for arc in sorted(shard.found)] or [(shard.band[:0],) * 2]
-        shard.keys, shard.band = map(np.concatenate, zip(*parts, strict=True))
-        return len(shard.band)
 
 
 class Take(Step[FreeEdges, None]):
@@ -136,11 +129,11 @@ class Take(Step[FreeEdges, None]):
         return count
 
     def send(self, shard: FreeEdges) -> Mapping[int, Array]:
-        return dict.fromkeys(range(shard.shards), shard.band)
+        return dict.fromkeys(range(shard.plan.shards), shard.band)
 
     def reconcile(self, shard: FreeEdges, inbox: Mapping[int, Array]) -> None:
         for taken in inbox.values():
-            shard.note(taken)
+            _note(frozen(taken), shard.matched, shard.first, shard.mate)
 
 
 @inline

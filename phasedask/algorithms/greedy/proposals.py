@@ -9,74 +9,78 @@ at all the rest when it is matched. The second end to arrive at an edge decides 
     matched       free          the first, which was waiting there, is woken to go on
 
 So there are at most two test-and-sets for each edge. An edge between shards has a flag on each, and
-a ghost's arrivals are made again from its owner's news.
+a ghost's arrivals are made again from its owner's messages.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from phasedask.algorithms.greedy import wakeups
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, names_of
-from phasedask.algorithms.greedy.wakeups import GraphWaker
-from phasedask.algorithms.stages import Staged
-from phasedask.algorithms.stages.wakeups import State
-from phasedask.engine.program import Step, Task
-from phasedask.engine.run import Run
-from phasedask.engine.watch import Glimpse, Watched
+from phasedask.algorithms.greedy.trees import wake_all
+from phasedask.engine.run import Run, become
+from phasedask.engine.snapshots import Snapshot
+from phasedask.engine.step import BLOCK
 from phasedask.errors import InputError
+from phasedask.framework.gather import Gatherable
+from phasedask.framework.shard import Subgraph
+from phasedask.framework.wakeups import GraphWaker
 from phasedask.graph.ghosts import watch_owners
-from phasedask.graph.sharding import GraphPiece, GraphShard
+from phasedask.graph.sharding import GraphShard
+from phasedask.graph.sources import ArcSource
 from phasedask.structures import worklist
 from phasedask.structures.atomics import exchange, load, store
 from phasedask.structures.bits import unsigned
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.csr import Arcs, make_arcs, sources_of
 from phasedask.structures.jit import Array, inline, kernel
-from phasedask.structures.worklist import EFFORT, TESTS, Hand, Worklist
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
 
 _FREE = -1  # a vertex's status; or ~(1 + v) while it waits for vertex v; or else its mate
 _FIRST, _OUT = -1, -2  # how an arrival can end, if not with a free vertex at the edge
 
 
-def match_by_proposals(run: Run, vertices: int, arcs: int) -> list[int]:
-    """Returns the shards that hold their vertices' `mate`."""
+def match_by_proposals(run: Run, arcs: ArcSource, order: EdgeOrder) -> None:
+    """Load the shards, and give each its vertices' `mate`."""
+    run.load(partial(Subgraph.of_piece, run.plan), arcs.cut(run).pieces)
+    become(run, Ends, order)
     watch_owners(run)
 
-    def plant(partitions: dict[int, int]) -> list[State]:
-        return run.round(LineUp(run.plan.fuse), dict.fromkeys(partitions, 1))
+    def begin(shards: dict[int, int]) -> None:
+        become(run, _Proposals, only=shards)
 
-    return wakeups.wake_all(run, plant, vertices + arcs, 12 * arcs + 8 * vertices)
+    wake_all(run, begin, Ends.pack, arcs.vertices + arcs.count, 12 * arcs.count + 8 * arcs.vertices)
 
 
-class Suitors(Staged, Watched):
-    """A shard."""
+class Ends(Gatherable):
+    """A shard: the vertices at the ends of its edges."""
 
-    def __init__(self, order: EdgeOrder, piece: GraphPiece) -> None:
-        super().__init__(piece.shard)
-        self.order, self.graph = order, GraphShard(piece)
+    def __init__(self, shard: Subgraph, order: EdgeOrder) -> None:
+        super().__init__(shard.plan, shard.graph)
         order.check(self.graph.arcs)
+        self.order, self.status = order, np.full(self.graph.size, _FREE, np.int32)
 
     @property
     def mate(self) -> Array:
-        return np.maximum(self.stage.courtship.status[: self.graph.owned], _FREE)
+        return np.maximum(self.status[: self.count], _FREE)
 
-    def glimpse(self) -> Glimpse | None:
-        if not isinstance(self.stage, _Proposals):
-            return None
-        return Glimpse(self.graph.first + np.flatnonzero(self.mate >= 0))
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.positions(np.flatnonzero(self.mate >= 0)))
 
-    def luggage(self) -> None:
-        """The arcs' weights are all that the order needs."""
+    def pack(self) -> tuple[Arcs, None]:
+        """For a gather, after which the whole graph is matched anew."""
+        return self.graph.rows(np.arange(self.count)), None
 
-    def adopt(self, graph: GraphShard, luggage: list[Any]) -> None:
-        self.graph = graph
+    def joined(self, graph: GraphShard, payloads: list[Any]) -> Self:
+        return type(self)(Subgraph(self.plan, graph), self.order)
+
+    def outcome(self) -> list[Array]:
+        return [self.status[: self.count]]
 
 
-class Courtship(NamedTuple):
+class Arrivals(NamedTuple):
     rows: Arcs  # of own vertices and ghosts, each in the order of its edges
     edges: Array  # the edge of each of those arcs
     flags: Array
@@ -86,35 +90,15 @@ class Courtship(NamedTuple):
     owned: int
 
 
-@dataclass(frozen=True)
-class LineUp(Step[Suitors, State]):
-    fuse: bool
-
-    def process(self, shard: Suitors, task: Task) -> int:
-        graph, ends = shard.graph, _ends_in_order(shard.graph, shard.order, task)
-        cursors, flags = np.zeros(graph.size + 2, np.int64), np.zeros(len(ends), np.int8)
-        targets, edges = np.empty((2, ends.size), np.int32)
-        _fill_rows(ends, cursors, targets, edges)
-        del ends
-        rows, status = make_arcs(cursors[:-1], targets, None), np.full(graph.size, _FREE, np.int32)
-        courtship = Courtship(
-            rows, edges, flags, cursors[:-2].copy(), status, graph.positions(), graph.owned
-        )
-        shard.stage = _Proposals(graph, courtship, self.fuse)
-        return 0
-
-    def reconcile(self, shard: Suitors, inbox: Mapping[int, Any]) -> State:
-        return shard.stage.state()
-
-
-def _ends_in_order(graph: GraphShard, order: EdgeOrder, task: Task) -> Array:
+def _ends_in_order(graph: GraphShard, order: EdgeOrder) -> Array:
     """A row for each of the shard's edges."""
     sources, targets, positions = sources_of(graph.arcs), graph.arcs.targets, graph.positions()
     count = int(np.count_nonzero(sources < targets))  # once each, since ghosts come last
     if count > np.iinfo(np.int32).max:
         raise InputError("method 'tas' takes at most 2**31 - 1 edges on a shard")
     ends, keys, filled = np.zeros((count, 2), np.int32), np.zeros(count, np.int64), 0
-    for block in task.blocks(len(targets)):
+    for start in range(0, len(targets), BLOCK):
+        block = slice(start, start + BLOCK)
         which = block.start + np.flatnonzero(sources[block] < targets[block])
         own, filled = slice(filled, filled + len(which)), filled + len(which)
         ends[own, 0], ends[own, 1] = sources[which], targets[which]
@@ -141,81 +125,86 @@ def _fill_rows(ends: Array, cursors: Array, targets: Array, edges: Array) -> Non
             cursors[ends[edge, side] + 1] += 1
 
 
-class _Proposals(GraphWaker):
-    def __init__(self, graph: GraphShard, courtship: Courtship, fuse: bool) -> None:
-        self.courtship, self.first = courtship, graph.first
-        super().__init__(graph, np.arange(graph.owned, dtype=np.int32), fuse)
+class _Proposals(GraphWaker[Ends]):
+    def __init__(self, host: Ends) -> None:
+        super().__init__(host, host.status.__getitem__)
+        graph, ends = host.graph, _ends_in_order(host.graph, host.order)
+        cursors, flags = np.zeros(graph.size + 2, np.int64), np.zeros(len(ends), np.int8)
+        targets, edges = np.empty((2, ends.size), np.int32)
+        _fill_rows(ends, cursors, targets, edges)
+        rows, starts = make_arcs(cursors[:-1], targets, None), cursors[:-2].copy()
+        self.arrivals = Arrivals(
+            rows, edges, flags, starts, host.status, graph.positions(), self.count
+        )
+        self.enlist(np.arange(self.count, dtype=np.int32))
 
-    def values(self) -> Array:
-        return self.courtship.status
+    def worker(self, buffer: Buffer) -> Callable[[int], int]:
+        return partial(_wake, self.arrivals, self.worklist, buffer)
 
-    def worker(self, hand: Hand) -> Callable[[int], int]:
-        return partial(_wake, self.courtship, self.work, hand)
-
-    def note_ghosts(self, ghosts: Array, values: Array) -> Array:
+    def note_ghosts(self, ghosts: Array, values: Array, *beside: Array) -> Array:
         """A ghost that is matched with one of ours has proposed to it, for all we need to know."""
-        status = self.courtship.status
+        status = self.arrivals.status
         partners = np.where(values >= 0, values, ~values - 1)
-        is_ours = (partners >= self.first) & (partners < self.first + self.courtship.owned)
-        news = np.where(is_ours, ~(1 + partners), values)
-        matters = (is_ours | (values >= 0)) & (status[ghosts] < 0) & (status[ghosts] != news)
-        status[ghosts[matters]] = news[matters]
+        is_ours = (partners >= self.first) & (partners < self.first + self.arrivals.owned)
+        known = np.where(is_ours, ~(1 + partners), values)
+        matters = (is_ours | (values >= 0)) & (status[ghosts] < 0) & (status[ghosts] != known)
+        status[ghosts[matters]] = known[matters]
         return ghosts[matters]
 
 
 @inline
-def _arrive(courtship: Courtship, vertex: int, hand: Hand) -> int:
+def _arrive(arrivals: Arrivals, vertex: int, buffer: Buffer) -> int:
     """At the vertex's next edge. Returns the other end if that came first and is free."""
-    arc = unsigned(courtship.cursors[vertex])
-    courtship.cursors[vertex] += 1
-    hand.counts[EFFORT] += 1
-    other = courtship.rows.targets[arc]
-    if load(courtship.status, other) >= 0:
+    arc = unsigned(arrivals.cursors[vertex])
+    arrivals.cursors[vertex] += 1
+    buffer.counts[EFFORT] += 1
+    other = arrivals.rows.targets[arc]
+    if load(arrivals.status, other) >= 0:
         return _OUT
-    hand.counts[TESTS] += 1
-    if not exchange(courtship.flags, courtship.edges[arc], 1):
+    buffer.counts[TESTS] += 1
+    if not exchange(arrivals.flags, arrivals.edges[arc], 1):
         return _FIRST
-    return _OUT if load(courtship.status, other) >= 0 else other
+    return _OUT if load(arrivals.status, other) >= 0 else other
 
 
 @inline
-def _leave(courtship: Courtship, vertex: int, work: Worklist, hand: Hand) -> None:
+def _leave(arrivals: Arrivals, vertex: int, work: Worklist, buffer: Buffer) -> None:
     """A matched vertex arrives at all its remaining edges."""
-    while courtship.cursors[vertex] < courtship.rows.offsets[vertex + 1]:
-        other = _arrive(courtship, vertex, hand)
-        if 0 <= other < courtship.owned:
-            worklist.wake(work, hand, other)
+    while arrivals.cursors[vertex] < arrivals.rows.offsets[vertex + 1]:
+        other = _arrive(arrivals, vertex, buffer)
+        if 0 <= other < arrivals.owned:
+            worklist.wake(work, buffer, other)
 
 
 @inline
-def _propose(courtship: Courtship, vertex: int, work: Worklist, hand: Hand) -> None:
-    rows, _, _, cursors, status, positions, owned = courtship
+def _propose(arrivals: Arrivals, vertex: int, work: Worklist, buffer: Buffer) -> None:
+    rows, _, _, cursors, status, positions, owned = arrivals
     while cursors[vertex] < rows.offsets[vertex + 1]:
         waiting = ~(1 + positions[rows.targets[cursors[vertex]]])
         if vertex >= owned and waiting != status[vertex]:  # a ghost's owner has passed this edge
             cursors[vertex] += 1
             continue
         status[vertex] = waiting
-        other = _arrive(courtship, vertex, hand)
+        other = _arrive(arrivals, vertex, buffer)
         if other >= 0:
             store(status, vertex, positions[other])
             store(status, other, positions[vertex])
-            _leave(courtship, vertex, work, hand)
-            _leave(courtship, other, work, hand)
+            _leave(arrivals, vertex, work, buffer)
+            _leave(arrivals, other, work, buffer)
         if other != _OUT or vertex >= owned:
             return
     status[vertex] = _FREE
 
 
 @kernel
-def _wake(courtship: Courtship, work: Worklist, hand: Hand, stop_at: int) -> int:
-    done, count = 0, worklist.next_batch(work, hand, stop_at)
+def _wake(arrivals: Arrivals, work: Worklist, buffer: Buffer, stop_at: int) -> int:
+    done, count = 0, worklist.next_batch(work, buffer, stop_at)
     while count:
-        for vertex in hand.taken[:count]:
-            if courtship.status[vertex] >= 0:  # a ghost that was matched elsewhere
-                _leave(courtship, vertex, work, hand)
+        for vertex in buffer.taken[:count]:
+            if arrivals.status[vertex] >= 0:  # a ghost that was matched elsewhere
+                _leave(arrivals, vertex, work, buffer)
             else:
-                _propose(courtship, vertex, work, hand)
-        hand.counts[EFFORT] += count
-        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+                _propose(arrivals, vertex, work, buffer)
+        buffer.counts[EFFORT] += count
+        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
     return done

@@ -2,19 +2,21 @@
 
 import bisect
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from phasedask.algorithms.greedy.orders import Order, inverse
-from phasedask.algorithms.stages import Staged
-from phasedask.engine.program import Task
-from phasedask.engine.watch import Glimpse, Watched
-from phasedask.graph.sharding import GraphPiece, GraphShard
+from phasedask.algorithms.greedy.orders import inverse
+from phasedask.engine.plan import Plan
+from phasedask.engine.snapshots import Snapshot
+from phasedask.engine.step import Task
+from phasedask.framework.gather import Gatherable
+from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Hand, Worklist
+from phasedask.structures.worklist import Buffer, Worklist
 
 
 class Band(NamedTuple):
@@ -59,12 +61,9 @@ class Rule(ABC):
     def scratch(self) -> Array:
         """For one thread."""
 
-    def before_sweep(self, order: Array) -> None:  # noqa: B027
-        """Make what only a sweep needs."""
-
     @abstractmethod
-    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
-        """Decide batches until about `budget` arcs are done. Returns how many vertices that was."""
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+        """Given a thread's scratch and a budget of arcs, it decides vertices and counts them."""
 
     @classmethod
     @abstractmethod
@@ -77,9 +76,9 @@ class Rule(ABC):
 
     @abstractmethod
     def wake(
-        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
     ) -> int:
-        """Process listed vertices until the hand's effort is `stop_at`, and count them."""
+        """Process listed vertices until the buffer's effort is `stop_at`, and count them."""
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         """Note that these ghosts are decided, and return those that have to be processed."""
@@ -92,38 +91,42 @@ class Rule(ABC):
         shard.cells[own] -= DECIDED
 
 
-class Vertices(Staged, Watched):
-    """A shard. Its arrays have an element for each of its own vertices and then for each ghost."""
+class Vertices(Gatherable):
+    """A shard. Its arrays have an element for each of its own vertices and then for each ghost.
 
-    def __init__(self, rule: type[Rule], piece: tuple[GraphPiece, Order]) -> None:
-        super().__init__(piece[0].shard)
-        self.rule, self.graph, self.given = rule, GraphShard(piece[0]), piece[1]
-        self.turns = self.cells = np.empty(0, np.int32)
-        self.by_turn = np.empty(0, np.int32)  # all local vertices
+    `listed` is the vertices by turn, if that is known already.
+    """
 
-    @property
-    def is_whole(self) -> bool:
-        return self.graph.owned == self.given.vertices
-
-    def put_in_order(self) -> None:
-        if self.is_whole and self.given.is_natural:
-            self.by_turn = self.turns
-        elif self.is_whole:
-            self.by_turn = inverse(self.turns) if self.given.listed is None else self.given.listed
+    def __init__(
+        self, plan: Plan, graph: GraphShard, rule: type[Rule], turns: Array, listed: Array | None
+    ) -> None:
+        super().__init__(plan, graph)
+        self.rule, self.turns, self.cells = rule, turns, turns.copy()
+        self.is_whole = graph.owned == graph.bounds[-1]
+        if self.is_whole:
+            self.by_turn = inverse(turns) if listed is None else listed
         else:
-            words = self.turns.astype(np.int64) << 32 | np.arange(len(self.turns))
+            words = turns.astype(np.int64) << 32 | np.arange(len(turns))
             self.by_turn = np.sort(words).astype(np.int32)  # the low half of each word
-        self.cells = self.turns.copy()
 
-    def glimpse(self) -> Glimpse:
-        return Glimpse(self.graph.first + np.flatnonzero(self.cells[: self.graph.owned] < 0))
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.positions(np.flatnonzero(self.own_cells() < 0)))
 
-    def luggage(self) -> Array:
-        return self.turns[: self.graph.owned]
+    def own_cells(self) -> Array:
+        return self.cells[: self.count]
 
-    def adopt(self, graph: GraphShard, luggage: list[Array]) -> None:
-        self.graph, self.turns = graph, np.concatenate(luggage)
-        self.put_in_order()
+    def finish(self, block: slice) -> None:
+        self.rule.finish(self, block)
+
+    def pack(self) -> tuple[Arcs, Array]:
+        """For a gather, after which the whole graph is decided anew."""
+        return self.graph.rows(np.arange(self.count)), self.turns[: self.count]
+
+    def joined(self, graph: GraphShard, payloads: list[Any]) -> Self:
+        return type(self)(self.plan, graph, self.rule, np.concatenate(payloads), None)
+
+    def outcome(self) -> list[Array]:
+        return [self.own_cells()]
 
     def in_band(self, band: Band) -> Array:
         """The local vertices whose turns lie in a band, in order."""

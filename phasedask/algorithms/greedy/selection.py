@@ -2,58 +2,39 @@
 
 A vertex's value is the turn of the earliest selected vertex among itself and its neighbours. Work
 is O(n + m), and a sweep reads only the rows of the vertices that it selects.
-
-If most vertices come just after a neighbour, each batch of a sweep would wait for the one before.
-One thread then goes alone, which needs no atomics and is several times quicker.
 """
 
-import threading
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
-from phasedask.engine.program import Task
+from phasedask.engine.step import Task
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import fetch_min, load, store
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, frozen, inline, kernel
-from phasedask.structures.splitters import sample_of
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import EFFORT, Hand, Worklist
+from phasedask.structures.worklist import EFFORT, Buffer, Worklist
 
 _BATCH = 256
-_SAMPLES = 128
-_CLOSE = 8  # turns
-_MOST_LOOKS = 64  # at a sampled vertex's neighbours
 
 
 class Selection(Rule):
     name = "mis"
     seconds_per_arc = 2e-9
 
-    def before_sweep(self, order: Array) -> None:
-        drawn = order[sample_of(len(order), _SAMPLES / max(len(order), 1), seed=0)]
-        self.is_chain = 2 * _count_close_behind(self.arcs, self.cells, drawn) > len(drawn)
-        if self.is_chain:
-            self.busy = threading.Lock()
-            return
-        has_arcs = np.empty(len(self.cells), np.bool_)
-        _select_isolated(self.arcs, self.cells, has_arcs)
-        self.has_arcs = np.packbits(has_arcs, bitorder="little")  # which stays in the cache
-
     def scratch(self) -> Array:
         return np.empty(_BATCH, np.int32)
 
-    def sweep(self, sweep: Sweep, scratch: Array, budget: int) -> int:
-        if not self.is_chain:
-            return _sweep(sweep, self.has_arcs, scratch, budget)
-        if not self.busy.acquire(blocking=False):  # its holder will go on
-            return 0
-        try:
-            return _sweep_alone(sweep, budget)
-        finally:
-            self.busy.release()
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+        has_arcs = np.empty(len(self.cells), np.bool_)
+        _select_isolated(self.arcs, self.cells, has_arcs)
+        return partial(
+            _sweep, sweep, np.packbits(has_arcs, bitorder="little")
+        )  # bits stay in cache
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -65,9 +46,9 @@ class Selection(Rule):
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
 
     def wake(
-        self, listeners: Listeners, work: Worklist, hand: Hand, scratch: Array, stop_at: int
+        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
     ) -> int:
-        return _wake(listeners, self.cells, work, hand, stop_at)
+        return _wake(listeners, self.cells, work, buffer, stop_at)
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         """A selected ghost is left undecided, to be selected here as if it had been woken."""
@@ -86,37 +67,6 @@ class Selection(Rule):
         places = shard.turns[shard.by_turn].searchsorted(cells[removed] - DECIDED)
         cells[:] = np.arange(graph.first + own.start, graph.first + own.stop)
         cells[removed] = graph.positions()[shard.by_turn[places]]
-
-
-@kernel
-def _count_close_behind(arcs: Arcs, cells: Array, vertices: Array) -> int:
-    """How many of them have a neighbour whose turn is just before theirs."""
-    count = 0
-    for vertex in vertices:
-        turn, is_close = cells[vertex], False
-        for neighbour in row(arcs, vertex)[:_MOST_LOOKS]:
-            is_close |= max(turn - _CLOSE, 0) <= cells[neighbour] < turn
-        count += is_close
-    return count
-
-
-@kernel
-def _sweep_alone(sweep: Sweep, budget: int) -> int:
-    arcs, cells, order, claimed = sweep
-    first = place = claimed[0]
-    while place < len(order) and budget > 0:
-        vertex = unsigned(order[unsigned(place)])
-        if cells[vertex] >= 0:
-            value = cells[vertex] = DECIDED + cells[vertex]
-            start, end = arcs.offsets[vertex], arcs.offsets[vertex + unsigned(1)]
-            for arc in range(start, end):
-                neighbour = unsigned(arcs.targets[unsigned(arc)])
-                if cells[neighbour] >= 0:
-                    cells[neighbour] = value
-            budget -= end - start
-        place, budget = place + 1, budget - 1
-    claimed[0] = place
-    return place - first
 
 
 @kernel
@@ -205,14 +155,14 @@ def _reduce(
 
 
 @kernel
-def _wake(listeners: Listeners, cells: Array, work: Worklist, hand: Hand, stop_at: int) -> int:
+def _wake(listeners: Listeners, cells: Array, work: Worklist, buffer: Buffer, stop_at: int) -> int:
     """A listed vertex is selected, unless it is listed because it was removed."""
-    done, count = 0, worklist.next_batch(work, hand, stop_at)
+    done, count = 0, worklist.next_batch(work, buffer, stop_at)
     while count:
-        for vertex in hand.taken[:count]:
+        for vertex in buffer.taken[:count]:
             turn = cells[vertex]
             if turn < 0:
-                turns.announce(listeners, cells, vertex, work, hand)
+                turns.announce(listeners, cells, vertex, work, buffer)
                 continue
             neighbours, value = row(listeners.arcs, vertex), DECIDED + turn
             store(cells, vertex, value)
@@ -221,9 +171,9 @@ def _wake(listeners: Listeners, cells: Array, work: Worklist, hand: Hand, stop_a
                 if cells[neighbour] < value or fetch_min(cells, neighbour, value) < 0:
                     continue
                 if work.fused:  # by then most of those trees' vertices are removed too
-                    worklist.wake(work, hand, neighbour)
+                    worklist.wake(work, buffer, neighbour)
                 else:
-                    turns.announce(listeners, cells, neighbour, work, hand)
-            hand.counts[EFFORT] += len(neighbours) + 1
-        done, count = done + count, worklist.next_batch(work, hand, stop_at)
+                    turns.announce(listeners, cells, neighbour, work, buffer)
+            buffer.counts[EFFORT] += len(neighbours) + 1
+        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
     return done

@@ -1,13 +1,11 @@
 """Huffman codes.
 
-The shared sort puts the leaves in order. `pairing` builds the tree on them, a phase at a time. No
+The shared sort puts the leaves in order. `tree` and `pairing` build the tree on them. No
 leaf lies deeper than a lighter one, so all that is needed from the tree is how many leaves reach
 each depth. The symbols at those few places in the order then divide all the others by length.
 `code` is the result, which encodes and decodes.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -15,17 +13,21 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms import inputs
 from phasedask.algorithms.huffman.code import HuffmanCode
-from phasedask.algorithms.huffman.pairing import Forest, Leaves, count_by_depth
-from phasedask.algorithms.inputs import Column
-from phasedask.algorithms.stages.sorting import sort
-from phasedask.algorithms.subjects import solve_and_keep, trees
-from phasedask.algorithms.weights import checked_sum, is_real, weight_vector
-from phasedask.engine.program import Size, Step, Task
-from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, with_client
+from phasedask.algorithms.huffman.tree import Forest, Tree, count_by_depth
+from phasedask.engine.plan import Size
+from phasedask.engine.run import Run, Slice
+from phasedask.engine.runner import Runner
+from phasedask.engine.spread import Column
+from phasedask.engine.step import Rebuilt
 from phasedask.errors import InputError
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.passes import fold, map_blocks
+from phasedask.framework.shard import Columns
+from phasedask.framework.solve import solve
+from phasedask.framework.sorting import Rows, Sorted, sort
+from phasedask.framework.weights import checked_sum, is_real, weight_vector
+from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, sampled
 from phasedask.structures.jit import Array
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
 
@@ -69,15 +71,14 @@ def huffman(
     >>> code.decode(code.encode([1, 0, 3]), 3).tolist()
     [1, 0, 3]
     """
-    runner = with_client(runner, frequencies)
-    counts = inputs.column(frequencies, "frequencies", runner, _checked_frequencies)
-    arrays.common_length(frequencies=counts)
+    given = Inputs(runner, frequencies)
+    counts = given.column(frequencies, "frequencies", _checked_frequencies)
+    count = arrays.common_length(frequencies=counts)
     if max_length is not None:
         max_length = checks.whole_number(max_length, "max_length", least=1)
-    program, subject = HuffmanProgram(counts, max_length), partial(trees.of_huffman, counts)
-    return solve_and_keep(
-        program, runner, len(counts), None if inputs.is_spread(counts) else subject
-    )
+    size = Size(count, count * _SECONDS_PER_SYMBOL, count * 36, crossing_bytes=count * 16)
+    drive = partial(_find_code, counts, max_length)
+    return solve(given, "huffman", size, drive, partial(_picture, counts))
 
 
 def _checked_frequencies(frequencies: Any, name: str) -> Array:
@@ -87,89 +88,84 @@ def _checked_frequencies(frequencies: Any, name: str) -> Array:
     return weight_vector(given, name)
 
 
-@dataclass(frozen=True)
-class HuffmanProgram:
-    frequencies: Column
-    max_length: int | None
-    name = "huffman"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.frequencies)
-        return Size(count, count * _SECONDS_PER_SYMBOL, count * 36, crossing_bytes=count * 16)
-
-    def drive(self, run: Run) -> HuffmanCode:
-        count = len(self.frequencies)
-        run.load(Leaves, run.split(self.frequencies))
-        used, ceiling = np.sum(run.collect(_survey), axis=0)
-        used = int(used)  # symbols whose frequency is not 0
-        if ceiling >= 2.0**62:
-            _add_in_order(run, attrgetter("frequencies"))
-        if (needed := max(used - 1, 0).bit_length()) > (self.max_length or needed):
-            limit = f"max_length is {self.max_length}"
-            raise InputError(f"{limit}, but {used:,} symbols need {needed} bits")
-        bounds, _ = sort(run, count, Leaves.rows, Leaves.keep_sorted)
-        forest = Forest(bounds, used)
-        reaching = count_by_depth(run, forest, levels=None)
-        run.trace.phases = len(reaching)
-        if self.max_length is not None and len(reaching) > self.max_length:
-            reaching = count_by_depth(run, forest, levels=self.max_length)
-        # The last symbol of frequency 0, and then the last of each depth, from the deepest.
-        places = count - used - 1 + np.array([0, *reversed(reaching)])
-        rows = np.hstack(run.collect(partial(Leaves.rows_at, places=places[places >= 0])))
-        lengths = np.array([0] * (count > used) + [*range(len(reaching), 0, -1)], np.int32)
-        step = AssignLengths(new_splitters(rows), lengths)
-        run.round(step, run.plan.spread(count * _SECONDS_PER_LENGTH))
-        if is_real(self.frequencies):
-            cost = _add_in_order(run, _real_costs)
-        else:
-            cost = sum(run.collect(partial(_whole_cost, ceiling, len(reaching))))
-        return HuffmanCode(run.column(attrgetter("stage")), cost, run.trace)
+def _find_code(frequencies: Column, max_length: int | None, run: Run) -> HuffmanCode:
+    count = len(frequencies)
+    run.load(Symbols, run.split(frequencies))
+    used, ceiling = np.sum(run.collect(Symbols.survey), axis=0)
+    used = int(used)  # symbols whose frequency is not 0
+    if ceiling >= 2.0**62:
+        fold(run, Symbols.add_frequencies, 0)
+    if (needed := max(used - 1, 0).bit_length()) > (max_length or needed):
+        limit = f"max_length is {max_length}"
+        raise InputError(f"{limit}, but {used:,} symbols need {needed} bits")
+    bounds, _ = sort(run, count, Symbols.rows, Symbols.keep_sorted)
+    forest = Forest(bounds, used)
+    reaching = count_by_depth(run, forest, levels=None)
+    run.trace.phases = len(reaching)  # the rank: the counter has the phases that were run
+    if max_length is not None and len(reaching) > max_length:
+        reaching = count_by_depth(run, forest, levels=max_length)
+    # The last symbol of frequency 0, and then the last of each depth, from the deepest.
+    places = count - used - 1 + np.array([0, *reversed(reaching)])
+    rows = np.hstack(run.collect(partial(Tree.rows_at, places=places[places >= 0])))
+    lengths = np.array([0] * (count > used) + [*range(len(reaching), 0, -1)], np.int32)
+    assign = partial(Symbols.assign_lengths, splitters=new_splitters(rows), by_bucket=lengths)
+    map_blocks(run, assign, run.plan.spread(count * _SECONDS_PER_LENGTH))
+    if is_real(frequencies):
+        cost = fold(run, Symbols.add_real_costs, 0.0)  # in order, on which a sum of floats depends
+    else:
+        cost = sum(run.collect(partial(Symbols.whole_cost, ceiling=ceiling, longest=len(reaching))))
+    return HuffmanCode(run.column(attrgetter("lengths")), cost, run.trace)
 
 
-def _survey(shard: Leaves) -> tuple[float, float]:
-    """How many frequencies are not 0, and a ceiling of their total."""
-    counts = shard.frequencies
-    return int(np.count_nonzero(counts)), min(float(counts.max(initial=0)), 2.0**62) * len(counts)
+class Symbols(Columns):
+    def __init__(self, piece: Slice) -> None:
+        super().__init__(piece)
+        (self.frequencies,), self.lengths = self.columns, np.empty(self.count, np.int32)
+
+    def survey(self) -> tuple[float, float]:
+        """How many frequencies are not 0, and a ceiling of their total."""
+        largest = min(float(self.frequencies.max(initial=0)), 2.0**62)
+        return int(np.count_nonzero(self.frequencies)), largest * self.count
+
+    def rows(self) -> Rows:
+        return Rows([self.frequencies], [], self.first)
+
+    def keep_sorted(self, rows: Sorted) -> Rebuilt:
+        return Rebuilt(Tree(self, rows))
+
+    def assign_lengths(self, block: slice, splitters: Splitters, by_bucket: Array) -> None:
+        keys = arrays.key_rows([self.frequencies], block)
+        buckets = buckets_of(splitters, keys, self.first + block.start)
+        by_bucket.take(buckets, out=self.lengths[block], mode="wrap")
+
+    def add_frequencies(self, total: Any) -> Any:
+        return self._add(self.frequencies, total)
+
+    def add_real_costs(self, total: float) -> float:
+        with np.errstate(over="ignore"):
+            return self._add(self.frequencies * self.lengths, total)
+
+    def whole_cost(self, ceiling: float, longest: int) -> int:
+        if ceiling * longest < 2.0**62:
+            return int(np.einsum("i,i", self.frequencies, self.lengths))
+        sums = np.zeros(longest + 1, np.int64)  # each fits, though the cost may not
+        np.add.at(sums, self.lengths, self.frequencies)
+        return sum(length * total for length, total in enumerate(sums.tolist()))
+
+    def _add(self, terms: Array, total: float) -> float:
+        return checked_sum(terms, "frequencies", range(self.first, self.first + self.count), total)
 
 
-def _add_in_order(run: Run, terms: Callable[[Leaves], Array]) -> int | float:
-    """Shard after shard, since a sum of floats depends on its order."""
-    total: int | float = 0
-    for shard in range(run.plan.shards):
-        (total,) = run.collect(partial(_add_own, terms, total), only=[shard])
-    return total
-
-
-def _add_own(terms: Callable[[Leaves], Array], total: int | float, shard: Leaves) -> int | float:
-    own = terms(shard)
-    return checked_sum(own, "frequencies", range(shard.first, shard.first + len(own)), total)
-
-
-def _real_costs(shard: Leaves) -> Array:
-    with np.errstate(over="ignore"):
-        return shard.frequencies * shard.stage
-
-
-def _whole_cost(ceiling: float, longest: int, shard: Leaves) -> int:
-    if ceiling * longest < 2.0**62:
-        return int(np.einsum("i,i", shard.frequencies, shard.stage))
-    sums = np.zeros(longest + 1, np.int64)  # each fits, though the cost may not
-    np.add.at(sums, shard.stage, shard.frequencies)
-    return sum(length * total for length, total in enumerate(sums.tolist()))
-
-
-@dataclass(frozen=True)
-class AssignLengths(Step[Leaves, None]):
-    splitters: Splitters
-    lengths: Array  # by bucket
-
-    def prepare(self, shard: Leaves) -> None:
-        shard.stage = np.empty(len(shard.frequencies), np.int32)
-
-    def process(self, shard: Leaves, task: Task) -> int:
-        for block in task.blocks(len(shard.frequencies)):
-            keys = arrays.key_rows([shard.frequencies], block)
-            buckets = buckets_of(self.splitters, keys, shard.first + block.start)
-            self.lengths.take(buckets, out=shard.stage[block], mode="wrap")
-        return len(task.share(len(shard.frequencies)))
+def _picture(frequencies: Any, code: HuffmanCode) -> PictureData:
+    if len(frequencies) > MOST_WATCHED:
+        return sampled("CodeLengths", {"frequencies": frequencies, "lengths": code.lengths})
+    symbols, rounds = np.flatnonzero(frequencies), enumerate(code.trace.rounds)
+    # Nodes are made in order, and the rounds that pair count them.
+    made_in = [number for number, own in rounds if own.name == "Pair" for _ in range(own.objects)]
+    return picture_of(
+        "HuffmanTree",
+        symbols=symbols.tolist(),
+        weights=frequencies[symbols].tolist(),
+        is_limited=code.trace.phases != int(code.lengths.max(initial=0)),
+        made_in=made_in[: max(len(symbols) - 1, 0)],
+    )

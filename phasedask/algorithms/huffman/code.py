@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms.result import Result, Table
 from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.framework.result import Result
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
 from phasedask.structures.jit import Array, frozen, inline, kernel
@@ -35,7 +35,7 @@ class _Tables(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HuffmanCode(Result):
+class HuffmanCode(Result, index="symbol", columns={"length": "lengths", "code": "_spelt"}):
     """The result of `huffman`. Its table has the columns `length` and `code`.
 
     If the lengths lie on a cluster, `codes`, `encode` and `decode` fetch them.
@@ -112,14 +112,14 @@ class HuffmanCode(Result):
             )
         return symbols
 
-    def _table(self) -> Table:
+    @property
+    def _spelt(self) -> Array:
         counts = self._counts_by_chunk
         firsts = [0] * counts.shape[1]  # the first code of each length
         for length in range(2, len(firsts)):
             firsts[length] = 2 * (firsts[length - 1] + int(counts[:, length - 1].sum()))
         starts = np.array(firsts, object) + (counts.cumsum(axis=0) - counts).astype(object)
-        codes = map_chunks(self.lengths, [partial(_spell, own.tolist()) for own in starts], object)
-        return Table("symbol", len(self.lengths), {"length": self.lengths, "code": codes})
+        return map_chunks(self.lengths, [partial(_spell, own.tolist()) for own in starts], object)
 
     def __repr__(self) -> str:
         counts = self._counts_by_chunk.sum(axis=0)

@@ -5,7 +5,8 @@ State j is the best value within weight j, and depends on the states that are on
     best[j] = max(0, best[j - weight] + value for each item that fits)
 
 So the states of a window as wide as the lightest item are a phase. `items` checks the items and
-shrinks the problem, `table` fills the table as rounds, and `kernels` is the recurrence.
+shrinks the problem, `windows` runs the phases of a band of states, and `table` takes bands through
+the shards.
 """
 
 import math
@@ -17,20 +18,20 @@ from typing import Any, Literal
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms import inputs
 from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
-from phasedask.algorithms.knapsack.shortlist import Shortlist, Spreading
-from phasedask.algorithms.result import Result, Table
-from phasedask.algorithms.subjects import sequences, solve_and_keep
-from phasedask.algorithms.weights import is_real, weight_vector
+from phasedask.algorithms.knapsack.shortlist import shortlist, spread_counts
 from phasedask.engine.collections import per_chunk
-from phasedask.engine.program import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, execute, with_client
+from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError, moved
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.result import Result
+from phasedask.framework.solve import method_name, solve
+from phasedask.framework.weights import is_real, weight_vector
+from phasedask.picture_data import PictureData, sampled
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 
@@ -40,7 +41,7 @@ _MANY_ITEMS = 256  # with which a first solution, to bound the rest, pays for it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Packing(Result):
+class Packing(Result, index="item", columns={"count": "counts"}):
     """The result of `knapsack`. Its table has the column `count`.
 
     Attributes
@@ -57,9 +58,6 @@ class Packing(Result):
     weight: int
     counts: Array
     trace: Trace
-
-    def _table(self) -> Table:
-        return Table("item", len(self.counts), {"count": self.counts})
 
     def __repr__(self) -> str:
         kinds = f"{sum(per_chunk(self.counts, np.count_nonzero))} of {len(self.counts)} items"
@@ -110,60 +108,50 @@ def knapsack(
     (1400000000001, [2, 199999999999])
     """
     checks.choice(method, "method", ("auto", "window"))
-    runner = with_client(runner, weights, values)
-    weights = inputs.column(weights, "weights", runner, items.checked_weights)
-    values = inputs.column(values, "values", runner, weight_vector)
+    given = Inputs(runner, weights, values)
+    weights = given.column(weights, "weights", items.checked_weights)
+    values = given.column(values, "values", weight_vector)
     count = arrays.common_length(weights=weights, values=values)
     capacity, reduce = items.checked_capacity(capacity), method == "auto"
-    if not inputs.is_spread(weights, values):
-        program = _program_for(weights, values, capacity, reduce)
-        subject = partial(sequences.Items, weights, values, capacity)
-        return solve_and_keep(program, runner, capacity + 1, subject)
-    weights, values, positions = execute(Shortlist(weights, values, capacity, reduce), runner)
+
+    def pack(weights: Any, values: Any) -> Packing:
+        problem = items.problem_of(weights, values, capacity, reduce)
+        name, size = method_name("knapsack", method), table.size_of(problem)
+        drive = partial(_pack, weights, values, problem)
+        picture = partial(_picture, weights, values, capacity)
+        return solve(given, name, size, drive, picture, objects=capacity + 1)
+
+    if not given.is_spread:
+        return pack(weights, values)
+    weights, values, positions = shortlist(weights, values, capacity, reduce, given.runner)
     try:
-        program = _program_for(weights, values, capacity, reduce)
-        packing = solve_and_keep(program, runner, capacity + 1, None)
+        packing = pack(weights, values)
     except InputError as error:
         place = error.position or 0  # in the shortlist
         raise moved(error, int(positions[place]) - place) from None
-    counts = execute(Spreading(Sparse(positions, packing.counts, count)), runner)
+    counts = spread_counts(Sparse(positions, packing.counts, count), given.runner)
     return replace(packing, counts=counts)
 
 
-def _program_for(weights: Any, values: Any, capacity: int, reduce: bool) -> "KnapsackProgram":
-    return KnapsackProgram(weights, values, items.problem_of(weights, values, capacity, reduce))
+def _pack(weights: Array, values: Array, problem: Problem, run: Run) -> Packing:
+    counts = np.zeros(len(weights), np.int64)
+    if problem.reduced and len(problem.weights) >= _MANY_ITEMS:
+        core = problem.core()
+        problem = problem.able_to_reach(int(table.best_counts(run, core) @ core.values))
+    counts[problem.positions] = table.best_counts(run, problem)
+    for position, copies in problem.set_aside.items():
+        counts[position] += copies
+    packed = np.flatnonzero(counts)
+    terms = list(map(operator.mul, counts[packed].tolist(), values[packed].tolist()))
+    limit = math.inf if is_real(values) else INT64_MAX + 1
+    total = sum(terms, values.dtype.type(0).item())
+    if total >= limit:
+        raise items.too_valuable(packed[terms.index(max(terms))], values)
+    return Packing(total, int(counts[packed] @ weights[packed]), counts, run.trace)
 
 
-@dataclass(frozen=True)
-class KnapsackProgram:
-    weights: Array
-    values: Array
-    problem: Problem
-
-    @property
-    def name(self) -> str:
-        return "knapsack" if self.problem.reduced else "knapsack-window"
-
-    @property
-    def size(self) -> Size:
-        return table.size_of(self.problem)
-
-    def drive(self, run: Run) -> Packing:
-        problem, counts = self.problem, np.zeros(len(self.weights), np.int64)
-        if problem.reduced and len(problem.weights) >= _MANY_ITEMS:
-            core = problem.core()
-            problem = problem.able_to_reach(int(table.best_counts(run, core) @ core.values))
-        counts[problem.positions] = table.best_counts(run, problem)
-        for position, copies in problem.set_aside.items():
-            counts[position] += copies
-        packed = np.flatnonzero(counts)
-        weight = int(counts[packed] @ self.weights[packed])
-        return Packing(self._value(counts, packed), weight, counts, run.trace)
-
-    def _value(self, counts: Array, packed: Array) -> int | float:
-        terms = list(map(operator.mul, counts[packed].tolist(), self.values[packed].tolist()))
-        limit = math.inf if is_real(self.values) else INT64_MAX + 1
-        total = sum(terms, self.values.dtype.type(0).item())
-        if total >= limit:
-            raise items.too_valuable(packed[terms.index(max(terms))], self.values)
-        return total
+def _picture(weights: Array, values: Array, capacity: int, result: Packing) -> PictureData:
+    columns = {"weights": weights, "values": values, "counts": result.counts}
+    steps = np.unique(weights[weights <= capacity] if result.trace.plan.detail else weights[:0])
+    chosen = np.flatnonzero(result.counts)
+    return sampled("Items", columns, chosen, capacity=capacity, value=result.value, steps=steps)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms.weights import is_real
 from phasedask.errors import InputError
+from phasedask.framework.weights import is_real
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 

@@ -15,6 +15,7 @@ from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.search_index import lower_bound
 
 CLAIMED, FINISHED = 0, CELLS_APART  # the cells of `Band.progress`
+TILE = 1024  # states that stay in the first-level cache
 _TOGETHER = 4  # items in one pass over a tile, which then is loaded and stored less often
 
 
@@ -29,6 +30,17 @@ class Band(NamedTuple):
 
 
 @kernel
+def improve(band: Band, first: int, row: Array, item: int) -> int:
+    """Try the items from this one up on `len(row)` states. Returns how many of all items fit."""
+    end = first + len(row)
+    fitting, tile = _lighter_than(band.weights, band.offset + end), band.states[first:end]
+    _add_heavy(band, first, row, item, fitting)
+    for j in range(len(tile)):
+        tile[j] = max(tile[j], row[j])
+    return fitting
+
+
+@kernel
 def fill(band: Band, row: Array, budget: int) -> int:
     """Claim tiles until `budget` states are done or none is left. Returns how many were done."""
     light, done = _lighter_than(band.weights, band.reach), 0
@@ -37,11 +49,8 @@ def fill(band: Band, row: Array, budget: int) -> int:
         end = min(first + band.tile, len(band.states))
         if first >= end:
             break
-        fitting, tile = _lighter_than(band.weights, band.offset + end), band.states[first:end]
         wait_for(band.progress, FINISHED, end - band.reach)
-        _add_heavy(band, first, row[: len(tile)], light, fitting)
-        for j in range(len(tile)):
-            tile[j] = max(tile[j], row[j])
+        fitting = improve(band, first, row[: end - first], light)
         wait_for(band.progress, FINISHED, first)
         for item in range(min(light, fitting)):
             _add_light(band.states, first, end, band.weights[item], band.values[item])

@@ -1,41 +1,34 @@
 """For items in Dask collections: only those that may be packed come to the caller."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phasedask.algorithms.inputs import Column
 from phasedask.algorithms.knapsack.items import candidates
-from phasedask.algorithms.stages import Columns
-from phasedask.engine.program import Size
+from phasedask.engine.plan import Size
+from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run
-from phasedask.engine.spread import Sparse
+from phasedask.engine.runner import Runner, execute
+from phasedask.engine.spread import Column, Sparse
+from phasedask.framework.shard import Columns
 from phasedask.structures.jit import Array
 
 _SECONDS_PER_ITEM = 1e-7
 
 
-@dataclass(frozen=True)
-class Shortlist:
-    """Its answer is their weights, their values and their rising positions."""
+def shortlist(
+    weights: Column, values: Column, capacity: int, reduce: bool, runner: Runner
+) -> list[Array]:
+    """Their weights, their values and their rising positions."""
 
-    weights: Column
-    values: Column
-    capacity: int
-    reduce: bool
-    name = "knapsack-items"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.weights)
-        return Size(count, count * _SECONDS_PER_ITEM, count * 64)
-
-    def drive(self, run: Run) -> list[Array]:
-        run.load(Columns, run.split(self.weights, self.values))
-        parts = run.collect(partial(_own_candidates, self.capacity, self.reduce))
+    def drive(run: Run) -> list[Array]:
+        run.load(Columns, run.split(weights, values))
+        parts = run.collect(partial(_own_candidates, capacity, reduce))
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    size = Size(len(weights), len(weights) * _SECONDS_PER_ITEM, len(weights) * 64)
+    return execute(PlainProgram("knapsack-items", size, drive), runner)
 
 
 def _own_candidates(capacity: int, reduce: bool, shard: Columns) -> tuple[Array, Array, Array]:
@@ -44,21 +37,15 @@ def _own_candidates(capacity: int, reduce: bool, shard: Columns) -> tuple[Array,
     return weights[kept], values[kept], shard.first + kept
 
 
-@dataclass(frozen=True)
-class Spreading:
-    """Its answer is the counts of all items, as a Dask array."""
+def spread_counts(counts: Sparse, runner: Runner) -> Any:
+    """The counts of all items, as a Dask array."""
 
-    counts: Sparse
-    name = "knapsack-counts"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.counts)
-        return Size(count, count * _SECONDS_PER_ITEM, count * 8)
-
-    def drive(self, run: Run) -> Any:
-        run.load(Columns, run.split(self.counts))
+    def drive(run: Run) -> Any:
+        run.load(Columns, run.split(counts))
         return run.column(_own_counts)
+
+    size = Size(len(counts), len(counts) * _SECONDS_PER_ITEM, len(counts) * 8)
+    return execute(PlainProgram("knapsack-counts", size, drive), runner)
 
 
 def _own_counts(shard: Columns) -> Array:

@@ -13,21 +13,22 @@ from typing import Any, Literal
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.algorithms import inputs
 from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
-from phasedask.algorithms.chains.points import Piece, Points
-from phasedask.algorithms.inputs import Column
+from phasedask.algorithms.chains.points import Points
 from phasedask.algorithms.moles import coordinates
-from phasedask.algorithms.result import Chosen, Result, Table
-from phasedask.algorithms.stages import Columns, sorting
-from phasedask.algorithms.stages.sorting import Rows, Sorted, find_places, sort
-from phasedask.algorithms.subjects import sequences, solve_and_keep
-from phasedask.algorithms.weights import optional_weights, total_weight
-from phasedask.engine.program import Size
+from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, with_client
+from phasedask.engine.runner import Runner
+from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.framework.inputs import Inputs, is_spread
+from phasedask.framework.result import Chosen, Result
+from phasedask.framework.shard import Columns
+from phasedask.framework.solve import method_name, solve
+from phasedask.framework.sorting import SECONDS_PER_ROW, Rows, Sorted, find_places, sort
+from phasedask.framework.weights import total_weight
+from phasedask.picture_data import PictureData, Sample, picture_of
 from phasedask.structures.jit import Array
 from phasedask.structures.kd_tree import DIMENSIONS
 
@@ -35,7 +36,7 @@ __all__ = ["MoleHits", "whac_a_mole"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MoleHits(Result):
+class MoleHits(Result, rows="moles", columns={"selected": Chosen("indices")}):
     """The result of `whac_a_mole`. Its table has the column `selected`.
 
     Attributes
@@ -59,9 +60,6 @@ class MoleHits(Result):
     def hits(self) -> int:
         """The number of moles that are hit."""
         return len(self.indices)
-
-    def _table(self) -> Table:
-        return Table("position", self.moles, {"selected": Chosen(self.indices)})
 
     def __repr__(self) -> str:
         return f"MoleHits(hits={self.hits} of {self.moles} moles, weight={self.weight})"
@@ -107,84 +105,74 @@ def whac_a_mole(
     (3, [1, 3, 0])
     """
     checks.choice(method, "method", ("auto", "pivot"))
-    runner = with_client(runner, times, positions, weights)
-    times = inputs.column(times, "times", runner, coordinates.checked_times)
+    given = Inputs(runner, times, positions, weights)
+    times = given.column(times, "times", coordinates.checked_times)
     axes = coordinates.axes_of(positions)
-    places = [inputs.column(axis, "positions", runner, coordinates.checked_places) for axis in axes]
-    weights, pace = optional_weights(weights, runner), coordinates.checked_speed(speed)
+    places = [given.column(axis, "positions", coordinates.checked_places) for axis in axes]
+    weights, pace = given.weights(weights), coordinates.checked_speed(speed)
     count = arrays.common_length(times=times, positions=places[0], weights=weights)
-    program = MoleProgram(times, places, pace, weights, method == "pivot")
-    subject = partial(sequences.Moles, times, places, pace, coordinates.keys_of)
-    is_spread = inputs.is_spread(times, *places, weights)
-    return solve_and_keep(program, runner, count, None if is_spread else subject)
+    on_grid, by_pivots = len(places) > 1, method == "pivot"
 
-
-@dataclass(frozen=True)
-class MoleProgram:
-    times: Column
-    places: list[Column]  # by axis
-    speed: Fraction
-    weights: Column | None
-    by_pivots: bool
-
-    @property
-    def name(self) -> str:
-        return "moles-pivot" if self.by_pivots else "moles"
-
-    @property
-    def on_grid(self) -> bool:
-        return len(self.places) > 1
-
-    @property
-    def size(self) -> Size:
-        count = len(self.times)
-        if self.on_grid:
-            return Size(
-                count, count * grid.SECONDS_PER_POINT * (1 + 4 * self.by_pivots), count * 200
-            )
-        if self.by_pivots:
-            return pivots.size_by_pivots(count)
-        return Size(count, count * (sorting.SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 72)
-
-    def drive(self, run: Run) -> MoleHits:
-        count = len(self.times)
-        self._load(run)
+    def drive(run: Run) -> MoleHits:
+        _load(run, weights, times, places, pace)
         bounds, _ = sort(run, count, Moles.rows, Moles.keep_sorted)
-        indices = self._on_grid(run, bounds) if self.on_grid else self._on_line(run, count)
-        if self.weights is None:
+        if on_grid:
+            indices = _on_grid(run, bounds, by_pivots)
+        else:
+            indices = _on_line(run, count, by_pivots, weights is not None)
+        if weights is None:
             run.trace.phases = len(indices)
         # A hammer that stands still leaves time out of the keys.
-        indices = indices[np.argsort(self.times[indices], kind="stable")]
-        return MoleHits(total_weight(self.weights, indices), indices, count, run.trace)
+        indices = indices[np.argsort(times[indices], kind="stable")]
+        return MoleHits(total_weight(weights, indices), indices, count, run.trace)
 
-    def _load(self, run: Run) -> None:
-        if inputs.is_spread(self.times, *self.places):
-            run.load(Moles, run.split(self.weights, self.times, *self.places))
-            found = zip(*run.collect(Moles.witnesses), strict=True)
-            witnesses = [coordinates.witnesses(np.concatenate(own)) for own in found]
-            run.collect(partial(Moles.make_keys, witnesses=witnesses, speed=self.speed))
-        else:
-            given: tuple[Any, Any] = self.times, self.places
-            keys = [
-                arrays.comparable(key, "times") for key in coordinates.keys_of(*given, self.speed)
-            ]
-            run.load(Moles, run.split(self.weights, *keys))
+    def picture(result: MoleHits) -> PictureData:
+        sample = Sample(count, result.indices)
+        drawn = {"times": sample.of(times), "places": [sample.of(own) for own in places]}
+        return picture_of(
+            "Moles", sample=sample, speed=pace, find_keys=coordinates.keys_of, **drawn
+        )
 
-    def _on_line(self, run: Run, count: int) -> Array:
-        if self.weights is None:
-            find_ranks = pivots.total_by_pivots if self.by_pivots else piles.rank_by_piles
-            return walk.longest_chain(run, find_ranks(run, count))
-        find_totals = pivots.total_by_pivots if self.by_pivots else tiles.total_by_tiles
-        return walk.heaviest_chain(run, find_totals(run, count), keys=1)
+    if on_grid:
+        size = Size(count, count * grid.SECONDS_PER_POINT * (1 + 4 * by_pivots), count * 200)
+    elif by_pivots:
+        size = pivots.size_by_pivots(count)
+    else:
+        size = Size(count, count * (SECONDS_PER_ROW + tiles.SECONDS_PER_POINT), count * 72)
+    return solve(given, method_name("moles", method), size, drive, picture)
 
-    def _on_grid(self, run: Run, bounds: Array) -> Array:
-        for key in range(DIMENSIONS):
-            find_places(run, bounds, Moles.next_key, partial(Moles.keep_key, key=key))
-        return walk.heaviest_chain(run, grid.total_on_grid(run, bounds, self.by_pivots), DIMENSIONS)
+
+def _load(run: Run, weights: Any, times: Any, places: list[Any], speed: Fraction) -> None:
+    if is_spread(times, *places):
+        run.load(Moles, run.split(weights, times, *places))
+        found = zip(*run.collect(Moles.witnesses), strict=True)
+        witnesses = [coordinates.witnesses(np.concatenate(own)) for own in found]
+        run.collect(partial(Moles.make_keys, witnesses=witnesses, speed=speed))
+    else:
+        keys = [
+            arrays.comparable(key, "times") for key in coordinates.keys_of(times, places, speed)
+        ]
+        run.load(Moles, run.split(weights, *keys))
+
+
+def _on_line(run: Run, count: int, by_pivots: bool, is_weighted: bool) -> Array:
+    if not is_weighted:
+        find_ranks = pivots.rank_by_pivots if by_pivots else piles.rank_by_piles
+        return walk.longest_chain(run, find_ranks(run, count))
+    find_totals = pivots.total_by_pivots if by_pivots else tiles.total_by_tiles
+    find_totals(run, count)
+    return walk.heaviest_chain(run, keys=1)
+
+
+def _on_grid(run: Run, bounds: Array, by_pivots: bool) -> Array:
+    for key in range(DIMENSIONS):
+        find_places(run, bounds, GridPoints.next_key, partial(GridPoints.keep_key, key=key))
+    grid.total_on_grid(run, bounds, by_pivots)
+    return walk.heaviest_chain(run, DIMENSIONS)
 
 
 class Moles(Columns):
-    """A shard, until its `piece` is ready for a method. Its columns are weights, and then keys."""
+    """A shard, until it is sorted. Its columns are weights, and then keys."""
 
     def witnesses(self) -> list[Array]:
         return [coordinates.witnesses(own) for own in self.columns[1:]]
@@ -204,16 +192,25 @@ class Moles(Columns):
         columns = keys[ordering:] + ([] if weights is None else [weights])
         return Rows(keys[:ordering], columns, self.first)
 
-    def keep_sorted(self, rows: Sorted) -> None:
-        on_grid = len(rows.keys) == 1
-        self.wide_keys = rows.columns[: DIMENSIONS * on_grid]
-        weights = rows.columns[-1] if len(rows.columns) > len(self.wide_keys) else None
-        values = np.empty((DIMENSIONS, len(rows.positions)), np.int32) if on_grid else rows.keys[1]
-        points = Points(values, weights, strict=on_grid, origins=rows.positions)
-        self.piece = Piece(points, rows.first, self.index, self.plan)
+    def keep_sorted(self, rows: Sorted) -> Rebuilt:
+        self.first = rows.first
+        if len(rows.keys) == 1:
+            return Rebuilt(GridPoints(self, rows))
+        weights = rows.columns[0] if rows.columns else None
+        return Rebuilt(Points(self, rows.keys[1], weights, strict=False, origins=rows.positions))
+
+
+class GridPoints(Points):
+    """Its `values` are filled in one key at a time, from the wide keys."""
+
+    def __init__(self, shard: Moles, rows: Sorted) -> None:
+        self.wide_keys = rows.columns[:DIMENSIONS]
+        weights = rows.columns[-1] if len(rows.columns) > DIMENSIONS else None
+        values = np.empty((DIMENSIONS, len(rows.positions)), np.int32)
+        super().__init__(shard, values, weights, strict=True, origins=rows.positions)
 
     def next_key(self) -> Rows:
-        return Rows([self.wide_keys.pop(0)], [], self.piece.first)
+        return Rows([self.wide_keys.pop(0)], [], self.first)
 
     def keep_key(self, places: Array, key: int) -> None:
-        self.piece.points.values[key] = places
+        self.values[key] = places

@@ -8,15 +8,13 @@ of a priority queue, and corrects the few vertices that it took too early.
 
 import math
 import sys
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from phasedask import checks
-from phasedask.algorithms.paths.program import PathsProgram
+from phasedask.algorithms.paths.program import find_paths
 from phasedask.algorithms.paths.result import ShortestPaths
-from phasedask.algorithms.subjects import graphs
 from phasedask.arrays import EXACT_INTEGERS
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
@@ -91,7 +89,4 @@ def shortest_paths(
         starts = np.unique(graph.labels.positions(label_vector(sources, "sources"), "sources"))
     if predecessors and len(starts) * (len(graph.labels) - len(starts) + 2) > EXACT_INTEGERS:
         raise InputError("with predecessors=True, sources times vertices may be at most 2**53")
-    program = PathsProgram(
-        graph.arcs(), graph.labels, graph.whole, starts, cutoff, predecessors, delta
-    )
-    return graphs.solve_on_graph(program, graph, partial(graphs.Paths, starts))
+    return find_paths(graph, starts, cutoff, predecessors, delta)

@@ -1,7 +1,7 @@
 """The threads of one shard relax arcs together.
 
-Each thread has a lane: a queue that takes the vertices whose distance it lowers. It works on the
-front of its own lane, or of another that has fallen behind, so the threads stay level without a
+Each thread has a queue, which takes the vertices whose distance it lowers. It works on the
+front of its own queue, or of another that has fallen behind, so the threads stay level without a
 barrier. No thread waits for one that has not started.
 
 With windows, only the keys up to `LIMIT` may be taken. The last thread to run out of them opens
@@ -25,7 +25,7 @@ BATCH_CELLS = 2 * (MOST_BATCH + radix_queue.CHUNK_ENTRIES)
 LOWERED_CELLS = 2048
 _OFFERS = 256  # whose targets' distances are fetched together
 _ROWS_AHEAD = 3
-_BATCHES_AHEAD = 4  # how far a thread may lead a lane before it helps there
+_BATCHES_AHEAD = 4  # how far a thread may lead a queue before it helps there
 
 # The cells of `Frontier.control`. The last two change often, and have a cache line of their own.
 LIMIT, HORIZON, STOP, OVERFLOW, _GATE, _BUSY = 0, 1, 2, 3, 16, 17
@@ -34,9 +34,9 @@ CONTROL_CELLS = 32
 
 class Frontier(NamedTuple):
     distances: Array  # of the shard's own vertices, then of its ghosts
-    lanes: Array  # the cells of a radix queue in each row
+    queues: Array  # the cells of a radix queue in each row
     control: Array
-    spilled: Array  # marks the vertices for which no lane had room
+    spilled: Array  # marks the vertices for which no queue had room
     width: float  # of a window; 0 for none
     cutoff: float
     whole: bool  # the weights are integers, so no sum may be rounded
@@ -54,19 +54,19 @@ def extend(distance: int, weight: float, whole: bool) -> float:
 
 @kernel
 def relax(
-    arcs: Arcs, frontier: Frontier, lane: int, most: int, budget: int, batch: Array, lowered: Array
+    arcs: Arcs, frontier: Frontier, queue: int, most: int, budget: int, batch: Array, lowered: Array
 ) -> tuple[int, int, int]:
     """Work until the round is over or `budget` is spent. Returns (vertices, arcs, effort).
 
     Effort is arcs and queue upkeep together. A batch holds about `most` vertices at most.
     `batch` and `lowered` are this thread's scratch.
     """
-    control, lanes = frontier.control, frontier.lanes
+    control, queues = frontier.control, frontier.queues
     vertices = relaxed = upkeep = steps = reached = behind = 0
     _enter(control)
     while True:
         limit = load(control, LIMIT)
-        source = _choose_lane(lanes, lane, steps, limit, behind)
+        source = _choose_queue(queues, queue, steps, limit, behind)
         spent = relaxed + upkeep >= budget
         if source < 0 or spent or load(control, STOP):
             if _leave_and_return(frontier, spent):
@@ -80,75 +80,77 @@ def relax(
         count = _drop_stale(arcs, frontier.distances, batch, count)
         while count:
             vertices += count
-            more, waiting = _relax_batch(arcs, frontier, lane, batch, count, lowered)
+            more, waiting = _relax_batch(arcs, frontier, queue, batch, count, lowered)
             relaxed += more
             count = 0
             # Along a path, the one vertex that was lowered is next, and can skip the queue.
-            is_next = waiting == 1 and limit == EMPTY and lowered[0] < load(lanes[lane], FRONT)
+            is_next = waiting == 1 and limit == EMPTY and lowered[0] < load(queues[queue], FRONT)
             if is_next and relaxed + upkeep < budget:
                 batch[0], batch[1], count = lowered[0], lowered[1], 1
             elif waiting:
-                _push(frontier, lane, lowered, waiting)
+                _push(frontier, queue, lowered, waiting)
 
 
 @kernel
 def offer(frontier: Frontier, vertices: Array, distances: Array, lowered: Array) -> int:
     """Lower these vertices to these distances, and return the least key that is still due."""
-    count = turn = 0
+    count = pushes = 0
     for i in range(len(vertices)):
         if distances[i] < frontier.distances[vertices[i]]:
             frontier.distances[vertices[i]] = distances[i]
             lowered[2 * count], lowered[2 * count + 1] = distances[i], vertices[i]
             count += 1
         if 2 * count == LOWERED_CELLS or i == len(vertices) - 1:
-            _push(frontier, turn % len(frontier.lanes), lowered, count)
-            count, turn = 0, turn + 1
+            _push(frontier, pushes % len(frontier.queues), lowered, count)
+            count, pushes = 0, pushes + 1
     if frontier.width > 0:
         _drop_stale_fronts(frontier, lowered)
-    return _least_front(frontier.lanes)
+    return _least_front(frontier.queues)
 
 
 @inline
 def _drop_stale_fronts(frontier: Frontier, entries: Array) -> None:
     """A window that holds only stale entries must not cost a round."""
-    for lane in range(len(frontier.lanes)):
+    for queue in range(len(frontier.queues)):
         live = 0
-        while live == 0 and frontier.lanes[lane, FRONT] != EMPTY and not frontier.control[OVERFLOW]:
-            count, _ = _take(frontier, lane, frontier.lanes[lane, FRONT], 1, entries)
+        while (
+            live == 0 and frontier.queues[queue, FRONT] != EMPTY and not frontier.control[OVERFLOW]
+        ):
+            count, _ = _take(frontier, queue, frontier.queues[queue, FRONT], 1, entries)
             for i in range(count):
                 distance, vertex = entries[2 * i], entries[2 * i + 1]
                 entries[2 * live], entries[2 * live + 1] = distance, vertex
                 live += frontier.distances[vertex] == distance
-        _push(frontier, lane, entries, live)
+        _push(frontier, queue, entries, live)
 
 
 @inline
-def _least_front(lanes: Array) -> int:
+def _least_front(queues: Array) -> int:
     least = EMPTY
-    for lane in range(len(lanes)):
-        least = min(least, load(lanes[lane], FRONT))
+    for queue in range(len(queues)):
+        least = min(least, load(queues[queue], FRONT))
     return least
 
 
 @inline
-def _choose_lane(lanes: Array, own: int, step: int, limit: int, behind: int) -> int:
-    """Our own lane, unless another is still at keys that we passed some batches ago."""
-    other = step % len(lanes)
-    front = load(lanes[other], FRONT)
+def _choose_queue(queues: Array, own: int, step: int, limit: int, behind: int) -> int:
+    """Our own queue, unless another is still at keys that we passed some batches ago."""
+    other = step % len(queues)
+    front = load(queues[other], FRONT)
     if front < behind and front <= limit:
         return other
-    for offset in range(len(lanes)):
-        lane = (own + offset) % len(lanes)
-        front = load(lanes[lane], FRONT)
+    for offset in range(len(queues)):
+        queue = (own + offset) % len(queues)
+        front = load(queues[queue], FRONT)
         if front <= limit and front != EMPTY:
-            return lane
+            return queue
     return -1
 
 
 @outline
-def _take(frontier: Frontier, lane: int, limit: int, most: int, batch: Array) -> tuple[int, int]:
+def _take(frontier: Frontier, queue: int, limit: int, most: int, batch: Array) -> tuple[int, int]:
     """Returns the size of the batch, and how many entries were moved to find it."""
-    cells = frontier.lanes[lane]
+    cells = frontier.queues[queue]
     lock(cells, LOCK)
     # Vertices taken together may have to be done again; a small share of the queue rarely is.
     wanted = min(most, 1 + cells[SIZE] // 16)
@@ -161,8 +163,8 @@ def _take(frontier: Frontier, lane: int, limit: int, most: int, batch: Array) ->
 
 
 @outline
-def _push(frontier: Frontier, lane: int, lowered: Array, count: int) -> None:
-    cells = frontier.lanes[lane]
+def _push(frontier: Frontier, queue: int, lowered: Array, count: int) -> None:
+    cells = frontier.queues[queue]
     lock(cells, LOCK)
     added = radix_queue.push(Queue(cells, frontier.width), lowered, count)
     radix_queue.publish(cells)
@@ -198,7 +200,7 @@ def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
 
 @inline
 def _relax_batch(
-    arcs: Arcs, frontier: Frontier, lane: int, batch: Array, count: int, lowered: Array
+    arcs: Arcs, frontier: Frontier, queue: int, batch: Array, count: int, lowered: Array
 ) -> tuple[int, int]:
     """Returns the number of arcs, and how many entries are left in `lowered` to be queued.
 
@@ -221,7 +223,7 @@ def _relax_batch(
             if listed - waiting == _OFFERS:
                 waiting = _accept(frontier, lowered, waiting, listed)
                 if 2 * (waiting + _OFFERS) > LOWERED_CELLS:
-                    _push(frontier, lane, lowered, waiting)
+                    _push(frontier, queue, lowered, waiting)
                     waiting = 0
                 listed = waiting
     return relaxed, _accept(frontier, lowered, waiting, listed)
@@ -268,12 +270,12 @@ def _enter(control: Array) -> None:
 @inline
 def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
     """Stop counting as busy, and wait for more work. False if this thread is done for now."""
-    control, lanes = frontier.control, frontier.lanes
+    control, queues = frontier.control, frontier.queues
     lock(control, _GATE)
     control[_BUSY] -= 1
     if control[_BUSY] == 0 and not load(control, STOP):
-        # Nothing is in flight, so the lanes hold all that is left.
-        front = _least_front(lanes)
+        # Nothing is in flight, so the queues hold all that is left.
+        front = _least_front(queues)
         if front == EMPTY or front > control[HORIZON]:
             store(control, STOP, 1)
         elif frontier.width > 0:
@@ -281,7 +283,7 @@ def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
     unlock(control, _GATE)
     attempts = 0
     while not spent and not load(control, STOP):
-        if load(control, _BUSY) == 0 or _worth_sharing(lanes, load(control, LIMIT)):
+        if load(control, _BUSY) == 0 or _worth_sharing(queues, load(control, LIMIT)):
             _enter(control)
             return True
         # Look ever less often, since each look slows the busy threads' writes.
@@ -291,8 +293,8 @@ def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
 
 
 @inline
-def _worth_sharing(lanes: Array, limit: int) -> bool:
-    for lane in range(len(lanes)):
-        if load(lanes[lane], SIZE) >= MOST_BATCH and load(lanes[lane], FRONT) <= limit:
+def _worth_sharing(queues: Array, limit: int) -> bool:
+    for queue in range(len(queues)):
+        if load(queues[queue], SIZE) >= MOST_BATCH and load(queues[queue], FRONT) <= limit:
             return True
     return False

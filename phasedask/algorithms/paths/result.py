@@ -6,16 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.algorithms.result import Named, Result, Table
 from phasedask.engine.collections import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
+from phasedask.framework.result import GraphResult, Named
 from phasedask.graph.labels import Labels
 from phasedask.structures.jit import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShortestPaths(Result):
+class ShortestPaths(
+    GraphResult,
+    columns={
+        "distance": "distances",
+        "predecessor": Named("predecessors"),
+        "nearest": Named("nearest"),
+    },
+):
     """The result of `shortest_paths`. Its arrays follow `nodes`.
 
     Its table has the column `distance`, and the labels of the `predecessor` and the `nearest`.
@@ -39,11 +46,6 @@ class ShortestPaths(Result):
     nearest: Array | None
     trace: Trace
     _labels: Labels
-
-    @property
-    def nodes(self) -> Array:
-        """The graph's labels."""
-        return self._labels.array
 
     @property
     def reached(self) -> int:
@@ -79,12 +81,6 @@ class ShortestPaths(Result):
     @cached_property
     def _own_predecessors(self) -> Array:
         return computed(self.predecessors)
-
-    def _table(self) -> Table:
-        columns: dict[str, Any] = {"distance": self.distances}
-        if self.predecessors is not None:
-            columns |= {"predecessor": Named(self.predecessors), "nearest": Named(self.nearest)}
-        return Table("node", self._labels, columns)
 
     def __repr__(self) -> str:
         return (

@@ -1,15 +1,20 @@
 """One shard's tentative distances, and the queues of those that are due."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from phasedask import arrays
 from phasedask.algorithms.paths import kernels
 from phasedask.algorithms.paths.kernels import HORIZON, LIMIT, OVERFLOW, STOP, Frontier
-from phasedask.engine.program import Task
+from phasedask.engine.plan import Plan
+from phasedask.engine.snapshots import Snapshot
+from phasedask.engine.step import Rebuilt, Task
+from phasedask.framework.gather import Gatherable
+from phasedask.graph.sharding import GraphShard
 from phasedask.structures import radix_queue
-from phasedask.structures.csr import Arcs
+from phasedask.structures.csr import Arcs, some_arcs
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.radix_queue import EMPTY
 
@@ -24,16 +29,32 @@ class Rules(NamedTuple):
     whole: bool = False
 
 
-class Search:
-    def __init__(self, arcs: Arcs, vertices: int, rules: Rules, lanes: int) -> None:
-        self.arcs, self.rules, self.owned = arcs, rules, len(arcs.offsets) - 1
-        self.distances = np.full(vertices, UNREACHED)
-        self._sent = self.distances[self.owned :].copy()
-        queues = radix_queue.new_queues(lanes, self.owned // (4 * lanes))
-        control, spilled = np.zeros(kernels.CONTROL_CELLS, np.int64), np.zeros(self.owned, bool)
+class Standing(NamedTuple):
+    """What the program knows of a shard after a round."""
+
+    front: int
+    wasteful: bool
+    size: int
+    done: float  # the part of `size` that is behind it
+    unsettled_bytes: int
+
+
+class Search(Gatherable):
+    """Along `arcs`, which lead to the graph's own vertices and its ghosts."""
+
+    counter = "relaxations"  # of the trace, for the arcs that are tried
+
+    def __init__(
+        self, plan: Plan, graph: GraphShard, arcs: Arcs, rules: Rules, threads: int
+    ) -> None:
+        super().__init__(plan, graph)
+        self.arcs, self.rules, self.distances = arcs, rules, np.full(graph.size, UNREACHED)
+        self._sent = self.distances[self.count :].copy()
+        queues = radix_queue.new_queues(threads, self.count // (4 * threads))
+        control, spilled = np.zeros(kernels.CONTROL_CELLS, np.int64), np.zeros(self.count, bool)
         self._frontier = Frontier(self.distances, queues, control, spilled, *rules)
-        self._efforts = [0] * lanes
-        self.size = len(arcs.targets) + self.owned + 1
+        self._efforts = [0] * threads
+        self.size = len(arcs.targets) + self.count + 1
         self.front = EMPTY  # the least key that is due
 
     @property
@@ -50,22 +71,32 @@ class Search:
         """The effort so far, in passes over the shard."""
         return sum(self._efforts) / self.size
 
+    def start(self, sources: Array, starts: Array) -> Rebuilt:
+        """From those of all the sources that are ours, at these distances."""
+        is_ours = (sources >= self.first) & (sources < self.first + self.count)
+        self.offer(sources[is_ours] - self.first, starts[is_ours].astype(np.float64).view(np.int64))
+        return Rebuilt(self, self.standing())
+
+    def standing(self, front: int | None = None) -> Standing:
+        """With the least `front` of all shards, this also measures what is settled for good."""
+        if front is None:
+            return Standing(self.front, self.wasteful, self.size, self.passes * self.size, 0)
+        share = np.count_nonzero(self.unsettled(front)) / self.count
+        nbytes = int(share * 12 * len(self.arcs.targets)) + 16 * self.count
+        return Standing(self.front, self.wasteful, self.size, (1 - share) * self.size, nbytes)
+
     def offer(self, vertices: Array, distances: Array) -> None:
         """Lower some of our own vertices. No `relax` may be running."""
         self._offer(vertices, distances)
         while self._frontier.control[OVERFLOW]:
             self._frontier.control[OVERFLOW] = 0
-            lanes, spilled = self._frontier.lanes, self._frontier.spilled
-            lanes = radix_queue.enlarged(lanes, int(np.count_nonzero(spilled)) // len(lanes))
-            self._frontier = self._frontier._replace(lanes=lanes)
-            for first in range(0, self.owned, _REFILL):
+            queues, spilled = self._frontier.queues, self._frontier.spilled
+            queues = radix_queue.enlarged(queues, int(np.count_nonzero(spilled)) // len(queues))
+            self._frontier = self._frontier._replace(queues=queues)
+            for first in range(0, self.count, _REFILL):
                 vertices = first + np.flatnonzero(spilled[first : first + _REFILL])
                 spilled[vertices] = False
                 self._offer(vertices, self._forget(vertices))
-
-    def requeue(self, vertices: Array) -> None:
-        """Make vertices due at the distances that they have."""
-        self.offer(vertices, self._forget(vertices))
 
     def begin_round(self, horizon: int) -> None:
         control = self._frontier.control
@@ -76,15 +107,15 @@ class Search:
         """One thread's part of a round, up to about `effort`. Returns (vertices, arcs)."""
         batch = np.empty(kernels.BATCH_CELLS, np.int64)
         lowered = np.empty(kernels.LOWERED_CELLS, np.int64)
-        control, lane = self._frontier.control, task.partition
+        control, queue = self._frontier.control, task.partition
         wasteful, vertices, relaxed = self.wasteful, 0, 0
         most = 1 if wasteful else kernels.MOST_BATCH
         try:
             while not control[STOP]:
                 budget = int(min(effort, _SLICE, 2 * self.size))
-                done = kernels.relax(self.arcs, self._frontier, lane, most, budget, batch, lowered)
+                done = kernels.relax(self.arcs, self._frontier, queue, most, budget, batch, lowered)
                 vertices, relaxed, effort = vertices + done[0], relaxed + done[1], effort - done[2]
-                self._efforts[lane] += done[2]
+                self._efforts[queue] += done[2]
                 if effort < 1 or task.should_return() or self.wasteful != wasteful:
                     break
         finally:
@@ -93,17 +124,41 @@ class Search:
 
     def lowered_ghosts(self) -> tuple[Array, Array]:
         """The ghosts that have fallen since the last call, and their distances."""
-        ghosts = np.flatnonzero(self.distances[self.owned :] < self._sent)
-        distances = self._sent[ghosts] = self.distances[self.owned + ghosts]
+        ghosts = np.flatnonzero(self.distances[self.count :] < self._sent)
+        distances = self._sent[ghosts] = self.distances[self.count + ghosts]
         return ghosts, distances
 
     def unsettled(self, front: int) -> Array:
         """A mask of our own vertices that may yet fall, when no shard has a key below `front`."""
-        own = self.distances[: self.owned]
+        own = self.distances[: self.count]
         if self.rules.width:
             with np.errstate(over="ignore"):
                 own = np.floor(own.view(np.float64) / self.rules.width).view(np.int64)
         return own >= front
+
+    def pack(self, front: int) -> tuple[Arcs, tuple[Array, Array]]:
+        """For a gather: the arcs of the unsettled vertices, all distances, and which are due."""
+        unsettled, degrees = self.unsettled(front), np.diff(self.arcs.offsets)
+        arcs = some_arcs(
+            self.arcs, arrays.offsets(degrees * unsettled), np.repeat(unsettled, degrees)
+        )
+        arcs = arcs._replace(targets=self.graph.positions()[arcs.targets])
+        distances = self.distances[: self.count]
+        return arcs, (distances, unsettled & (distances != UNREACHED))
+
+    def joined(self, graph: GraphShard, payloads: list[Any]) -> Self:
+        whole = type(self)(self.plan, graph, graph.arcs, self.rules, len(self._efforts))
+        whole.distances[:], is_due = map(np.concatenate, zip(*payloads, strict=True))
+        due = np.flatnonzero(is_due)
+        whole.offer(due, whole._forget(due))
+        return whole
+
+    def outcome(self) -> list[Array]:
+        return [self.distances[: self.count]]
+
+    def snapshot(self) -> Snapshot | None:
+        is_done = ~self.unsettled(self.front) & (self.distances[: self.count] != UNREACHED)
+        return Snapshot(self.positions(np.flatnonzero(is_done)))
 
     def _forget(self, vertices: Array) -> Array:
         known: Array = self.distances[vertices]

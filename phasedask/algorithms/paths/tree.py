@@ -11,16 +11,19 @@ Its predecessor is the first vertex with a tight arc to it and a label one hop l
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.paths.kernels import extend
-from phasedask.algorithms.paths.search import UNREACHED, Rules
-from phasedask.algorithms.paths.settle import PathsShard, State, settle
-from phasedask.engine.program import Step, Task
-from phasedask.engine.run import Run
+from phasedask.algorithms.paths.search import UNREACHED, Rules, Search
+from phasedask.algorithms.paths.settle import settle
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.passes import map_blocks
+from phasedask.framework.shard import Subgraph
 from phasedask.graph.ghosts import refresh_ghosts
 from phasedask.structures.atomics import fetch_min
 from phasedask.structures.bits import as_bits, prefetch, unsigned
@@ -28,89 +31,93 @@ from phasedask.structures.csr import Arcs, make_arcs, weight_of
 from phasedask.structures.jit import Array, inline, kernel
 
 _NO_PARENT = 2**31 - 1
+_BLOCK = 1 << 20  # arcs
 
 
-def find_tree(run: Run, sources: Array, lanes: int) -> tuple[Array, Array]:
+def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
     """The positions of each vertex's predecessor and of its source, or -1."""
-    count = max(len(sources), 1)
-    rules = Rules(width=0.0 if run.plan.fuse else float(count))
-    refresh_ghosts(run, _search_distances)
-    settle(run, run.round(KeepTightArcs(count, rules), lanes), rules, lanes, "tree_arcs")
-    refresh_ghosts(run, _search_distances)
-    run.round(ChooseParents(), lanes)
-    return run.column(_parents), run.column(partial(_nearest, sources))
+    rules = Rules(width=0.0 if run.plan.fuse else float(max(len(sources), 1)))
+    over_arcs: Any = partial(map_blocks, run, length=_arc_count, size=_BLOCK, counted=False)
+    refresh_ghosts(run, attrgetter("distances"))
+    become(run, TightArcs)
+    begin = partial(TightArcs.begin_search, sources=sources, rules=rules, threads=threads)
+    settle(run, over_arcs(TightArcs.keep_tight_arcs, threads, combine=begin), rules, threads)
+    refresh_ghosts(run, attrgetter("distances"))
+    become(run, Parents)
+    over_arcs(Parents.choose_parents, threads, combine=Parents.send, receive=Parents.receive)
+    return run.column(attrgetter("parents")), run.column(partial(_nearest, sources))
 
 
-def _parents(shard: PathsShard) -> Array:
-    parents = shard.parents[: shard.graph.owned]
-    parents[parents == _NO_PARENT] = -1
-    return parents
+class HopSearch(Search):
+    counter = "tree_arcs"
+
+    def snapshot(self) -> None:
+        return None
 
 
-def _nearest(sources: Array, shard: PathsShard) -> Array:
-    labels = shard.search.distances[: shard.graph.owned].view(np.float64)
-    del shard.search  # its arcs would count toward the peak of memory
+class TightArcs(Subgraph):
+    def __init__(self, search: Search) -> None:
+        super().__init__(search.plan, search.graph)
+        self.arcs, self.distances, self.whole = search.arcs, search.distances, search.rules.whole
+        self.tight = np.zeros(len(self.arcs.targets), bool)
+        self.counts = np.zeros(self.count + 1, np.int64)
+
+    def keep_tight_arcs(self, block: slice) -> None:
+        first, end = _vertices_of(self.arcs, block)
+        _mark_tight(self.arcs, self.distances, self.whole, first, end, self.tight, self.counts[1:])
+
+    def begin_search(self, _: list[None], sources: Array, rules: Rules, threads: int) -> Rebuilt:
+        offsets, targets = np.cumsum(self.counts, out=self.counts), self.arcs.targets[self.tight]
+        arcs = make_arcs(offsets, targets, np.array([max(len(sources), 1)]), uniform=True)
+        search = HopSearch(self.plan, self.graph, arcs, rules, threads)
+        return search.start(sources, np.arange(len(sources)))
+
+
+class Tree(NamedTuple):
+    """All that is left of a shard, since its arcs would count toward the peak of memory."""
+
+    parents: Array
+    labels: Array
+
+
+class Parents(Subgraph):
+    def __init__(self, search: HopSearch) -> None:
+        super().__init__(search.plan, search.graph)
+        self.arcs, self.labels = search.arcs, search.distances
+        self.parents = np.full(self.graph.size, _NO_PARENT, np.int32)
+
+    def choose_parents(self, block: slice) -> None:
+        first, end = _vertices_of(self.arcs, block)
+        _propose_parents(self.arcs, self.labels, first, end, self.first, self.parents)
+
+    def send(self, _: list[None]) -> Mapping[int, tuple[Array, Array]]:
+        proposed = self.parents[self.count :]
+        ghosts = np.flatnonzero(proposed != _NO_PARENT)
+        return self.graph.to_owners(ghosts, proposed[ghosts])
+
+    def receive(self, inbox: Mapping[int, tuple[Array, Array]]) -> Rebuilt:
+        parents = self.parents[: self.count]
+        for vertices, proposed in inbox.values():
+            parents[vertices] = np.minimum(parents[vertices], proposed)
+        parents[parents == _NO_PARENT] = -1
+        return Rebuilt(Tree(parents, self.labels[: self.count].view(np.float64)))
+
+
+def _nearest(sources: Array, tree: Tree) -> Array:
+    labels = tree.labels
     reached = labels < np.inf
     np.fmod(labels, len(sources), out=labels, where=reached)
     labels[~reached] = -1
     return np.r_[sources, -1].astype(np.int32)[labels.astype(np.int32)]
 
 
-def _search_distances(shard: PathsShard) -> Array:
-    return shard.search.distances
+def _arc_count(shard: TightArcs | Parents) -> int:
+    return len(shard.arcs.targets)
 
 
-def _vertices_of(arcs: Arcs, task: Task) -> tuple[int, int]:
-    """The run of vertices whose arcs are this partition's share."""
-    share = task.share(len(arcs.targets))
-    first, end = arcs.offsets.searchsorted([share.start, share.stop])
-    return int(first), int(end)
-
-
-@dataclass(frozen=True)
-class KeepTightArcs(Step[PathsShard, State]):
-    sources: int
-    rules: Rules
-
-    def prepare(self, shard: PathsShard) -> None:
-        shard.distances, shard.whole = shard.search.distances, shard.search.rules.whole
-        del shard.search
-        shard.tight = np.zeros(len(shard.graph.arcs.targets), bool)
-        shard.tight_counts = np.zeros(shard.graph.owned + 1, np.int64)
-
-    def process(self, shard: PathsShard, task: Task) -> int:
-        arcs = shard.graph.arcs
-        first, end = _vertices_of(arcs, task)
-        counts = shard.tight_counts[1:]
-        _mark_tight(arcs, shard.distances, shard.whole, first, end, shard.tight, counts)
-        return end - first
-
-    def reconcile(self, shard: PathsShard, inbox: Mapping[int, None]) -> State:
-        offsets = np.cumsum(shard.tight_counts, out=shard.tight_counts)
-        targets = shard.graph.arcs.targets[shard.tight]
-        del shard.tight
-        arcs = make_arcs(offsets, targets, np.array([self.sources]), uniform=True)
-        return shard.begin(arcs, self.rules, shard.source_numbers)
-
-
-class ChooseParents(Step[PathsShard, None]):
-    def prepare(self, shard: PathsShard) -> None:
-        shard.parents = np.full(shard.graph.size, _NO_PARENT, np.int32)
-
-    def process(self, shard: PathsShard, task: Task) -> int:
-        arcs, labels = shard.search.arcs, shard.search.distances
-        first, end = _vertices_of(arcs, task)
-        _propose_parents(arcs, labels, first, end, shard.graph.first, shard.parents)
-        return end - first
-
-    def send(self, shard: PathsShard) -> Mapping[int, tuple[Array, Array]]:
-        proposed = shard.parents[shard.graph.owned :]
-        ghosts = np.flatnonzero(proposed != _NO_PARENT)
-        return shard.graph.to_owners(ghosts, proposed[ghosts])
-
-    def reconcile(self, shard: PathsShard, inbox: Mapping[int, tuple[Array, Array]]) -> None:
-        for vertices, parents in inbox.values():
-            shard.parents[vertices] = np.minimum(shard.parents[vertices], parents)
+def _vertices_of(arcs: Arcs, block: slice) -> list[int]:
+    """The run of vertices whose arcs begin in this block."""
+    return arcs.offsets.searchsorted([block.start, block.stop]).tolist()
 
 
 @inline

@@ -1,4 +1,4 @@
-"""List ranking and tree contraction: `stages.contraction` and `stages.tour`, for users' links.
+"""List ranking and tree contraction: `framework.contraction` and `framework.tour`.
 
 `links` is a shard. `sweeps` spares contraction the links that are in order already, `totals` sums
 along a tour, and `sums` makes sums exact.
@@ -12,24 +12,24 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays
-from phasedask.algorithms import inputs
-from phasedask.algorithms.inputs import Column
-from phasedask.algorithms.result import Result, Table
-from phasedask.algorithms.stages import contraction, tour
-from phasedask.algorithms.subjects import solve_and_keep, trees
 from phasedask.algorithms.trees import sums, sweeps, totals
 from phasedask.algorithms.trees.links import Links, Read
-from phasedask.engine.program import Size
+from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, with_client
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.framework import contraction, tour
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.result import Result
+from phasedask.framework.solve import solve
+from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large
 from phasedask.structures.jit import Array
 
 __all__ = ["ContractedTree", "ListRanks", "contract_tree", "list_rank"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ListRanks(Result):
+class ListRanks(Result, columns={"rank": "ranks"}):
     """The result of `list_rank`. Its table has the column `rank`.
 
     Attributes
@@ -43,15 +43,12 @@ class ListRanks(Result):
     ranks: Array
     trace: Trace
 
-    def _table(self) -> Table:
-        return Table("position", len(self.ranks), {"rank": self.ranks})
-
     def __repr__(self) -> str:
         return f"ListRanks({len(self.ranks)} elements)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ContractedTree(Result):
+class ContractedTree(Result, columns={"depth": "depths", "subtree_sum": "subtree_sums"}):
     """The result of `contract_tree`. Its table has the columns `depth` and `subtree_sum`.
 
     Attributes
@@ -67,10 +64,6 @@ class ContractedTree(Result):
     depths: Array
     subtree_sums: Array
     trace: Trace
-
-    def _table(self) -> Table:
-        columns = {"depth": self.depths, "subtree_sum": self.subtree_sums}
-        return Table("position", len(self.depths), columns)
 
     def __repr__(self) -> str:
         return f"ContractedTree({len(self.depths)} nodes)"
@@ -97,10 +90,25 @@ def list_rank(successor: Any, *, runner: Runner | None = None) -> ListRanks:
     >>> ph.list_rank([2, -1, 1, -1]).ranks.tolist()
     [2, 0, 1, 0]
     """
-    runner = with_client(runner, successor)
-    links = inputs.links(successor, "successor", runner)
-    subject = None if inputs.is_spread(links) else partial(trees.of_links, links, "ranks")
-    return solve_and_keep(ListProgram(links), runner, len(links), subject)
+    given = Inputs(runner, successor)
+    links = given.links(successor, "successor")
+    count = len(links)
+
+    def drive(run: Run) -> ListRanks:
+        bounds = np.array(run.plan.bounds(count))
+        run.load(Links, run.split(links))
+        if direction := sweeps.direction_of(run, count):
+            sweeps.find_depths(run, direction)
+        else:
+            stuck = contraction.contract(run, bounds, (1, 1), Links.cells, Links.keep_ranks)
+            if stuck is None:  # lists that share tails are a forest
+                stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_depths)
+            _refuse_cycle(stuck, "successor")
+        return ListRanks(run.column(attrgetter("depths")), run.trace)
+
+    seconds = count * contraction.SECONDS_PER_ELEMENT
+    size = Size(count, seconds, count * 20, crossing_bytes=count * 90)
+    return solve(given, "list-rank", size, drive, lambda result: _picture(links, result.ranks))
 
 
 def contract_tree(
@@ -130,14 +138,37 @@ def contract_tree(
     >>> result.depths.tolist(), result.subtree_sums.tolist()
     ([0, 1, 1, 2], [1111, 10, 1100, 1000])
     """
-    runner = with_client(runner, parent, values)
-    parents = inputs.links(parent, "parent", runner)
-    terms = None if values is None else inputs.column(values, "values", runner, sums.checked_terms)
-    arrays.common_length(parent=parents, values=terms)
-    subject = (
-        None if inputs.is_spread(parents, terms) else partial(trees.of_links, parents, "depths")
+    given = Inputs(runner, parent, values)
+    parents = given.links(parent, "parent")
+    terms = None if values is None else given.column(values, "values", sums.checked_terms)
+    count = arrays.common_length(parent=parents, values=terms)
+
+    def drive(run: Run) -> ContractedTree:
+        bounds = np.array(run.plan.bounds(count))
+        run.load(Links, run.split(parents, terms))
+        if direction := sweeps.direction_of(run, count):
+            sweeps.find_depths(run, direction)
+            sum_subtrees = partial(sweeps.sum_subtrees, run, direction)
+        else:
+            _refuse_cycle(
+                tour.contract_forest(run, bounds, Links.links, Links.keep_depths), "parent"
+            )
+            sum_subtrees = partial(totals.sum_subtrees, run, bounds)
+        read: Read = attrgetter("sums")
+        if terms is not None:
+            sums.add_up(run, count, terms.dtype, sum_subtrees)
+        elif direction:
+            sum_subtrees(Links.ones, Links.keep_sums)
+        else:
+            read = Links.sizes
+        subtree_sums = run.column(read)
+        return ContractedTree(run.column(attrgetter("depths")), subtree_sums, run.trace)
+
+    nbytes = count * (40 if terms is None else 120)
+    size = Size(count, count * tour.SECONDS_PER_NODE, nbytes, crossing_bytes=count * 170)
+    return solve(
+        given, "contract-tree", size, drive, lambda result: _picture(parents, result.depths)
     )
-    return solve_and_keep(TreeProgram(parents, terms), runner, len(parents), subject)
 
 
 def _refuse_cycle(stuck: list[int | None], name: str) -> None:
@@ -145,53 +176,7 @@ def _refuse_cycle(stuck: list[int | None], name: str) -> None:
         raise arrays.bad_element(name, first, "leads into a cycle, and so never to -1")
 
 
-@dataclass(frozen=True)
-class ListProgram:
-    successors: Column
-    name = "list-rank"
-
-    @property
-    def size(self) -> Size:
-        count = len(self.successors)
-        return Size(
-            count, count * contraction.SECONDS_PER_ELEMENT, count * 20, crossing_bytes=count * 90
-        )
-
-    def drive(self, run: Run) -> ListRanks:
-        bounds = np.array(run.plan.bounds(len(self.successors)))
-        run.load(Links, run.split(self.successors))
-        if sweeps.find_depths(run, bounds) is None:
-            stuck = contraction.contract(run, bounds, (1, 1), Links.cells, Links.keep_ranks)
-            if stuck is None:  # lists that share tails are a forest
-                stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_depths)
-            _refuse_cycle(stuck, "successor")
-        return ListRanks(run.column(attrgetter("depths")), run.trace)
-
-
-@dataclass(frozen=True)
-class TreeProgram:
-    parents: Column
-    terms: Column | None
-    name = "contract-tree"
-
-    @property
-    def size(self) -> Size:
-        count, each = len(self.parents), 40 if self.terms is None else 120
-        return Size(count, count * tour.SECONDS_PER_NODE, count * each, crossing_bytes=count * 170)
-
-    def drive(self, run: Run) -> ContractedTree:
-        bounds = np.array(run.plan.bounds(len(self.parents)))
-        run.load(Links, run.split(self.parents, self.terms))
-        if (swept := sweeps.find_depths(run, bounds)) is None:
-            stuck = tour.contract_forest(run, bounds, Links.links, Links.keep_depths)
-            _refuse_cycle(stuck, "parent")
-        read: Read = attrgetter("sums")
-        if self.terms is not None:
-            summing = swept.sum_subtrees if swept else partial(totals.sum_subtrees, run, bounds)
-            sums.add_up(run, len(self.parents), self.terms.dtype, summing)
-        elif swept:
-            swept.sum_subtrees(Links.ones, Links.keep_sums)
-        else:
-            read = Links.sizes
-        subtree_sums = run.column(read)
-        return ContractedTree(run.column(attrgetter("depths")), subtree_sums, run.trace)
+def _picture(parents: Any, depths: Array) -> PictureData:
+    if len(parents) > MOST_WATCHED:
+        return too_large(len(parents), "elements")
+    return picture_of("Forest", parents=parents.tolist(), depths=depths.tolist())

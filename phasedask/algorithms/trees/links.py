@@ -4,31 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phasedask.algorithms.stages import Columns, contraction
-from phasedask.algorithms.stages.routing import Addressed
-from phasedask.algorithms.stages.tour import Subtrees
-from phasedask.algorithms.trees.sweep_kernels import Course
-from phasedask.engine.program import Slice
+from phasedask.engine.run import Slice
+from phasedask.framework import contraction
+from phasedask.framework.shard import Columns
+from phasedask.framework.tour import Subtrees
 from phasedask.structures.jit import Array, frozen
 
 
 class Links(Columns):
     """Its columns are the parents, and any values."""
 
-    subtrees: Subtrees  # of the forest that was contracted: all nodes, or the skeleton of `sweeps`
-    sums: Array
-    digits: Array
-
-    # These are for `sweeps`.
-    course: Course
-    last_exit: int
-    at_exits: Array
-    rising_sums: Array
-
     def __init__(self, piece: Slice) -> None:
         super().__init__(piece)
-        self.depths = np.empty(0, np.int32)
-        self.arrivals: list[Addressed] = []  # the sums that come up through exits
+        # A page takes no memory until it is written.
+        self.depths, self.digits = np.empty(self.count, np.int32), np.empty(self.count, np.int64)
+        self.sums: Array = np.zeros(self.count)
+        self.subtrees = Subtrees(np.empty((0, 4), np.int32))  # if the forest is contracted
 
     def links(self) -> Array:
         return frozen(self.columns[0])
@@ -37,17 +28,13 @@ class Links(Columns):
         return contraction.linked(self.links())
 
     def keep_ranks(self, sums: Array) -> int | None:
-        """Returns the first element that reaches no end, as do the next two."""
+        """Returns the first element that reaches no end, as does the next."""
         self.depths = np.subtract(sums, 1, dtype=np.int32, casting="unsafe")
         return self.first + int((sums < 0).argmax()) if sums.min(initial=0) < 0 else None
 
-    def keep_subtrees(self, subtrees: Subtrees) -> int | None:
-        self.subtrees, stuck = subtrees, subtrees.first_on_cycle()
-        return None if stuck is None else self.first + stuck
-
     def keep_depths(self, subtrees: Subtrees) -> int | None:
-        self.depths = subtrees.depths()
-        return self.keep_subtrees(subtrees)
+        self.subtrees, self.depths, stuck = subtrees, subtrees.depths(), subtrees.first_on_cycle()
+        return None if stuck is None else self.first + stuck
 
     def ones(self) -> Array:
         return np.ones(len(self.links()), np.int64)

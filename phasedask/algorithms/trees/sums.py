@@ -14,8 +14,8 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.algorithms.trees.links import Keep, Links, Read
-from phasedask.algorithms.weights import weight_vector
 from phasedask.engine.run import Run
+from phasedask.framework.weights import weight_vector
 from phasedask.structures.bits import INT64_MAX, as_bits, as_float
 from phasedask.structures.jit import Array, frozen, kernel
 
@@ -56,7 +56,6 @@ def _magnitudes(shard: Links) -> tuple[Any, Any]:
     values = frozen(shard.columns[1])
     if values.dtype.kind != "f":
         return 1, max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    shard.sums, shard.digits = np.zeros(len(values)), np.empty(len(values), np.int64)
     return _least_and_most(values)
 
 
@@ -89,7 +88,6 @@ def _add_scaled(unit: int, shard: Links, sums: Array) -> None:
 
 
 def _refuse_infinite(shard: Links) -> None:
-    del shard.digits
     _refuse(shard, ~np.isfinite(shard.sums), "the largest float")
 
 

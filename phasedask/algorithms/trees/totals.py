@@ -1,62 +1,45 @@
-"""Sums over a contracted forest, from running totals along its tour."""
+"""Sums over the subtrees of a contracted forest, from running totals along its tour."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from phasedask import arrays
-from phasedask.algorithms.stages.routing import Addressed, deliver, fetch
 from phasedask.algorithms.trees.links import Keep, Links, Read
 from phasedask.engine.run import Run
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.routing import Addressed, deliver, fetch
+from phasedask.framework.shard import Stage
 from phasedask.structures.jit import Array
 
 
 def sum_subtrees(run: Run, bounds: Array, read: Read, keep: Keep) -> None:
     """A subtree is a stretch in reverse preorder, so its sum is the difference of two totals."""
-    _fetch_totals(run, bounds, partial(_in_preorder, read), _ends, partial(_subtract, keep))
-
-
-def sum_paths(run: Run, bounds: Array, read: Read, keep: Keep) -> None:
-    """From each node up to its root. A term counts only while the tour is in its subtree."""
-    _fetch_totals(run, 2 * bounds, partial(_in_and_out, read), _ways_up, keep)
-
-
-def _fetch_totals(
-    run: Run, bounds: Array, terms: Callable[[Links], Addressed], wanted: Read, keep: Keep
-) -> None:
-    carries = arrays.offsets(deliver(run, bounds, terms, _accumulate))
-    fetch(run, bounds, wanted, partial(_running_totals, carries), keep)
-
-
-def _accumulate(shard: Links, terms: Array) -> int:
-    shard.stage = np.cumsum(terms, out=terms)
-    return int(terms[-1:].sum())
-
-
-def _running_totals(carries: Array, shard: Links) -> Array:
-    totals, shard.stage = shard.stage, None
-    return np.add(totals, carries[shard.index], out=totals)
+    carries = arrays.offsets(deliver(run, bounds, partial(_in_preorder, read), _accumulate))
+    totals = partial(Totals.running, carries=carries)
+    fetch(run, bounds, Totals.ends, totals, partial(Totals.subtract, keep=keep))
 
 
 def _in_preorder(read: Read, shard: Links) -> Addressed:
     return Addressed(shard.subtrees.stretches()[1] - 1, read(shard))
 
 
-def _ends(shard: Links) -> Array:
-    return np.maximum(np.concatenate(shard.subtrees.stretches()) - 1, 0)
+def _accumulate(shard: Links, terms: Array) -> Rebuilt:
+    return Rebuilt(Totals(shard, np.cumsum(terms, out=terms)), int(terms[-1:].sum()))
 
 
-def _subtract(keep: Keep, shard: Links, totals: Array) -> None:
-    before, through = totals.reshape(2, -1)
-    before[shard.subtrees.stretches()[0] == 0] = 0
-    keep(shard, through - before)
+class Totals(Stage[Links]):
+    def __init__(self, host: Links, totals: Array) -> None:
+        super().__init__(host)
+        self.totals = totals
 
+    def running(self, carries: Array) -> Array:
+        return np.add(self.totals, carries[self.index], out=self.totals)
 
-def _in_and_out(read: Read, shard: Links) -> Addressed:
-    terms = read(shard)
-    return Addressed(np.concatenate(shard.subtrees.visits()), np.concatenate([terms, -terms]))
+    def ends(self) -> Array:
+        return np.maximum(np.concatenate(self.host.subtrees.stretches()) - 1, 0)
 
-
-def _ways_up(shard: Links) -> Array:
-    return shard.subtrees.visits()[0]
+    def subtract(self, totals: Array, keep: Keep) -> Rebuilt:
+        before, through = totals.reshape(2, -1)
+        before[self.host.subtrees.stretches()[0] == 0] = 0
+        return self.hand_over(keep, through - before)

@@ -1,0 +1,161 @@
+"""Builds the tree on sorted leaves, and counts the leaves that reach each depth.
+
+A phase of `pairing` spans a narrow range of weights, so one shard works at a time. Each makes an
+equal run of the nodes, a portion at a time, from the fronts of the two queues, which the other
+shards supply. None holds more than its share.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from phasedask.algorithms.huffman.pairing import Pairing
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.loops import run_loop
+from phasedask.framework.passes import fold
+from phasedask.framework.shard import Columns, Stage
+from phasedask.framework.sorting import Sorted
+from phasedask.framework.weights import is_real
+from phasedask.structures.jit import Array
+
+_LEAST_PORTION = 1 << 18  # nodes. Portions are multiples of 4, whose children fill whole bytes
+_NO_WORDS = np.empty(0, np.int64)
+
+
+class Forest(NamedTuple):
+    leaf_bounds: Array  # of the shards' runs of the sorted frequencies
+    leaves: int  # the last so many, which are not 0
+
+
+class Span(NamedTuple):
+    """A shard's run of one queue."""
+
+    first: int
+    weights: Array
+
+    def part(self, first: int, count: int) -> Array:
+        return self.weights[max(first - self.first, 0) : max(first + count - self.first, 0)]
+
+
+class Children(NamedTuple):
+    """What a shard remembers of its run of one level's nodes."""
+
+    first: int
+    leaves_before: int
+    is_leaf: Array  # a bit for each child
+
+
+class Portion(NamedTuple):
+    """Some nodes of one level. Level 0 is Huffman's tree, and the others are package-merge's."""
+
+    maker: int
+    level: int
+    first: int
+    size: int
+    next_leaf: int
+    leaves_before: int
+
+
+class Descent(NamedTuple):
+    """The way down from the root. The first `nodes` of the `level` lie at this depth or deeper."""
+
+    nodes: int
+    level: int
+    reaching: list[int]
+
+
+class Tree(Stage[Columns]):
+    """A shard's run of the sorted leaves, and of each level's nodes."""
+
+    def __init__(self, host: Columns, rows: Sorted) -> None:
+        super().__init__(host)
+        # The key of a frequency is also its word in `totals`.
+        self.leaves, self.origins = Span(rows.first, rows.keys[0]), rows.positions
+        self.nodes: dict[int, Span] = {}  # by level
+        self.children: dict[int, Children] = {}
+
+    def supply(self, portion: Portion) -> Mapping[int, tuple[Array, Array]]:
+        if portion.level:  # package-merge needs only the level before, and begins with none
+            self.nodes.pop(max(portion.level - 2, 0), None)
+        source = self.nodes.get(max(portion.level - 1, 0), Span(0, _NO_WORDS))
+        leaves = self.leaves.part(portion.next_leaf, 2 * portion.size)
+        nodes = source.part(2 * portion.first - portion.leaves_before, 2 * portion.size)
+        return {portion.maker: (leaves, nodes)}
+
+    def begin(self, inbox: Mapping[int, tuple[Array, Array]], portion: Portion) -> Rebuilt | None:
+        if not inbox:
+            return None
+        leaves, nodes = map(list, zip(*inbox.values(), strict=True))
+        whole = leaves[0] if len(leaves) == 1 else np.concatenate(leaves)
+        wanted, real = (
+            range(portion.first, portion.first + portion.size),
+            is_real(self.host.columns[0]),
+        )
+        return Rebuilt(Pairing(self, whole, nodes, wanted, real, join=portion.level == 0))
+
+    def keep(self, pairing: Pairing[Self], portion: Portion) -> Self:
+        level, weights = portion.level, pairing.nodes[pairing.supplied :]
+        children = Children(portion.first, portion.leaves_before, np.packbits(pairing.is_leaf))
+        if (earlier := self.children.get(level)) is not None:
+            weights = np.concatenate([self.nodes[level].weights, weights])
+            children = earlier._replace(is_leaf=np.concatenate([earlier.is_leaf, children.is_leaf]))
+        self.nodes[level], self.children[level] = Span(children.first, weights), children
+        return self
+
+    def descend(self, descent: Descent) -> Descent:
+        nodes, level, reaching = descent
+        while self.children and nodes > self.children[0].first:  # it begins there at every level
+            first, leaves, bits = self.children[level]
+            whole, rest = divmod(2 * (nodes - first), 8)
+            leaves += int(np.bitwise_count(bits[:whole]).sum())
+            leaves += int(bits[whole] >> (8 - rest)).bit_count() if rest else 0
+            nodes, level, reaching = 2 * nodes - leaves, max(level - 1, 0), [*reaching, leaves]
+        return Descent(nodes, level, reaching)
+
+    def rows_at(self, places: Array) -> Rebuilt:
+        """The summary is the sorted rows at those of these places that are here."""
+        own = places - self.leaves.first
+        own = own[(own >= 0) & (own < len(self.origins))]
+        return Rebuilt(self.host, np.stack([self.leaves.weights[own], self.origins[own]]))
+
+
+def count_by_depth(run: Run, forest: Forest, levels: int | None) -> list[int]:
+    """How many leaves have a depth of at least 1, 2 and so on, in a tree of at most `levels`."""
+    if forest.leaves < 2:
+        return [1] * forest.leaves
+    bounds = run.plan.bounds(forest.leaves - 1)
+    if levels is None:
+        _make_level(run, forest, bounds, 0, forest.leaves - 1)
+    nodes = 0
+    for level in range(1, (levels or 0) + 1):
+        nodes = (forest.leaves + nodes) // 2
+        _make_level(run, forest, bounds, level, nodes)
+    root = Descent(forest.leaves - 1, levels or 0, [])
+    return fold(run, Tree.descend, root, backwards=True).reaching
+
+
+def _make_level(run: Run, forest: Forest, bounds: list[int], level: int, nodes: int) -> None:
+    leaves_used = 0
+    for maker, first, size in _portions(bounds, nodes):
+        next_leaf = int(forest.leaf_bounds[-1]) - forest.leaves + leaves_used
+        portion = Portion(maker, level, first, size, next_leaf, leaves_used)
+        run.exchange(partial(Tree.supply, portion=portion), partial(Tree.begin, portion=portion))
+        threads = run.plan.partitions(size * Pairing.seconds_per_object)
+        leaves_used += run_loop(run, "Pair", {maker: threads}, nodes)[0].summary
+        become(run, _keep_nodes, portion, only=[maker])
+
+
+def _keep_nodes(pairing: Pairing[Tree], portion: Portion) -> Tree:
+    return pairing.host.keep(pairing, portion)
+
+
+def _portions(bounds: list[int], nodes: int) -> Iterator[tuple[int, int, int]]:
+    """Supplies for all of a shard's nodes at once would take more memory than all else there."""
+    for shard, (first, end) in enumerate(pairwise(bounds)):
+        step = end - first if len(bounds) == 2 else max((end - first) // 16 * 4 + 4, _LEAST_PORTION)
+        for start in range(first, min(end, nodes), max(step, 1)):
+            yield shard, start, min(start + step, end, nodes) - start

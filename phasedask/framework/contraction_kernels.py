@@ -1,0 +1,170 @@
+"""The kernels of `contraction`: walks along runs, and the wake-ups that join them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask.structures import worklist
+from phasedask.structures.atomics import exchange
+from phasedask.structures.bits import prefetch, scramble, unsigned
+from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.outbox import Outbox, post
+from phasedask.structures.ranked_bits import RankedBits, place_of
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
+
+WALKS = 16  # runs that a thread walks at once, so that their cache misses overlap
+LOCAL = 1  # the mark of an element whose predecessor lies on its own shard
+LEFT, RIGHT, SUM = range(3)  # a run's slots
+SLOT_BITS = 2  # an address is an element's number, and then one of those
+_NONE = (1 << 32) - 1  # beyond either end of a list, with the highest priority of all
+
+
+class Lists(NamedTuple):
+    cells: Array
+    first: int  # the number of the first
+    even_weight: int
+    odd_weight: int
+    stride: int  # one element in 2**stride begins a run
+
+
+class Runs(NamedTuple):
+    """A stretch in a slot is (its far end << 32 | the run that made it, its weight).
+
+    The SUM slot is (not 0, the sum at the right end of the joined stretch), and later at the run.
+    """
+
+    heads: Array
+    places: RankedBits  # of the heads
+    slots: Array
+    flags: Array
+    outbox: Outbox
+    work: Worklist
+
+
+@inline
+def _is_drawn(lists: Lists, element: int) -> Any:
+    spun = np.uint64(element + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return spun >> np.uint64(1) >> np.uint64(63 - lists.stride) == 0
+
+
+@kernel
+def mark(lists: Lists, first: int, end: int, marks: Array) -> int:
+    """Returns how many of these elements have a successor."""
+    links = 0
+    for cell in lists.cells[first:end]:
+        successor, links = -2 - cell - lists.first, links + (cell != -1)
+        if 0 <= successor < len(marks):
+            marks[unsigned(successor)] = LOCAL
+    return links
+
+
+@kernel
+def find_heads(lists: Lists, marks: Array, is_head: Array) -> None:
+    for element in range(len(marks)):
+        is_head[element] = (marks[element] != LOCAL) | _is_drawn(lists, element)
+
+
+@kernel
+def walk(lists: Lists, heads: Array, slots: Array, writing: bool, walks: Array) -> None:
+    """Put (successor, weight) in each run's SUM slot. Or if `writing`, spread its sum over it."""
+    cells, begun, busy = lists.cells, 0, 0
+    while busy or begun < len(heads):
+        while busy < WALKS and begun < len(heads):
+            if not writing or slots[begun, SUM, 0]:  # no sum reaches a cycle
+                walks[busy, 0], walks[busy, 1] = heads[begun], begun
+                walks[busy, 2], busy = slots[begun, SUM, 1] if writing else 0, busy + 1
+            begun += 1
+        for own in range(busy - 1, -1, -1):
+            element, rest = walks[own, 0], walks[own, 2]
+            successor = -2 - cells[unsigned(element)] - lists.first
+            if writing:
+                cells[unsigned(element)] = rest
+            rest -= lists.odd_weight if (lists.first + element) & 1 else lists.even_weight
+            if 0 <= successor < len(cells) and not _is_drawn(lists, successor):
+                prefetch(cells, successor)
+                walks[own, 0], walks[own, 2] = successor, rest
+                continue
+            run, busy = walks[own, 1], busy - 1
+            slots[run, SUM, 0], slots[run, SUM, 1] = (lists.first + successor) & _NONE, -rest
+            for column in range(3):
+                walks[own, column] = walks[busy, column]
+
+
+@inline
+def _address(element: int, slot: int) -> int:
+    return element << SLOT_BITS | slot
+
+
+@outline
+def _put(runs: Runs, address: int, word: int, weight: int, buffer: Buffer) -> None:
+    element, slot = (address >> SLOT_BITS) - runs.outbox.first, address & ((1 << SLOT_BITS) - 1)
+    if not 0 <= element < runs.outbox.end - runs.outbox.first:
+        row = post(runs.outbox, address)
+        runs.outbox.rows[row, 1], runs.outbox.rows[row, 2] = word, weight
+        return
+    run = place_of(runs.places, element)
+    runs.slots[run, slot, 0], runs.slots[run, slot, 1] = word, weight
+    buffer.counts[TESTS] += slot != SUM
+    if slot == SUM or exchange(runs.flags, run, 1):
+        worklist.wake(runs.work, buffer, run)
+
+
+@inline
+def _priority(element: int) -> int:
+    return (1 << 62 if element == _NONE else scramble(0, element) >> 33 << 32) | element
+
+
+@inline
+def _pass_stretch(
+    runs: Runs, left: int, right: int, maker: int, weight: int, buffer: Buffer
+) -> None:
+    if left == right == _NONE:
+        _put(runs, _address(maker, SUM), 1, 0, buffer)
+    elif _priority(left) <= _priority(right):  # a cycle ends up here, in one slot of two
+        _put(runs, _address(left, RIGHT), right << 32 | maker, weight, buffer)
+    else:
+        _put(runs, _address(right, LEFT), left << 32 | maker, weight, buffer)
+
+
+@kernel
+def start(runs: Runs, first: int, end: int, is_first: Array, buffer: Buffer) -> None:
+    for run in range(first, end):
+        head, measure = runs.outbox.first + runs.heads[run], runs.slots[run, SUM]
+        if is_first[run] and measure[0] == _NONE:  # a whole list, whose weight is its sum
+            continue
+        successor, measure[0] = measure[0], 0
+        _pass_stretch(runs, head, successor, _NONE, measure[1], buffer)
+        if is_first[run]:
+            _pass_stretch(runs, _NONE, head, _NONE, 0, buffer)
+
+
+@kernel
+def deliver(runs: Runs, messages: Array, buffer: Buffer) -> None:
+    for i in range(len(messages)):
+        _put(runs, messages[i, 0], messages[i, 1], messages[i, 2], buffer)
+
+
+@kernel
+def wake(runs: Runs, buffer: Buffer, stop_at: int) -> int:
+    """A run is woken twice: to join its stretches, and to pass sums to the runs that made them."""
+    slots, done, count = runs.slots, 0, worklist.next_batch(runs.work, buffer, stop_at)
+    while count:
+        for run in buffer.taken[:count]:
+            prefetch(slots, 6 * run)
+            prefetch(slots, 6 * run + 5)
+        for run in buffer.taken[:count]:
+            if slots[run, SUM, 0]:
+                for side in (RIGHT, LEFT):
+                    maker = slots[run, side, 0] & _NONE
+                    if maker != _NONE:
+                        _put(runs, _address(maker, SUM), 1, slots[run, SUM, 1], buffer)
+                    slots[run, SUM, 1] += slots[run, RIGHT, 1] if side == RIGHT else 0
+            else:
+                left, right = slots[run, LEFT, 0] >> 32 & _NONE, slots[run, RIGHT, 0] >> 32 & _NONE
+                weight = slots[run, LEFT, 1] + slots[run, RIGHT, 1]
+                _pass_stretch(
+                    runs, left, right, runs.outbox.first + runs.heads[run], weight, buffer
+                )
+        buffer.counts[EFFORT] += count
+        done, count = done + count, worklist.next_batch(runs.work, buffer, stop_at)
+    return done

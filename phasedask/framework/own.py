@@ -1,0 +1,106 @@
+"""Runs users' own algorithms. `programs` says what their authors write."""
+
+from functools import partial
+from typing import Any, TypeVar, overload
+
+from phasedask.engine.program import Program, Run, Size
+from phasedask.engine.run import become
+from phasedask.engine.runner import Runner, execute
+from phasedask.errors import InputError
+from phasedask.framework.evaluation import Evaluation
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.loops import Status, run_loop
+from phasedask.framework.own_objects import Objects
+from phasedask.framework.own_phases import ByFrontiers, ByPivots
+from phasedask.framework.programs import FrontierProgram, ObjectProgram, PivotProgram
+from phasedask.framework.shard import Stage
+from phasedask.framework.solve import solve
+from phasedask.graph.labels import Labels
+from phasedask.picture_data import PictureData, sampled
+
+Answer = TypeVar("Answer")
+
+
+@overload
+def run(program: FrontierProgram | PivotProgram, *, runner: Runner | None = None) -> Evaluation: ...
+@overload
+def run(program: Program[Answer], *, runner: Runner | None = None) -> Answer: ...
+def run(program: Any, *, runner: Runner | None = None) -> Any:
+    """Run an algorithm of your own.
+
+    Parameters
+    ----------
+    program
+        A `FrontierProgram` or a `PivotProgram`, which gives an `Evaluation`. Or any `Program`,
+        which gives what its `drive` returns. After a worker is lost it is run again from the start.
+    runner
+        Where and how to run.
+
+    Raises
+    ------
+    InputError
+        If the program breaks its protocol, or stalls with objects unfinished.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> class Fibonacci(ph.FrontierProgram):
+    ...     def next_frontier(self, phase):
+    ...         return [0, 1] if phase == 1 else [phase]
+    ...
+    ...     def process(self, objects):
+    ...         return [self.values[i - 2 : i].sum() if i > 1 else 1 for i in objects]
+    >>> ph.run(Fibonacci(8, reach=2), runner=ph.Runner(shards=3)).values.tolist()
+    [1, 1, 2, 3, 5, 8, 13, 21]
+    """
+    if isinstance(program, ObjectProgram):
+        if not hasattr(program, "reach"):
+            raise InputError(f"{type(program).__name__}.__init__ has to call super().__init__")
+        count, name = program.objects, type(program).__name__
+        size = Size(
+            count, count * program.seconds_per_object, count * (program.dtype.itemsize + 32)
+        )
+        return solve(Inputs(runner), name, size, partial(_evaluate, program), _picture)
+    has_members = hasattr(program, "drive") and hasattr(program, "name")
+    if not has_members or not isinstance(getattr(program, "size", None), Size):
+        raise InputError(
+            "program must be a FrontierProgram, a PivotProgram, or an object with a name, "
+            f"a Size and a drive method, not {program!r:.60}"
+        )
+    return execute(program, runner)
+
+
+def _evaluate(program: ObjectProgram, run: Run) -> Evaluation:
+    count, check = program.objects, _StallCheck(program)
+    run.load(partial(Objects, program), run.split(range(count)))
+    become(run, ByPivots if isinstance(program, PivotProgram) else ByFrontiers)
+    run_loop(run, "Phases", run.plan.spread(count * program.seconds_per_object), count, until=check)
+    become(run, Stage.leave)
+    run.trace.phases = check.phases
+    values, ranks = run.column(Objects.own_values), run.column(Objects.own_ranks)
+    return Evaluation(values, ranks, run.trace, Labels(range(count)))
+
+
+class _StallCheck:
+    """Counts the phases that all shards have run, and refuses one that finished no object."""
+
+    def __init__(self, program: ObjectProgram) -> None:
+        self.program, self.phases, self.busy = program, 0, set[int]()
+
+    def __call__(self, statuses: list[Status]) -> bool:
+        reports = [own.summary for own in statuses]
+        self.busy.update(*(own.busy for own in reports))
+        last = max(own.phase for own in reports)
+        while self.phases + 1 < min((own.phase for own in reports if own.unfinished), default=last):
+            self.phases += 1
+            if self.phases not in self.busy:
+                raise InputError(
+                    f"{type(self.program).__name__} stalled: the frontier of phase {self.phases} "
+                    f"is empty, though some of its {self.program.objects:,} objects are unfinished"
+                )
+            self.busy.remove(self.phases)
+        return False
+
+
+def _picture(result: Evaluation) -> PictureData:
+    return sampled("Objects", {"found": result.ranks}, phases=result.trace.phases)

@@ -1,0 +1,155 @@
+"""Values go to the shards that own their positions, or are asked of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Rebuilt
+from phasedask.framework.passes import map_blocks
+from phasedask.framework.shard import Host, Stage
+from phasedask.structures.csr import group_by_source
+from phasedask.structures.jit import Array
+
+_SECONDS_PER_VALUE = 5e-9
+_BLOCK = 1 << 17
+
+
+class Addressed(NamedTuple):
+    positions: Array
+    values: Array
+
+
+def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
+    """Each owner with the indices of its keys. Owner k has those from `starts[k]` up."""
+    parts: dict[int, list[Array]] = {}
+    for first in range(0, len(keys), _BLOCK):  # which keeps the temporary arrays small
+        owners = starts.searchsorted(keys[first : first + _BLOCK], "right")
+        bounds, order = group_by_source(owners, len(starts) + 1)
+        for owner, indices in enumerate(np.split(order, bounds[1:-1])[1:]):
+            if len(indices):
+                parts.setdefault(owner, []).append((first + indices).astype(np.uint32))
+    for owner in sorted(parts):
+        yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
+
+
+def deliver(
+    run: Run, bounds: Array, read: Callable[[Host], Addressed], keep: Callable[[Host, Array], Any]
+) -> list[Any]:
+    """`keep` gets the values for a shard's positions, which run between two of the `bounds`."""
+    become(run, _Delivery, bounds, read, keep)
+    return map_blocks(
+        run,
+        _Delivery.deliver,
+        run.plan.spread(bounds[-1] * _SECONDS_PER_VALUE),
+        combine=_Delivery.messages,
+        receive=_Delivery.receive,
+    )
+
+
+class _Delivery(Stage[Host]):
+    def __init__(
+        self,
+        host: Host,
+        bounds: Array,
+        read: Callable[[Host], Addressed],
+        keep: Callable[[Host, Array], Any],
+    ) -> None:
+        super().__init__(host)
+        self.bounds, self.keep, (self.targets, self.values) = bounds, keep, read(host)
+        self.count = len(self.targets)
+        self.own = np.empty(bounds[self.index + 1] - bounds[self.index], self.values.dtype)
+
+    def deliver(self, block: slice) -> dict[int, Addressed]:
+        targets, values = self.targets[block].astype(np.intp), self.values[block]
+        if len(self.bounds) == 2:
+            self.own[targets] = values
+            return {}
+        return {
+            owner: Addressed((targets[own] - self.bounds[owner]).astype(np.int32), values[own])
+            for owner, own in by_owner(self.bounds[:-1], targets)
+        }
+
+    def messages(self, blocks: list[dict[int, Addressed]]) -> Mapping[int, list[Addressed]]:
+        owners = {owner for block in blocks for owner in block}
+        return {owner: [block[owner] for block in blocks if owner in block] for owner in owners}
+
+    def receive(self, inbox: Mapping[int, list[Addressed]]) -> Rebuilt:
+        for blocks in inbox.values():
+            for places, values in blocks:
+                self.own[places] = values
+        return self.hand_over(self.keep, self.own)
+
+
+def ask(
+    run: Run,
+    questions: Callable[[Host], Mapping[int, Any]],
+    answer: Callable[[Host, Any], Any],
+    keep: Callable[[Host, Mapping[int, Any]], Any],
+) -> list[Any]:
+    """Two rounds: a question for some shards, which they answer in the order of the askers."""
+    run.exchange(questions, partial(_prepare_answers, answer))
+    return run.exchange(_Answers.answer, partial(_keep_answers, keep))
+
+
+class _Answers(Stage[Host]):
+    def __init__(self, host: Host, answers: Mapping[int, Any]) -> None:
+        super().__init__(host)
+        self.answers = answers
+
+    def answer(self) -> Mapping[int, Any]:
+        answers, self.answers = self.answers, {}
+        return answers
+
+
+def _prepare_answers(answer: Callable[[Host, Any], Any], shard: Host, inbox: Any) -> Rebuilt:
+    return Rebuilt(_Answers(shard, {asker: answer(shard, own) for asker, own in inbox.items()}))
+
+
+def _keep_answers(keep: Callable[[Host, Any], Any], shard: _Answers[Host], inbox: Any) -> Rebuilt:
+    return shard.hand_over(keep, inbox)
+
+
+def fetch(
+    run: Run,
+    bounds: Array,
+    wanted: Callable[[Host], Array],
+    values: Callable[[Host], Array],
+    keep: Callable[[Host, Array], Any],
+) -> None:
+    """`keep` gets the values at a shard's `wanted` positions. Each has the `values` of its own."""
+    if run.plan.shards == 1:
+        run.collect(partial(_fetch_here, wanted, values, keep))
+    else:
+        become(run, _Fetch, values)
+        questions = partial(_Fetch.fetch, bounds=bounds, wanted=wanted)
+        ask(run, questions, _Fetch.values_at, partial(_Fetch.receive, keep=keep))
+
+
+def _fetch_here(wanted: Any, values: Any, keep: Any, shard: Any) -> Any:
+    return keep(shard, values(shard).take(wanted(shard), mode="wrap"))  # the mode with no checks
+
+
+class _Fetch(Stage[Host]):
+    def __init__(self, host: Host, values: Callable[[Host], Array]) -> None:
+        super().__init__(host)
+        self.values = values(host)
+        self.asked: dict[int, Array] = {}  # the indices of the positions that each owner has
+
+    def fetch(self, bounds: Array, wanted: Callable[[Host], Array]) -> Mapping[int, Array]:
+        positions = wanted(self.host)
+        self.asked = dict(by_owner(bounds[:-1], positions))
+        return {
+            owner: positions[own] - np.int32(bounds[owner]) for owner, own in self.asked.items()
+        }
+
+    def values_at(self, places: Array) -> Array:
+        return self.values[places]
+
+    def receive(self, answers: Mapping[int, Array], keep: Callable[[Host, Array], Any]) -> Rebuilt:
+        values = np.empty(sum(map(len, answers.values())), self.values.dtype)
+        for owner, found in answers.items():
+            values[self.asked[owner]] = found
+        return self.hand_over(keep, values)

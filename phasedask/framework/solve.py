@@ -1,0 +1,71 @@
+"""Takes a checked call to its result, and keeps what the result's picture needs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from phasedask.engine.plan import Size
+from phasedask.engine.program import PlainProgram
+from phasedask.engine.run import Run, keep_picture_data
+from phasedask.engine.runner import execute
+from phasedask.errors import InputError
+from phasedask.framework.inputs import Inputs
+from phasedask.graph.graph import OpenGraph
+from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large
+from phasedask.structures.csr import sources_of
+
+Answer = TypeVar("Answer")
+
+_ON_WORKERS = "the input is a Dask collection, and stays on the workers"
+
+
+def solve(
+    given: Inputs | OpenGraph,
+    name: str,
+    size: Size,
+    drive: Callable[[Run], Answer],
+    picture: Callable[[Answer], PictureData],
+    *,
+    objects: int = 0,
+) -> Answer:
+    """Plan a run from `size`, and `drive` it: again from the start if a worker is lost.
+
+    `objects` counts those of a detailed trace, if they are more than the size says.
+    """
+    objects = max(objects, size.objects)
+    if given.runner.detail and (given.is_spread or objects > MOST_WATCHED):
+        problem = _ON_WORKERS if given.is_spread else f"there are {objects:,}"
+        raise InputError(f"detail=True takes at most {MOST_WATCHED} objects, but {problem}")
+    if given.is_spread:
+        picture = _on_workers
+    elif isinstance(given, OpenGraph):
+        picture = partial(_with_graph, given, picture)
+
+    def drive_and_keep(run: Run) -> Answer:
+        result = drive(run)
+        keep_picture_data(run, picture(result))
+        return result
+
+    return execute(PlainProgram(name, size, drive_and_keep), given.runner)
+
+
+def method_name(problem: str, method: str) -> str:
+    """For the trace: "lis" for the default, and "lis-pivot" for another method."""
+    return problem if method == "auto" else f"{problem}-{method}"
+
+
+def _on_workers(_: Any) -> PictureData:
+    return picture_of("Undrawn", reason=_ON_WORKERS)
+
+
+def _with_graph(
+    graph: OpenGraph, picture: Callable[[Any], PictureData], result: Any
+) -> PictureData:
+    if (count := len(graph.labels)) > MOST_WATCHED:
+        return too_large(count, "vertices")
+    arcs, has_arc, data = graph.origin.edges.arcs, np.zeros((count, count), bool), picture(result)
+    has_arc[sources_of(arcs), arcs.targets] = True
+    np.fill_diagonal(has_arc, False)
+    return picture_of(data.kind, labels=graph.labels, has_arc=has_arc, **data.fields)

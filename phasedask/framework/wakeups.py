@@ -1,0 +1,131 @@
+"""Asynchronous wake-ups: the last of an object's blockers to finish puts it on a worklist.
+
+Within a shard, threads wake one another's objects until nothing is ready. What concerns another
+shard is sent at the end of the round, and wakes objects there. So rounds follow how often the
+dependences cross between shards, not their depth.
+"""
+
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from phasedask.engine.run import Run, become
+from phasedask.engine.step import Task
+from phasedask.framework.gather import Part, gathered
+from phasedask.framework.loops import Loop, Status, run_loop
+from phasedask.framework.shard import Host, Stage
+from phasedask.graph.ghosts import GhostFeed
+from phasedask.structures import worklist
+from phasedask.structures.csr import Arcs
+from phasedask.structures.jit import Array
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer
+
+NOTHING = np.empty(0, np.int32)
+_FIRST_SLICE, _LAST_SLICE = 1 << 6, 1 << 19  # effort between two looks at the clock
+_SLICE_SECONDS = 0.005
+
+
+class Waker(Loop[Host]):
+    """An algorithm writes `worker`, `woken_by` and `send`, and enlists what is ready at first."""
+
+    def __init__(self, host: Host, objects: int) -> None:
+        super().__init__(host)
+        self.worklist = worklist.new_worklist(objects, self.plan.fuse)
+        self.efforts: list[int] = []
+
+    @abstractmethod
+    def worker(self, buffer: Buffer) -> Callable[[int], int]:
+        """For one thread: processes listed objects up to a given effort, and counts them."""
+
+    @abstractmethod
+    def woken_by(self, inbox: Mapping[int, Any]) -> Array:
+        """Take in the other shards' messages, and return the objects to be listed."""
+
+    def enlist(self, objects: Array) -> None:
+        worklist.add_between_rounds(self.worklist, objects)
+
+    def partitions(self) -> int:
+        return self.plan.threads if worklist.size_of(self.worklist) else 0
+
+    def work(self, task: Task) -> int:
+        buffer, processed, effort = worklist.new_buffer(), 0, _FIRST_SLICE
+        work, began = self.worker(buffer), time.monotonic()
+        while count := work(int(buffer.counts[EFFORT]) + effort):
+            processed += count
+            if task.cancelled.is_set() or (self.plan.fuse and task.should_return()):
+                break
+            # A user's function may take any time, so slices grow only while they are quick.
+            began, last = time.monotonic(), began
+            is_quick = began - last < _SLICE_SECONDS
+            effort = min(effort * 4, _LAST_SLICE) if is_quick else max(effort // 2, 1)
+        self.count_work(buffer, task)
+        return processed
+
+    def count_work(self, buffer: Buffer, task: Task) -> None:
+        if buffer.counts[TESTS]:
+            task.counters["test_and_sets"] += int(buffer.counts[TESTS])
+        self.efforts.append(int(buffer.counts[EFFORT]))
+
+    def receive(self, inbox: Mapping[int, Any]) -> None:
+        self.enlist(self.woken_by(inbox))
+
+    def progress(self) -> float:
+        self.efforts = [sum(self.efforts)]
+        return self.efforts[0]
+
+
+class GraphWaker(Waker[Part]):
+    """One for a graph's vertices, which tells the other shards of changes in `read(vertices)`."""
+
+    def __init__(self, host: Part, read: Callable[[Array], Array]) -> None:
+        super().__init__(host, host.graph.size)
+        self.feed = GhostFeed(host.graph, read)
+
+    @abstractmethod
+    def note_ghosts(self, ghosts: Array, values: Array, *beside: Array) -> Array:
+        """Note these ghosts' new values, and return the vertices to be listed."""
+
+    def send(self) -> Mapping[int, tuple[Array, ...]]:
+        return self.feed.changes()
+
+    def woken_by(self, inbox: Mapping[int, tuple[Array, ...]]) -> Array:
+        woken = [self.note_ghosts(*changes) for changes in self.feed.received(inbox)]
+        return np.concatenate([NOTHING, *woken])
+
+
+def wake_graph(
+    run: Run,
+    begin: Callable[[dict[int, int]], None],
+    pack: Callable[[Part], tuple[Arcs, Any]],
+    *,
+    effort: int,
+    seconds: float,
+    nbytes: int,
+    timed: bool = False,
+) -> int:
+    """Wake a graph's vertices until none is ready, and return how many rounds that took.
+
+    `begin(partitions)` makes a `Waker` of each of those shards. If rounds stay thin, the whole
+    graph of about `nbytes` moves to shard 0, which begins again with what `pack` has sent along.
+    """
+    plan = run.plan
+
+    def is_thin(statuses: list[Status]) -> bool:
+        is_busy = any(own.partitions for own in statuses)
+        return is_busy and len(statuses) > 1 and run.should_gather(nbytes)
+
+    def wake(partitions: dict[int, int]) -> bool:
+        statuses = run_loop(run, "WakeUp", partitions, effort, until=is_thin, timed=timed)
+        become(run, Stage.leave, only=partitions)
+        return not any(own.partitions for own in statuses)
+
+    begin(plan.spread(seconds))
+    before = len(run.trace.rounds)
+    if not wake(plan.spread(seconds)):
+        with gathered(run, "the whole graph", pack):
+            begin({0: plan.partitions(seconds)})
+            wake({0: plan.partitions(seconds)})
+    return sum(own.objects > 0 for own in run.trace.rounds[before:])

@@ -1,0 +1,70 @@
+"""Keeps the paths of classes that have moved, for programs that import them and for pickles."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each former module, with the modules in which its names are now.
+_MOVES = {
+    "phasedask.algorithms.custom": ["framework.programs", "framework.own"],
+    "phasedask.algorithms.custom.programs": ["framework.programs"],
+    "phasedask.algorithms.evaluation": ["framework.evaluation"],
+    "phasedask.algorithms.result": ["framework.result"],
+    "phasedask.algorithms.subjects": ["picture_data"],
+    "phasedask.engine.watch": ["engine.snapshots"],
+}
+_RENAMED = {"Glimpse": "Snapshot", "Sightings": "SnapshotLog"}
+# Each class of these modules is now a kind of `PictureData`.
+_PICTURE_MODULES = [
+    "phasedask.viz.subject",
+    *(f"phasedask.algorithms.subjects.{name}" for name in ("graphs", "sequences", "trees")),
+]
+
+
+def trace_fields(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Trace`, from a pickle of any release."""
+    if "_subject" not in state:
+        return state
+    from phasedask.picture_data import PictureData
+
+    subject = state.pop("_subject")
+    kind, fields = type(subject).__name__, dict(vars(subject))
+    rounds, pivots = fields.pop("rounds", {}), fields.pop("pivots", {})
+    if kind == "Subject":
+        kind, fields = "Undrawn", {"reason": fields["_lack"]}
+    del state["_sightings"]
+    return state | {"_picture_data": PictureData(kind, fields, rounds, pivots)}
+
+
+class _FormerModule(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if self.__name__ in _PICTURE_MODULES and name[0].isupper():
+            return type(name, (), {})  # it only holds the fields, until `trace_fields` takes them
+        for home in _MOVES.get(self.__name__, ()):
+            names = vars(import_module(f"phasedask.{home}"))
+            if not name.startswith("_") and _RENAMED.get(name, name) in names:
+                return names[_RENAMED.get(name, name)]
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+
+class _Importer:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        loader: Any = self
+        is_former = name in _MOVES or name in _PICTURE_MODULES
+        return ModuleSpec(name, loader, is_package=True) if is_former else None
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _FormerModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """There is nothing to run."""
+
+
+def install() -> None:
+    # First, or an old folder that an upgrade has left empty would pass for the module.
+    sys.meta_path.insert(0, _Importer())
