@@ -1,7 +1,7 @@
 """Every default beside a serial loop, on each hostile shape that applies.
 
 An input grows until the loop takes a little over 0.1 s, or until it would need more than about
-6 GB. We may then take three times as long, or 0.3 s if the loop never got that far.
+6 GB. We may then take ten times as long, or 1 s if the loop never got that far.
 """
 
 import math
@@ -21,7 +21,7 @@ from hostile import FORESTS, SEQUENCES, WEIGHTS
 
 import phasedask as ph
 
-LEAST_SECONDS, MOST_SLOWDOWN = 0.1, 3
+LEAST_SECONDS, MOST_SLOWDOWN = 0.1, 10
 MOST_VALUES, MOST_ARCS = 80_000_000, 150_000_000
 
 

@@ -11,6 +11,8 @@ Each object waits in a multi-map for one unfinished blocker, its pivot:
 from abc import abstractmethod
 from collections.abc import Iterator
 
+import numpy as np
+
 from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
 from phasedask.framework.phases import PhaseLoop
@@ -21,7 +23,7 @@ from phasedask.structures.pivots import FINISHED, READY, TODO
 
 
 class PivotLoop(PhaseLoop[Host]):
-    """An algorithm writes `attempt` and `finish`, and calls `release` on each object once."""
+    """An algorithm writes `attempt` and `finish`, and gives each object a pivot or releases it."""
 
     block = 1 << 14
 
@@ -42,6 +44,12 @@ class PivotLoop(PhaseLoop[Host]):
         """Have these objects tried for the first time."""
         pivots.add_todo(self.pivots, objects)
 
+    def wait_for(self, known: Array) -> None:
+        """Give each object the first pivot that is known of it, unless that is READY."""
+        pivots.file_all(self.pivots, known)
+        if self.plan.detail:
+            self._note_pivots(np.arange(len(known)), known)
+
     def wake(self, finished: Array) -> None:
         """Have the objects that wait for these tried again."""
         pivots.wake(self.pivots, finished)
@@ -60,7 +68,8 @@ class PivotLoop(PhaseLoop[Host]):
 
     def advance(self) -> None:
         if self.plan.detail:
-            self._note_pivots()
+            tried = slice(self.frontier_size())
+            self._note_pivots(self.pivots.todo[tried], self.pivots.found[tried])
         first = pivots.end_phase(self.pivots)
         self.finish(self.finished[first:])
         self.wake(self.finished[first:])
@@ -71,10 +80,7 @@ class PivotLoop(PhaseLoop[Host]):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(self.finished), self._pairs)
 
-    def _note_pivots(self) -> None:
-        tried, found = (
-            own[: self.frontier_size()] for own in (self.pivots.todo, self.pivots.found)
-        )
+    def _note_pivots(self, tried: Array, found: Array) -> None:
         ends = (self.positions(own[found != READY]).tolist() for own in (tried, found))
         self._pairs += zip(*ends, strict=True)
 

@@ -38,6 +38,14 @@ def add_todo(pivots: Pivots, objects: Array) -> None:
 
 
 @kernel
+def file_all(pivots: Pivots, known: Array) -> None:
+    """File each object under the pivot that `known` has for it, unless that is READY."""
+    for waiter in range(len(known)):
+        if known[waiter] != READY:
+            multimap.insert(pivots.waiting, known[waiter], waiter)
+
+
+@kernel
 def end_phase(pivots: Pivots) -> int:
     """File each object under its new pivot, or as `finished`. Returns where those begin there."""
     first = end = pivots.counts[FINISHED]

@@ -1,11 +1,11 @@
 """Activity selection as a Type 2 algorithm.
 
 An activity's pivot is the one in its prefix that starts last. None there has a higher rank, so once
-the pivot has finished, the activity is ready. Each is therefore tried at most twice.
+the pivot has finished, the activity is ready, and it never needs another.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,38 +21,37 @@ from phasedask.framework.pivots import CompiledPivotLoop
 from phasedask.structures.bits import unsigned
 from phasedask.structures.jit import Array, kernel
 from phasedask.structures.pivots import READY, Pivots, run_thin_phases
-
-
-class Waiting(NamedTuple):
-    cells: Cells  # until an activity is settled, its `most` is ~(the latest to start up to it)
-    groups: Array  # of each activity
+from phasedask.structures.search_index import lower_bound
 
 
 @kernel
-def _attempt(waiting: Waiting, todo: Array, found: Array) -> int:
-    cells, ready = waiting.cells, 0
+def _find_pivots(cells: Cells, latest: Array) -> None:
+    """In place of the latest start up to each activity, put that of its prefix."""
+    for i in range(len(latest) - 1, -1, -1):
+        latest[i] = latest[unsigned(cells.last_fits[i])] if cells.last_fits[i] >= 0 else READY
+
+
+@kernel
+def _attempt(cells: Cells, todo: Array, found: Array) -> int:
     for k in range(len(todo)):
-        most = cells.most[cells.last_fits[unsigned(todo[k])]]
-        found[k] = ~most if most < 0 else READY
-        if most >= 0:
-            evaluate(cells, unsigned(todo[k]))
-            ready += 1
-    return ready
+        evaluate(cells, unsigned(todo[k]))
+        found[k] = READY
+    return len(todo)
 
 
 @kernel
-def _finish(waiting: Waiting, frontier: Array) -> None:
-    cells = waiting.cells
+def _finish(cells: Cells, frontier: Array) -> None:
+    """Settle from each activity that is the first unsettled one of its group."""
     for i in frontier:
-        if cells.most[i] < 0 and (
-            cells.most[i - 1] > 0 or i == cells.group_bounds[waiting.groups[i]]
-        ):
-            settle(cells, waiting.groups[i], i)
+        if cells.most[i] == 0 and (cells.most[i - 1] or cells.last_fits[i] < 0):
+            group = lower_bound(cells.group_bounds, 0, len(cells.group_bounds), i + 1) - 1
+            if i == cells.group_bounds[group] or cells.most[i - 1]:
+                settle(cells, group, i)
 
 
 @kernel
-def _run_phases(waiting: Waiting, pivots: Pivots, budget: int, thick: int) -> int:
-    return run_thin_phases(_attempt, _finish, waiting, pivots, budget, thick)
+def _run_phases(cells: Cells, pivots: Pivots, budget: int, thick: int) -> int:
+    return run_thin_phases(_attempt, _finish, cells, pivots, budget, thick)
 
 
 class ByPivots(CompiledPivotLoop[Recurrence]):
@@ -60,21 +59,23 @@ class ByPivots(CompiledPivotLoop[Recurrence]):
 
     def __init__(self, host: Recurrence) -> None:
         super().__init__(host, host.count)
-        bounds, latest = host.cells.group_bounds, host.cells.most[: self.count]
-        find_latest_starts(host.host.starts, bounds, latest)
-        np.invert(latest, out=latest)
-        groups = np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
-        self.waiting = Waiting(host.cells, groups)
-        self.release(np.arange(bounds[host.first_open], self.count, dtype=np.int32))
+        cells, pivots = host.cells, np.empty(self.count, np.int32)
+        find_latest_starts(host.host.starts, cells.group_bounds, pivots)
+        _find_pivots(cells, pivots)
+        self.wait_for(pivots)
+        free = np.flatnonzero(pivots == READY)
+        # Those of the first group may yet wait for its donors.
+        self.held, due = np.split(free, [free.searchsorted(cells.group_bounds[host.first_open])])
+        self.release(due)
 
     def attempt(self, todo: Array, found: Array) -> int:
-        return _attempt(self.waiting, todo, found)
+        return _attempt(self.host.cells, todo, found)
 
     def finish(self, frontier: Array) -> None:
-        _finish(self.waiting, frontier)
+        _finish(self.host.cells, frontier)
 
     def run_phases(self, budget: int, thick: int) -> int:
-        return _run_phases(self.waiting, self.pivots, budget, thick)
+        return _run_phases(self.host.cells, self.pivots, budget, thick)
 
     def messages(self) -> Mapping[int, Any]:
         return self.host.messages()
@@ -82,4 +83,4 @@ class ByPivots(CompiledPivotLoop[Recurrence]):
     def receive(self, inbox: Mapping[int, Any]) -> None:
         self.host.receive(inbox)
         if inbox and self.host.first_open == 0:
-            self.release(np.arange(self.host.cells.group_bounds[1], dtype=np.int32))
+            self.release(self.held)
