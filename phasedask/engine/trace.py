@@ -33,7 +33,8 @@ class Trace:
     rounds
         Every round of the attempt that finished, loading and collecting included.
     phases
-        The rank of the input, or None if the method does not find it.
+        The rank of the input, which is the depth of its dependences, or None if the method does not
+        find it. A run may go through another number of phases.
     lost_attempts
         The earlier attempts, each with its `rounds`, its `end` and the `reason` for that.
     counters

@@ -88,10 +88,10 @@ class _StallCheck:
         self.program, self.phases, self.busy = program, 0, set[int]()
 
     def __call__(self, statuses: list[Status]) -> bool:
-        reports = [own.summary for own in statuses]
-        self.busy.update(*(own.busy for own in reports))
-        last = max(own.phase for own in reports)
-        while self.phases + 1 < min((own.phase for own in reports if own.unfinished), default=last):
+        tallies = [own.summary for own in statuses]
+        self.busy.update(*(own.busy for own in tallies))
+        last = max(own.phase for own in tallies)
+        while self.phases + 1 < min((own.phase for own in tallies if own.unfinished), default=last):
             self.phases += 1
             if self.phases not in self.busy:
                 raise InputError(

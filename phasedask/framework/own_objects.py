@@ -30,10 +30,10 @@ class Finished(NamedTuple):
     phases: list[tuple[int, Array, Array]]  # each with its objects and their values
 
 
-class Report(NamedTuple):
+class Tally(NamedTuple):
     phase: int  # the next
     unfinished: int
-    busy: list[int]  # the phases since the last report in which the shard finished an object
+    busy: list[int]  # the phases since the last tally in which the shard finished an object
 
 
 class Objects(Columns):
@@ -91,9 +91,9 @@ class Objects(Columns):
             self.heard[sender] = through
             self.unread[sender].extend(phases if self.unfinished else ())
 
-    def report(self) -> Report:
+    def tally(self) -> Tally:
         busy, self.untold = [phase for phase, _ in self.untold], []
-        return Report(self.phase, self.unfinished, busy)
+        return Tally(self.phase, self.unfinished, busy)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.ranks)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phasedask.engine.step import Task
-from phasedask.framework.own_objects import Objects, Report
+from phasedask.framework.own_objects import Objects, Tally
 from phasedask.framework.phases import PhaseLoop
 from phasedask.framework.pivots import PivotLoop
 from phasedask.structures.jit import Array, frozen
@@ -61,8 +61,8 @@ class _OwnPhases(PhaseLoop[Objects]):
     def progress(self) -> float:
         return self.count - self.host.unfinished
 
-    def summary(self) -> Report:
-        return self.host.report()
+    def summary(self) -> Tally:
+        return self.host.tally()
 
 
 class ByFrontiers(_OwnPhases):

@@ -39,17 +39,22 @@ def deliver(
     run: Run, bounds: Array, read: Callable[[Host], Addressed], keep: Callable[[Host, Array], Any]
 ) -> list[Any]:
     """`keep` gets the values for a shard's positions, which run between two of the `bounds`."""
-    become(run, _Delivery, bounds, read, keep)
+    become(run, Delivery, bounds, read, keep)
+    return send_all(run, bounds)
+
+
+def send_all(run: Run, bounds: Array) -> list[Any]:
+    """The round of shards that are each a `Delivery` already."""
     return map_blocks(
         run,
-        _Delivery.deliver,
+        Delivery.deliver,
         run.plan.spread(bounds[-1] * _SECONDS_PER_VALUE),
-        combine=_Delivery.messages,
-        receive=_Delivery.receive,
+        combine=Delivery.messages,
+        receive=Delivery.receive,
     )
 
 
-class _Delivery(Stage[Host]):
+class Delivery(Stage[Host]):
     def __init__(
         self,
         host: Host,

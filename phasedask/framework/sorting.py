@@ -23,8 +23,8 @@ from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt, Step, Task
 from phasedask.framework import presorted
 from phasedask.framework.passes import map_blocks
-from phasedask.framework.routing import Addressed, deliver
-from phasedask.framework.shard import Host, Stage
+from phasedask.framework.routing import Addressed, Delivery, send_all
+from phasedask.framework.shard import Host, Shard, Stage
 from phasedask.framework.sorted_rows import Rows, Sorted, Unsorted
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array
@@ -75,26 +75,13 @@ def find_places(
     run: Run, bounds: Array, read: Callable[[Host], Rows], keep: Callable[[Host, Array], None]
 ) -> None:
     """`keep` gets the place in sorted order of a shard's rows, which stay where they are."""
-    sort(run, int(bounds[-1]), read, _keep_places)
-    deliver(run, bounds, _Places.addressed, partial(_hand_places_over, keep))
+    sort(run, int(bounds[-1]), read, partial(_address_places, bounds, keep))
+    send_all(run, bounds)
 
 
-class _Places(Stage[Host]):
-    def __init__(self, host: Host, rows: Sorted) -> None:
-        super().__init__(host)
-        self.first, self.origins = rows.first, rows.positions
-
-    def addressed(self) -> Addressed:
-        places = np.arange(self.first, self.first + len(self.origins), dtype=np.int32)
-        return Addressed(self.origins, places)
-
-
-def _keep_places(shard: Any, rows: Sorted) -> Rebuilt:
-    return Rebuilt(_Places(shard, rows))
-
-
-def _hand_places_over(keep: Any, shard: _Places[Any], places: Array) -> Rebuilt:
-    return shard.hand_over(keep, places)
+def _address_places(bounds: Array, keep: Any, shard: Shard, rows: Sorted) -> Rebuilt:
+    places = np.arange(rows.first, rows.first + len(rows.positions), dtype=np.int32)
+    return Rebuilt(Delivery(shard, bounds, lambda _: Addressed(rows.positions, places), keep))
 
 
 def _sample(rate: float, shard: Unsorted[Any]) -> Array:
@@ -115,7 +102,7 @@ def _copy(rows: Rows, block: slice, output: Sorted, slots: Array | slice) -> Non
         target[slots] = source
 
 
-class _Run(NamedTuple):
+class _BucketRows(NamedTuple):
     """A message: one shard's rows for a run of buckets."""
 
     sizes: Array
@@ -147,7 +134,7 @@ class _Scatter(Stage[Host]):
         claim_slots(slots, offsets(self.sizes)[:-1] + self.before.pop(block.start))
         _copy(self.rows, block, self.output, slots)
 
-    def send(self, _: list[None]) -> Mapping[int, _Run]:
+    def send(self, _: list[None]) -> Mapping[int, _BucketRows]:
         if self.plan.shards == 1:
             return {}
         messages, bounds, each = {}, offsets(self.sizes), len(self.sizes) // self.plan.shards
@@ -156,12 +143,12 @@ class _Scatter(Stage[Host]):
             arrays = [array[own[0] : own[-1]] for array in self.output.arrays]
             if receiver == self.index:  # a view would keep all that was sent from being freed
                 arrays = [array.copy() for array in arrays]
-            messages[receiver] = _Run(np.diff(own), arrays)
+            messages[receiver] = _BucketRows(np.diff(own), arrays)
         self.output = _room_for(self.rows, 0, 0)
         self.rows, self.buckets = Rows(self.output.keys, self.output.columns, 0), np.empty(0)
         return messages
 
-    def receive(self, inbox: Mapping[int, _Run], shard_bounds: Array) -> Rebuilt:
+    def receive(self, inbox: Mapping[int, _BucketRows], shard_bounds: Array) -> Rebuilt:
         if not inbox:  # the rows of a lone shard are where they belong
             return Rebuilt(_Buckets(self.host, self.output, offsets(self.sizes)))
         bounds = offsets(sum(message.sizes for message in inbox.values()))

@@ -1,4 +1,4 @@
-"""What a shard may need of its ghosts: their values, news of changes, or their rows."""
+"""What a shard may need of its ghosts: their values, the changes in those, or their rows."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial

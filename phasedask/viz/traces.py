@@ -63,16 +63,14 @@ class Pictures:
         plan, tasks = trace.plan, [task for round_ in trace.rounds for task in round_.tasks]
         shape = f"{counted(plan.shards, 'shard')} of up to {counted(plan.threads, 'thread')}"
         schedule = "phases fused" if plan.fuse else "a round for each phase"
-        phases = "" if trace.phases is None else f" for {counted(trace.phases, 'phase')}"
         sent = volume(sum(task.bytes_sent for task in tasks))
         facts = [
             ("Plan", f"{shape}, {schedule}: {plan.reason}"),
-            (
-                "Rounds",
-                f"{counted(len(trace.rounds), 'round')}{phases}, in {duration(trace.seconds)}",
-            ),
+            ("Rounds", f"{counted(len(trace.rounds), 'round')}, in {duration(trace.seconds)}"),
             ("Tasks", f"{len(tasks):,} on {counted(len(trace.workers), 'worker')}, sending {sent}"),
         ]
+        if trace.phases is not None:
+            facts.append(("Rank", f"the dependences are {counted(trace.phases, 'phase')} deep"))
         if trace.counters:
             counts = (f"{name} {count:,}" for name, count in trace.counters.items())
             facts.append(("Counters", ", ".join(counts)))

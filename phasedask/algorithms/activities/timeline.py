@@ -31,7 +31,7 @@ from phasedask.structures.jit import Array
 _SECONDS_PER_SEARCH = 1.5e-8
 
 
-class Edges(NamedTuple):
+class Extent(NamedTuple):
     """What the driver needs to know of a shard that is not empty."""
 
     first_group: int
@@ -122,14 +122,14 @@ def arrange(run: Run, activities: Activities) -> Layout:
     count = len(activities.start)
     run.load(Columns, run.split(*activities))
     check_on_shards(run, activities)
-    bounds, edges = sort(run, count, _rows, _keep_sorted)
+    bounds, extents = sort(run, count, _rows, _keep_sorted)
     donors = [
         {
             donor: earlier.earliest_end
-            for donor, earlier in enumerate(edges[:shard])
+            for donor, earlier in enumerate(extents[:shard])
             if own and earlier and earlier.last_group == own.first_group
         }
-        for shard, own in enumerate(edges)
+        for shard, own in enumerate(extents)
     ]
     map_blocks(
         run,
@@ -138,7 +138,7 @@ def arrange(run: Run, activities: Activities) -> Layout:
         combine=partial(Timeline.ask_donors, all_donors=donors),
         receive=Timeline.keep_questions,
     )
-    return Layout(bounds, donors, any(own.has_moved for own in edges if own))
+    return Layout(bounds, donors, any(own.has_moved for own in extents if own))
 
 
 def _rows(shard: Columns) -> Rows:
@@ -152,7 +152,7 @@ def _keep_sorted(shard: Columns, rows: Sorted) -> Rebuilt:
     if own.count == 0:
         return Rebuilt(own)
     first, last = rows.keys[0][[0, -1]].tolist() if len(rows.keys) > 2 else (0, 0)
-    return Rebuilt(own, Edges(first, last, int(own.ends[own.group_bounds[-2]]), rows.has_moved))
+    return Rebuilt(own, Extent(first, last, int(own.ends[own.group_bounds[-2]]), rows.has_moved))
 
 
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def total_on_grid(run: Run, bounds: Array, by_pivots: bool) -> None:
     if by_pivots:
         run.trace.counters["wakeups"] = 0
     for shard in threads:
-        become(run, GridPivots if by_pivots else Sweep, only=[shard])
+        become(run, GridPivots if by_pivots else GridSweep, only=[shard])
         run_loop(run, "WakeUp" if by_pivots else "Sweep", {shard: threads[shard]}, bounds[-1])
         become(run, Stage.leave, only=[shard])
         if later := {other: count for other, count in threads.items() if other > shard}:
@@ -72,7 +72,7 @@ class Grid(Stage[Points]):
         self.earlier.clear()
 
 
-class Sweep(Loop[Grid]):
+class GridSweep(Loop[Grid]):
     def __init__(self, host: Grid) -> None:
         super().__init__(host)
         self.cursors = np.zeros(2 * kernels.SWEPT, np.int64)

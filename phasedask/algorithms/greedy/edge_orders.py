@@ -25,6 +25,7 @@ class EdgeOrder(NamedTuple):
 
     seed: int | None
     whole: bool = False  # the weights were integers
+    is_natural: bool = False
 
     def check(self, arcs: Arcs) -> None:
         if self.whole and max(arcs.weights.max(initial=0), -arcs.weights.min(initial=0)) > 2**53:
@@ -68,7 +69,7 @@ def edge_order(order: Any, seed: Any, graph: OpenGraph) -> tuple[ArcSource, Edge
         return LocalArcs(_from_pairs(computed(order), graph.origin.edges)), EdgeOrder(None)
     checks.choice(order, "order", ("random", "natural", "heaviest"))
     arcs = graph.arcs(Form(simple=True, weighted=order == "heaviest"))
-    return arcs, EdgeOrder(seed if order == "random" else None, graph.whole)
+    return arcs, EdgeOrder(seed if order == "random" else None, graph.whole, order == "natural")
 
 
 def _from_pairs(order: Any, edges: Edges) -> Arcs:

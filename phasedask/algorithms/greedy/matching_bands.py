@@ -7,9 +7,10 @@
 
 That leaves none of the band's edges free, and usually few of the later ones. So there are a few
 bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
+The natural order is that of the rows, and needs no bands.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -26,7 +27,7 @@ from phasedask.framework.sorting import Rows, Sorted, sort
 from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.graph.sources import ArcSource
 from phasedask.structures.bits import INT64_MAX, unsigned
-from phasedask.structures.csr import Arcs, owner_of
+from phasedask.structures.csr import Arcs, owner_of, row
 from phasedask.structures.jit import Array, frozen, inline, kernel
 from phasedask.structures.splitters import sample_of
 
@@ -44,6 +45,9 @@ def match_in_bands(run: Run, arcs: ArcSource, order: EdgeOrder) -> None:
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
     wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
     run.load(partial(FreeEdges, run.plan, order, rate), arcs.cut(run).pieces)
+    if order.is_natural:
+        _take_on(run, range(run.plan.shards))
+        return
     while last != _EVERYTHING:
         keys, names = np.hstack(run.collect(FreeEdges.free_sample))
         cut = np.lexsort((names, keys))[wanted:][:1]
@@ -60,9 +64,13 @@ def match_in_bands(run: Run, arcs: ArcSource, order: EdgeOrder) -> None:
         )
         firsts = offsets(sizes)
         bounds, _ = sort(run, firsts[-1], partial(FreeEdges.rows, firsts=firsts), FreeEdges.keep)
-        for taker in np.flatnonzero(np.diff(bounds)).tolist():
-            run.round(Take(), dict.fromkeys(partitions, 0) | {taker: 1})
+        _take_on(run, np.flatnonzero(np.diff(bounds)).tolist())
         run.advance(edges - max(len(keys) - wanted, 0) / rate, edges)
+
+
+def _take_on(run: Run, takers: Iterable[int]) -> None:
+    for taker in takers:
+        run.round(Take(), dict.fromkeys(range(run.plan.shards), 0) | {taker: 1})
 
 
 def _arc_count(shard: "FreeEdges") -> int:
@@ -123,6 +131,10 @@ class FreeEdges(Shard):
 
 class Take(Step[FreeEdges, None]):
     def process(self, shard: FreeEdges, task: Task) -> int:
+        if shard.order.is_natural:
+            taken = np.empty(shard.count, np.int64)
+            shard.band = taken[: _take_along_rows(shard.arcs, shard.first, shard.matched, taken)]
+            return shard.count
         count = len(shard.band)
         taken = np.empty(min(count, 4 * len(shard.matched)), np.int64)  # two bits for each
         shard.band = taken[: _take(frozen(shard.band), shard.matched, taken)]
@@ -139,6 +151,12 @@ class Take(Step[FreeEdges, None]):
 @inline
 def _is_matched(matched: Array, vertex: int) -> int:
     return matched[unsigned(vertex >> 3)] >> (vertex & 7) & 1
+
+
+@inline
+def _match(matched: Array, lower: int, higher: int) -> None:
+    matched[unsigned(lower >> 3)] |= 1 << (lower & 7)
+    matched[unsigned(higher >> 3)] |= 1 << (higher & 7)
 
 
 @inline
@@ -185,9 +203,24 @@ def _take(names: Array, matched: Array, taken: Array) -> int:
     for i in range(len(names)):
         lower, higher = _ends(names[i])
         if not _is_matched(matched, lower) | _is_matched(matched, higher):
-            for end in (lower, higher):
-                matched[end >> 3] |= 1 << (end & 7)
+            _match(matched, lower, higher)
             taken[count], count = names[i], count + 1
+    return count
+
+
+@kernel
+def _take_along_rows(arcs: Arcs, first_vertex: int, matched: Array, taken: Array) -> int:
+    """The same for the natural order, in which a free vertex takes its first free neighbour."""
+    count = 0
+    for vertex in range(len(arcs.offsets) - 1):
+        lower = first_vertex + vertex
+        if _is_matched(matched, lower):
+            continue
+        for higher in row(arcs, vertex):
+            if higher > lower and not _is_matched(matched, higher):
+                _match(matched, lower, higher)
+                taken[count], count = lower << HALF | higher, count + 1
+                break
     return count
 
 
@@ -195,7 +228,7 @@ def _take(names: Array, matched: Array, taken: Array) -> int:
 def _note(taken: Array, matched: Array, first: int, mate: Array) -> None:
     for name in taken:
         lower, higher = _ends(name)
+        _match(matched, lower, higher)
         for end, other in ((lower, higher), (higher, lower)):
-            matched[end >> 3] |= 1 << (end & 7)
             if 0 <= end - first < len(mate):
                 mate[end - first] = other

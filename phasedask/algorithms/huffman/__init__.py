@@ -14,7 +14,7 @@ import numpy as np
 
 from phasedask import arrays, checks
 from phasedask.algorithms.huffman.code import HuffmanCode
-from phasedask.algorithms.huffman.tree import Forest, Tree, count_by_depth
+from phasedask.algorithms.huffman.tree import SortedLeaves, Tree, count_by_depth
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice
 from phasedask.engine.runner import Runner
@@ -99,11 +99,11 @@ def _find_code(frequencies: Column, max_length: int | None, run: Run) -> Huffman
         limit = f"max_length is {max_length}"
         raise InputError(f"{limit}, but {used:,} symbols need {needed} bits")
     bounds, _ = sort(run, count, Symbols.rows, Symbols.keep_sorted)
-    forest = Forest(bounds, used)
-    reaching = count_by_depth(run, forest, levels=None)
+    leaves = SortedLeaves(bounds, used)
+    reaching = count_by_depth(run, leaves, levels=None)
     run.trace.phases = len(reaching)  # the rank: the counter has the phases that were run
     if max_length is not None and len(reaching) > max_length:
-        reaching = count_by_depth(run, forest, levels=max_length)
+        reaching = count_by_depth(run, leaves, levels=max_length)
     # The last symbol of frequency 0, and then the last of each depth, from the deepest.
     places = count - used - 1 + np.array([0, *reversed(reaching)])
     rows = np.hstack(run.collect(partial(Tree.rows_at, places=places[places >= 0])))

@@ -26,9 +26,9 @@ _LEAST_PORTION = 1 << 18  # nodes. Portions are multiples of 4, whose children f
 _NO_WORDS = np.empty(0, np.int64)
 
 
-class Forest(NamedTuple):
-    leaf_bounds: Array  # of the shards' runs of the sorted frequencies
-    leaves: int  # the last so many, which are not 0
+class SortedLeaves(NamedTuple):
+    bounds: Array  # of the shards' runs of the sorted frequencies
+    size: int  # the last so many, which are not 0
 
 
 class Span(NamedTuple):
@@ -123,25 +123,25 @@ class Tree(Stage[Columns]):
         return Rebuilt(self.host, np.stack([self.leaves.weights[own], self.origins[own]]))
 
 
-def count_by_depth(run: Run, forest: Forest, levels: int | None) -> list[int]:
+def count_by_depth(run: Run, leaves: SortedLeaves, levels: int | None) -> list[int]:
     """How many leaves have a depth of at least 1, 2 and so on, in a tree of at most `levels`."""
-    if forest.leaves < 2:
-        return [1] * forest.leaves
-    bounds = run.plan.bounds(forest.leaves - 1)
+    if leaves.size < 2:
+        return [1] * leaves.size
+    bounds = run.plan.bounds(leaves.size - 1)
     if levels is None:
-        _make_level(run, forest, bounds, 0, forest.leaves - 1)
+        _make_level(run, leaves, bounds, 0, leaves.size - 1)
     nodes = 0
     for level in range(1, (levels or 0) + 1):
-        nodes = (forest.leaves + nodes) // 2
-        _make_level(run, forest, bounds, level, nodes)
-    root = Descent(forest.leaves - 1, levels or 0, [])
+        nodes = (leaves.size + nodes) // 2
+        _make_level(run, leaves, bounds, level, nodes)
+    root = Descent(leaves.size - 1, levels or 0, [])
     return fold(run, Tree.descend, root, backwards=True).reaching
 
 
-def _make_level(run: Run, forest: Forest, bounds: list[int], level: int, nodes: int) -> None:
+def _make_level(run: Run, leaves: SortedLeaves, bounds: list[int], level: int, nodes: int) -> None:
     leaves_used = 0
     for maker, first, size in _portions(bounds, nodes):
-        next_leaf = int(forest.leaf_bounds[-1]) - forest.leaves + leaves_used
+        next_leaf = int(leaves.bounds[-1]) - leaves.size + leaves_used
         portion = Portion(maker, level, first, size, next_leaf, leaves_used)
         run.exchange(partial(Tree.supply, portion=portion), partial(Tree.begin, portion=portion))
         threads = run.plan.partitions(size * Pairing.seconds_per_object)

@@ -73,7 +73,7 @@ class TightArcs(Subgraph):
         return search.start(sources, np.arange(len(sources)))
 
 
-class Tree(NamedTuple):
+class Predecessors(NamedTuple):
     """All that is left of a shard, since its arcs would count toward the peak of memory."""
 
     parents: Array
@@ -100,10 +100,10 @@ class Parents(Subgraph):
         for vertices, proposed in inbox.values():
             parents[vertices] = np.minimum(parents[vertices], proposed)
         parents[parents == _NO_PARENT] = -1
-        return Rebuilt(Tree(parents, self.labels[: self.count].view(np.float64)))
+        return Rebuilt(Predecessors(parents, self.labels[: self.count].view(np.float64)))
 
 
-def _nearest(sources: Array, tree: Tree) -> Array:
+def _nearest(sources: Array, tree: Predecessors) -> Array:
     labels = tree.labels
     reached = labels < np.inf
     np.fmod(labels, len(sources), out=labels, where=reached)
