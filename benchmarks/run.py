@@ -17,6 +17,8 @@ SUITES = {
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),
+    "tasks": ("ph.get beside Dask, on the patterns of Task Bench", "tasks.run"),
+    "graphs": ("ph.get beside Dask, on collections and on large graphs", "graphs.run"),
     "networkx": ("The NetworkX backend", "backend.run"),
     "thresholds": ("Where the NetworkX backend begins to gain", "backend.thresholds"),
     "parsing": ("Reading edge lists", "parsing.run"),
@@ -37,7 +39,7 @@ LISTING = "\b\nSuites:\n" + "\n".join(f"  {name:12}{own[0]}" for name, own in SU
     type=click.Path(file_okay=False, path_type=Path),
     default="build/plots",
     show_default=True,
-    help="For paper: the folder of the plots.",
+    help="For paper and tasks: the folder of the plots.",
 )
 @click.argument("suite", type=click.Choice(list(SUITES)), required=False, metavar="[SUITE]")
 @click.argument("prefixes", nargs=-1, metavar="[ROW_PREFIX]...")

@@ -25,11 +25,13 @@ if TYPE_CHECKING:
     from phasedask.engine.run import Run
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
+    from phasedask.engine.tracing import traces
     from phasedask.framework.evaluation import Evaluation
     from phasedask.framework.own import run
     from phasedask.framework.programs import FrontierProgram, PivotProgram
     from phasedask.graph.graph import Graph
     from phasedask.io.graphs import read_graph
+    from phasedask.scheduler.get import compute, get
 
 __version__ = "0.1.0"
 
@@ -66,7 +68,9 @@ __all__ = [
     "Task",
     "Trace",
     "blocks",
+    "compute",
     "contract_tree",
+    "get",
     "greedy_coloring",
     "huffman",
     "knapsack",
@@ -80,6 +84,7 @@ __all__ = [
     "run_dag",
     "select_activities",
     "shortest_paths",
+    "traces",
     "whac_a_mole",
 ]
 
@@ -110,7 +115,9 @@ _HOMES = {
     "Subsequence": "algorithms.lis",
     "Task": "engine.program",
     "Trace": "engine.trace",
+    "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
+    "get": "scheduler.get",
     "greedy_coloring": "algorithms.greedy.coloring",
     "huffman": "algorithms.huffman",
     "knapsack": "algorithms.knapsack",
@@ -124,6 +131,7 @@ _HOMES = {
     "run_dag": "algorithms.dag",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
+    "traces": "engine.tracing",
     "whac_a_mole": "algorithms.moles",
 }
 

@@ -51,6 +51,22 @@ class TaskRecord:
 
 
 @dataclass(frozen=True, slots=True)
+class BlockRecord(TaskRecord):
+    """A block of a graph's tasks, which are its `objects`. Its `shard` is the number of its worker.
+
+    Attributes
+    ----------
+    sources
+        The blocks whose values it needed, by their rows in `Trace.to_pandas`.
+    kinds
+        How many tasks of each kind it ran, and in how many seconds.
+    """
+
+    sources: tuple[int, ...]
+    kinds: Mapping[str, tuple[int, float]]
+
+
+@dataclass(frozen=True, slots=True)
 class RoundRecord:
     """One `dask.delayed` graph: its step's name, its tasks, and its time by the caller's clock."""
 
@@ -83,6 +99,32 @@ def task_rows(rounds: Sequence[RoundRecord]) -> list[tuple[Any, ...]]:
     ]
 
 
+def has_blocks(rounds: Sequence[RoundRecord]) -> bool:
+    return any(isinstance(task, BlockRecord) for round_ in rounds[:1] for task in round_.tasks)
+
+
+def wall_seconds(rounds: Sequence[RoundRecord]) -> float:
+    if not has_blocks(rounds):
+        return sum(round_.seconds for round_ in rounds)
+    return max(own.start + own.seconds for own in rounds) - min(own.start for own in rounds)
+
+
+def kind_rows(rounds: Sequence[RoundRecord]) -> list[tuple[str, int, float]]:
+    """Each kind of work with its objects and seconds, the longest first."""
+    totals: dict[str, tuple[int, float]] = {}
+    for round_ in rounds:
+        for task in round_.tasks:
+            kinds = (
+                task.kinds
+                if isinstance(task, BlockRecord)
+                else {round_.name: (task.objects, task.seconds)}
+            )
+            for kind, (objects, seconds) in kinds.items():
+                before = totals.get(kind, (0, 0.0))
+                totals[kind] = before[0] + objects, before[1] + seconds
+    return sorted(((kind, *own) for kind, own in totals.items()), key=lambda row: -row[2])
+
+
 def round_dag(rounds: Sequence[RoundRecord]) -> "nx.DiGraph":
     """See `Trace.to_networkx`."""
     import networkx as nx
@@ -90,6 +132,13 @@ def round_dag(rounds: Sequence[RoundRecord]) -> "nx.DiGraph":
     dag = nx.DiGraph()
     rows = task_rows(rounds)
     dag.add_nodes_from(enumerate(dict(zip(TASK_COLUMNS, row, strict=True)) for row in rows))
+    if has_blocks(rounds):
+        blocks: list[Any] = [task for round_ in rounds for task in round_.tasks]
+        for node, block in enumerate(blocks):
+            for source in block.sources:
+                kind = "state" if blocks[source].worker == block.worker else "message"
+                dag.add_edge(source, node, kind=kind, bytes=0)
+        return dag
     first, slowest, latest = 0, None, dict[int, int]()
     for round_ in rounds:
         tasks = dict(enumerate(round_.tasks, first))

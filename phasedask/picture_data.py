@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasedask.errors import InputError
+
 MOST_WATCHED = 500  # objects. A larger run's trace grows with its tasks alone
 _SAMPLE, _CHOSEN_SAMPLE = 1200, 300
 
@@ -27,6 +29,13 @@ class PictureData:
 
 def picture_of(kind: str, **fields: Any) -> PictureData:
     return PictureData(kind, fields)
+
+
+def check_detail(detail: bool, objects: int, problem: str = "") -> None:
+    """Refuse a detailed trace of too many objects, or of ones that have this other `problem`."""
+    if detail and (problem or objects > MOST_WATCHED):
+        problem = problem or f"there are {objects:,}"
+        raise InputError(f"detail=True takes at most {MOST_WATCHED} objects, but {problem}")
 
 
 def too_large(count: int, noun: str) -> PictureData:

@@ -164,7 +164,8 @@ def test_a_round_for_each_phase_without_fusing():
 def test_a_chain_that_crosses_at_every_step_is_gathered(client, has_cycle):
     names = np.random.default_rng(0).permutation(3000).tolist()
     edges = [*pairwise(names), *[(names[-1], names[-2])] * has_cycle]
-    arguments = graph_of(3000, edges), lambda node, inputs: 1 + sum(inputs)
+    kept = graph_of(3000, edges).persist(ph.Runner(client, shards=2))
+    arguments = kept, lambda node, inputs: 1 + sum(inputs)
     if has_cycle:
         with pytest.raises(ph.InputError, match=f"{min(names[-2:])} -> {max(names[-2:])} -> "):
             ph.run_dag(*arguments, runner=ph.Runner(client))

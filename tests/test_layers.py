@@ -20,6 +20,7 @@ LAYERS = [
     "viz",
     "framework",
     "graph",
+    "scheduler",
     "engine",
     "moved",
     "history",
@@ -67,14 +68,14 @@ def test_imports_point_down(path):
             assert LAYERS.index(imported) >= LAYERS.index(layer)
             assert not (layer == "engine" and imported == "structures" and rest[1] != "jit")
         elif top in ("dask", "distributed"):
-            assert layer in ("engine", "cli")
+            assert layer in ("engine", "scheduler", "cli")
         elif top in ("numba", "llvmlite"):
             assert layer == "structures"
         elif top == "matplotlib":
             assert path.name in ("figures.py", "traces.py", "trace.py", "result.py")
 
 
-@pytest.mark.parametrize("layer", ["engine", "framework", "graph"])
+@pytest.mark.parametrize("layer", ["engine", "framework", "graph", "scheduler"])
 def test_no_files_import_each_other_in_a_circle(layer):
     needs = {
         path.stem: {name[2] for name in imports_of(path) if name[:2] == ["phasedask", layer]}

@@ -75,7 +75,7 @@ class Cluster:
         return dask.annotate(workers=[self._homes[shard]], allow_other_workers=False, retries=0)
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
-        if _pickled_size(parcel) <= _SMALL_PARCEL:
+        if pickled_size(parcel) <= _SMALL_PARCEL:
             return parcel
         home = None if shard is None else [self._homes[shard]]
         with self._blaming_losses():
@@ -209,7 +209,8 @@ def _room_on(worker: dict[str, Any]) -> float:
     return float(max((worker["memory_limit"] or math.inf) * pause - fixed, 1))
 
 
-def _pickled_size(parcel: Parcel) -> int:
+def pickled_size(parcel: Parcel) -> int:
+    """Refuses what cannot be pickled."""
     buffers: list[pickle.PickleBuffer] = []
     try:
         size = len(cloudpickle.dumps(parcel, protocol=5, buffer_callback=buffers.append))

@@ -14,13 +14,13 @@ class Progress:
         self._show = (_in_notebook() or _on_terminal()) if wanted is None else wanted
         self._from = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
 
-    def update(self, share: float, rounds: int) -> None:
+    def update(self, share: float, count: int, noun: str = "round") -> None:
         if not self._show or time.monotonic() < self._from:
             return
         bar: Any = self._bar
         if bar is None:
             bar = self._bar = _new_bar(self._name, share)
-        bar.set_postfix_str(f"round {rounds}", refresh=False)
+        bar.set_postfix_str(f"{noun} {count}", refresh=False)
         bar.update(max(share - bar.n, 0))  # each stage of a program counts from 0
 
     def close(self) -> None:

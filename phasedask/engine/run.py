@@ -32,7 +32,7 @@ from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.engine.snapshots import SnapshotLog
 from phasedask.engine.spread import Spread
 from phasedask.engine.step import Exchange, Step, Summary
-from phasedask.engine.trace import Trace
+from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.errors import InputError
 from phasedask.history import RoundRecord
 from phasedask.picture_data import MOST_WATCHED, PictureData
@@ -283,7 +283,7 @@ def keep_column(run: Run, read: Callable[[Any], Any], only: Sequence[int] | None
 def keep_picture_data(run: Run, data: PictureData) -> None:
     """Leave in the trace what its pictures need, with the rounds and pivots of the objects."""
     seen = run._snapshots
-    run.trace._picture_data = replace(data, rounds=seen.rounds, pivots=seen.pivots())
+    with_picture_data(run.trace, replace(data, rounds=seen.rounds, pivots=seen.pivots()))
 
 
 def _shape_of(values: Any) -> tuple[int, Any]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import dask.base
 
 from phasedask.checks import flag, length, whole_number
+from phasedask.engine import tracing
 from phasedask.engine.collections import holder_of
 from phasedask.engine.place import Place, ThisProcess
 from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
@@ -107,7 +108,9 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
             run = Run(program.name, size, plan, place, Progress(program.name, runner.progress))
             run.trace.lost_attempts, rounds = tuple(lost_attempts), run.trace.rounds
             try:
-                return program.drive(run)
+                answer = program.drive(run)
+                tracing.note(run.trace)
+                return answer
             finally:
                 run._close()
         except ShardLost as lost:
@@ -145,12 +148,16 @@ def with_client(runner: Runner | None, *inputs: object) -> Runner:
     )
 
 
+def blocking_client(runner: Runner) -> "Client | None":
+    if runner.client is not None and runner.client.asynchronous:
+        raise InputError(_ASYNCHRONOUS)
+    return runner.client
+
+
 def place_of(runner: Runner | None) -> Place:
     runner = with_client(runner)
-    if (client := runner.client) is None:
+    if (client := blocking_client(runner)) is None:
         return ThisProcess()
-    if client.asynchronous:
-        raise InputError(_ASYNCHRONOUS)
     from phasedask.engine.cluster import Cluster
 
     return Cluster(client, runner.wait)
@@ -159,11 +166,16 @@ def place_of(runner: Runner | None) -> Place:
 def _active_client() -> "Client | None":
     if "distributed" not in sys.modules:  # then there is none, and importing it is slow
         return None
-    from distributed import Client
+    from distributed import Client, get_client
     from distributed.utils import thread_state
 
     if hasattr(thread_state, "key"):
         return None  # inside a task, whose thread our pinned tasks might wait for
+    if getattr(dask.config.get("scheduler", None), "__module__", "").startswith("phasedask."):
+        try:  # our own scheduler runs on the active client, and so does not hide it
+            return get_client()
+        except ValueError:
+            return None
     try:
         owner = getattr(dask.base.get_scheduler(), "__self__", None)
     except RuntimeError as error:

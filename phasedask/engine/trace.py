@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from phasedask.viz.traces import Pictures
 
-Picture = Literal["rounds", "frontier", "timeline", "dependences"]
+Picture = Literal["rounds", "frontier", "timeline", "kinds", "dependences"]
 
 
 @dataclass(repr=False)
@@ -71,11 +71,30 @@ class Trace:
 
     @property
     def seconds(self) -> float:
-        """The wall time of all rounds."""
-        return sum(round_.seconds for round_ in self.rounds)
+        """The wall time of all rounds. Those of a graph of tasks overlap, and that counts once."""
+        return history.wall_seconds(self.rounds)
+
+    def kinds(self) -> "pd.DataFrame":
+        """The `objects` and `seconds` of each kind of work, the longest first.
+
+        For a graph of Python tasks, a kind is a function, or the name in the key of one of Dask's
+        own. For an algorithm it is a step.
+
+        Examples
+        --------
+        >>> import dask, phasedask as ph
+        >>> with ph.traces() as traces:
+        ...     values = ph.compute([dask.delayed(abs)(i) for i in range(5)])
+        >>> traces[0].kinds().objects.to_dict()
+        {'abs': 5}
+        """
+        import pandas as pd
+
+        columns = ["kind", "objects", "seconds"]
+        return pd.DataFrame(history.kind_rows(self.rounds), columns=columns).set_index("kind")
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each task."""
+        """A row for each task of Dask's, which for a graph of tasks is a block of them."""
         import pandas as pd
 
         return pd.DataFrame(history.task_rows(self.rounds), columns=history.TASK_COLUMNS)
@@ -85,6 +104,7 @@ class Trace:
 
         An edge has `bytes`, and a `kind`: "message"; "state", to the next task on the same shard;
         or "driver", from the last task of a round to the first ones of the next on other shards.
+        For a graph of tasks, a node is a block, and an edge leads to each that needs its values.
         """
         return history.round_dag(self.rounds)
 
@@ -112,12 +132,15 @@ class Trace:
         ----------
         picture
             "rounds" is the round DAG, "frontier" the objects in each round, and "timeline" what
-            each worker did when. By default all three. "dependences" needs `Runner(detail=True)`.
+            each worker did when. By default all three. "kinds" is what took the time, and joins
+            them for a graph of tasks. "dependences" needs `Runner(detail=True)`.
         ax
             The axes to draw one picture on, by default the round DAG.
         """
         if picture is not None:
-            checks.choice(picture, "picture", ("rounds", "frontier", "timeline", "dependences"))
+            checks.choice(
+                picture, "picture", ("rounds", "frontier", "timeline", "kinds", "dependences")
+            )
         return pictures_of(self).plot(picture, ax)
 
     def to_html(
@@ -140,6 +163,11 @@ class Trace:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(moved.trace_fields(state))
+
+
+def with_picture_data(trace: Trace, data: PictureData) -> Trace:
+    trace._picture_data = data
+    return trace
 
 
 def pictures_of(trace: Trace) -> "Pictures":

@@ -10,10 +10,9 @@ from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run, keep_picture_data
 from phasedask.engine.runner import execute
-from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
 from phasedask.graph.graph import OpenGraph
-from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large
+from phasedask.picture_data import MOST_WATCHED, PictureData, check_detail, picture_of, too_large
 from phasedask.structures.csr import sources_of
 
 Answer = TypeVar("Answer")
@@ -34,14 +33,11 @@ def solve(
 
     `objects` counts those of a detailed trace, if they are more than the size says.
     """
-    objects = max(objects, size.objects)
-    if given.runner.detail and (given.is_spread or objects > MOST_WATCHED):
-        problem = _ON_WORKERS if given.is_spread else f"there are {objects:,}"
-        raise InputError(f"detail=True takes at most {MOST_WATCHED} objects, but {problem}")
+    check_detail(given.runner.detail, max(objects, size.objects), _ON_WORKERS * given.is_spread)
     if given.is_spread:
         picture = _on_workers
     elif isinstance(given, OpenGraph):
-        picture = partial(_with_graph, given, picture)
+        picture = partial(with_graph, given, picture)
 
     def drive_and_keep(run: Run) -> Answer:
         result = drive(run)
@@ -60,9 +56,8 @@ def _on_workers(_: Any) -> PictureData:
     return picture_of("Undrawn", reason=_ON_WORKERS)
 
 
-def _with_graph(
-    graph: OpenGraph, picture: Callable[[Any], PictureData], result: Any
-) -> PictureData:
+def with_graph(graph: OpenGraph, picture: Callable[[Any], PictureData], result: Any) -> PictureData:
+    """`picture(result)` with the labels and arcs of a graph in this process, if it is small."""
     if (count := len(graph.labels)) > MOST_WATCHED:
         return too_large(count, "vertices")
     arcs, has_arc, data = graph.origin.edges.arcs, np.zeros((count, count), bool), picture(result)

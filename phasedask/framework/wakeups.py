@@ -105,26 +105,33 @@ def wake_graph(
     seconds: float,
     nbytes: int,
     timed: bool = False,
+    until: Callable[[list[Status]], bool] | None = None,
 ) -> int:
-    """Wake a graph's vertices until none is ready, and return how many rounds that took.
+    """Wake a graph's vertices until none is ready or `until` says so. Returns the rounds taken.
 
     `begin(partitions)` makes a `Waker` of each of those shards. If rounds stay thin, the whole
     graph of about `nbytes` moves to shard 0, which begins again with what `pack` has sent along.
     """
     plan = run.plan
 
-    def is_thin(statuses: list[Status]) -> bool:
-        is_busy = any(own.partitions for own in statuses)
-        return is_busy and len(statuses) > 1 and run.should_gather(nbytes)
-
     def wake(partitions: dict[int, int]) -> bool:
-        statuses = run_loop(run, "WakeUp", partitions, effort, until=is_thin, timed=timed)
+        """Returns whether the graph should move."""
+        should_move = False
+
+        def is_over(statuses: list[Status]) -> bool:
+            nonlocal should_move
+            if (until and until(statuses)) or not any(own.partitions for own in statuses):
+                return True
+            should_move = len(statuses) > 1 and run.should_gather(nbytes)
+            return should_move
+
+        run_loop(run, "WakeUp", partitions, effort, until=is_over, timed=timed)
         become(run, Stage.leave, only=partitions)
-        return not any(own.partitions for own in statuses)
+        return should_move
 
     begin(plan.spread(seconds))
     before = len(run.trace.rounds)
-    if not wake(plan.spread(seconds)):
+    if wake(plan.spread(seconds)):
         with gathered(run, "the whole graph", pack):
             begin({0: plan.partitions(seconds)})
             wake({0: plan.partitions(seconds)})

@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from phasedask.engine.trace import Trace
+from phasedask.history import has_blocks
 from phasedask.picture_data import PictureData
-from phasedask.viz import figures, frontier, pages, rounds, timeline
+from phasedask.viz import figures, frontier, kinds, pages, rounds, timeline
 from phasedask.viz.chart import Chart
 from phasedask.viz.problems import problem_of
 from phasedask.viz.problems.problem import NoPicture, Problem
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.figure import Figure
 
-_OF_THE_RUN = ("rounds", "frontier", "timeline")
+_OF_ROUNDS = {"rounds": rounds.chart, "frontier": frontier.chart, "kinds": kinds.chart}
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Pictures:
     def problem(self) -> Problem:
         return problem_of(self.data)
 
+    @property
+    def _of_the_run(self) -> list[str]:
+        return ["rounds", "frontier", "timeline", *["kinds"] * has_blocks(self.trace.rounds)]
+
     def chart(self, picture: str) -> Chart:
         trace = self.trace
         if picture == "problem":
@@ -38,23 +43,24 @@ class Pictures:
             return self.problem.dependence_chart(trace.plan.detail)
         if picture == "timeline":
             return timeline.chart(trace.rounds, trace.lost_attempts)
-        return rounds.chart(trace.rounds) if picture == "rounds" else frontier.chart(trace.rounds)
+        return _OF_ROUNDS[picture](trace.rounds)
 
     def dependences(self) -> "nx.DiGraph":
         return self.problem.dependences(self.trace.plan.detail)
 
     def plot(self, picture: str | None, ax: Any) -> "Figure":
-        names = [picture] if picture else _OF_THE_RUN[: 3 if ax is None else 1]
+        names = [picture] if picture else self._of_the_run[: None if ax is None else 1]
         return figures.draw([self.chart(name) for name in names], ax)
 
     def card(self, headline: str, *pictures: str) -> str:
+        pictures += ("kinds",) * has_blocks(self.trace.rounds)
         return pages.card(headline, self._facts(), [self.chart(name) for name in pictures])
 
     def write_report(self, path: str | os.PathLike[str], title: str | None, summary: str) -> None:
-        charts = [self.chart(name) for name in _OF_THE_RUN]
-        with contextlib.suppress(NoPicture):
-            charts.append(self.chart("problem"))
-            charts.append(self.chart("dependences"))
+        charts = [self.chart(name) for name in self._of_the_run]
+        for name in ("problem", "dependences"):
+            with contextlib.suppress(NoPicture):
+                charts.append(self.chart(name))
         title = f"A run of {self.trace.algorithm}" if title is None else title
         pages.write_report(path, title, summary, self._facts(), charts, self.trace.rounds)
 

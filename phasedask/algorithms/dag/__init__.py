@@ -5,7 +5,7 @@ first pass calls nothing, and finds the ranks or a cycle. The second calls the f
 O(n + m), and memory a few words for each node and edge.
 
 `nodes` is a shard, `waking` runs a pass, `interpreting` one with a Python function, and `cycles`
-finds a cycle to show.
+finds a cycle to show. `as_tasks` is the way for a Python function that needs no shards.
 """
 
 import math
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from phasedask.algorithms.dag import cycles
+from phasedask.algorithms.dag.as_tasks import FEW_NODES, SlowWatch, evaluate_as_tasks
 from phasedask.algorithms.dag.interpreting import Interpreting
 from phasedask.algorithms.dag.nodes import Function, Nodes, load_nodes
 from phasedask.algorithms.dag.waking import Pass
@@ -26,7 +27,7 @@ from phasedask.framework.solve import solve
 from phasedask.framework.wakeups import wake_graph
 from phasedask.graph.graph import open_graph
 from phasedask.graph.sources import ArcSource
-from phasedask.picture_data import picture_of
+from phasedask.picture_data import PictureData, picture_of
 from phasedask.structures import callback
 
 __all__ = ["run_dag"]
@@ -76,7 +77,11 @@ def run_dag(
     graph = open_graph(dag, runner, weighted=False)
     if not graph.directed:
         raise InputError("dag must be a directed graph")
-    arcs = graph.arcs()
+    is_free = graph.store is None and graph.runner.shards is None and graph.runner.fuse
+    may_be_tasks = is_free and not function.is_compiled
+    if may_be_tasks and len(graph.labels) <= FEW_NODES:
+        return evaluate_as_tasks(graph, function, _picture, {})
+    arcs, known = graph.arcs(), dict[int, Any]()
 
     def drive(run: Run) -> Evaluation:
         load_nodes(run, arcs, graph.labels, function, arcs.count * _SECONDS_PER_ARC)
@@ -85,14 +90,22 @@ def run_dag(
         if any(unfinished):
             raise InputError(f"dag has a cycle: {cycles.find_one(run, graph.labels)}")
         run.trace.phases = max(highest)
-        _wake_all(run, arcs, function)
+        _wake_all(run, arcs, function, SlowWatch() if may_be_tasks else None)
         values, ranks = run.column(Nodes.own_values), run.column(Nodes.own_ranks)
+        if may_be_tasks and not (is_finished := run.column(Nodes.own_finished)).all():
+            finished = np.flatnonzero(is_finished)
+            known.update(zip(finished.tolist(), values[finished].tolist(), strict=True))
         return Evaluation(values, ranks, run.trace, graph.labels)
 
     # A Python function may take any time. If it is quick, thin rounds end in a gather.
     each = _SECONDS_PER_ARC if function.is_compiled else math.inf
     size = arcs.size(each, bytes_per_arc=24, bytes_per_vertex=80)
-    return solve(graph, "dag", size, drive, lambda own: picture_of("Dag", found=own.ranks.tolist()))
+    result = solve(graph, "dag", size, drive, _picture)
+    return evaluate_as_tasks(graph, function, _picture, known) if known else result
+
+
+def _picture(result: Evaluation) -> PictureData:
+    return picture_of("Dag", found=result.ranks.tolist())
 
 
 def _checked_function(func: Any, dtype: Any) -> Function:
@@ -109,7 +122,9 @@ def _checked_function(func: Any, dtype: Any) -> Function:
     return Function(func, dtype, is_compiled)
 
 
-def _wake_all(run: Run, arcs: ArcSource, function: Function | None) -> None:
+def _wake_all(
+    run: Run, arcs: ArcSource, function: Function | None, watch: SlowWatch | None = None
+) -> None:
     kind = Pass if function is None or function.is_compiled else Interpreting
     effort = arcs.vertices + arcs.count
     wake_graph(
@@ -120,4 +135,5 @@ def _wake_all(run: Run, arcs: ArcSource, function: Function | None) -> None:
         seconds=math.inf if function else effort * _SECONDS_PER_ARC,
         nbytes=8 * arcs.count + 40 * arcs.vertices,
         timed=True,
+        until=watch,
     )

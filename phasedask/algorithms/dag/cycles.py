@@ -10,10 +10,9 @@ from phasedask.algorithms.dag.nodes import Nodes
 from phasedask.engine.run import Run
 from phasedask.graph.ghosts import refresh_ghosts
 from phasedask.graph.labels import Labels
+from phasedask.scheduler.tasks import Cycle
 from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
-
-_SHOWN = 10
 
 
 def find_one(run: Run, labels: Labels) -> str:
@@ -25,10 +24,9 @@ def find_one(run: Run, labels: Labels) -> str:
     cycle = [node]
     while back[cycle[-1]] != node:
         cycle.append(back[cycle[-1]])
-    positions = np.roll(nodes[cycle[::-1]], -int(np.argmin(cycle[::-1])))
-    shown = [repr(label) for label in labels.at(positions[:_SHOWN]).tolist()]
-    more = [f"({len(cycle) - _SHOWN:,} more)"] if len(cycle) > _SHOWN else []
-    return " -> ".join([*shown, *more, shown[0]])
+    positions = np.sort(nodes[cycle])
+    order = positions.searchsorted(nodes[cycle[::-1]]).tolist()
+    return Cycle(order, labels.at(positions).tolist()).path
 
 
 def _blockers(nodes: Nodes) -> Array:

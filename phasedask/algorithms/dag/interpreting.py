@@ -29,6 +29,7 @@ class Interpreting(Pass):
         super().__init__(nodes, calling)
         self.call, self.changed, self.busy = nodes.function.call, threading.Condition(), 0
         self.is_quick, self.calls, self.seconds = False, 0, 0.0  # the last two in this round
+        self.last_round = 0, 0.0
 
     def enlist(self, objects: Array) -> None:
         if self.later is not self.ready:
@@ -40,11 +41,16 @@ class Interpreting(Pass):
         return len(self.ready) and self.plan.threads
 
     def receive(self, inbox: Mapping[int, Any]) -> None:
+        self.last_round = self.calls, self.seconds
         if self.calls:
             self.is_quick = self.seconds < self.calls * _QUICK_SECONDS
             self.efforts.append(self.calls * (1 + len(self.host.inputs.targets) // self.count))
             self.calls, self.seconds = 0, 0.0
         super().receive(inbox)
+
+    def summary(self) -> tuple[int, float]:
+        """The last round's calls, and their seconds."""
+        return self.last_round
 
     def work(self, task: Task) -> int:
         if task.partitions > 1 and not self.is_quick:
@@ -103,7 +109,7 @@ class Interpreting(Pass):
                 inputs = [*map(read, sources[starts[node] : starts[node + 1]])]
                 values[node] = value = call(label(node), inputs)
                 if is_typed and read(node) != value:
-                    _refuse_change(value, values.dtype)
+                    refuse_change(value, values.dtype)
             except Exception as error:
                 self.noted(error, node)
                 raise
@@ -118,7 +124,7 @@ class Interpreting(Pass):
         return evaluate, finish
 
 
-def _refuse_change(value: Any, dtype: np.dtype[Any]) -> None:
+def refuse_change(value: Any, dtype: np.dtype[Any]) -> None:
     """A float type may round a number, but NumPy would also turn None into NaN and 0.5 into 0."""
     if dtype.kind not in "fc" or value is None or isinstance(value, str | bytes):
         raise InputError(f"func returned {value!r}, which dtype={dtype} cannot hold")

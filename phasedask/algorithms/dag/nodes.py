@@ -47,7 +47,7 @@ class Nodes(Labelled, Gatherable):
 
     def __init__(self, shard: Labelled, arcs: Arcs, inputs: Arcs, has_repeats: bool) -> None:
         super().__init__(shard.plan, shard.graph, shard.labels, shard.function)
-        self.arcs, self.inputs = arcs, _without_repeats(inputs) if has_repeats else inputs
+        self.arcs, self.inputs = arcs, without_repeats(inputs) if has_repeats else inputs
         starts = inputs.offsets
         self.in_degrees = np.subtract(starts[1:], starts[:-1], dtype=np.int32, casting="unsafe")
         self.cells, self.values = np.zeros((self.graph.size, 2), np.int32), np.empty(0)
@@ -70,6 +70,9 @@ class Nodes(Labelled, Gatherable):
 
     def own_values(self) -> Array:
         return self.values[: self.count]
+
+    def own_finished(self) -> Array:
+        return self.cells[: self.count, WAITING] == FINISHED
 
     def outcome(self) -> list[Array]:
         return [self.cells[: self.count], self.own_values()]
@@ -137,7 +140,7 @@ def _as_nodes(shard: Labelled, reverse: Transposed) -> Rebuilt:
     return Rebuilt(Nodes(shard, arcs, inputs, reverse.has_repeats))
 
 
-def _without_repeats(arcs: Arcs) -> Arcs:
+def without_repeats(arcs: Arcs) -> Arcs:
     is_new = np.ones(len(arcs.targets) + 1, bool)
     is_new[1:-1] = arcs.targets[1:] != arcs.targets[:-1]
     is_new[arcs.offsets] = True

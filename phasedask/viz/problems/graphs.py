@@ -12,7 +12,7 @@ from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
 from phasedask.viz.chart import Chart
 from phasedask.viz.colors import GREY, RED
-from phasedask.viz.problems.problem import Problem, pairs_where
+from phasedask.viz.problems.problem import NoPicture, Problem, pairs_where
 from phasedask.viz.shapes import Item
 from phasedask.viz.wording import brief, counted
 
@@ -142,3 +142,20 @@ class Dag(Vertices):
 
     def needs(self) -> Iterable[tuple[int, int]]:
         return pairs_where(self.has_arc)
+
+
+@dataclass
+class Tasks(Problem):
+    """Of a Dask graph, whose only picture is that of its dependences."""
+
+    keys: list[Any]
+    pairs: list[tuple[int, int]]
+
+    def picture(self) -> Chart:
+        raise NoPicture("there is nothing to draw but the dependences")
+
+    def names(self) -> Sequence[Any]:
+        return self.keys
+
+    def needs(self) -> Iterable[tuple[int, int]]:
+        return self.pairs

@@ -1,0 +1,135 @@
+"""The loop that cuts blocks, has them run, and learns from each how large the next should be.
+
+There is no barrier. A block is sent as soon as its inputs are finished and a thread could use it.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from phasedask.engine.progress import Progress
+from phasedask.scheduler.blocks import Block, Entry, Report
+from phasedask.scheduler.costs import Costs
+from phasedask.scheduler.frontier import Frontier
+from phasedask.scheduler.tasks import TaskGraph
+
+
+class Driver(ABC):
+    """A subclass runs the blocks in one kind of place."""
+
+    block_seconds: float  # that a block should take
+    latency: float  # from sending an empty block to hearing of it
+    slow_seconds: float  # tasks of this mean gain next to nothing from blocks
+    workers: int
+    threads: int  # of all workers together
+    can_join: Callable[[int, int], bool] | None = None  # see `Frontier.cut`
+
+    def __init__(self, graph: TaskGraph, fuse: bool) -> None:
+        self.graph, self.fuse, self.frontier = graph, fuse, Frontier(graph)
+        kinds = [kind for task, kind in enumerate(graph.kinds) if task not in graph.futures]
+        self.costs = Costs(
+            kinds, len(graph.kind_names), self.block_seconds, self.slow_seconds, self.threads
+        )
+        self.running: dict[int, Block] = {}
+        self.ended: list[tuple[Block, Report, float]] = []  # with the time of hearing it
+        self.block_of: list[int | None] = [None] * len(graph)
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def submit(self, blocks: list[Block]) -> None: ...
+
+    @abstractmethod
+    def next_reports(self) -> list[Report]:
+        """Waits a short while at most. Raises what a task has raised."""
+
+    @abstractmethod
+    def forget(self, tasks: list[int]) -> None:
+        """Drop these tasks' values."""
+
+    @abstractmethod
+    def has_room_for(self, weight: float) -> bool:
+        """Whether to send one more block, which would begin with a task of this weight."""
+
+    @abstractmethod
+    def follow_dask(self) -> None:
+        """Called before each cut while the tasks that are left are known to be slow."""
+
+    @abstractmethod
+    def wanted_values(self) -> list[Any]: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Cancel what is left, without waiting for it."""
+
+    def run(self, progress: Progress) -> list[Any]:
+        """The values of the graph's wanted tasks."""
+        try:
+            while left := self.frontier.unfinished:
+                if self.fuse and self.costs.seconds_left > left * self.slow_seconds:
+                    self.follow_dask()
+                self.submit(self.cut_blocks())
+                for report in self.next_reports():
+                    self.take_in(report)
+                progress.update(1 - left / len(self.graph), len(self.ended), "block")
+            return self.wanted_values()
+        finally:
+            progress.close()
+            self.close()
+
+    def cut_blocks(self) -> list[Block]:
+        """The frontier is shared among as many threads as its work pays for."""
+        ready, weights, kinds = self.frontier.ready, self.costs.weights, self.graph.kinds
+        blocks, seconds = [], self.block_seconds * self.fuse
+        if ready:
+            parts = self.parts_for(len(ready), weights[kinds[ready[-1]]])
+            starts = math.ceil(len(ready) / parts)
+        while ready and self.has_room_for(weight := weights[kinds[ready[-1]]]):
+            has_idle = len(self.running) + math.ceil(len(ready) / starts) < self.threads
+            fork_seconds = 2 * self.latency if has_idle and self.is_shared(weight) else math.inf
+            tasks = self.frontier.cut(weights, seconds, starts, fork_seconds, self.can_join)
+            blocks.append(self.new_block(tasks))
+        return blocks
+
+    def parts_for(self, tasks: int, weight: float) -> int:
+        parts = min(int(tasks * weight / self.latency), self.threads)
+        return max(parts, 1) if self.is_shared(weight) else 1
+
+    def is_shared(self, weight: float) -> bool:
+        """Whether tasks of this weight gain from a second thread."""
+        return True
+
+    def new_block(self, tasks: list[int]) -> Block:
+        number, needs, block_of = (
+            len(self.ended) + len(self.running),
+            self.graph.needs,
+            self.block_of,
+        )
+        for task in tasks:
+            block_of[task] = number
+        sources: Any = {block_of[need] for task in tasks for need in needs[task]} - {number, None}
+        self.running[number] = Block(number, tasks, sources, time.time())
+        return self.running[number]
+
+    def entries_of(self, tasks: Sequence[int]) -> list[Entry]:
+        graph = self.graph
+        calls, needs, kinds, names = graph.calls, graph.needs, graph.kinds, graph.names
+        return [(task, calls[task], needs[task], kinds[task], names[task]) for task in tasks]
+
+    def take_in(self, report: Report) -> None:
+        if (block := self.running.get(report.block)) is None:
+            return  # it was run again, after a worker was lost
+        begun = report.finished + report.is_busy
+        self.frontier.give_back(block.tasks[begun:])
+        for task in block.tasks[begun:]:
+            self.block_of[task] = None
+        del block.tasks[begun:]
+        finished, block.finished = block.tasks[block.finished : report.finished], report.finished
+        if report.is_busy:
+            self.frontier.begin(block.tasks[-1])
+            self.costs.distrust(self.graph.kinds[block.tasks[-1]])
+        else:
+            self.costs.note(report)
+            self.ended.append((self.running.pop(report.block), report, time.time()))
+        self.forget(self.frontier.finish(finished))

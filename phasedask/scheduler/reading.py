@@ -1,0 +1,210 @@
+"""Reads the part of a Dask graph that some keys need, as a `TaskGraph`.
+
+Dask's own form of a task takes longer to make and to call than a quick task takes. So the usual
+ones are read directly, and only nested ones are left to Dask.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from typing import Any
+
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
+from dask.utils import ensure_dict, funcname, key_split
+
+from phasedask.engine.remote import as_it_is
+from phasedask.scheduler import dask_internals
+from phasedask.scheduler.tasks import Call, TaskGraph
+
+_KEY_TYPES = frozenset([str, tuple, int, float])
+_NESTED = (tuple, list, dict, set, frozenset, GraphNode, TaskRef, str, int, float)
+_GENERAL_MODULES = ("dask", "_operator", "toolz", "cytoolz", "phasedask")
+_NO_CALL: Call = as_it_is, (None,)
+_MISSING = object()
+
+
+class NeedsDask(Exception):
+    """The graph has tasks that only Dask's own scheduler can run. The message says which."""
+
+
+def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[Any, Any]]]:
+    """The tasks by key, and the annotations by name and then by key."""
+    if isinstance(graph, HighLevelGraph):
+        annotations: dict[str, dict[Any, Any]] = {}
+        for layer in graph.layers.values():
+            for name, value in (layer.annotations or {}).items():
+                own = {key: value(key) if callable(value) else value for key in layer}
+                annotations.setdefault(name, {}).update(own)
+        return ensure_dict(graph), annotations
+    if isinstance(graph, Mapping):
+        return graph, {}
+    graph = dask_internals.without_culling(graph)
+    return graph.__dask_graph__(), graph.__dask_annotations__()
+
+
+class Reader:
+    """`held` has the keys whose values a cluster holds already, so that they need no task."""
+
+    def __init__(self, tasks: Mapping[Any, Any], held: Container[Any]) -> None:
+        self._tasks, self._held = tasks, held
+        self._kinds: dict[str, int] = {}
+        self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
+        self._futures: dict[Any, Any] = {}  # that the tasks mention, by key
+
+    def read(self, keys: Sequence[Any]) -> TaskGraph:
+        """Goes depth first, so that the roots of one result start together and are soon freed."""
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        names, stack = list(numbers), list(reversed(numbers.values()))
+        calls: list[Any] = [None] * len(names)
+        needs: list[Any] = [None] * len(names)
+        kinds, roots, outside = [0] * len(names), [], []
+        while stack:
+            if calls[task := stack.pop()] is not None:
+                continue
+            key = names[task]
+            if (found := None if key in self._held else self._parse(key)) is None:
+                outside.append(task)
+                found = as_it_is, _NO_CALL, ()
+            function, calls[task], inputs = found
+            own: list[Any] = [*map(numbers.get, inputs)]
+            needs[task] = own
+            if None in own:
+                for place, need in enumerate(inputs):
+                    own[place] = numbers.setdefault(need, len(names))
+                    if own[place] == len(names):
+                        names.append(need)
+                        calls.append(None)
+                        needs.append(None)
+                        kinds.append(0)
+            stack += own[::-1]
+            if not own:
+                roots.append(task)
+            kinds[task] = self._kind_of(function, key)
+        wanted = [numbers[key] for key in keys]
+        graph = TaskGraph(names, calls, needs, kinds, list(self._kinds), roots, wanted)
+        graph.futures = {task: self._future_for(graph, task) for task in outside}
+        return graph
+
+    def _parse(self, key: Any) -> tuple[Any, Call, Sequence[Any]] | None:
+        """The user's function, the call, and the keys of its inputs. None if there is no task."""
+        if (task := self._tasks.get(key, _MISSING)) is _MISSING:
+            return None
+        if type(task) is tuple and task and callable(task[0]):
+            found = self._of_tuple(task)
+        else:
+            found = _of_task(task) if type(task) is Task else None
+        if found is not None:
+            return found
+        node = dask_internals.as_node(key, task, self._tasks)
+        if isinstance(node, DataNode):
+            return as_it_is, (as_it_is, (node.value,)), ()
+        if isinstance(node, Alias):
+            return None if node.target == key else (as_it_is, (as_it_is, ()), (node.target,))
+        if dask_internals.is_shuffle_barrier(node):
+            raise NeedsDask("a peer-to-peer shuffle")
+        inputs = _inputs_of(node)
+        return getattr(node, "func", as_it_is), (_call_node, (node, inputs)), inputs
+
+    def _of_tuple(self, task: tuple[Any, ...]) -> tuple[Any, Call, Sequence[Any]] | None:
+        arguments: list[Any] = []
+        inputs: list[Any] = []
+        places = []
+        for argument in task[1:]:
+            if type(argument) in _KEY_TYPES:
+                try:
+                    is_key = argument in self._tasks
+                except TypeError:  # a tuple that holds a list
+                    return None
+                if is_key:
+                    places.append(len(arguments) + len(inputs))
+                    inputs.append(argument)
+                    continue
+                if type(argument) is tuple:
+                    return None
+            elif isinstance(argument, _NESTED) or hasattr(type(argument), "__dask_future__"):
+                return None
+            arguments.append(argument)
+        return task[0], _call_of(task[0], arguments, places), inputs
+
+    def _kind_of(self, function: Any, key: Any) -> int:
+        """Tasks are told apart by their function, or by their key if that is one of Dask's own."""
+        if (name := self._functions.get(id(function))) is None:
+            if inspect.iscoroutinefunction(function):
+                raise NeedsDask("a coroutine")
+            module = str(getattr(function, "__module__", "")).partition(".")[0]
+            name = self._functions[id(function)] = (
+                "" if module in _GENERAL_MODULES else funcname(function)
+            )
+        name = name or key_split(key[0] if type(key) is tuple and key else key).rstrip("0123456789")
+        return self._kinds.setdefault(name or "task", len(self._kinds))
+
+    def _future_for(self, graph: TaskGraph, task: int) -> Any:
+        """For a key that has no task: a future that the graph mentions, or None if it is held."""
+        key, users = graph.names[task], [graph.names[own] for own in graph.dependents[task]]
+        for holder in (key, *users) if key not in self._futures else ():
+            self._futures |= {own.key: own for own in _futures_in(self._tasks.get(holder))}
+            if key in self._futures:
+                break
+        if key in self._futures or key in self._held:
+            return self._futures.get(key)
+        if not users:
+            raise KeyError(key)
+        raise ValueError(f"Missing dependency {key!r} for the task {users[0]!r}")
+
+
+def _of_task(task: Task) -> tuple[Any, Call, Sequence[Any]] | None:
+    arguments: list[Any] = []
+    inputs: list[Any] = []
+    places = []
+    for argument in task.args:
+        if isinstance(argument, TaskRef) or type(argument) is Alias:
+            places.append(len(arguments) + len(inputs))
+            inputs.append(argument.key if isinstance(argument, TaskRef) else argument.target)
+        elif not isinstance(argument, GraphNode):
+            arguments.append(argument)
+        elif type(argument) is DataNode:
+            arguments.append(argument.value)
+        else:
+            return None
+    return None if task.kwargs else (task.func, _call_of(task.func, arguments, places), inputs)
+
+
+def _call_of(function: Callable[..., Any], arguments: list[Any], places: list[int]) -> Call:
+    if not places or places[0] == len(arguments):  # the inputs come last
+        return function, tuple(arguments)
+    return _call_mixed, (function, arguments, places)
+
+
+def _call_mixed(function: Any, arguments: list[Any], places: list[int], *inputs: Any) -> Any:
+    mixed = arguments.copy()
+    for place, value in zip(places, inputs, strict=True):
+        mixed.insert(place, value)
+    return function(*mixed)
+
+
+def _call_node(node: GraphNode, keys: Sequence[Any], *inputs: Any) -> Any:
+    return node(dict(zip(keys, inputs, strict=True)))
+
+
+def _inputs_of(node: Any) -> list[Any]:
+    """In the order of the arguments. That of `dependencies` would scatter neighbouring tasks."""
+    if len(node.dependencies) < 2 or not isinstance(node, Task):
+        return list(node.dependencies)
+    inputs: dict[Any, None] = {}
+    for argument in (*node.args, *node.kwargs.values()):
+        if isinstance(argument, TaskRef):
+            inputs[argument.key] = None
+        elif isinstance(argument, GraphNode):
+            inputs |= dict.fromkeys(_inputs_of(argument))
+    return list(inputs)
+
+
+def _futures_in(task: Any) -> Iterator[Any]:
+    if "distributed" in sys.modules and isinstance(task, sys.modules["distributed"].Future):
+        yield task
+    elif isinstance(task, Task):
+        yield from _futures_in([task.args, task.kwargs])
+    elif isinstance(task, tuple | list | set | frozenset | dict):
+        for part in task.values() if isinstance(task, dict) else task:
+            yield from _futures_in(part)

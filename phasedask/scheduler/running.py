@@ -1,0 +1,92 @@
+"""Runs a `TaskGraph` where a `Runner` says, and writes its trace."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from phasedask.engine.plan import Plan
+from phasedask.engine.progress import Progress
+from phasedask.engine.remote import Parcel
+from phasedask.engine.runner import Runner, blocking_client
+from phasedask.engine.trace import Trace
+from phasedask.errors import ClusterError
+from phasedask.history import BlockRecord, RoundRecord
+from phasedask.picture_data import MOST_WATCHED
+from phasedask.scheduler.driver import Driver
+from phasedask.scheduler.tasks import TaskGraph
+from phasedask.scheduler.threads import Threads
+
+
+def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], Driver]:
+    """The wanted values, and the driver, for `trace_of`. The graph has no cycle."""
+    if runner.client is None:
+        driver: Driver = Threads(graph, runner.fuse, runner.threads or CPU_COUNT)
+    else:
+        from phasedask.scheduler.cluster import Cluster
+
+        driver = Cluster(graph, runner.fuse, runner.client, runner.wait)
+    return driver.run(Progress(name, runner.progress)), driver
+
+
+@contextmanager
+def with_our_errors(runner: Runner, function: Any) -> Iterator[None]:
+    """For this package's own callers, which promise `InputError` and `ClusterError`."""
+    if blocking_client(runner) is None:
+        yield
+        return
+    from distributed import KilledWorker
+
+    from phasedask.engine.cluster import pickled_size
+
+    pickled_size(Parcel(function))
+    try:
+        yield
+    except (KilledWorker, CancelledError) as error:
+        raise ClusterError(f"a task or its input was lost ({error!r})") from error
+
+
+def plan_for(runner: Runner, workers: int, threads: int, reason: str) -> Plan:
+    each = max(threads // workers, 1)
+    return Plan(workers, each, runner.fuse, False, 0, math.inf, math.inf, reason, runner.detail)
+
+
+def trace_of(name: str, driver: Driver, runner: Runner, depth: int) -> tuple[Trace, dict[int, int]]:
+    """A block's round is one more than the latest of its inputs'.
+
+    Also returns the round of each task, if there are few enough to draw.
+    """
+    reason = f"blocks of about {driver.block_seconds * 1000:g} ms, from the measured times of tasks"
+    trace = Trace(name, plan_for(runner, driver.workers, driver.threads, reason), phases=depth)
+    round_of, by_round = dict[int, int](), defaultdict(list)
+    for ended in sorted(driver.ended, key=lambda own: own[0].number):
+        number = 1 + max((round_of[source] for source in ended[0].sources), default=-1)
+        round_of[ended[0].number] = number
+        by_round[number].append(ended)
+    workers = sorted({report.worker for _, report, _ in driver.ended})
+    shards, rows = {worker: shard for shard, worker in enumerate(workers)}, dict[int, int]()
+    for _, blocks in sorted(by_round.items()):
+        records, partitions, seconds = [], Counter[str](), defaultdict[str, float](float)
+        for block, report, _ in blocks:
+            kinds = {driver.graph.kind_names[own[0]]: (own[1], own[2]) for own in report.kinds}
+            where = report.worker, shards[report.worker], partitions[report.worker]
+            when = report.start, report.seconds, 0.0
+            sources = tuple(sorted(rows[source] for source in block.sources))
+            records.append(
+                BlockRecord("process", *where, report.finished, *when, {}, sources, kinds)
+            )
+            rows[block.number] = len(rows)
+            partitions[report.worker] += 1
+            for kind, (_, own) in kinds.items():
+                seconds[kind] += own
+        start, end = min(own[0].submitted for own in blocks), max(own[2] for own in blocks)
+        step = max(seconds, key=seconds.__getitem__, default="none")
+        trace.rounds.append(RoundRecord(step, tuple(records), start, end - start))
+    trace.counters = {"tasks": sum(own.objects for own in trace.rounds), "blocks": len(rows)}
+    trace.notes = driver.notes
+    blocks_of = enumerate(driver.block_of if len(driver.graph) <= MOST_WATCHED else ())
+    return trace, {task: round_of[block] for task, block in blocks_of if block is not None}

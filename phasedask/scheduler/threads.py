@@ -1,0 +1,101 @@
+"""Runs blocks on threads of this process, which all share one table of values."""
+
+import contextvars
+import queue
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import dask.order
+from dask.task_spec import Task, TaskRef
+
+from phasedask.engine.remote import as_it_is
+from phasedask.scheduler.blocks import Block, Entry, Report, run_tasks
+from phasedask.scheduler.driver import Driver
+from phasedask.scheduler.tasks import TaskGraph
+
+_QUICK_SECONDS = 3e-5  # threads would only fight for the interpreter over tasks this quick
+_OVERDUE_SECONDS = 0.025
+_POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait
+
+
+class Threads(Driver):
+    block_seconds, latency, slow_seconds, workers = 0.005, 2e-4, 1e-3, 1
+
+    def __init__(self, graph: TaskGraph, fuse: bool, threads: int) -> None:
+        self.threads, self._pool = threads, ThreadPoolExecutor(threads, "phasedask")
+        super().__init__(graph, fuse)
+        self._values: dict[int, Any] = {}
+        self._reports = queue.SimpleQueue[Report | BaseException]()
+        self._unbegun: dict[int, Iterator[Entry]] = {}  # of the running blocks of several tasks
+        self._is_ordered = len(graph.wanted) >= len(graph)  # then no order frees anything
+
+    def is_shared(self, weight: float) -> bool:
+        return weight >= _QUICK_SECONDS
+
+    def has_room_for(self, weight: float) -> bool:
+        return len(self.running) < self.threads and (self.is_shared(weight) or not self._unbegun)
+
+    def new_block(self, tasks: list[int]) -> Block:
+        block, entries = super().new_block(tasks), iter(self.entries_of(tasks))
+        if len(tasks) > 1:
+            self._unbegun[block.number] = entries
+        self._pool.submit(contextvars.copy_context().run, self._run, block.number, entries)
+        return block
+
+    def submit(self, blocks: list[Block]) -> None:
+        """Each was started as it was cut."""
+
+    def next_reports(self) -> list[Report]:
+        try:
+            found = self._reports.get(timeout=_OVERDUE_SECONDS if self._unbegun else _POLL_SECONDS)
+        except queue.Empty:
+            return self._recall_overdue()
+        if isinstance(found, BaseException):
+            raise found
+        self._unbegun.pop(found.block, None)
+        return [found, *self._recall_overdue()]
+
+    def forget(self, tasks: list[int]) -> None:
+        for task in tasks:
+            self._values.pop(task, None)
+
+    def follow_dask(self) -> None:
+        """Dask's order keeps fewer values alive than ours, and is worth its time for slow tasks."""
+        if not self._is_ordered:
+            self._is_ordered, keys = True, self.graph.names
+            inputs = ([TaskRef(keys[need]) for need in own] for own in self.graph.needs)
+            tasks = {key: Task(key, as_it_is, *own) for key, own in zip(keys, inputs, strict=True)}
+            order = dask.order.order(tasks)
+            self.frontier.prefer([order[key] for key in keys])
+
+    def wanted_values(self) -> list[Any]:
+        return [self._values[task] for task in self.graph.wanted]
+
+    def close(self) -> None:
+        for entries in self._unbegun.values():
+            list(entries)
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._values = {}  # a traceback would keep them alive
+
+    def _run(self, block: int, entries: Iterator[Entry]) -> None:
+        start, began, seconds = time.time(), time.perf_counter(), 3 * self.block_seconds
+        try:
+            found = run_tasks(entries, self._values, self.frontier.users, seconds, self.graph.noun)
+        except BaseException as error:
+            self._reports.put(error)
+            return
+        kinds = [(kind, *total, 0) for kind, total in found.items()]
+        finished, seconds = sum(own[1] for own in kinds), time.perf_counter() - began
+        self._reports.put(Report(block, finished, "local", start, seconds, kinds))
+
+    def _recall_overdue(self) -> list[Report]:
+        """Take back what waits behind a slow task, and let out what has finished before it."""
+        reports, now = [], time.time()
+        for number in list(self._unbegun):
+            if now - (block := self.running[number]).submitted > _OVERDUE_SECONDS:
+                begun = len(block.tasks) - len(list(self._unbegun.pop(number)))
+                if begun:  # or else its own report will give all back
+                    reports.append(Report(number, begun - 1, "local", 0, 0, (), is_busy=True))
+        return reports
