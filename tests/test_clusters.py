@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
@@ -134,3 +135,12 @@ def test_an_asynchronous_client_is_refused(client, is_given):
                 ph.lis([1, 2], runner=ph.Runner(own) if is_given else None)
 
     asyncio.run(call())
+
+
+def test_an_adaptive_cluster_grows_for_a_graph_of_tasks():
+    graph = {("sleep", i): (time.sleep, 0.1) for i in range(200)}
+    with start_cluster(1, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=1, maximum=3, interval="100ms", target_duration="1s")
+        with ph.traces() as traces:
+            ph.get(graph, list(graph), runner=ph.Runner(client))
+    assert len(traces[0].workers) > 1

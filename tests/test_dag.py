@@ -197,3 +197,19 @@ def test_a_function_that_cannot_travel(client):
     lock = threading.Lock()
     with pytest.raises(ph.InputError, match="cannot be sent"):
         ph.run_dag(nx.path_graph(2, nx.DiGraph), lambda *_: lock.locked(), runner=ph.Runner(client))
+
+
+def test_a_large_graph_becomes_tasks_once_its_function_proves_slow(monkeypatch):
+    monkeypatch.setattr("phasedask.algorithms.dag.FEW_NODES", 0)
+    monkeypatch.setattr("phasedask.engine.step.FUSED_SECONDS", 0.01)
+    edges, calls = random_edges(300, 500), []
+
+    def slowly(node, inputs):
+        calls.append(node)
+        time.sleep(0.002)
+        return mix.py_func(node, inputs)
+
+    result = ph.run_dag(graph_of(300, edges), slowly, dtype=int, runner=ph.Runner(threads=3))
+    assert (result.values.tolist(), result.ranks.tolist()) == by_networkx(300, edges)
+    assert sorted(calls) == list(range(300))
+    assert "which proved slow" in result.trace.notes[0]

@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import dask
 import dask.array as da
 import dask.dataframe as dd
+import networkx as nx
 import numpy as np
 import pytest
 from conftest import start_cluster
@@ -242,3 +244,42 @@ ph.run(programs.Ring(after_round=lambda run: print("held", flush=True) or input(
         assert sum(client.run(shards.held).values()) == 3
         other.kill()
     assert eventually(lambda: sum(client.run(shards.held).values()) == 0)
+
+
+def dying_once(marker):
+    def die(*inputs):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return sum(inputs)
+
+    return die
+
+
+def test_blocks_that_were_cut_short_are_made_again_alike(client, tmp_path):
+    """Tasks are slow only the first time, so a repeated block would otherwise run further."""
+
+    def step(number, before=0):
+        if number % 700 == 699 and not (marker := tmp_path / f"slept-{number}").exists():
+            marker.touch()
+            time.sleep(0.4)
+        return before + number
+
+    graph = {("step", i): (step, i, *[("step", i - 1)] * (i > 0)) for i in range(3000)}
+    graph["last"] = (dying_once(tmp_path / "died"), ("step", 2999))
+    assert ph.get(graph, "last", runner=ph.Runner(client)) == sum(range(3000))
+    assert (tmp_path / "died").exists()
+
+
+def test_a_lost_worker_costs_run_dag_only_its_own_calls(client, tmp_path):
+    die = dying_once(tmp_path / "died")
+
+    def call(node, inputs):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write(f"{node}\n")
+        time.sleep(0.03)
+        return die(1) if node == 70 else 1
+
+    result = ph.run_dag(nx.empty_graph(90, nx.DiGraph), call, runner=ph.Runner(client))
+    assert result.values.tolist() == [1] * 90
+    assert 90 < len((tmp_path / "calls").read_text().split()) < 150

@@ -100,7 +100,15 @@ def test_private_members_stay_in_their_package(layer):
     own = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
     own |= {node.name for node in nodes_of(layer, ast.FunctionDef)}
     own |= {node.id for node in nodes_of(layer, ast.Name) if isinstance(node.ctx, ast.Store)}
-    of_others = {"_replace", "_make", "_asdict", "_meta", "_exit", "_graph"}  # libraries' members
+    of_others = {
+        "_replace",
+        "_make",
+        "_asdict",
+        "_meta",
+        "_exit",
+        "_graph",
+        "_instances",
+    }  # libraries' members
     foreign = {
         node.attr
         for node in used

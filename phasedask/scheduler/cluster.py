@@ -47,9 +47,7 @@ class Cluster(Driver):
         self.slow_seconds = max(_SLOW_SECONDS, _DASK_SECONDS * self.threads)
         self.block_seconds = 4 * self.slow_seconds
         super().__init__(graph, fuse)
-        self._given = {
-            task: own or Future(graph.names[task], client) for task, own in graph.futures.items()
-        }
+        self._given = graph.futures
         self._keys: dict[int, Any] = {}  # by block
         self._futures: dict[int, Future[Any]] = {}  # of the blocks whose values are needed
         self._live: dict[int, int] = {}  # how many of those each has
@@ -138,7 +136,6 @@ class Cluster(Driver):
         del _inboxes[self._id]
         while self._futures:
             self._futures.popitem()[1].release()
-        self._given = {}
         if self._has_noted_ends:
             with contextlib.suppress(ClusterError):
                 self._roster.ask("set_metadata", keys=["phasedask", self._id], value=None)

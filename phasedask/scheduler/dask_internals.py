@@ -1,6 +1,8 @@
 """All that the scheduler uses of Dask beyond its documented interface."""
 
-from collections.abc import Container, Mapping
+import asyncio
+import sys
+from collections.abc import Container
 from typing import Any
 
 import dask
@@ -38,6 +40,19 @@ def is_shuffle_barrier(node: Any) -> bool:
     return bool(node.block_fusion)
 
 
-def futures_held_by(client: Any) -> Mapping[Any, Any]:
-    """By key."""
-    return client.futures
+def keys_known_to(client: Any) -> Container[Any]:
+    """Those for which it has a future."""
+    if client.futures:  # its loop may have yet to forget some that were just released
+        client.sync(asyncio.sleep, 0)
+    return client.futures or ()
+
+
+def future_of(key: Any, client: Any) -> Any:
+    """That of this client, or by default of any, or None. Optimising a graph keeps only the key."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import Client, Future
+
+    clients = list(Client._instances) if client is None else [client]
+    holders = (own for own in clients if own.status == "running" and key in own.futures)
+    return next((Future(key, own) for own in holders), None)

@@ -18,7 +18,6 @@ from phasedask.engine.runner import Runner, blocking_client, checked_runner, wit
 from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.history import RoundRecord
 from phasedask.picture_data import PictureData, check_detail
-from phasedask.scheduler.dask_internals import futures_held_by
 from phasedask.scheduler.reading import NeedsDask, Reader, materialized
 from phasedask.scheduler.running import plan_for, run_graph, trace_of
 from phasedask.scheduler.tasks import TaskGraph, collector_paused
@@ -107,9 +106,8 @@ def _read(
 ) -> tuple[TaskGraph, Runner]:
     """The runner gets the client of any futures in the graph, unless it has one."""
     by_key, annotations = materialized(graph)
-    client = blocking_client(runner)
-    tasks = Reader(by_key, () if client is None else futures_held_by(client)).read(wanted)
-    if client is None and tasks.futures:
+    tasks = Reader(by_key, blocking_client(runner)).read(wanted)
+    if runner.client is None and tasks.futures:
         runner = replace(runner, client=next(iter(tasks.futures.values())).client)
     if runner.client is None:
         if (

@@ -5,8 +5,7 @@ ones are read directly, and only nested ones are left to Dask.
 """
 
 import inspect
-import sys
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from dask.highlevelgraph import HighLevelGraph
@@ -44,13 +43,14 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
 
 
 class Reader:
-    """`held` has the keys whose values a cluster holds already, so that they need no task."""
+    """As in Dask, a key whose value the `client` has already needs no task."""
 
-    def __init__(self, tasks: Mapping[Any, Any], held: Container[Any]) -> None:
-        self._tasks, self._held = tasks, held
+    def __init__(self, tasks: Mapping[Any, Any], client: Any) -> None:
+        self._tasks, self._client = tasks, client
+        self._known = () if client is None else dask_internals.keys_known_to(client)
         self._kinds: dict[str, int] = {}
         self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
-        self._futures: dict[Any, Any] = {}  # that the tasks mention, by key
+        self._held: dict[Any, Any] = {}  # futures, by key
 
     def read(self, keys: Sequence[Any]) -> TaskGraph:
         """Goes depth first, so that the roots of one result start together and are soon freed."""
@@ -63,7 +63,7 @@ class Reader:
             if calls[task := stack.pop()] is not None:
                 continue
             key = names[task]
-            if (found := None if key in self._held else self._parse(key)) is None:
+            if (found := self._parse(key)) is None:
                 outside.append(task)
                 found = as_it_is, _NO_CALL, ()
             function, calls[task], inputs = found
@@ -88,6 +88,10 @@ class Reader:
 
     def _parse(self, key: Any) -> tuple[Any, Call, Sequence[Any]] | None:
         """The user's function, the call, and the keys of its inputs. None if there is no task."""
+        if key in self._known:
+            self._held[key] = future = dask_internals.future_of(key, self._client)
+            if future is not None and future.status == "finished":
+                return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
             return None
         if type(task) is tuple and task and callable(task[0]):
@@ -140,17 +144,14 @@ class Reader:
         return self._kinds.setdefault(name or "task", len(self._kinds))
 
     def _future_for(self, graph: TaskGraph, task: int) -> Any:
-        """For a key that has no task: a future that the graph mentions, or None if it is held."""
-        key, users = graph.names[task], [graph.names[own] for own in graph.dependents[task]]
-        for holder in (key, *users) if key not in self._futures else ():
-            self._futures |= {own.key: own for own in _futures_in(self._tasks.get(holder))}
-            if key in self._futures:
-                break
-        if key in self._futures or key in self._held:
-            return self._futures.get(key)
+        key, users = graph.names[task], graph.dependents[task]
+        if (
+            future := self._held.get(key) or dask_internals.future_of(key, self._client)
+        ) is not None:
+            return future
         if not users:
             raise KeyError(key)
-        raise ValueError(f"Missing dependency {key!r} for the task {users[0]!r}")
+        raise ValueError(f"Missing dependency {key!r} for the task {graph.names[users[0]]!r}")
 
 
 def _of_task(task: Task) -> tuple[Any, Call, Sequence[Any]] | None:
@@ -198,13 +199,3 @@ def _inputs_of(node: Any) -> list[Any]:
         elif isinstance(argument, GraphNode):
             inputs |= dict.fromkeys(_inputs_of(argument))
     return list(inputs)
-
-
-def _futures_in(task: Any) -> Iterator[Any]:
-    if "distributed" in sys.modules and isinstance(task, sys.modules["distributed"].Future):
-        yield task
-    elif isinstance(task, Task):
-        yield from _futures_in([task.args, task.kwargs])
-    elif isinstance(task, tuple | list | set | frozenset | dict):
-        for part in task.values() if isinstance(task, dict) else task:
-            yield from _futures_in(part)

@@ -5,8 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
-from phasedask.history import RoundRecord, TaskRecord
+from phasedask.history import RoundRecord, TaskRecord, has_blocks
 from phasedask.viz import colors
 from phasedask.viz.chart import (
     BOTTOM,
@@ -25,6 +26,7 @@ from phasedask.viz.folding import evenly, fold, step_of, stretches
 from phasedask.viz.wording import counted, duration, numbered, volume
 
 _COLUMNS, _TRACKS, _PARTITIONS = 30, 8, 4  # the most that are drawn
+_LINES = 60  # into one column of blocks
 _PLOT_WIDTH = 850
 _COLORS = {"process": BLUE, "reconcile": GREEN, "load": PINK, "collect": PINK}
 _LEGEND = [(PINK, "load or collect"), (BLUE, "process"), (GREEN, "reconcile"), (ORANGE, "message")]
@@ -76,12 +78,14 @@ class _Column:
         if slot is None:
             return x + (0.74 if self.process else 0.5), track
         slots = sorted(self.process[track])
-        return x + 0.26, track + (slots.index(slot) + 0.5 - len(slots) / 2) * 0.9 / len(slots)
+        return x + (0.26 if self.closing else 0.5), track + (
+            slots.index(slot) + 0.5 - len(slots) / 2
+        ) * 0.9 / len(slots)
 
 
 def chart(rounds: Sequence[RoundRecord]) -> Chart:
     shards = 1 + max((task.shard for round_ in rounds for task in round_.tasks), default=0)
-    tracks = evenly(range(shards), _TRACKS)
+    tracks, of_blocks = evenly(range(shards), _TRACKS), has_blocks(rounds)
     track_of = [track for track, own in enumerate(tracks) for _ in own]
     columns = [_Column(rounds, numbers, track_of) for numbers in fold(rounds, _COLUMNS)]
     slots = max((len(own) for column in columns for own in column.process.values()), default=1)
@@ -91,7 +95,11 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     heaviest = max((size for column in columns for size in column.messages.values()), default=0)
     marks = [
         *_step_names(columns, len(tracks), 22 / track_height),
-        *_track_lines(columns, len(tracks)),
+        *(
+            _block_lines(rounds, columns, track_of)
+            if of_blocks
+            else _track_lines(columns, len(tracks))
+        ),
     ]
     for x, column in enumerate(columns):
         marks += _messages(x, column, tracks, heaviest, min(radius, 6, 12 / len(tracks)))
@@ -99,7 +107,10 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     every = math.ceil(count * (14 + LETTER * len(f"{len(rounds):,}")) / _PLOT_WIDTH)
     is_folded = len(columns) < len(rounds)
     ticks = [(x + 0.5 * (not is_folded), f"{c.numbers[0]:,}") for x, c in enumerate(columns)]
-    names = [(track, numbered("shard", own)) for track, own in enumerate(tracks)]
+    names = [
+        (track, numbered("worker" if of_blocks else "shard", own))
+        for track, own in enumerate(tracks)
+    ]
     caption = f"A task's area is its time, up to {duration(longest)}."
     if heaviest:
         caption += f" A message's width grows with its bytes, up to {volume(heaviest)}."
@@ -111,7 +122,7 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
         Axis("", len(tracks) - 0.5, -0.5 - 22 / track_height, names),
         TOP + BOTTOM + 22 + track_height * len(tracks),
         marks,
-        _LEGEND,
+        [(BLUE, "blocks of tasks")] if of_blocks else _LEGEND,
         caption,
     )
 
@@ -139,6 +150,22 @@ def _track_lines(columns: list[_Column], tracks: int) -> Iterator[Mark]:
             )
 
 
+def _block_lines(
+    rounds: Sequence[RoundRecord], columns: list[_Column], track_of: list[int]
+) -> Iterator[Mark]:
+    """From each block of a graph of tasks to those that need its values."""
+    places: list[tuple[float, float]] = []
+    for x, column in enumerate(columns):
+        blocks: list[Any] = [task for number in column.numbers for task in rounds[number].tasks]
+        places += [
+            column.place(x, track_of[own.shard], own.partition % _PARTITIONS) for own in blocks
+        ]
+        ends = zip(places[len(places) - len(blocks) :], blocks, strict=True)
+        lines = {(places[source], end) for end, own in ends for source in own.sources}
+        for start, end in sorted(lines, reverse=True)[:_LINES]:  # those from nearest by
+            yield Line([start, end], color=GREY, rounds=column.numbers)
+
+
 def _messages(
     x: int, column: _Column, tracks: list[range], most: int, width: float
 ) -> Iterator[Mark]:
@@ -153,10 +180,11 @@ def _messages(
 def _tasks(
     x: int, column: _Column, tracks: list[range], most: float, radius: float
 ) -> Iterator[Mark]:
-    for track, closing in column.closing.items():
+    for track in sorted({*column.closing, *column.process}):
         when, where = numbered("round", column.numbers), numbered("shard", tracks[track])
         head = f"{when}, {column.step}, {where}"
-        for slot, work in [*column.process.get(track, {}).items(), (None, closing)]:
+        closing = [(None, column.closing[track])] if track in column.closing else []
+        for slot, work in [*column.process.get(track, {}).items(), *closing]:
             size = max(radius * math.sqrt(work.seconds / (most or 1)), min(radius / 2, 3))
             (left, top), color = column.place(x, track, slot), _COLORS[work.kind]
             yield Dot(left, top, size, color=color, tip=f"{head}\n{work}", rounds=column.numbers)
