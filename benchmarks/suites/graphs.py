@@ -2,8 +2,8 @@
 
 import operator
 import sys
-import threading
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,7 +13,6 @@ import dask
 import dask.array as da
 import dask.bag as db
 import numpy as np
-import psutil
 from harness import (
     Call,
     Options,
@@ -68,25 +67,18 @@ def jobs(shrink: int) -> dict[str, tuple[Callable[[], Any], float]]:
     }
 
 
-def peak_memory(call: Call, pids: list[int]) -> int:
-    """The most that these processes hold together during a call, above what they held before."""
-    processes, is_over = [psutil.Process(pid) for pid in pids], threading.Event()
-    samples = [sum(own.memory_info().rss for own in processes)]
-
-    def sample() -> None:
-        while not is_over.wait(0.005):
-            samples.append(sum(own.memory_info().rss for own in processes))
-
-    (sampler := threading.Thread(target=sample)).start()
+def peak_memory(call: Call, client: Any) -> int:
+    """The most that a call allocates in this process, or the sum of that over the workers."""
+    everywhere = (lambda function: {"here": function()}) if client is None else client.run
+    everywhere(lambda: tracemalloc.start())
     call()
-    is_over.set()
-    sampler.join()
-    return max(samples) - samples[0]
+    peaks = everywhere(lambda: tracemalloc.get_traced_memory()[1])
+    everywhere(lambda: tracemalloc.stop())
+    return sum(peaks.values())
 
 
 def compare(place: str, client: Any, options: Options) -> list[str]:
     short, runner = [], ph.Runner(client, progress=False)
-    pids = [psutil.Process().pid] if client is None else list(client.run(_pid).values())
     for name, (make, least) in options.chosen(jobs(10 if options.quick else 1)).items():
         thing, check = make(), same_answers()
         ways = [
@@ -98,15 +90,11 @@ def compare(place: str, client: Any, options: Options) -> list[str]:
         cells = [f"{theirs:.2f} s", f"{ours:.2f} s", times(theirs / ours)]
         short += [f"{name} on {place}"] * (theirs / ours < least)
         if "18 MB" in name:
-            peaks = [max(peak_memory(way, pids) for _ in range(3)) for way in ways]
+            peaks = [sorted(peak_memory(way, client) for _ in range(5))[2] for way in ways]
             cells.append(" and ".join(f"{own / 1e6:,.0f}" for own in peaks))
             short += [f"the memory of {name} on {place}"] * (peaks[1] > MOST_MEMORY * peaks[0])
         print_row(name, place, *cells, *[""] * (len(cells) < 4))
     return short
-
-
-def _pid() -> int:
-    return psutil.Process().pid
 
 
 def growth(options: Options) -> list[str]:

@@ -30,6 +30,7 @@ from phasedask.scheduler.worker import Bundle, Order, run_block
 _DASK_SECONDS = 0.001  # that Dask's scheduler spends on a task
 _SLOW_SECONDS = 0.025  # beside which its wait from one task to the next matters little
 _FEW_TASKS = 50  # Dask runs so many in less time than measuring them would take
+_BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
 
@@ -118,7 +119,7 @@ class Cluster(Driver):
 
     def follow_dask(self) -> None:
         # A few slow tasks are too little evidence to give up the gain on a million.
-        if self._dask_overhead() < 4 * self.costs.seconds_run:
+        if self._dask_overhead() < max(4 * self.costs.seconds_run, _BEARABLE_SECONDS):
             self._reason = "the tasks were slow"
 
     def wanted_values(self) -> list[Any]:

@@ -53,8 +53,9 @@ class Costs:
         self.seconds_run += seconds
         self.seconds_left -= self._left[kind] * self._typical[kind]
         self._left[kind] -= tasks
+        self._means[kind].append(seconds / tasks)
+        typical = median_low(self._means[kind]) * (len(self._means[kind]) >= _SAMPLES)
         # A large value counts as slow. Neither its task nor those that read it can share a block.
-        least = 4 * self._slow_seconds * (self._nbytes[kind] >= LARGE_BYTES)
-        self._means[kind].append(max(seconds / tasks, least))
-        self._typical[kind] = median_low(self._means[kind]) * (len(self._means[kind]) >= _SAMPLES)
+        least = 10 * self._slow_seconds * (self._nbytes[kind] >= LARGE_BYTES)
+        self._typical[kind] = max(typical, least)
         self.seconds_left += self._left[kind] * self._typical[kind]

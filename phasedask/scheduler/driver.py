@@ -9,11 +9,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import dask.order
+from dask.task_spec import Task, TaskRef
+
 from phasedask.engine.progress import Progress
+from phasedask.engine.remote import as_it_is
 from phasedask.scheduler.blocks import Block, Entry, Report
 from phasedask.scheduler.costs import Costs
 from phasedask.scheduler.frontier import Frontier
 from phasedask.scheduler.tasks import TaskGraph
+
+_SOON_ORDERED = 500  # tasks
 
 
 class Driver(ABC):
@@ -36,6 +42,7 @@ class Driver(ABC):
         self.ended: list[tuple[Block, Report, float]] = []  # with the time of hearing it
         self.block_of: list[int | None] = [None] * len(graph)
         self.notes: list[str] = []
+        self._is_ordered = len(graph.wanted) >= len(graph)  # then no order frees anything
 
     @abstractmethod
     def submit(self, blocks: list[Block]) -> None: ...
@@ -66,6 +73,9 @@ class Driver(ABC):
     def run(self, progress: Progress) -> list[Any]:
         """The values of the graph's wanted tasks."""
         try:
+            # Large values that the first tasks made out of order would stay for long.
+            if self.graph.has_chunks or len(self.graph) <= _SOON_ORDERED:
+                self.take_dask_order()
             while left := self.frontier.unfinished:
                 if self.fuse and self.costs.seconds_left > left * self.slow_seconds:
                     self.follow_dask()
@@ -77,6 +87,15 @@ class Driver(ABC):
         finally:
             progress.close()
             self.close()
+
+    def take_dask_order(self) -> None:
+        """It keeps fewer values alive than ours, but finding it outlasts quick tasks."""
+        if not self._is_ordered:
+            self._is_ordered, keys = True, self.graph.names
+            inputs = ([TaskRef(keys[need]) for need in own] for own in self.graph.needs)
+            tasks = {key: Task(key, as_it_is, *own) for key, own in zip(keys, inputs, strict=True)}
+            order = dask.order.order(tasks)
+            self.frontier.prefer([order[key] for key in keys])
 
     def cut_blocks(self) -> list[Block]:
         """The frontier is shared among as many threads as its work pays for."""

@@ -51,6 +51,7 @@ class Reader:
         self._kinds: dict[str, int] = {}
         self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
         self._held: dict[Any, Any] = {}  # futures, by key
+        self._has_chunks = False
 
     def read(self, keys: Sequence[Any]) -> TaskGraph:
         """Goes depth first, so that the roots of one result start together and are soon freed."""
@@ -83,6 +84,7 @@ class Reader:
             kinds[task] = self._kind_of(function, key)
         wanted = [numbers[key] for key in keys]
         graph = TaskGraph(names, calls, needs, kinds, list(self._kinds), roots, wanted)
+        graph.has_chunks = self._has_chunks
         graph.futures = {task: self._future_for(graph, task) for task in outside}
         return graph
 
@@ -140,6 +142,7 @@ class Reader:
             name = self._functions[id(function)] = (
                 "" if module in _GENERAL_MODULES else funcname(function)
             )
+            self._has_chunks |= module in ("dask", "toolz", "cytoolz") and type(key) is tuple
         name = name or key_split(key[0] if type(key) is tuple and key else key).rstrip("0123456789")
         return self._kinds.setdefault(name or "task", len(self._kinds))
 

@@ -36,6 +36,7 @@ class TaskGraph:
     roots: Sequence[int]  # the tasks that need nothing, in the order in which they should start
     wanted: Sequence[int]
     noun: str = "task"
+    has_chunks: bool = False  # of an array, a bag or a dataframe, which may be large
     futures: Mapping[int, Any] = field(default_factory=dict)  # roots that a cluster has already
     annotations: dict[int, Mapping[str, Any]] = field(default_factory=dict)
 

@@ -7,10 +7,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import dask.order
-from dask.task_spec import Task, TaskRef
-
-from phasedask.engine.remote import as_it_is
 from phasedask.scheduler.blocks import Block, Entry, Report, run_tasks
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.tasks import TaskGraph
@@ -29,7 +25,6 @@ class Threads(Driver):
         self._values: dict[int, Any] = {}
         self._reports = queue.SimpleQueue[Report | BaseException]()
         self._unbegun: dict[int, Iterator[Entry]] = {}  # of the running blocks of several tasks
-        self._is_ordered = len(graph.wanted) >= len(graph)  # then no order frees anything
 
     def is_shared(self, weight: float) -> bool:
         return weight >= _QUICK_SECONDS
@@ -62,13 +57,7 @@ class Threads(Driver):
             self._values.pop(task, None)
 
     def follow_dask(self) -> None:
-        """Dask's order keeps fewer values alive than ours, and is worth its time for slow tasks."""
-        if not self._is_ordered:
-            self._is_ordered, keys = True, self.graph.names
-            inputs = ([TaskRef(keys[need]) for need in own] for own in self.graph.needs)
-            tasks = {key: Task(key, as_it_is, *own) for key, own in zip(keys, inputs, strict=True)}
-            order = dask.order.order(tasks)
-            self.frontier.prefer([order[key] for key in keys])
+        self.take_dask_order()
 
     def wanted_values(self) -> list[Any]:
         return [self._values[task] for task in self.graph.wanted]
