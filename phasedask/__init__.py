@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
     from phasedask.algorithms.permutation import Permutation, random_permutation
     from phasedask.algorithms.trees import ContractedTree, ListRanks, contract_tree, list_rank
+    from phasedask.algorithms.wavefront import Wavefront, wavefront
     from phasedask.engine.plan import Plan
     from phasedask.engine.program import Program, Size, Slice, Step, Task
     from phasedask.engine.run import Run
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from phasedask.framework.evaluation import Evaluation
     from phasedask.framework.own import run
     from phasedask.framework.programs import FrontierProgram, PivotProgram
+    from phasedask.framework.verifying import verify
     from phasedask.graph.graph import Graph
     from phasedask.io.graphs import read_graph
     from phasedask.scheduler.get import compute, get
@@ -67,6 +69,7 @@ __all__ = [
     "Subsequence",
     "Task",
     "Trace",
+    "Wavefront",
     "blocks",
     "compute",
     "contract_tree",
@@ -85,6 +88,8 @@ __all__ = [
     "select_activities",
     "shortest_paths",
     "traces",
+    "verify",
+    "wavefront",
     "whac_a_mole",
 ]
 
@@ -115,6 +120,7 @@ _HOMES = {
     "Subsequence": "algorithms.lis",
     "Task": "engine.program",
     "Trace": "engine.trace",
+    "Wavefront": "algorithms.wavefront",
     "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
     "get": "scheduler.get",
@@ -132,6 +138,8 @@ _HOMES = {
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
     "traces": "engine.tracing",
+    "verify": "framework.verifying",
+    "wavefront": "algorithms.wavefront",
     "whac_a_mole": "algorithms.moles",
 }
 

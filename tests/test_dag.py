@@ -7,46 +7,12 @@ import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from dags import by_networkx, depth, graph_of, mix, random_edges
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import runners
 
 import phasedask as ph
-
-
-@numba.njit
-def mix(position, inputs):
-    """Any change of the inputs, or of their order, shows."""
-    total = position
-    for value in inputs:
-        total = (31 * total + value) % 1_000_003
-    return total
-
-
-@numba.njit
-def depth(position, inputs):
-    return 1.0 + (inputs.max() if len(inputs) else 0.0)
-
-
-def by_networkx(count, edges):
-    dag, values = nx.empty_graph(count, nx.DiGraph), {}
-    dag.add_edges_from(edges)
-    for node in nx.topological_sort(dag):
-        values[node] = mix.py_func(node, [values[u] for u in sorted(dag.pred[node])])
-    ranks = {
-        v: rank for rank, layer in enumerate(nx.topological_generations(dag), 1) for v in layer
-    }
-    return [values[v] for v in range(count)], [ranks[v] for v in range(count)]
-
-
-def graph_of(count, edges):
-    return ph.Graph.from_edges([u for u, _ in edges], [v for _, v in edges], nodes=range(count))
-
-
-def random_edges(count, arcs, seed=0):
-    rng = np.random.default_rng(seed)
-    ends = np.sort(rng.integers(0, max(count, 1), (arcs, 2)))
-    return rng.permutation(count)[ends[ends[:, 0] < ends[:, 1]]].tolist()
 
 
 @given(st.integers(0, 30), st.integers(0, 90), st.integers(0, 999), st.booleans(), runners)
@@ -155,9 +121,9 @@ def test_a_value_crosses_once_and_only_where_it_is_needed():
 
 def test_a_round_for_each_phase_without_fusing():
     dag = graph_of(50, random_edges(50, 150))
-    for func in (depth, lambda node, inputs: 0):
+    for func, passes in ((depth, 2), (lambda node, inputs: 0, 1)):  # the graph keeps its ranks
         trace = ph.run_dag(dag, func, runner=ph.Runner(shards=3, fuse=False)).trace
-        assert [round_.name for round_ in trace.rounds].count("WakeUp") == 2 * trace.phases
+        assert [round_.name for round_ in trace.rounds].count("WakeUp") == passes * trace.phases
 
 
 @pytest.mark.parametrize("has_cycle", [False, True])

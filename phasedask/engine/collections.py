@@ -2,13 +2,14 @@
 
 import sys
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 import dask.base
 import numpy as np
 from dask.delayed import Delayed, delayed
+from dask.sizeof import sizeof
 
 Part = TypeVar("Part")
 
@@ -18,9 +19,15 @@ def is_collection(values: Any) -> bool:
     return hasattr(values, "to_delayed") and dask.base.is_dask_collection(values)
 
 
+def bytes_of(things: Iterable[Any]) -> int:
+    """Roughly, as Dask would count them."""
+    return sum(map(sizeof, things))
+
+
 def chunks_of(values: Any) -> list[Delayed]:
     """They do not keep the collection's futures alive, so hold on to it while they are used."""
-    return list(values.to_delayed())
+    chunks = values.to_delayed()
+    return list(getattr(chunks, "flat", chunks))
 
 
 def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
@@ -30,11 +37,14 @@ def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
     return task
 
 
-def dask_array(chunks: Sequence[Delayed], lengths: Sequence[int], dtype: Any) -> Any:
+def dask_array(chunks: Sequence[Delayed], shapes: Sequence[tuple[int, ...]], dtype: Any) -> Any:
     import dask.array as da
 
-    parts = zip(chunks, lengths, strict=True)
-    return da.concatenate([da.from_delayed(chunk, (int(size),), dtype) for chunk, size in parts])
+    parts = zip(chunks, shapes, strict=True)
+    array = da.concatenate([da.from_delayed(chunk, shape, dtype) for chunk, shape in parts])
+    if (client := holder_of(array)) is not None:  # which need not be the active one
+        array.__dask_scheduler__ = client.get
+    return array
 
 
 def dask_frame(parts: Sequence[Delayed], sample: Any) -> Any:

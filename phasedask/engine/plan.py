@@ -26,6 +26,8 @@ class Size:
         The most that all shards hold together. A run that cannot fit is refused.
     crossing_bytes
         How much more that is if there are several shards, for ghosts and messages.
+    replicated_bytes
+        What each shard holds besides, however many there are.
     shards
         How many to use unless the runner says, if the input has been cut already.
     can_shrink
@@ -37,12 +39,13 @@ class Size:
     nbytes: int = 0
     _: KW_ONLY
     crossing_bytes: int = 0
+    replicated_bytes: int = 0
     shards: int | None = None
     can_shrink: bool = False
 
     def __post_init__(self) -> None:
         checks.whole_number(self.objects, "objects", least=0)
-        for name in ("seconds", "nbytes", "crossing_bytes"):
+        for name in ("seconds", "nbytes", "crossing_bytes", "replicated_bytes"):
             checks.length(getattr(self, name), name)
         if self.shards is not None:
             checks.whole_number(self.shards, "shards", least=1)
@@ -164,7 +167,7 @@ def _count_for_time(size: Size, resources: Resources, shards: int | None) -> tup
 def _on_fullest(size: Size, resources: Resources, shards: int) -> float:
     """The bytes on the worker that has the most shards."""
     total = size.nbytes + size.crossing_bytes * (shards > 1)
-    return total * math.ceil(shards / resources.workers) / shards
+    return (total / shards + size.replicated_bytes) * math.ceil(shards / resources.workers)
 
 
 def _too_large(size: Size, resources: Resources, shards: int) -> TooLarge:

@@ -276,8 +276,9 @@ def keep_results(
 def keep_column(run: Run, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Spread:
     """Leave the vectors `read(shard)` on the workers, as the chunks of one column."""
     chunks, shapes = keep_results(run, read, _shape_of, only)
-    lengths, dtypes = zip(*shapes, strict=True)
-    return Spread(chunks, offsets(lengths), dtypes[0], "a result", run._place)
+    (_, *row), dtype = shapes[0]
+    bounds = offsets([shape[0] for shape, _ in shapes])
+    return Spread(chunks, bounds, dtype, "a result", run._place, row=tuple(row))
 
 
 def keep_picture_data(run: Run, data: PictureData) -> None:
@@ -286,5 +287,5 @@ def keep_picture_data(run: Run, data: PictureData) -> None:
     with_picture_data(run.trace, replace(data, rounds=seen.rounds, pivots=seen.pivots()))
 
 
-def _shape_of(values: Any) -> tuple[int, Any]:
-    return len(values), values.dtype
+def _shape_of(values: Any) -> tuple[tuple[int, ...], Any]:
+    return values.shape, values.dtype

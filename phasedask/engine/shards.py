@@ -233,6 +233,8 @@ def _nbytes(message: Any) -> int:
     if isinstance(message, np.ndarray):  # a sample will do
         sample = message.reshape(-1)[:: 1 + message.size // 64]
         return sum(map(_nbytes, sample)) * message.size // max(len(sample), 1)
+    if isinstance(message, dict):
+        return sum(map(_nbytes, message.values()))
     if isinstance(message, tuple | list):
         return sum(map(_nbytes, message))
     return sys.getsizeof(message)

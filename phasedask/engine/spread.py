@@ -1,5 +1,6 @@
 """A Dask collection as a column of input. Its chunks stay put until a shard needs them."""
 
+import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -38,6 +39,7 @@ class Spread:
     check: Check = np.asarray
     source: Any = None  # the collection, which keeps what it has on a cluster alive
     join: Callable[[list[Any]], Any] | None = None  # what makes a slice of several chunks
+    row: tuple[int, ...] = ()  # the shape of one element
 
     @classmethod
     def of(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
@@ -45,16 +47,24 @@ class Spread:
         if values.ndim != 1:
             raise InputError(f"{name} must be a one-dimensional sequence, not {values.ndim}-D")
         dtype, chunks = _type_after(check, values._meta, name), chunks_of(values)
-        is_known = not hasattr(values, "divisions") and not np.isnan(values.shape[0])
-        bounds = offsets(values.chunks[0]) if is_known else _count(chunks, place)
+        bounds = _bounds_of(values, chunks, place)
         dtype = dtype if bounds[-1] else check(values._meta[:0]).dtype
         return cls(chunks, bounds, dtype, name, place, check, values)
 
     @classmethod
+    def of_any(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
+        """From any collection with a row for each object, whose values we only pass on."""
+        row = values.shape[1:] if hasattr(values, "chunks") else ()
+        if values.ndim == 0 or np.isnan(row).any():
+            raise InputError(f"{name} must have rows of a known shape, but has {values.shape}")
+        values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1)) if row else values
+        chunks, dtype = chunks_of(values), check(values._meta).dtype
+        bounds = _bounds_of(values, chunks, place)
+        return cls(chunks, bounds, dtype, name, place, check, values, row=row)
+
+    @classmethod
     def of_result(cls, values: Any, name: str, place: Place) -> "Spread":
-        return cls(
-            chunks_of(values), offsets(values.chunks[0]), values.dtype, name, place, source=values
-        )
+        return cls.of_any(values, name, np.asarray, place)
 
     @classmethod
     def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
@@ -76,7 +86,16 @@ class Spread:
         return self.place.holds(self.chunks)
 
     def as_dask_array(self) -> Any:
-        return dask_array(self.chunks, np.diff(self.bounds).tolist(), self.dtype)
+        shapes = [(length, *self.row) for length in np.diff(self.bounds).tolist()]
+        return dask_array(self.chunks, shapes, self.dtype)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self), *self.row
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
 
     def __len__(self) -> int:
         return int(self.bounds[-1])
@@ -109,7 +128,7 @@ class Spread:
                 reader = replace(reader, first=start + part.start, length=part.stop - part.start)
             needs.append(chunk)
             readers.append(reader)
-        empty = self.source._meta if self.dtype == _ROWS else np.empty(0, self.dtype)
+        empty = self.source._meta if self.dtype == _ROWS else np.empty((0, *self.row), self.dtype)
         return Remote(partial(_join, readers, empty, self.join), needs)
 
     def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
@@ -182,6 +201,11 @@ def _join(readers: Sequence[_Reader], empty: Any, join: Any, *chunks: Any) -> An
 
 def _then(first: Callable[[Any], Any], second: Check, chunk: Any) -> NDArray[Any]:
     return second(first(chunk))
+
+
+def _bounds_of(values: Any, chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:
+    is_known = not hasattr(values, "divisions") and not np.isnan(values.shape[0])
+    return offsets(values.chunks[0]) if is_known else _count(chunks, place)
 
 
 def _count(chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:

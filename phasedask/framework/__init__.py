@@ -8,6 +8,7 @@
         pivots              Type 2: each object waits for one blocker at a time
         wakeups             the last blocker to finish wakes an object, with no phases
         pipeline            bands of work pass from shard to shard
+    tiles                   a wavefront of tiles, on threads and down that pipeline
     gather                  a graph whose rounds stay thin moves to one shard
 
 The sort, routing, transposing and contraction are a few rounds each, which programs call as plain

@@ -1,6 +1,6 @@
-"""A sequence as a checked column: an array here, or for a Dask collection a `Spread`."""
+"""A call's inputs, checked. A column is an array here, or for a Dask collection a `Spread`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Set
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,18 @@ class Inputs:
     def weights(self, weights: Any) -> Column | None:
         return None if weights is None else self.column(weights, "weights", weight_vector)
 
+    def rows(self, values: Any, name: str, count: int, nouns: str) -> Column:
+        """Anything with a row for each of `count` objects, for a user's own code to read."""
+        check = partial(_rows, name=name)
+        found: Column
+        if is_collection(values):
+            found = Spread.of_any(values, name, check, place_of(self.runner))
+        else:
+            found = check(values)
+        if len(found) != count:
+            raise InputError(f"{name} has {len(found):,} rows for {count:,} {nouns}")
+        return found
+
     def links(self, values: Any, name: str) -> Column:
         """Positions in the sequence itself, or -1, as int32."""
         given = self.column(values, name, partial(arrays.vector, times=False))
@@ -38,8 +50,36 @@ class Inputs:
         return given.then(check, np.int32) if isinstance(given, Spread) else check(given)
 
 
+def shared_arguments(args: Any, *, compiled: bool) -> tuple[Any, ...]:
+    """For a compiled function, lists and Series become arrays."""
+    if not isinstance(args, tuple | list):
+        raise InputError(f"args must be a tuple, such as (x,), not {type(args).__name__}")
+    for place, own in enumerate(args):
+        if is_collection(own):
+            raise InputError(f"args[{place}] goes to every shard whole, so compute it first")
+    if not compiled:
+        return tuple(args)
+    return tuple(_for_numba(own, f"args[{place}]") for place, own in enumerate(args))
+
+
+def _for_numba(value: Any, name: str) -> Any:
+    is_sequence = isinstance(value, list | np.ndarray) or hasattr(value, "to_numpy")
+    return arrays.as_array(value, name) if is_sequence else value
+
+
 def is_spread(*columns: Any) -> bool:
     return any(isinstance(own, Spread) for own in columns)
+
+
+def _rows(values: Any, name: str) -> Array:
+    """A frame's rows are records."""
+    if hasattr(values, "to_records"):
+        return np.asarray(values.to_records(index=False))
+    array = arrays.as_array(values, name)
+    if array.ndim == 0 or isinstance(values, Mapping | Set):
+        raise InputError(f"{name} must be a sequence of rows in order, not {type(values).__name__}")
+    is_mixed = array.dtype.kind in "US" and not hasattr(values, "dtype")  # NumPy made it all text
+    return np.fromiter(values, object) if is_mixed else array
 
 
 def _positions_below(count: int, name: str, values: Array) -> Array:

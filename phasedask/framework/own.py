@@ -1,24 +1,35 @@
 """Runs users' own algorithms. `programs` says what their authors write."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar, overload
 
+from phasedask.engine.collections import bytes_of
 from phasedask.engine.program import Program, Run, Size
 from phasedask.engine.run import become
 from phasedask.engine.runner import Runner, execute
+from phasedask.engine.spread import Spread
 from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.loops import Status, run_loop
-from phasedask.framework.own_objects import Objects
+from phasedask.framework.own_objects import Objects, Share
 from phasedask.framework.own_phases import ByFrontiers, ByPivots
-from phasedask.framework.programs import FrontierProgram, ObjectProgram, PivotProgram
+from phasedask.framework.programs import (
+    FrontierProgram,
+    ObjectProgram,
+    PivotProgram,
+    checked_columns,
+    with_columns,
+)
 from phasedask.framework.shard import Stage
 from phasedask.framework.solve import solve
 from phasedask.graph.labels import Labels
 from phasedask.picture_data import PictureData, sampled
 
 Answer = TypeVar("Answer")
+
+_BYTES_PER_OBJECT = 32  # for ranks, frontiers and pivots
 
 
 @overload
@@ -54,13 +65,8 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     [1, 1, 2, 3, 5, 8, 13, 21]
     """
     if isinstance(program, ObjectProgram):
-        if not hasattr(program, "reach"):
-            raise InputError(f"{type(program).__name__}.__init__ has to call super().__init__")
-        count, name = program.objects, type(program).__name__
-        size = Size(
-            count, count * program.seconds_per_object, count * (program.dtype.itemsize + 32)
-        )
-        return solve(Inputs(runner), name, size, partial(_evaluate, program), _picture)
+        job = Job(program, runner)
+        return solve(job.given, type(program).__name__, job.size(), job.drive, _picture)
     has_members = hasattr(program, "drive") and hasattr(program, "name")
     if not has_members or not isinstance(getattr(program, "size", None), Size):
         raise InputError(
@@ -70,15 +76,58 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     return execute(program, runner)
 
 
-def _evaluate(program: ObjectProgram, run: Run) -> Evaluation:
-    count, check = program.objects, _StallCheck(program)
-    run.load(partial(Objects, program), run.split(range(count)))
-    become(run, ByPivots if isinstance(program, PivotProgram) else ByFrontiers)
-    run_loop(run, "Phases", run.plan.spread(count * program.seconds_per_object), count, until=check)
-    become(run, Stage.leave)
-    run.trace.phases = check.phases
-    values, ranks = run.column(Objects.own_values), run.column(Objects.own_ranks)
-    return Evaluation(values, ranks, run.trace, Labels(range(count)))
+class Job:
+    """A Type 1 or Type 2 program, checked, and apart from its columns."""
+
+    def __init__(self, program: ObjectProgram, runner: Runner | None) -> None:
+        columns = checked_columns(program)
+        self.program, self.names = (
+            with_columns(program, None),
+            None if columns is None else [*columns],
+        )
+        self.given = Inputs(runner, *(columns or {}).values())
+        self.columns = [
+            self.given.rows(own, f"columns[{name!r}]", program.objects, "objects")
+            for name, own in (columns or {}).items()
+        ]
+
+    def size(self) -> Size:
+        """A shard holds the rows of its own objects, those within reach, and the whole program."""
+        program, runner, count = self.program, self.given.runner, self.program.objects
+        # A lone shard in this process reads the caller's arrays as they are.
+        is_copied = bool(runner.client or runner.shards or self.given.is_spread)
+        copied = sum(own.nbytes for own in self.columns) * is_copied // max(count, 1)
+        row, reach = program.dtype.itemsize + 1 + copied, min(program.reach, count)
+        whole = bytes_of(vars(program).values()) * bool(runner.client)
+        return Size(
+            count,
+            count * program.seconds_per_object,
+            (count - reach) * row + count * _BYTES_PER_OBJECT,
+            crossing_bytes=min(reach, count - reach) * row,
+            replicated_bytes=reach * row + whole,
+        )
+
+    def load(self, run: Run) -> None:
+        # Chunks go straight to their places in a shard's column, so they are not joined first.
+        columns = [
+            replace(own, join=list) if isinstance(own, Spread) else own for own in self.columns
+        ]
+        shares = []
+        for piece in run.split(range(self.program.objects)):
+            held = slice(max(piece.first - self.program.reach, 0), piece.columns[0].stop)
+            shares.append(Share(piece, self.names, tuple(own[held] for own in columns)))
+        run.load(partial(Objects, self.program), shares)
+
+    def drive(self, run: Run) -> Evaluation:
+        program, count, check = self.program, self.program.objects, _StallCheck(self.program)
+        self.load(run)
+        become(run, ByPivots if isinstance(program, PivotProgram) else ByFrontiers)
+        partitions = run.plan.spread(count * program.seconds_per_object)
+        run_loop(run, "Phases", partitions, count, until=check)
+        become(run, Stage.leave)
+        run.trace.phases = check.phases
+        values, ranks = run.column(Objects.own_values), run.column(Objects.own_ranks)
+        return Evaluation(values, ranks, run.trace, Labels(range(count)))
 
 
 class _StallCheck:

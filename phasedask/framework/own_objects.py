@@ -8,6 +8,8 @@ see with a round for each phase.
 
 import copy
 import math
+import mmap
+import sys
 from collections import deque
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,6 +23,8 @@ from phasedask.framework.shard import Columns
 from phasedask.structures.jit import Array, frozen
 
 _NOTHING = np.empty(0, np.int64)
+_LARGE_BYTES = 1 << 20
+_MAP_NORESERVE = 0x4000  # which Python names only from 3.13
 
 
 class Finished(NamedTuple):
@@ -36,13 +40,25 @@ class Tally(NamedTuple):
     busy: list[int]  # the phases since the last tally in which the shard finished an object
 
 
+class Share(NamedTuple):
+    """What a shard is loaded from."""
+
+    objects: Slice
+    names: list[str] | None  # of the program's columns
+    # For each column: the rows from the lowest object within reach, whole or in a list of chunks.
+    rows: tuple[Any, ...]
+
+
 class Objects(Columns):
-    def __init__(self, program: Any, piece: Slice) -> None:
-        super().__init__(piece)
+    def __init__(self, program: Any, share: Share) -> None:
+        super().__init__(piece := share.objects)
         self.program, (own,), reach = copy.copy(program), piece.columns, program.reach
-        # Pages that are never written take no memory, so these can be indexed by any object.
-        self.values = np.zeros(program.objects, program.dtype)
-        self.done, self.ranks = np.zeros(program.objects, bool), np.zeros(len(own), np.int32)
+        self.lowest, count = max(own.start - reach, 0), program.objects
+        self.values = unwritten(count, program.dtype)
+        self.done, self.ranks = unwritten(count, np.dtype(bool)), np.zeros(len(own), np.int32)
+        self.columns = [_placed(rows, self.lowest, count) for rows in share.rows]
+        if share.names is not None:
+            self.program.columns = dict(zip(share.names, map(frozen, self.columns), strict=True))
         self.own, self.unfinished = own, len(own)
         bounds, shard = self.plan.bounds(program.objects), piece.shard
         self.heard = {s: 0.0 for s in range(shard) if bounds[s + 1] > own.start - reach}
@@ -131,3 +147,24 @@ class Objects(Columns):
         if not is_kind or (may_change and not np.array_equal(stored, values)):
             raise self.misuse("process", f"returned {values.dtype} that {dtype} cannot hold")
         self.values[objects] = stored
+
+
+def unwritten(count: int, dtype: np.dtype[Any]) -> Array:
+    """Zeros that any object can index. Only the pages that are written take memory.
+
+    NumPy's would have to fit the machine as a whole, and would take it in huge pages.
+    """
+    if dtype.hasobject or count * dtype.itemsize < _LARGE_BYTES or sys.platform != "linux":
+        return np.zeros(count, dtype)
+    pages = mmap.mmap(-1, count * dtype.itemsize, mmap.MAP_PRIVATE | _MAP_NORESERVE)
+    return np.ndarray(count, dtype, pages)
+
+
+def _placed(rows: Array | list[Array], first: int, count: int) -> Array:
+    parts = rows if isinstance(rows, list) else [rows]
+    if len(parts) == 1 and len(parts[0]) == count:
+        return np.require(parts[0], None, ["C", "A"])
+    column = unwritten(count, np.dtype((parts[0].dtype, parts[0].shape[1:])))
+    for part in parts:
+        column[first : (first := first + len(part))] = part
+    return column

@@ -97,7 +97,7 @@ class ByFrontiers(_OwnPhases):
 
 class ByPivots(_OwnPhases, PivotLoop[Objects]):
     def __init__(self, host: Objects) -> None:
-        self.lowest = max(host.first - host.program.reach, 0)  # the multi-map counts from here
+        self.lowest = host.lowest  # the multi-map counts from here
         super().__init__(host, host.own.stop - self.lowest)
         self.release(np.arange(host.own.start, host.own.stop) - self.lowest)
         self.begin()

@@ -1,7 +1,10 @@
 """The paper's two kinds of algorithm, as classes to derive from."""
 
+import copy
+import inspect
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -10,6 +13,7 @@ from phasedask import arrays, checks
 from phasedask.errors import InputError
 
 Objects = NDArray[np.int64]
+Kind = TypeVar("Kind", bound="ObjectProgram")
 
 
 class ObjectProgram(ABC):
@@ -18,6 +22,8 @@ class ObjectProgram(ABC):
     own: range
     values: NDArray[Any]
     done: NDArray[np.bool_]
+    columns: Any
+    _given_columns: Mapping[str, Any] | None = None
 
     def __init__(
         self,
@@ -26,6 +32,7 @@ class ObjectProgram(ABC):
         *,
         reach: int | None = None,
         seconds_per_object: float = 1e-6,
+        columns: Mapping[str, Any] | None = None,
     ) -> None:
         self.objects = checks.whole_number(objects, "objects", least=0)
         if self.objects > arrays.MOST_OBJECTS:
@@ -35,6 +42,10 @@ class ObjectProgram(ABC):
             raise InputError(f"dtype {self.dtype} has no room for a value; use object for text")
         self.reach = self.objects if reach is None else checks.whole_number(reach, "reach", least=0)
         self.seconds_per_object = max(checks.length(seconds_per_object, "seconds_per_object"), 1e-9)
+        if columns is not None:
+            if not isinstance(columns, Mapping):
+                raise InputError(f"columns must map names to arrays, not {type(columns).__name__}")
+            self._given_columns = dict(columns)
 
     def setup(self) -> None:  # noqa: B027
         """Make all that the program changes. It runs once on each shard's own copy."""
@@ -45,6 +56,27 @@ class ObjectProgram(ABC):
 
     def finish(self, objects: Objects) -> None:  # noqa: B027
         """Take note of the objects that the last phase finished. Nothing else runs meanwhile."""
+
+
+def checked_columns(program: ObjectProgram) -> Mapping[str, Any] | None:
+    """Refuses a program that was not initialised, or whose own attributes we would overwrite."""
+    kind, columns = type(program).__name__, program._given_columns
+    if not hasattr(program, "reach"):
+        raise InputError(f"{kind}.__init__ has to call super().__init__")
+    for name in ("values", "done", "own", *["columns"] * (columns is not None)):
+        if inspect.getattr_static(program, name, None) is not None:
+            raise InputError(
+                f"{kind} has an attribute {name!r} of its own, but that name is one that "
+                "each shard sets; rename it"
+            )
+    return columns
+
+
+def with_columns(program: Kind, columns: Mapping[str, Any] | None) -> Kind:
+    """A shallow copy."""
+    program = copy.copy(program)
+    program._given_columns = columns
+    return program
 
 
 class FrontierProgram(ObjectProgram):
@@ -64,6 +96,9 @@ class FrontierProgram(ObjectProgram):
         within reach, and by default all earlier ones.
     seconds_per_object
         A rough figure, from which shards and threads are planned.
+    columns
+        Input with a row for each object, by name: arrays, or Dask arrays or Series. A shard holds
+        only its share of these, but all of whatever else the program refers to.
 
     Attributes
     ----------
@@ -72,6 +107,8 @@ class FrontierProgram(ObjectProgram):
     values, done
         By object, and read-only: the values, and whether an earlier phase finished it. They are
         filled in for the shard's own objects and those within reach before them.
+    columns
+        If any were given, by name: read-only arrays that are filled in for the same objects.
 
     Examples
     --------

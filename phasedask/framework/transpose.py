@@ -31,10 +31,14 @@ class Transposed(NamedTuple):
 
 
 def transpose(
-    run: Run, partitions: Mapping[int, int], keep: Callable[[Any, Transposed], Any]
+    run: Run,
+    partitions: Mapping[int, int],
+    keep: Callable[[Any, Transposed], Any],
+    *,
+    weighted: bool = False,
 ) -> None:
     """`keep` gets a `Subgraph`, and the reverse of its arcs."""
-    become(run, _Transpose)
+    become(run, _Transpose, weighted)
     prepare = partial(map_blocks, run, partitions=partitions, counted=False)
     prepare(_Transpose.count_targets, size=_BLOCK, combine=_Transpose.lay_out)
     prepare(_Transpose.spread_arcs, size=_BLOCK)
@@ -42,17 +46,25 @@ def transpose(
     prepare(_Transpose.sort_arcs, length=buckets, size=8, combine=hand_over)
 
 
+class _Spread(NamedTuple):
+    """Arcs by bucket."""
+
+    pairs: Array  # of a source and a target
+    weights: Array  # empty if they are not wanted
+
+
 class _Transpose(Stage[Subgraph]):
-    def __init__(self, host: Subgraph) -> None:
+    def __init__(self, host: Subgraph, weighted: bool) -> None:
         super().__init__(host)
         self.arcs, self.count = host.graph.arcs, len(host.graph.arcs.targets)
         self.shift = max(host.graph.size.bit_length() - _MOST_BUCKET_BITS, _LEAST_BITS)
         self.buckets = (host.graph.size >> self.shift) + 1
         self.sizes = np.zeros(self.buckets, np.int64)
         self.before: dict[int, Array] = {}  # by block: each bucket's arcs in the earlier blocks
-        self.pairs = np.empty((self.count, 2), np.int32)
+        weights = self.count * self.arcs.weight_step * weighted
+        self.spread = _Spread(np.empty((self.count, 2), np.int32), np.empty(weights))
         self.starts = np.zeros(host.graph.size + 1, np.int64)
-        self.sources = np.empty(self.count, np.int32)
+        self.sources, self.weights = np.empty(self.count, np.int32), np.empty(weights)
 
     def count_targets(self, block: slice) -> tuple[int, Array]:
         sizes = np.zeros(self.buckets, np.int64)
@@ -65,7 +77,7 @@ class _Transpose(Stage[Subgraph]):
 
     def spread_arcs(self, block: slice) -> None:
         cursors = offsets(self.sizes)[:-1] + self.before.pop(block.start)
-        _spread(self.arcs, block.start, block.stop, self.shift, cursors, self.pairs)
+        _spread(self.arcs, block.start, block.stop, self.shift, cursors, self.spread)
 
     def sort_arcs(self, block: slice) -> bool:
         bounds, cursors = offsets(self.sizes), np.empty((1 << self.shift, 2), np.int64)
@@ -73,12 +85,13 @@ class _Transpose(Stage[Subgraph]):
         for bucket in range(block.start, block.stop):
             first, (start, end) = bucket << self.shift, bounds[bucket : bucket + 2]
             ends = self.starts[first + 1 :][: len(cursors)]
-            has_repeats |= _sort(self.pairs[start:end], first, start, cursors, ends, self.sources)
+            own = _Spread(*(column[start:end] for column in self.spread))
+            has_repeats |= _sort(own, first, start, cursors, ends, self.sources, self.weights)
         return has_repeats
 
     def finish(self, repeats: list[bool], keep: Callable[[Any, Transposed], Any]) -> Rebuilt:
-        self.pairs = self.pairs[:0].copy()  # they would count toward the peak of memory
-        arcs = make_arcs(self.starts, self.sources, None)
+        self.spread = _Spread(np.empty(0), np.empty(0))  # it would count toward the peak of memory
+        arcs = make_arcs(self.starts, self.sources, self.weights if len(self.weights) else None)
         return self.hand_over(keep, Transposed(arcs, any(repeats)))
 
 
@@ -89,24 +102,32 @@ def _count(targets: Array, shift: int, sizes: Array) -> None:
 
 
 @kernel
-def _spread(arcs: Arcs, first: int, end: int, shift: int, cursors: Array, pairs: Array) -> None:
-    source = owner_of(arcs, first)
+def _spread(arcs: Arcs, first: int, end: int, shift: int, cursors: Array, spread: _Spread) -> None:
+    source, (pairs, weights) = owner_of(arcs, first), spread
     while first < end:
         stop = min(arcs.offsets[unsigned(source + 1)], end)
         for arc in range(first, stop):
             target = arcs.targets[unsigned(arc)]
             slot = unsigned(cursors[unsigned(target >> shift)])
             pairs[slot, 0], pairs[slot, 1] = source, target
+            if len(weights):
+                weights[slot] = arcs.weights[unsigned(arc)]
             cursors[unsigned(target >> shift)] += 1
         first, source = stop, source + 1
 
 
 @kernel
 def _sort(
-    pairs: Array, first: int, start: int, cursors: Array, ends: Array, sources: Array
+    spread: _Spread,
+    first: int,
+    start: int,
+    cursors: Array,
+    ends: Array,
+    sources: Array,
+    weights: Array,
 ) -> bool:
     """Returns whether an arc is repeated. Beside each cursor stands the latest source."""
-    cursors[:], has_repeats = 0, False
+    cursors[:], has_repeats, pairs = 0, False, spread.pairs
     for arc in range(len(pairs)):
         cursors[unsigned(pairs[arc, 1] - first), 0] += 1
     for target in range(len(ends)):
@@ -116,5 +137,7 @@ def _sort(
         source, target = pairs[arc, 0], unsigned(pairs[arc, 1] - first)
         has_repeats |= cursors[target, 1] == source
         sources[unsigned(cursors[target, 0])] = source
+        if len(weights):
+            weights[unsigned(cursors[target, 0])] = spread.weights[arc]
         cursors[target, 0], cursors[target, 1] = cursors[target, 0] + 1, source
     return has_repeats

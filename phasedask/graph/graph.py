@@ -199,11 +199,11 @@ class Graph:
     def _labels(self) -> Labels:
         return open_graph(self, None).labels
 
-    def _runner(self, runner: Runner | None) -> Runner:
+    def _runner(self, runner: Runner | None, *beside: Any) -> Runner:
         """By default a graph is run where it lies."""
         if runner is None and self._store is not None:
             return self._store.runner
-        return with_client(runner, *self._origin.collections)
+        return with_client(runner, *self._origin.collections, *beside)
 
 
 @dataclass(frozen=True)
@@ -228,11 +228,14 @@ class OpenGraph:
         return found
 
 
-def open_graph(graph: Any, runner: Runner | None, *, weighted: bool = True) -> OpenGraph:
-    """Anything that an algorithm takes as a graph. Dask collections are read here."""
+def open_graph(graph: Any, runner: Runner | None, *beside: Any, weighted: bool = True) -> OpenGraph:
+    """Anything that an algorithm takes as a graph. Dask collections are read here.
+
+    `beside` are the call's other inputs, whose cluster is the default too.
+    """
     if not isinstance(graph, Graph):
         graph = Graph(edges_of(graph, weighted=weighted))
-    origin, store, runner = graph._origin, graph._store, graph._runner(runner)
+    origin, store, runner = graph._origin, graph._store, graph._runner(runner, *beside)
     if origin.is_collection and (store is None or store.runner.client is not runner.client):
         store = Store(origin, runner)
     facts = origin.edges if store is None else store.facts

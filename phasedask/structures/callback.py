@@ -1,82 +1,100 @@
-"""Calling a user's compiled function from one of our kernels, through its address.
+"""Calling code that was compiled for a user's function from one of our kernels, by its address.
 
-Only a thin wrapper is compiled for each function, so the kernel itself stays in the cache. The
-wrapper alone knows the type of the values, and it may allocate and raise, as kernels may not.
+Only that code is compiled for each function, so the kernel itself stays in the cache. It alone
+knows the types of the user's data, which reach it in a `Box`. It may allocate and raise, as kernels
+may not.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numba
-import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.experimental import structref
 
-from phasedask.errors import InputError
-from phasedask.structures.jit import Array, inline
+from phasedask.structures.jit import Array, inline, runtime_helper
 from phasedask.structures.llvm import I64, instruction, intrinsic, ir, types
 
 
 class Callback(NamedTuple):
-    """Three addresses, which hold only while their owners are kept alive."""
+    """Two addresses, which hold only while their owners are kept alive."""
 
-    wrapper: int
-    values: int
-    inputs: int  # room for one call's inputs
-
-
-def is_compiled(function: Any) -> bool:
-    return isinstance(function, Dispatcher) and not function.targetoptions.get("forceobj")
+    function: int
+    box: int
 
 
-@lru_cache(maxsize=64)
-def wrap(function: Callable[..., Any], dtype: np.dtype[Any]) -> Any:
-    """Compile the wrapper for `function(position, inputs)`, which has an `address`."""
-    item = numba.from_dtype(dtype)
+class Box(structref.StructRefProxy):  # type: ignore[misc]
+    """Keeps a value in numba's own form, at a fixed address."""
 
-    def wrapper(position: int, cell: int, cells: Any, count: int, values: Any, room: Any) -> int:
-        inputs = numba.carray(room, count)
-        for i in range(count):
-            inputs[i] = values[cells[i]]
+    @property
+    def address(self) -> int:
+        return int(self._meminfo.data)
+
+    @property
+    def content_type(self) -> Any:
+        return numba.typeof(self).field_dict["content"]
+
+
+@structref.register
+class _BoxType(types.StructRef):  # type: ignore[misc]
+    pass
+
+
+structref.define_proxy(Box, _BoxType, ["content"])
+
+
+def compile_callback(function: Callable[[int, Array], None]) -> Any:
+    """For a compiled `function(box, objects)`. The result has an `address`.
+
+    The `try` stands apart from that function, whose reference counts numba could else not drop.
+    """
+
+    def callback(box: int, objects: Any, count: int) -> int:
         try:
-            values[cell] = function(position, inputs)
+            function(box, numba.carray(objects, count))
         except Exception:
             return 0
         return 1
 
-    _check_result(function, item, dtype)
-    pointers = types.CPointer(types.int32), types.CPointer(item)
     word = types.int64
-    return numba.cfunc(word(word, word, pointers[0], word, pointers[1], pointers[1]))(wrapper)
-
-
-def _check_result(function: Any, item: Any, dtype: np.dtype[Any]) -> None:
-    """numba would cut a float down to an integer without a word."""
-    arguments = (types.int64, types.Array(item, 1, "C"))
-    found = function.typingctx.resolve_function_type(numba.typeof(function), arguments, {})
-    if found is None:
-        raise InputError(f"func has no signature for a position and an array of {dtype}")
-    result = types.unliteral(found.return_type)
-    is_number = isinstance(result, types.Number | types.Boolean)
-    is_whole = isinstance(result, types.Integer) and dtype.kind in "iu"
-    if not is_whole and not (is_number and np.can_cast(str(result), dtype, "same_kind")):
-        raise InputError(f"func returns {result}, which dtype={dtype} cannot hold")
+    return numba.cfunc(word(word, types.CPointer(types.int32), word))(callback)
 
 
 @intrinsic
-def _call(
-    _: Any, address: Any, position: Any, cell: Any, cells: Any, count: Any, values: Any, room: Any
-) -> Any:
+def content_at(_: Any, address: Any, content: Any) -> Any:
+    """Of the box at this address, given its `content_type`."""
+    kind = content.instance_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], context.get_data_type(kind).as_pointer())
+        value = context.unpack_value(builder, kind, pointer)
+        context.nrt.incref(builder, kind, value)
+        return value
+
+    return kind(address, content), generate
+
+
+@intrinsic
+def _pointer_to(_: Any, array: Any) -> Any:
+    return instruction(types.CPointer(array.dtype), (array,), lambda builder, data: data)
+
+
+@intrinsic
+def _call(_: Any, address: Any, box: Any, objects: Any, count: Any) -> Any:
     def emit(builder: Any, address: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(I64, [argument.type for argument in arguments])
         return builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
     word = types.int64
-    return instruction(word, (word, word, word, cells, word, word, word), emit)
+    return instruction(word, (word, word, objects, word), emit)
+
+
+@runtime_helper
+def borrowed(array: Array, length: int) -> Array:
+    """Its first elements. Unlike a slice, this counts no reference, and so costs no atomic."""
+    return numba.carray(_pointer_to(array), length)
 
 
 @inline
-def evaluate(callback: Callback, position: int, cell: int, cells: Array) -> bool:
-    """Set the value in `cell` from those in `cells`. False if the function raised."""
-    wrapper, values, inputs = callback
-    return bool(_call(wrapper, position, cell, cells, len(cells), values, inputs))
+def call_back(callback: Callback, objects: Array) -> bool:
+    """False if it has raised."""
+    return bool(_call(callback.function, callback.box, objects, len(objects)))

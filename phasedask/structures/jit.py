@@ -54,6 +54,16 @@ def outline(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+def with_runtime(function: Function) -> Function:
+    """Compile code around a user's function. It may allocate and raise, and is never cached."""
+    return cast(Function, numba.njit(nogil=True, no_cfunc_wrapper=True)(function))
+
+
+def runtime_helper(function: Function) -> Function:
+    """The same for what Python never calls, which compiles in half the time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
 def frozen(array: Array) -> Array:
     """A read-only view. Inputs always take this form, so that each kernel compiles once."""
     view = array.view()

@@ -13,9 +13,7 @@ shards. Work is O(n log n), and a pass over each tile's staircases. Those are sh
 input is nearly sorted.
 """
 
-import itertools
 import math
-import threading
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
@@ -24,11 +22,10 @@ import numpy as np
 
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.run import Run, become
-from phasedask.engine.step import FUSED_SECONDS, Task
-from phasedask.framework.loops import Loop, run_loop
+from phasedask.framework.loops import run_loop
 from phasedask.framework.passes import map_blocks
-from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Stage
+from phasedask.framework.tiles import Tiling
 from phasedask.structures import staircase, wide_maxima
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.bucket_sort import stable_order
@@ -52,13 +49,8 @@ def total_by_tiles(run: Run, count: int) -> None:
     blocks = max(-(-side // plan.shards), 2 * partitions[0] - 1)
     bands = max(side, 2 * partitions[0] * plan.shards - 1)
     sample = np.hstack(run.collect(partial(_sample, bands * _SAMPLES_PER_BAND / max(count, 1))))
-
-    # Later shards can start once the first has done one portion of the bands, so that is short.
-    portions = min(4 * (plan.shards - 1), seconds / plan.shards / plan.band_seconds)
-    portions = max(portions, seconds / plan.shards / partitions[0] / FUSED_SECONDS, plan.shards)
-    portions = min(math.ceil(portions), bands) if plan.fuse else bands
-    become(run, Tiling, blocks, bands, portions)
-    split = partial(Tiling.split_blocks, splitters=from_sample(sample, bands))
+    become(run, Staircases, blocks, bands, seconds)
+    split = partial(Staircases.split_blocks, splitters=from_sample(sample, bands))
     map_blocks(run, split, partitions, length=attrgetter("blocks"), size=1, counted=False)
     run_loop(run, "SweepTiles", partitions, bands * plan.shards)
     become(run, Stage.leave)
@@ -76,11 +68,9 @@ class Border(NamedTuple):
     floor: int
 
 
-class Tiling(Pipeline[Points, dict[int, Border]]):
-    def __init__(self, host: Points, blocks: int, bands: int, portions: int) -> None:
-        super().__init__(host)
-        self.blocks, self.bands, self.bands_taken = blocks, bands, 0
-        self.portion_ends = iter([bands * own // portions for own in range(1, portions + 1)])
+class Staircases(Tiling[Points, Border]):
+    def __init__(self, host: Points, blocks: int, bands: int, seconds: float) -> None:
+        super().__init__(host, blocks, bands, seconds)
         self.members: dict[int, list[Array]] = {}  # by block and then by band
         self.below = [FLAT] * blocks
 
@@ -90,55 +80,12 @@ class Tiling(Pipeline[Points, dict[int, Border]]):
         bounds, order = group_by_source(buckets_of(splitters, keys[None], 0), self.bands)
         self.members[which.start] = np.split(np.add(order, first, dtype=np.int32), bounds[1:-1])
 
-    def take(self, bands: list[dict[int, Border]]) -> "Tiles":
-        borders = {band: border for own in bands for band, border in own.items()}
-        if not borders:
-            borders = dict.fromkeys(
-                range(self.bands_taken, next(self.portion_ends)), Border(FLAT, 0)
-            )
-        self.bands_taken += len(borders)
-        return Tiles(self, borders)
+    def first_border(self, band: int) -> Border:
+        return Border(FLAT, 0)
 
-    def is_spent(self) -> bool:
-        return self.bands_taken == self.bands
-
-    def progress(self) -> float:
-        return self.bands_taken
-
-
-class Tiles(Loop[Tiling]):
-    """Those of some bands, which take one round."""
-
-    def __init__(self, host: Tiling, borders: dict[int, Border]) -> None:
-        super().__init__(host)
-        tiles = sorted(itertools.product(range(host.blocks), borders), key=sum)
-        self.borders, self.claims = borders, iter(tiles)
-        self.swept = {tile: threading.Event() for tile in tiles}
-
-    def partitions(self) -> int:
-        return sum(not tile.is_set() for tile in self.swept.values())
-
-    def work(self, task: Task) -> int:
-        count = 0
-        # Tiles are claimed in order, so those that one waits for are always running.
-        for block, band in self.claims:
-            try:
-                for needed in ((block - 1, band), (block, band - 1)):
-                    if needed in self.swept:
-                        self.swept[needed].wait()
-                if not task.cancelled.is_set():
-                    count += self._sweep_tile(block, band)
-            finally:  # an error here must not leave the next tiles waiting
-                self.swept[block, band].set()
-        return count
-
-    def summary(self) -> dict[int, Border]:
-        return self.borders
-
-    def _sweep_tile(self, block: int, band: int) -> int:
-        tiling, points = self.host, self.host.host
-        positions = tiling.members[block][band].astype(np.int64)
-        (left, floor), below = self.borders[band], tiling.below[block]
+    def sweep(self, block: int, band: int, border: Border) -> tuple[int, Border]:
+        points, positions = self.host, self.members[block][band].astype(np.int64)
+        (left, floor), below = border, self.below[block]
         if count := len(positions):
             keys = points.keys(positions)
             by_key = stable_order(keys[None], 0, count)
@@ -151,9 +98,8 @@ class Tiles(Loop[Tiling]):
             _sweep(tree, places, points.words(positions), points.real, totals)
             points.totals[positions] = totals
             left = staircase.with_points(left, keys, totals[by_key])
-            tiling.below[block] = staircase.with_points(below, positions, totals)
-        self.borders[band] = Border(left, max(floor, below.top))
-        return count
+            self.below[block] = staircase.with_points(below, positions, totals)
+        return count, Border(left, max(floor, below.top))
 
 
 @kernel

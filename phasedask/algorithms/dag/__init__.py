@@ -1,44 +1,41 @@
 """A user's function on an explicit dependence graph.
 
-Each node counts its unfinished predecessors, and the last of them wakes it. That is done twice. The
-first pass calls nothing, and finds the ranks or a cycle. The second calls the function. Work is
-O(n + m), and memory a few words for each node and edge.
+Each node counts its unfinished predecessors, and the last of them wakes it. Work is O(n + m), and
+memory a few words for each node and edge.
 
-`nodes` is a shard, `waking` runs a pass, `interpreting` one with a Python function, and `cycles`
-finds a cycle to show. `as_tasks` is the way for a Python function that needs no shards.
+    job, function           the checked call
+    sharded                 its rounds, on the `nodes` that `loading` makes
+    waking, interpreting    a pass of wake-ups, by `kernels` or with a Python function
+    replay                  a compiled function on one shard, by phases that are known
+    as_tasks                a Python function that needs no shards
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from phasedask.algorithms.dag import cycles
-from phasedask.algorithms.dag.as_tasks import FEW_NODES, SlowWatch, evaluate_as_tasks
-from phasedask.algorithms.dag.interpreting import Interpreting
-from phasedask.algorithms.dag.nodes import Function, Nodes, load_nodes
-from phasedask.algorithms.dag.waking import Pass
-from phasedask.engine.run import Run, become
+from phasedask.algorithms.dag.as_tasks import FEW_NODES, evaluate_as_tasks, known_values
+from phasedask.algorithms.dag.job import checked_job
+from phasedask.algorithms.dag.sharded import OnShards
+from phasedask.checks import flag
+from phasedask.engine.collections import computed
 from phasedask.engine.runner import Runner
-from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.solve import solve
-from phasedask.framework.wakeups import wake_graph
 from phasedask.graph.graph import open_graph
-from phasedask.graph.sources import ArcSource
 from phasedask.picture_data import PictureData, picture_of
-from phasedask.structures import callback
 
 __all__ = ["run_dag"]
-
-_SECONDS_PER_ARC = 3e-8
 
 
 def run_dag(
     dag: Any,
-    func: Callable[[Any, Any], Any],
+    func: Callable[..., Any],
     *,
+    weights: bool = False,
+    data: Any = None,
+    args: tuple[Any, ...] = (),
+    keep_going: bool = False,
+    resume: Evaluation | None = None,
     dtype: Any = None,
     runner: Runner | None = None,
 ) -> Evaluation:
@@ -48,12 +45,25 @@ def run_dag(
     ----------
     dag
         A `Graph`, a SciPy sparse array or a NetworkX graph, in which u → v means that v needs u.
-        `Graph.from_edges` makes one from two arrays. Weights and repeated edges are ignored.
+        `Graph.from_edges` makes one from two arrays. A `Graph` keeps what a call has learned of
+        its ranks, which makes later calls quicker.
     func
-        `func(node, inputs)`, where the inputs are the predecessors' values in the order of `nodes`.
-        A Python function gets the label and a list, and may return anything. A `numba.njit`
-        function gets the position and an array, returns a number, and runs without the interpreter.
-        It may be called on several threads at once, and again for a node after a worker is lost.
+        `func(node, inputs, [weights,] [datum,] *args)`, where the inputs are the predecessors'
+        values in the order of `nodes`. A Python function gets the label and lists, and may return
+        anything. A `numba.njit` function gets the position and arrays, returns a number, and runs
+        without the interpreter. It may be called on several threads at once, and again for a node
+        after a worker is lost.
+    weights
+        Whether `func` gets the weight of each input's edge: integers if the graph's were. Parallel
+        edges are then inputs of their own, lightest first. Otherwise they count as one.
+    data
+        A row for each node, in the order of `nodes`, which `func` gets as its `datum`.
+    args
+        The same for all nodes. `func` must not change them.
+    keep_going
+        Whether a node that raises stops only what depends on it. See `Evaluation.errors`.
+    resume
+        An earlier result for this graph. The nodes that are done there are not called again.
     dtype
         Of the values. By default float64 for a compiled function, and otherwise object.
     runner
@@ -72,68 +82,26 @@ def run_dag(
     >>> result = ph.run_dag(dag, lambda node, inputs: f"{node}({', '.join(inputs)})")
     >>> result.values[-1], result.ranks.tolist()
     ('c(a(), b(a()))', [1, 2, 3])
+    >>> ph.run_dag(dag, lambda node, inputs, own: own + sum(inputs), data=[1, 10, 100]).values
+    array([1, 11, 112], dtype=object)
     """
-    function = _checked_function(func, dtype)
-    graph = open_graph(dag, runner, weighted=False)
-    if not graph.directed:
-        raise InputError("dag must be a directed graph")
-    is_free = graph.store is None and graph.runner.shards is None and graph.runner.fuse
-    may_be_tasks = is_free and not function.is_compiled
+    graph = open_graph(
+        dag, runner, data, getattr(resume, "values", None), weighted=flag(weights, "weights")
+    )
+    job = checked_job(graph, func, dtype, weights, data, args, keep_going, resume)
+    is_local = graph.store is None and not job.is_spread
+    is_free = is_local and graph.runner.shards is None and graph.runner.fuse
+    may_be_tasks = is_free and not job.function.is_compiled
     if may_be_tasks and len(graph.labels) <= FEW_NODES:
-        return evaluate_as_tasks(graph, function, _picture, {})
-    arcs, known = graph.arcs(), dict[int, Any]()
-
-    def drive(run: Run) -> Evaluation:
-        load_nodes(run, arcs, graph.labels, function, arcs.count * _SECONDS_PER_ARC)
-        _wake_all(run, arcs, None)
-        unfinished, highest = zip(*run.collect(Nodes.survey), strict=True)
-        if any(unfinished):
-            raise InputError(f"dag has a cycle: {cycles.find_one(run, graph.labels)}")
-        run.trace.phases = max(highest)
-        _wake_all(run, arcs, function, SlowWatch() if may_be_tasks else None)
-        values, ranks = run.column(Nodes.own_values), run.column(Nodes.own_ranks)
-        if may_be_tasks and not (is_finished := run.column(Nodes.own_finished)).all():
-            finished = np.flatnonzero(is_finished)
-            known.update(zip(finished.tolist(), values[finished].tolist(), strict=True))
-        return Evaluation(values, ranks, run.trace, graph.labels)
-
-    # A Python function may take any time. If it is quick, thin rounds end in a gather.
-    each = _SECONDS_PER_ARC if function.is_compiled else math.inf
-    size = arcs.size(each, bytes_per_arc=24, bytes_per_vertex=80)
-    result = solve(graph, "dag", size, drive, _picture)
-    return evaluate_as_tasks(graph, function, _picture, known) if known else result
+        return evaluate_as_tasks(job, _picture, known_values(job.given.values, job.given.done))
+    shards = OnShards(job, may_be_tasks)
+    result = solve(graph, "dag", shards.size(), shards.drive, _picture)
+    if shards.known is not None:
+        result = evaluate_as_tasks(job, _picture, shards.known)
+        note = f"shards finished the first {len(shards.known):,} nodes, which proved slow"
+        result.trace.notes.insert(0, note)
+    return result
 
 
 def _picture(result: Evaluation) -> PictureData:
-    return picture_of("Dag", found=result.ranks.tolist())
-
-
-def _checked_function(func: Any, dtype: Any) -> Function:
-    if not callable(func):
-        raise InputError(f"func must be a function, not {type(func).__name__}")
-    is_compiled = callback.is_compiled(func)
-    try:
-        dtype = np.dtype((np.float64 if is_compiled else object) if dtype is None else dtype)
-    except TypeError:
-        raise InputError(f"dtype must be a NumPy type, not {dtype!r}") from None
-    is_number = dtype.kind in "biufc" and dtype.char not in "egG" and dtype.isnative
-    if not is_number and (is_compiled or dtype.kind != "O"):
-        raise InputError(f"dtype must be a type of numbers that numba has, not {dtype}")
-    return Function(func, dtype, is_compiled)
-
-
-def _wake_all(
-    run: Run, arcs: ArcSource, function: Function | None, watch: SlowWatch | None = None
-) -> None:
-    kind = Pass if function is None or function.is_compiled else Interpreting
-    effort = arcs.vertices + arcs.count
-    wake_graph(
-        run,
-        lambda shards: become(run, kind, function is not None, only=shards),
-        Nodes.pack,
-        effort=effort,
-        seconds=math.inf if function else effort * _SECONDS_PER_ARC,
-        nbytes=8 * arcs.count + 40 * arcs.vertices,
-        timed=True,
-        until=watch,
-    )
+    return picture_of("Dag", found=computed(result.ranks).tolist())

@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.algorithms.dag.interpreting import refuse_change
-from phasedask.algorithms.dag.nodes import Function, without_repeats
+from phasedask.algorithms.dag.function import Failure, Function, blank, noted, refuse_change
+from phasedask.algorithms.dag.job import Job
 from phasedask.engine import tracing
 from phasedask.engine.trace import with_picture_data
 from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.loops import Status
 from phasedask.framework.solve import with_graph
-from phasedask.graph.graph import OpenGraph
 from phasedask.picture_data import PictureData, check_detail
 from phasedask.scheduler.running import run_graph, trace_of, with_our_errors
-from phasedask.scheduler.tasks import Cycle, TaskGraph, collector_paused
-from phasedask.structures.csr import from_pairs, sources_of
+from phasedask.scheduler.tasks import Call, Cycle, TaskGraph, collector_paused
+from phasedask.structures.csr import reversed_arcs
+from phasedask.structures.jit import Array
 
 FEW_NODES = 20_000  # as tasks, they cost about as much as a cluster's rounds would
 _SLOW_SECONDS = 2e-4  # for a call
@@ -43,48 +43,62 @@ class SlowWatch:
 
 
 def evaluate_as_tasks(
-    graph: OpenGraph,
-    function: Function,
-    picture: Callable[[Evaluation], PictureData],
-    known: Mapping[int, Any],
+    job: Job, picture: Callable[[Evaluation], PictureData], known: Mapping[int, Any]
 ) -> Evaluation:
-    """The nodes whose values are `known`, by position, are not called again."""
-    check_detail(graph.runner.detail, count := len(graph.labels))
+    """The nodes whose values or failures are `known`, by position, are not called again."""
+    graph, function, count = job.graph, job.function, len(job.graph.labels)
+    check_detail(graph.runner.detail, count)
     with collector_paused():
-        tasks, ranks, depth = _tasks_of(graph, function, known), np.zeros(count, np.int32), 0
+        tasks, ranks = _tasks_of(job, known), np.zeros(count + 1, np.int32)
         try:
-            for depth, phase in enumerate(tasks.phases(), 1):
-                ranks[phase if len(phase) > 1 else phase[0]] = depth
+            for rank, phase in enumerate(tasks.phases(), 0 if function.args else 1):
+                ranks[phase if len(phase) > 1 else phase[0]] = rank
         except Cycle as cycle:
             raise InputError(f"dag has a cycle: {cycle.path}") from None
-    with with_our_errors(graph.runner, function):
-        values, driver = run_graph("dag", tasks, graph.runner)
-    trace, rounds = trace_of("dag", driver, graph.runner, depth)
-    if known:
-        trace.notes.insert(0, f"shards made the first {len(known):,} calls, which proved slow")
-    result = Evaluation(np.fromiter(values, function.dtype, count), ranks, trace, graph.labels)
+    with with_our_errors(graph.runner, (function, job.given.data)):
+        found, driver = run_graph("dag", tasks, graph.runner)
+    trace, rounds = trace_of("dag", driver, graph.runner, int(ranks.max()))
+    rounds.pop(count, None)
+    failures, done = (
+        {node: own for node, own in enumerate(found) if type(own) is Failure},
+        np.ones(count, bool),
+    )
+    for node in failures:
+        found[node], done[node] = blank(function.dtype), False
+    values = np.fromiter(found, function.dtype, count)
+    result = job.result(values, ranks[:count], trace, done, failures)
     data = with_graph(graph, picture, result)
     tracing.note(with_picture_data(trace, PictureData(data.kind, data.fields, rounds)))
     return result
 
 
-def _tasks_of(graph: OpenGraph, function: Function, known: Mapping[int, Any]) -> TaskGraph:
-    arcs, labels = graph.origin.edges.arcs, graph.labels.array.tolist()
-    inputs = without_repeats(from_pairs(arcs.targets, sources_of(arcs), len(labels)))
-    sources = tuple(inputs.targets.tolist())
-    needs = [sources[first:end] for first, end in pairwise(inputs.offsets.tolist())]
-    is_typed = function.dtype != object
-    call = partial(_call_typed, *function[:2]) if is_typed else partial(_call, function.call)
+def known_values(values: Array | None, done: Array | None) -> dict[int, Any]:
+    if values is None or done is None:
+        return {}
+    return dict(zip(np.flatnonzero(done).tolist(), values[done].tolist(), strict=True))
+
+
+def _tasks_of(job: Job, known: Mapping[int, Any]) -> TaskGraph:
+    """The shared `args` are one more task, which all need. So they travel once to each worker."""
+    function, labels = job.function, job.graph.labels.array.tolist()
+    inputs, count = function.inputs_of(reversed_arcs(job.graph.origin.edges.arcs)), len(labels)
+    sources, shared = tuple(inputs.targets.tolist()), (count,) * bool(function.args)
+    needs = [shared + sources[first:end] for first, end in pairwise(inputs.offsets.tolist())]
+    call = partial(_call, function._replace(args=()), bool(shared))
+    calls: list[Call] = [
+        (_recall, (known[node],))
+        if node in known
+        else (call, (label, function.own_arguments(inputs, job.given.data, node)))
+        for node, label in enumerate(labels)
+    ]
     return TaskGraph(
-        names=labels,
-        calls=[
-            (_recall, (known[v],)) if v in known else (call, (own,)) for v, own in enumerate(labels)
-        ],
-        needs=needs,
-        kinds=[int(node in known) for node in range(len(labels))],
-        kind_names=[getattr(function.call, "__name__", "func"), "known value"],
-        roots=np.flatnonzero(np.diff(inputs.offsets) == 0).tolist(),
-        wanted=range(len(labels)),
+        names=labels + ["args"] * len(shared),
+        calls=calls + [(_recall, (function.args,))] * len(shared),
+        needs=needs + [()] * len(shared),
+        kinds=[int(node in known) for node in range(count)] + [2] * len(shared),
+        kind_names=[getattr(function.call, "__name__", "func"), "known value", "args"],
+        roots=shared or np.flatnonzero(np.diff(inputs.offsets) == 0).tolist(),
+        wanted=range(count),
         noun="node",
     )
 
@@ -93,13 +107,22 @@ def _recall(value: Any, *inputs: Any) -> Any:
     return value
 
 
-def _call(function: Callable[[Any, Any], Any], label: Any, *inputs: Any) -> Any:
-    return function(label, [*inputs])
+def _call(function: Function, has_args: bool, label: Any, own: tuple[Any, ...], *found: Any) -> Any:
+    args, inputs = (found[0], [*found[1:]]) if has_args else ((), [*found])
+    if function.keep_going and Failure in map(type, inputs):
+        return Failure(None)
+    try:
+        value = function.call(label, inputs, *own, *args)
+        return value if function.dtype.kind == "O" else _as_stored(value, function.dtype)
+    except Exception as error:
+        if not function.keep_going:
+            raise
+        return Failure(noted(error, label))
 
 
-def _call_typed(function: Callable[[Any, Any], Any], dtype: Any, label: Any, *inputs: Any) -> Any:
+def _as_stored(value: Any, dtype: np.dtype[Any]) -> Any:
     cell = np.empty(1, dtype)
-    cell[0] = value = function(label, [*inputs])
+    cell[0] = value
     if (stored := cell.item()) != value:
         refuse_change(value, dtype)
     return stored

@@ -9,13 +9,12 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
-from phasedask.algorithms.dag.kernels import FINISHED, NO_FAILURE
+from phasedask.algorithms.dag.compiling import NO_FAILURE
+from phasedask.algorithms.dag.function import DONE, FAILED, PENDING, Failure, noted, refuse_change
+from phasedask.algorithms.dag.kernels import FINISHED
 from phasedask.algorithms.dag.nodes import Nodes
 from phasedask.algorithms.dag.waking import Pass
 from phasedask.engine.step import FUSED_SECONDS, Task
-from phasedask.errors import InputError
 from phasedask.structures.jit import Array
 
 _QUICK_SECONDS = 5e-5  # threads would only fight for the interpreter over a function this quick
@@ -27,7 +26,7 @@ class Interpreting(Pass):
         self.ready: deque[int] = deque()
         self.later = self.ready if nodes.plan.fuse else deque()  # where woken nodes go
         super().__init__(nodes, calling)
-        self.call, self.changed, self.busy = nodes.function.call, threading.Condition(), 0
+        self.changed, self.busy = threading.Condition(), 0
         self.is_quick, self.calls, self.seconds = False, 0, 0.0  # the last two in this round
         self.last_round = 0, 0.0
 
@@ -80,7 +79,7 @@ class Interpreting(Pass):
                     if is_done:
                         finish(node)
                     else:
-                        self.failed[0] = node
+                        self.host.failed[0] = node
                     self.busy, self.calls = self.busy - 1, self.calls + 1
                     self.seconds += time.monotonic() - began
                     self.changed.notify_all()
@@ -90,7 +89,7 @@ class Interpreting(Pass):
         with self.changed:
             self.changed.wait_for(lambda: self.ready or not (self.busy and self.plan.fuse))
             is_quick = _TRIAL_NODES <= self.calls > self.seconds / _QUICK_SECONDS
-            is_over = task.cancelled.is_set() or self.failed[0] != NO_FAILURE
+            is_over = task.cancelled.is_set() or self.host.failed[0] != NO_FAILURE
             if not self.ready or is_over or (self.plan.fuse and (is_quick or task.should_return())):
                 return None
             self.busy += 1
@@ -98,21 +97,37 @@ class Interpreting(Pass):
 
     def _steps(self) -> tuple[Callable[[int], None], Callable[[int], None]]:
         """They read memory views, which give Python's integers several times as fast as arrays."""
-        nodes, call, wake = self.host, self.call, self.later.append
+        nodes, function, wake = self.host, self.host.function, self.later.append
         starts, sources, offsets, targets = (a.data for a in (*nodes.inputs[:2], *nodes.arcs[:2]))
-        values, waiting = nodes.values, nodes.waiting().data
-        label = nodes.labels.__getitem__ if isinstance(nodes.labels, range) else nodes.labels.item
+        values, waiting, states = nodes.values, nodes.waiting().data, nodes.states.data
+        labels, call = nodes.given.labels, function.call
+        label = labels.__getitem__ if isinstance(labels, range) else labels.item
         read, is_typed = values.item, values.dtype != object
+        has_more = nodes.data is not None or function.weights is not None or bool(function.args)
+
+        def more(node: int) -> tuple[Any, ...]:
+            return *function.own_arguments(nodes.inputs, nodes.data, node), *function.args
 
         def evaluate(node: int) -> None:
             try:
                 inputs = [*map(read, sources[starts[node] : starts[node + 1]])]
-                values[node] = value = call(label(node), inputs)
+                values[node] = value = call(label(node), inputs, *more(node) if has_more else ())
                 if is_typed and read(node) != value:
                     refuse_change(value, values.dtype)
             except Exception as error:
-                self.noted(error, node)
+                noted(error, nodes.label(node))
                 raise
+
+        def evaluate_if_due(node: int) -> None:
+            needed = sources[starts[node] : starts[node + 1]]
+            if states[node] == PENDING and all(states[source] == DONE for source in needed):
+                try:
+                    evaluate(node)
+                    states[node] = DONE
+                except Exception as error:
+                    if not function.keep_going:
+                        raise
+                    states[node], nodes.failures[nodes.first + node] = FAILED, Failure(error)
 
         def finish(node: int) -> None:
             waiting[node] = FINISHED
@@ -121,10 +136,4 @@ class Interpreting(Pass):
                 if not left:
                     wake(successor)
 
-        return evaluate, finish
-
-
-def refuse_change(value: Any, dtype: np.dtype[Any]) -> None:
-    """A float type may round a number, but NumPy would also turn None into NaN and 0.5 into 0."""
-    if dtype.kind not in "fc" or value is None or isinstance(value, str | bytes):
-        raise InputError(f"func returned {value!r}, which dtype={dtype} cannot hold")
+        return evaluate_if_due if len(states) else evaluate, finish

@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phasedask.algorithms.dag.compiling import Caller, call_batch
 from phasedask.structures import worklist
-from phasedask.structures.atomics import compare_exchange, load, store
+from phasedask.structures.atomics import compare_exchange, load
 from phasedask.structures.bits import prefetch, unsigned
-from phasedask.structures.callback import Callback, evaluate
 from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.worklist import EFFORT, Buffer, Worklist
 
 WAITING, RANK = range(2)  # the halves of a node's word: unfinished predecessors, and rank from 0
 FINISHED = -1  # in the first
-NO_FAILURE = -1
 _LOW = (1 << 32) - 1
 _SHORT = 8  # arcs
 
@@ -29,13 +28,11 @@ class Flow(NamedTuple):
     words: Array
     values: Array  # as bytes, only to be fetched early
     item_size: int
-    shift: int
-    failed: Array  # a node for which the function raised
     listed: Array  # one thread's room for a batch's arcs: their targets, and their sources
 
 
-def room_to_list(buffer: Buffer) -> Array:
-    return np.empty((2, _SHORT * len(buffer.taken)), np.int32)
+def room_to_list(batch: int) -> Array:
+    return np.empty((2, _SHORT * batch), np.int32)
 
 
 @inline
@@ -92,23 +89,29 @@ def _list_arcs(arcs: Arcs, batch: Array, listed: Array) -> int:
 
 
 @inline
-def _expect(flow: Flow, batch: Array, calling: bool) -> None:
-    """Each pass starts to fetch what the next one reads."""
-    arcs, inputs = flow.arcs, flow.inputs
+def _expect_arcs(flow: Flow, batch: Array) -> None:
+    """Each loop starts to fetch what the next one reads."""
     for node in batch:
-        prefetch(arcs.offsets, node)
+        prefetch(flow.arcs.offsets, node)
         prefetch(flow.words, node)
-        if calling:
-            prefetch(inputs.offsets, node)
-            prefetch(flow.values, node * flow.item_size)
+    _expect_targets(flow.arcs, batch)
+
+
+@inline
+def expect_inputs(flow: Flow, batch: Array) -> None:
+    for node in batch:
+        prefetch(flow.inputs.offsets, node)
+        prefetch(flow.values, node * flow.item_size)
+    _expect_targets(flow.inputs, batch)
+    for i in range(_list_arcs(flow.inputs, batch, flow.listed)):
+        prefetch(flow.values, flow.listed[0, i] * flow.item_size)
+
+
+@inline
+def _expect_targets(arcs: Arcs, batch: Array) -> None:
     for node in batch:
         prefetch(arcs.targets, arcs.offsets[unsigned(node)])
         prefetch(arcs.targets, arcs.offsets[unsigned(node)] + _SHORT - 1)
-        if calling:
-            prefetch(inputs.targets, inputs.offsets[unsigned(node)])
-            prefetch(inputs.targets, inputs.offsets[unsigned(node)] + _SHORT - 1)
-    for i in range(_list_arcs(inputs, batch, flow.listed) if calling else 0):
-        prefetch(flow.values, flow.listed[0, i] * flow.item_size)
 
 
 @inline
@@ -117,17 +120,6 @@ def _expect_rows(arcs: Arcs, low: int, high: int, cells: Array, cell_size: int) 
     first = arcs.offsets[unsigned(low)]
     for arc in range(first, min(arcs.offsets[unsigned(high + 1)], first + _SHORT * (high - low))):
         prefetch(cells, arcs.targets[unsigned(arc)] * cell_size)
-
-
-@inline
-def _evaluate_all(flow: Flow, callback: Callback, batch: Array) -> bool:
-    for node in batch:
-        if load(flow.failed, 0) != NO_FAILURE:
-            return False
-        if not evaluate(callback, node + flow.shift, node, row(flow.inputs, node)):
-            store(flow.failed, 0, node)
-            return False
-    return True
 
 
 @inline
@@ -168,20 +160,26 @@ def _finish_close(flow: Flow, count: int, work: Worklist, buffer: Buffer) -> Non
 
 
 @kernel
-def wake(flow: Flow, callback: Callback, work: Worklist, buffer: Buffer, stop_at: int) -> int:
+def wake(flow: Flow, caller: Caller, work: Worklist, buffer: Buffer, stop_at: int) -> int:
     """Listing a batch's arcs first hides cache misses, which nodes that lie close do not have."""
-    calling, done, count = callback.wrapper != 0, 0, worklist.next_batch(work, buffer, stop_at)
+    calling, done, count = (
+        caller.callback.function != 0,
+        0,
+        worklist.next_batch(work, buffer, stop_at),
+    )
     while count:
         ends = buffer.taken[0], buffer.taken[unsigned(count - 1)]
         low, high = min(ends), max(ends)
         is_close = high - low < 2 * count
         if not is_close:
-            _expect(flow, buffer.taken[:count], calling)
+            _expect_arcs(flow, buffer.taken[:count])
+            if calling:
+                expect_inputs(flow, buffer.taken[:count])
         elif count > _SHORT:
             _expect_rows(flow.arcs, low, high, flow.words, 1)
             if calling:
                 _expect_rows(flow.inputs, low, high, flow.values, flow.item_size)
-        if calling and not _evaluate_all(flow, callback, buffer.taken[:count]):
+        if calling and not call_batch(caller, buffer.taken[:count]):
             return worklist.next_batch(work, buffer, -1)
         if is_close:
             _finish_close(flow, count, work, buffer)

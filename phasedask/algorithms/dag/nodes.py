@@ -5,52 +5,62 @@ enter them, and has a ghost of each other node that one of them needs. A value i
 shard that has a ghost of its node.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from itertools import pairwise
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from phasedask.algorithms.dag.compiling import NO_FAILURE, Caller, Calls, callback_for
+from phasedask.algorithms.dag.function import DONE, FAILED, Failure, Function, Given, blank, noted
 from phasedask.algorithms.dag.kernels import FINISHED, RANK, WAITING
 from phasedask.engine.plan import Plan
-from phasedask.engine.run import Run, Slice
-from phasedask.engine.step import Rebuilt
+from phasedask.errors import PhaseDaskError
 from phasedask.framework.gather import Gatherable
 from phasedask.framework.shard import Subgraph
-from phasedask.framework.transpose import Transposed, transpose
-from phasedask.graph.ghosts import watch_owners
 from phasedask.graph.labels import Labels
-from phasedask.graph.rows import Loose, Pairs, balanced_bounds, loose_blocks, make_rows
-from phasedask.graph.sharding import GraphPiece, GraphShard
-from phasedask.graph.sources import ArcSource
-from phasedask.structures.csr import Arcs, from_pairs, some_arcs, sources_of
+from phasedask.graph.sharding import GraphShard
+from phasedask.structures.callback import Callback
+from phasedask.structures.csr import Arcs, from_pairs, sources_of
 from phasedask.structures.jit import Array
 
+_PADDING = 128  # keeps two threads' scratch arrays out of one cache line
 
-class Function(NamedTuple):
-    call: Callable[[Any, Any], Any]
-    dtype: np.dtype[Any]
-    is_compiled: bool
+
+class Entering(NamedTuple):
+    """The arcs that enter a shard's own nodes."""
+
+    inputs: Arcs  # a rising row for each, as the function gets them
+    offsets: Array  # of the same rows with every parallel arc
+    most: int  # inputs of one node
+
+    @classmethod
+    def of(cls, arcs: Arcs, function: Function, has_repeats: bool) -> Self:
+        most = int(np.diff(arcs.offsets).max(initial=0))
+        return cls(function.inputs_of(arcs, has_repeats), arcs.offsets, most)
 
 
 class Labelled(Subgraph):
-    def __init__(
-        self, plan: Plan, graph: GraphShard, labels: range | Array, function: Function
-    ) -> None:
+    def __init__(self, plan: Plan, graph: GraphShard, given: Given, function: Function) -> None:
         super().__init__(plan, graph)
-        self.labels, self.function = labels, function
+        self.given, self.function = given, function
 
 
 class Nodes(Labelled, Gatherable):
-    """`inputs` has a rising row for each own node, and `arcs` is its reverse."""
+    """`arcs` is the reverse of the entering arcs."""
 
-    def __init__(self, shard: Labelled, arcs: Arcs, inputs: Arcs, has_repeats: bool) -> None:
-        super().__init__(shard.plan, shard.graph, shard.labels, shard.function)
-        self.arcs, self.inputs = arcs, without_repeats(inputs) if has_repeats else inputs
-        starts = inputs.offsets
-        self.in_degrees = np.subtract(starts[1:], starts[:-1], dtype=np.int32, casting="unsafe")
-        self.cells, self.values = np.zeros((self.graph.size, 2), np.int32), np.empty(0)
+    def __init__(self, shard: Labelled, arcs: Arcs, entering: Entering) -> None:
+        given, function, size = shard.given, shard.function, shard.graph.size
+        super().__init__(shard.plan, shard.graph, given._replace(done=None, values=None), function)
+        self.arcs, self.entering, self.inputs = arcs, entering, entering.inputs
+        self.data = None if given.data is None else np.require(given.data, None, ["C", "A"])
+        self.cells, self.values = np.zeros((size, 2), np.int32), np.zeros(size, function.dtype)
+        self.states = np.zeros(size * (function.keep_going or given.done is not None), np.int8)
+        if given.done is not None:
+            done = np.flatnonzero(given.done)
+            self.states[done], self.values[done] = DONE, given.values[done]
+        self.ranks: Array | None = None  # if they are not in the cells
+        self.failed = np.array([NO_FAILURE])  # the node that has ended the run
+        self.failures: dict[int, Failure] = {}  # by position
 
     @property
     def words(self) -> Array:
@@ -65,89 +75,86 @@ class Nodes(Labelled, Gatherable):
         unfinished = np.count_nonzero(cells[:, WAITING] != FINISHED)
         return int(unfinished), int(cells[:, RANK].max(initial=-1)) + 1
 
+    def label(self, node: int) -> Any:
+        return Labels(self.given.labels)[node]
+
+    def caller(self, kernel: Callable[[Caller, int], int]) -> Callable[[int], int]:
+        """For one thread: runs a kernel that calls the compiled function, and raises as it did."""
+        function, room = self.function, self.entering.most + _PADDING
+        shared = self.inputs, self.values, self.states, self.data, function.args, self.first
+        weights = None if function.weights is None else np.empty(room, function.weights)
+        own = np.empty(_PADDING, np.int64), np.empty(room, function.dtype), weights
+        calls = Calls(*shared, self.failed, *own)
+        compiled, box = callback_for(function.call, calls)
+
+        def run(limit: int) -> int:
+            callback = Callback(compiled.address, box.address)
+            cells = calls.states, calls.failed, calls.begun
+            count = kernel(Caller(callback, function.keep_going, *cells), limit)
+            if self.failed[0] != NO_FAILURE:
+                raise self._error_of(int(self.failed[0]))
+            return count
+
+        return run
+
     def own_ranks(self) -> Array:
-        return self.cells[: self.count, RANK] + 1
+        return self.cells[: self.count, RANK] + 1 if self.ranks is None else self.ranks
 
     def own_values(self) -> Array:
-        return self.values[: self.count]
+        values = self.values[: self.count]
+        if len(self.states):
+            values[~self.own_done()] = blank(values.dtype)
+        return values
 
-    def own_finished(self) -> Array:
+    def own_done(self) -> Array:
+        if len(self.states):
+            return self.states[: self.count] == DONE
         return self.cells[: self.count, WAITING] == FINISHED
 
-    def outcome(self) -> list[Array]:
-        return [self.cells[: self.count], self.own_values()]
+    def own_failures(self) -> dict[int, Failure]:
+        if not self.function.is_compiled:
+            return self.failures
+        failed = np.flatnonzero(self.states[: self.count] == FAILED).tolist()
+        return {self.first + node: Failure(self._error_of(node)) for node in failed}
 
-    def pack(self) -> tuple[Arcs, tuple[Any, ...]]:
+    def outcome(self) -> list[Array]:
+        states = [self.states] if len(self.states) else []
+        return [own[: self.count] for own in (self.cells, self.values, *states)]
+
+    def pack(self) -> tuple[Arcs, tuple[Given, list[Array]]]:
         inputs = self.inputs._replace(targets=self.graph.positions()[self.inputs.targets])
-        return inputs, (self.labels, *self.outcome())
+        return inputs, (self.given, self.outcome())
 
     def joined(self, graph: GraphShard, payloads: list[Any]) -> Self:
-        labels, cells, values = zip(*payloads, strict=True)
+        given, outcomes = zip(*payloads, strict=True)
         waiters, needed = sources_of(graph.arcs), graph.arcs.targets
-        shard = Labelled(self.plan, graph, _joined_labels(labels), self.function)
-        whole = type(self)(shard, from_pairs(needed, waiters, graph.size), graph.arcs, False)
-        whole.cells, whole.values = np.concatenate(cells), np.concatenate(values)
+        shard = Labelled(self.plan, graph, joined_columns(given), self.function)
+        arcs = from_pairs(needed, waiters, graph.size)
+        whole = type(self)(shard, arcs, Entering.of(graph.arcs, self.function, False))
+        whole.cells, whole.values, *states = map(np.concatenate, zip(*outcomes, strict=True))
+        whole.states, whole.failures = states[0] if states else whole.states, self.failures
         is_open = whole.waiting() != FINISHED
         waiting = np.bincount(waiters[is_open[needed]], minlength=graph.size)
         whole.cells[is_open, WAITING] = waiting[is_open]
         return whole
 
-
-def load_nodes(
-    run: Run, arcs: ArcSource, labels: Labels, function: Function, seconds: float
-) -> None:
-    """Make every shard `Nodes`. A graph comes with the arcs that leave its nodes."""
-    plan, (bounds, pieces) = run.plan, arcs.cut(run)
-    labelled = zip(pieces, run.split(labels.column, bounds=bounds.tolist()), strict=True)
-    if plan.shards == 1:
-        run.load(partial(_whole_graph, function), labelled)
-    else:
-        run.load(partial(_Reversed, function), labelled)
-        bounds = balanced_bounds(run, arcs.vertices, arcs.count)
-        run.exchange(partial(_Reversed.send_labels, bounds=bounds), _Reversed.keep_labels)
-        make_rows(run, bounds)
-        watch_owners(run)
-    transpose(run, plan.spread(seconds), _as_nodes)
+    def _error_of(self, node: int) -> Exception:
+        """Compiled code cannot keep an exception, so the call is repeated from Python."""
+        function, inputs = self.function, self.inputs
+        sources = inputs.targets[slice(*inputs.offsets[node : node + 2])]
+        more = *function.own_arguments(inputs, self.data, node), *function.args
+        try:
+            function.call(node + self.first, self.values[sources], *more)
+            raise PhaseDaskError("func raised an exception, but not when it was called again")
+        except Exception as error:
+            return noted(error, self.label(node))
 
 
-def _whole_graph(function: Function, piece: tuple[GraphPiece, Slice]) -> Labelled:
-    graph, labels = piece
-    return Labelled(labels.plan, GraphShard(graph), labels.columns[0], function)
+def joined_columns(parts: Sequence[Given]) -> Given:
+    return Given(*map(_joined, zip(*parts, strict=True)))
 
 
-class _Reversed(Loose):
-    def __init__(self, function: Function, piece: tuple[GraphPiece, Slice]) -> None:
-        graph, (index, self.first, (self.labels,), self.plan) = piece
-        blocks = [Pairs(own.targets, own.sources, None) for own in loose_blocks(graph, False)]
-        super().__init__(index, blocks, weighted=False)
-        self.function = function
-
-    def send_labels(self, bounds: Array) -> Mapping[int, range | Array]:
-        cuts = pairwise(np.clip(bounds - self.first, 0, len(self.labels)).tolist())
-        return {owner: self.labels[a:b] for owner, (a, b) in enumerate(cuts) if a < b}
-
-    def keep_labels(self, inbox: Mapping[int, range | Array]) -> None:
-        self.labels = _joined_labels(list(inbox.values()))
-
-    def with_rows(self, graph: GraphShard) -> Labelled:
-        return Labelled(self.plan, graph, self.labels, self.function)
-
-
-def _as_nodes(shard: Labelled, reverse: Transposed) -> Rebuilt:
-    """A lone shard has kept the arcs as they came, and the others have their reverse."""
-    way = 1 if shard.plan.shards == 1 else -1
-    arcs, inputs = (shard.graph.arcs, reverse.arcs)[::way]
-    return Rebuilt(Nodes(shard, arcs, inputs, reverse.has_repeats))
-
-
-def without_repeats(arcs: Arcs) -> Arcs:
-    is_new = np.ones(len(arcs.targets) + 1, bool)
-    is_new[1:-1] = arcs.targets[1:] != arcs.targets[:-1]
-    is_new[arcs.offsets] = True
-    dropped = np.flatnonzero(~is_new)
-    return some_arcs(arcs, arcs.offsets - dropped.searchsorted(arcs.offsets), is_new[:-1])
-
-
-def _joined_labels(parts: Sequence[Any]) -> range | Array:
-    is_range = isinstance(parts[0], range)
-    return range(parts[0].start, parts[-1].stop) if is_range else np.concatenate(parts)
+def _joined(parts: Sequence[Any]) -> Any:
+    if isinstance(parts[0], range):
+        return range(parts[0].start, parts[-1].stop)
+    return None if parts[0] is None else np.concatenate(parts)

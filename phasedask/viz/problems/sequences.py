@@ -12,7 +12,7 @@ from phasedask.picture_data import Sample
 from phasedask.structures.jit import Array
 from phasedask.viz import shapes
 from phasedask.viz.chart import Chart
-from phasedask.viz.problems.problem import Problem, pairs_where
+from phasedask.viz.problems.problem import NoPicture, Problem, pairs_where
 from phasedask.viz.shapes import Item
 from phasedask.viz.wording import brief, counted
 
@@ -177,6 +177,25 @@ class Swaps(Sampled):
         for swap, other in reversed(list(enumerate(self.swaps.tolist()))):
             yield from ((last[position], swap) for position in (swap, other) if position in last)
             last[other] = swap
+
+
+@dataclass
+class LastRow(Sampled):
+    """Of `wavefront`."""
+
+    noun = "column"
+
+    cells: Array
+    rows: int
+
+    def picture(self) -> Chart:
+        title = f"The last row of a table of {self.rows:,} by {self.sample.count:,}"
+        columns = {"column": self.sample.positions, "value": self.cells}
+        items = self.items(None, {"value": self.cells})
+        return self.captioned(shapes.scatter(title, items, columns, ""), "")
+
+    def names(self) -> Sequence[Any]:
+        raise NoPicture("there is no dependence graph: each cell needs its three neighbours")
 
 
 @dataclass
