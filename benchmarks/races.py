@@ -172,9 +172,9 @@ def contract_tree(parents: Any) -> Race:
 
 
 def dag(matrix: Any) -> Race:
-    graph = ph.Graph.from_scipy(matrix)
+    """A `Graph` would keep its ranks from one call to the next, as the loop does not."""
     return Race(
-        lambda runner: ph.run_dag(graph, baselines.depth, runner=runner).values,
+        lambda runner: ph.run_dag(matrix, baselines.depth, runner=runner).values,
         lambda: baselines.dag_values(matrix.indptr, matrix.indices),
         matrix.indptr.nbytes + matrix.indices.nbytes,
         matrix,

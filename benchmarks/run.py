@@ -17,6 +17,7 @@ SUITES = {
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),
+    "own": ("Users' own functions beside compiled loops", "own.run"),
     "tasks": ("ph.get beside Dask, on the patterns of Task Bench", "tasks.run"),
     "graphs": ("ph.get beside Dask, on collections and on large graphs", "graphs.run"),
     "networkx": ("The NetworkX backend", "backend.run"),

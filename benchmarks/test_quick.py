@@ -24,10 +24,13 @@ def run_quick(*words):
         ("paper", "| line, the paper's |"),
         ("growth", "| grid, cone |"),
         ("dags", "| chain, Python |"),
+        ("own", "| Type 1, phases of 10 |"),
+        ("graphs", "| 20,000 |"),
+        ("tasks", "| chain |"),
         ("networkx", "| topological_generations |"),
         ("parsing", "| CSV, text labels |"),
         ("cluster", "| shortest_paths, from Parquet |"),
-        ("scaling lis run_dag", "| list_rank |"),
+        ("scaling lis run_dag run,", "| list_rank |"),
     ],
 )
 def test_the_quick_benchmarks_get_the_right_answers(suite, last_row, tmp_path):

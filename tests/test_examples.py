@@ -10,9 +10,12 @@ import pytest
 import scipy.sparse as sp
 from book_rooms import accept
 from compress_jacobian import column_groups, jacobian
+from critical_path import schedule
 from merge_duplicates import pivots_of, similar_pairs
 from nbclient import NotebookClient
 from oracles import schedule_by_bisection
+from river_network import accumulate, drainage
+from triangular_solve import solver
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -36,6 +39,9 @@ def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, mo
     [
         ("book_rooms", "of 300 requests earn"),
         ("compress_jacobian", "8 calls for 90,000 variables"),
+        ("critical_path", "footings -> walls -> roof -> plaster"),
+        ("river_network", "even storm sends 250,000"),
+        ("triangular_solve", "residual is "),
         ("merge_duplicates", "Attic Lamp Company = The Attic Lamp Company"),
     ],
 )
@@ -68,3 +74,33 @@ def test_merging_duplicates_does_not_chain(runner):
     assert pivots[0] != pivots[10]
     assert all(pivot == own or (own, pivot) in similar for own, pivot in enumerate(pivots))
     assert not any(u != v and pivots[u] == u and pivots[v] == v for u, v in similar)
+
+
+def test_rain_reaches_every_cell_on_its_way_down(runner):
+    heights, rain = np.random.default_rng(0).random((2, 12, 17))
+    expected = np.zeros_like(rain)
+    for cell in np.ndindex(rain.shape):
+        amount, last = rain[cell], None
+        while cell != last:
+            expected[cell], amount, last = expected[cell] + amount, amount / 2, cell
+            near = [own for own in np.ndindex(rain.shape) if abs(np.subtract(own, cell)).max() < 2]
+            cell = min(near, key=heights.__getitem__)
+    assert accumulate(drainage(heights), rain, 0.5, runner) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("half", [sp.tril, sp.triu])
+def test_solving_a_triangle(runner, half):
+    triangle = half(sp.random_array((90, 90), density=0.1, rng=0) + 2 * sp.eye_array(90))
+    solve = solver(triangle, runner)
+    for right in np.random.default_rng(0).random((2, 90)):
+        assert triangle @ solve(right) == pytest.approx(right)
+
+
+def test_slack(runner):
+    days = pd.Series({"d": 1, "b": 7, "c": 2, "a": 3, "alone": 4})
+    table = schedule(days, [("a", "b"), ("a", "c"), ("b", "d"), ("c", "d")], runner)
+    assert table.to_dict("list") == {
+        "start": [10, 3, 3, 0, 0],
+        "finish": [11, 10, 5, 3, 4],
+        "slack": [0, 0, 5, 0, 7],
+    }

@@ -1,5 +1,6 @@
 """Workers that are lost in the middle of a run. Nannies bring them back for the next test."""
 
+import math
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import dask
 import dask.array as da
 import dask.dataframe as dd
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from conftest import start_cluster
@@ -158,6 +160,14 @@ def test_a_worker_dies_under_a_kept_graph(client, kill_at, name, words):
     result = GRAPH_JOBS[name](graph.persist(ph.Runner(client, shards=3)), frame.u[0], None)
     expected = GRAPH_JOBS[name](ph.Graph.from_frame(frame, "u", "v", "w"), frame.u[0], None)
     assert_same(result, expected, client)
+
+
+@pytest.mark.slow
+def test_a_worker_dies_under_a_wavefront(client, kill_at):
+    kill_at("wavefront-reconcile")
+    paths = numba.njit(lambda i, j, up, left, diagonal: up + left if i or j else 1)
+    result = ph.wavefront(paths, (20, 30), dtype=int, runner=ph.Runner(client, shards=3))
+    assert (result.trace.restarts >= 1, result.last_row[-1]) == (True, math.comb(48, 19))
 
 
 @pytest.mark.slow

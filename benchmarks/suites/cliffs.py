@@ -36,8 +36,10 @@ def fields(names: str, solve: Callable[..., Any], *given: Any, **options: Any) -
         inputs = [as_graph(own) if sp.issparse(own) else own for own in given]
         return lambda: read(solve(*inputs, **options))
 
-    def as_graph(matrix: Any) -> ph.Graph:
-        return ph.Graph.from_scipy(matrix, directed=solve in (ph.run_dag, ph.shortest_paths))
+    def as_graph(matrix: Any) -> Any:
+        if solve is ph.run_dag:  # a `Graph` would keep its ranks from one call to the next
+            return matrix
+        return ph.Graph.from_scipy(matrix, directed=solve is ph.shortest_paths)
 
     def read(result: Any) -> Any:
         found = tuple(getattr(result, name) for name in names.split())

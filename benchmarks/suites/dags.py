@@ -32,8 +32,8 @@ def check(ends: Any, values: Any) -> None:
     agree(values, expected)
 
 
-def measure(name: str, count: int, func: Any, repeats: int) -> tuple[float, float, int]:
-    """Seconds to build and to run, and the bytes of the edges, the `Graph` and the run together."""
+def measure(name: str, count: int, func: Any, repeats: int) -> tuple[float, float, float, int]:
+    """Seconds to build, to run and to run again, and the bytes of all that together."""
     names = np.random.default_rng(0).permutation(count).astype(np.int32)
     is_chain = name.startswith("chain")
     ends = np.stack([names[:-1], names[1:]]) if is_chain else workloads.random_dag(count)
@@ -41,8 +41,14 @@ def measure(name: str, count: int, func: Any, repeats: int) -> tuple[float, floa
     check_values = partial(check, ends)
     check_values(ph.run_dag(build(), func).values)
     peak = peak_bytes(lambda: ph.run_dag(build(), func).values, check_values) + ends.nbytes
-    building = once(build, built.append)
-    return building, median(lambda: ph.run_dag(built[0], func).values, check_values, repeats), peak
+    timings = []
+    for _ in range(min(repeats, 3)):
+        building = once(build, built.append)
+        runs = [once(lambda: ph.run_dag(built[0], func).values, check_values) for _ in range(2)]
+        timings.append([building, *runs])
+        built.clear()
+    building, first, again = np.median(timings, axis=0).tolist()
+    return building, first, again, peak
 
 
 def run(options: Options) -> list[str]:
@@ -60,15 +66,22 @@ def run(options: Options) -> list[str]:
         "Nodes",
         "`from_edges`",
         "`run_dag`",
+        "Again",
         "Against Dask",
         "Target",
         "Memory",
     )
     for name, sizes in options.chosen(rows).items():
         for count, func, target in sizes:
-            building, seconds, peak = measure(name, count, func, options.repeats)
+            building, seconds, again, peak = measure(name, count, func, options.repeats)
             ratio = count / seconds / baseline
-            cells = f"{count:,}", f"{building:.2f} s", f"{seconds:.2f} s", f"{ratio:,.0f}×"
+            cells = (
+                f"{count:,}",
+                f"{building:.2f} s",
+                f"{seconds:.2f} s",
+                f"{again:.2f} s",
+                f"{ratio:,.0f}×",
+            )
             print_row(name, *cells, f"{target}×" if target else "", f"{peak / 1e6:,.0f} MB")
             short += [name] * (ratio < target)
     return short

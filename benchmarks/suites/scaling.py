@@ -2,12 +2,14 @@
 
 import gc
 import re
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import dask.array as da
 import numba
 import numpy as np
@@ -17,6 +19,7 @@ from harness import Options, agree, local_cluster, print_header, print_row
 
 import phasedask as ph
 from phasedask.engine.collections import computed
+from suites.own import Columnwise
 
 MOST_MEMORY = 0.4  # on the fullest of four workers, against a lone one
 
@@ -51,6 +54,7 @@ def jobs(count: int) -> dict[str, tuple[ph.Graph | None, Callable[..., Any], str
         "greedy_coloring": (graph, ph.greedy_coloring, "colors"),
         "maximal_matching": (graph, ph.maximal_matching, "mate"),
         "run_dag": (edges(count // 2, is_dag=True), partial(ph.run_dag, func=depth), "values"),
+        "run, with columns": (None, partial(ph.run, Columnwise(values, count // 256)), "values"),
         "lis": (None, partial(ph.lis, values), "ranks"),
         "lis, weights": (None, partial(ph.lis, values[:few], weights=worth[:few]), "indices"),
         "whac_a_mole": (None, partial(ph.whac_a_mole, values, draw(4, 1 << 40, count)), "indices"),
@@ -97,6 +101,9 @@ def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph
 
 
 def run(options: Options) -> list[str]:
+    cloudpickle.register_pickle_by_value(
+        sys.modules[Columnwise.__module__]
+    )  # workers cannot import it
     quick = options.quick
     small, large = jobs(1 << 12), options.chosen(jobs(1 << (14 if quick else 24)))
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in large}

@@ -54,8 +54,9 @@ class Objects(Columns):
         super().__init__(piece := share.objects)
         self.program, (own,), reach = copy.copy(program), piece.columns, program.reach
         self.lowest, count = max(own.start - reach, 0), program.objects
-        self.values = unwritten(count, program.dtype)
-        self.done, self.ranks = unwritten(count, np.dtype(bool)), np.zeros(len(own), np.int32)
+        zeros: Any = np.zeros if len(own) == count else _unwritten
+        self.values, self.done = zeros(count, program.dtype), zeros(count, np.dtype(bool))
+        self.ranks = np.zeros(len(own), np.int32)
         self.columns = [_placed(rows, self.lowest, count) for rows in share.rows]
         if share.names is not None:
             self.program.columns = dict(zip(share.names, map(frozen, self.columns), strict=True))
@@ -149,7 +150,7 @@ class Objects(Columns):
         self.values[objects] = stored
 
 
-def unwritten(count: int, dtype: np.dtype[Any]) -> Array:
+def _unwritten(count: int, dtype: np.dtype[Any]) -> Array:
     """Zeros that any object can index. Only the pages that are written take memory.
 
     NumPy's would have to fit the machine as a whole, and would take it in huge pages.
@@ -164,7 +165,7 @@ def _placed(rows: Array | list[Array], first: int, count: int) -> Array:
     parts = rows if isinstance(rows, list) else [rows]
     if len(parts) == 1 and len(parts[0]) == count:
         return np.require(parts[0], None, ["C", "A"])
-    column = unwritten(count, np.dtype((parts[0].dtype, parts[0].shape[1:])))
+    column = _unwritten(count, np.dtype((parts[0].dtype, parts[0].shape[1:])))
     for part in parts:
         column[first : (first := first + len(part))] = part
     return column
