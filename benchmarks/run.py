@@ -14,6 +14,7 @@ SUITES = {
     "algorithms": ("Each algorithm beside a serial loop and its fastest peer", "algorithms.run"),
     "methods": ("The methods and variants, with their targets", "methods.run"),
     "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
+    "neighbours": ("Inputs that differ from ordinary ones in a type or a number", "neighbours.run"),
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),

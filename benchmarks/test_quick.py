@@ -21,6 +21,7 @@ def run_quick(*words):
         ("algorithms", "| run-dag | NetworkX, generations |"),
         ("methods", "| match-tas |"),
         ("cliffs", "| weighted-lis-zero |"),
+        ("neighbours", "| zoned times in Arrow |"),
         ("paper", "| line, the paper's |"),
         ("growth", "| grid, cone |"),
         ("dags", "| chain, Python |"),

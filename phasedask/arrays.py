@@ -1,23 +1,21 @@
 """Users' sequences as checked NumPy vectors, and their order as int64 keys."""
 
-import datetime
-import operator
 from collections.abc import Sequence, Sized
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any, SupportsIndex
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasedask.errors import InputError
+from phasedask import moments
+from phasedask.containers import as_array
+from phasedask.errors import InputError, bad_element, type_name
 
 MOST_OBJECTS = 2**31 - 1  # positions and ranks are int32
-EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 
 _BLOCK = 1 << 16
 _NUMBERS = (Real, Decimal, np.bool_)
-_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
@@ -27,7 +25,7 @@ def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
     """
     array = as_array(values, name)
     if array.ndim != 1:
-        found = f"shape {array.shape}" if array.ndim else type(values).__name__
+        found = f"shape {array.shape}" if array.ndim else type_name(values)
         raise InputError(f"{name} must be a one-dimensional sequence, not {found}")
     if array.dtype == object:
         array = _narrowed(array, name, times)
@@ -40,10 +38,6 @@ def vector(values: Any, name: str, *, times: bool = True) -> NDArray[Any]:
         missing = "NaN" if array.dtype.kind == "f" else "NaT"
         raise bad_element(name, np.isnan(array).argmax(), f"is {missing}")
     return array
-
-
-def bad_element(name: str, position: SupportsIndex, problem: str) -> InputError:
-    return InputError(f"{name}[{position}] {problem}", operator.index(position))
 
 
 def refuse_where(is_bad: NDArray[Any], values: NDArray[Any], name: str, reason: str) -> None:
@@ -60,11 +54,6 @@ def common_length(**vectors: Sized | None) -> int:
     if count > MOST_OBJECTS:
         raise InputError(f"{name} has {count:,} elements; the limit is 2**31 - 1")
     return count
-
-
-def refuse_masked(values: Any, name: str) -> None:
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise bad_element(name, np.ma.getmaskarray(values).argmax(), "is masked")
 
 
 def is_missing(value: Any) -> bool:
@@ -139,28 +128,16 @@ def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return np.concatenate(parts) if len(parts) > 1 else np.require(parts[0], None, "W")
 
 
-def as_array(values: Any, name: str) -> NDArray[Any]:
-    refuse_masked(values, name)
-    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
-        return np.asarray(values.to_numpy(f"datetime64[{values.dtype.unit}]"))  # as UTC
-    try:
-        array = np.asarray(values)
-    except ValueError:  # ragged
-        return np.fromiter(values, object)
-    if hasattr(values, "dtype") or array.ndim != 1:
-        return array
-    # NumPy turns a list of mixed kinds into text, and rounds large integers among floats.
-    rounded = array.dtype.kind == "f" and bool((np.abs(array) >= np.float64(EXACT_INTEGERS)).any())
-    return np.fromiter(values, object) if rounded or array.dtype.kind in "USc" else array
-
-
 def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:
-    allowed = _NUMBERS + _TIMES if times else _NUMBERS
+    has_times = False
     for position, value in enumerate(objects):
         if is_missing(value):
             raise bad_element(name, position, f"is missing ({value!r})")
-        if not isinstance(value, allowed):
+        is_real = isinstance(value, _NUMBERS) and not isinstance(value, np.timedelta64)
+        if not is_real and not (has_times := times and moments.is_time(value)):
             raise _wrong_kind(name, position, value, times)
+    if has_times:
+        return moments.as_times(objects, name)
     if all(isinstance(value, float) for value in objects):
         return objects.astype(np.float64)
     # NumPy's scalars round when they are compared across types; Python's do not.
@@ -168,6 +145,15 @@ def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:
     if all(isinstance(value, int) and -(2**63) <= value < 2**63 for value in plain):
         return np.array(plain, np.int64)
     return np.fromiter(plain, object)
+
+
+def common_integers(*vectors: NDArray[Any]) -> np.dtype[Any] | None:
+    """int64 or uint64, if all are integers that one of those holds. NumPy would choose float64."""
+    if any(own.dtype.kind not in "iu" for own in vectors):
+        return None
+    if all(np.can_cast(own.dtype, np.int64) or own.max(initial=0) < 2**63 for own in vectors):
+        return np.dtype(np.int64)
+    return np.dtype(np.uint64) if all(own.min(initial=0) >= 0 for own in vectors) else None
 
 
 def _is_numpy_number(value: Any) -> bool:

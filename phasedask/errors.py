@@ -1,5 +1,9 @@
 """The exceptions that phasedask raises, and its warning."""
 
+import operator
+import warnings
+from typing import SupportsIndex
+
 
 class PhaseDaskError(Exception):
     """Base of every error that phasedask raises on purpose."""
@@ -28,6 +32,16 @@ class InputError(PhaseDaskError, ValueError):
         self.position = position
 
 
+def bad_element(name: str, position: SupportsIndex, problem: str) -> InputError:
+    return InputError(f"{name}[{position}] {problem}", operator.index(position))
+
+
+def type_name(value: object) -> str:
+    """With its library, since several have a `DataFrame` or a `Graph`."""
+    library = type(value).__module__.partition(".")[0]
+    return type(value).__name__ if library == "builtins" else f"{library}.{type(value).__name__}"
+
+
 def moved(error: InputError, by: int) -> InputError:
     """The same error, for a sequence that has `by` more elements in front."""
     if error.position is None:
@@ -41,4 +55,8 @@ class ClusterError(PhaseDaskError):
 
 
 class InputNotice(UserWarning):
-    """A file was read, but a part of it was left out or had to be guessed."""
+    """A part of the input was left out, had to be guessed, or looks like a slip."""
+
+
+def notice(message: str) -> None:
+    warnings.warn(message, InputNotice, stacklevel=3)

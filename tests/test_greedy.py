@@ -1,3 +1,5 @@
+import functools
+import operator
 import tracemalloc
 from itertools import pairwise
 
@@ -236,6 +238,27 @@ def test_a_hub_takes_linear_memory(problem, method):
     tracemalloc.stop()
     assert found[:3] == ([0, 1, 2] if problem == "color-2" else [100_000, -1, -1])
     assert peak < 30e6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vertices_that_share_several_large_hubs(seed):
+    rng, count = np.random.default_rng(seed), 14_000
+    hubs_of = {
+        leaf: [{2, leaf % 2}, {0, 1}][2 * leaf > count] | {*range(rng.choice([0] * 30 + [3]))}
+        for leaf in range(3, count)
+    }
+    order = [0, 1, 2, *(rng.permutation(count - 3) + 3 if seed == 2 else hubs_of)]
+    # A hub's colours are the bits of one integer. All hubs are two steps apart.
+    answer, taken = [0, 1, 2] + [0] * (count - 3), [1, 2, 4]
+    for leaf in order[3:]:
+        used = functools.reduce(operator.or_, (taken[hub] for hub in hubs_of[leaf]))
+        answer[leaf] = (~used & (used + 1)).bit_length() - 1
+        for hub in hubs_of[leaf]:
+            taken[hub] |= 1 << answer[leaf]
+    pairs = [(leaf, hub) for leaf, own in hubs_of.items() for hub in own]
+    graph = ph.Graph.from_edges(*np.array(pairs).T)
+    for options in ({}, {"method": "tas"}, {"runner": ph.Runner(shards=3, threads=2)}):
+        assert solve("color-2", graph, order=order, **options)[0] == answer
 
 
 def test_a_large_clique_may_hold_colours_past_its_bits():

@@ -113,6 +113,25 @@ def test_rounding_may_change_which_real_value_is_best():
         assert (result.weight, result.value) == (10**12, pytest.approx(10**12 * rate, rel=1e-14))
 
 
+@given(
+    st.lists(st.tuples(st.integers(2, 9), st.integers(1, 40)), min_size=1, max_size=4),
+    st.integers(9, 30),
+    st.integers(-1, 1),
+    st.sampled_from(["auto", "window"]),
+    runners,
+)
+def test_only_a_total_past_int64_is_refused(rows, capacity, excess, method, runner):
+    weights, small = map(list, zip(*rows, strict=True))
+    unit = (2**63 - 1) // knapsack_table(weights, small, capacity)[-1] + excess
+    values = [min(value * unit, 2**63 - 1) for value in small]
+    best = knapsack_table(weights, values, capacity)[-1]
+    if best < 2**63:
+        assert ph.knapsack(weights, values, capacity, method=method, runner=runner).value == best
+    else:
+        with pytest.raises(ph.InputError, match="past int64"):
+            ph.knapsack(weights, values, capacity, method=method, runner=runner)
+
+
 def test_weights_in_a_large_unit():
     result = ph.knapsack([3e12, 5e12], [4, 7], 1.15e13)
     assert (result.counts.tolist(), result.weight) == ([2, 1], 11 * 10**12)

@@ -27,6 +27,8 @@ LAYERS = [
     "picture_data",
     "structures",
     "arrays",
+    "containers",
+    "moments",
     "checks",
     "writing",
     "errors",

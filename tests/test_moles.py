@@ -4,6 +4,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import pairwise
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +39,33 @@ def test_equals_the_recurrence(rows, axes, speed, method, runner, data):
     assert result.hits == len(set(result.indices.tolist()))
     assert all(reaches(j, i) and times[j] <= times[i] for j, i in pairwise(result.indices))
     assert result.indices.tolist() == ph.whac_a_mole(times, places, **options).indices.tolist()
+
+
+decimals = st.builds(
+    lambda digits, power: float(f"{digits}e{power}"),
+    st.integers(-30, 30),
+    st.sampled_from([-1, -1, -1, 0, -16, -9, 12, 20]),
+)
+
+
+@given(
+    st.lists(st.tuples(decimals, decimals, decimals), max_size=25),
+    st.sampled_from([1, 2]),
+    st.sampled_from([1, 1 / 3, 13.89, 1e-9, Fraction(22, 7)]),
+    runners,
+    st.booleans(),
+)
+def test_decimals_of_any_scale_are_exact(rows, axes, speed, runner, is_lazy):
+    exact = sorted([Fraction(str(value)) for value in row[: axes + 1]] for row in rows)
+
+    def reaches(j, i):
+        time, *steps = (later - own for own, later in zip(exact[j], exact[i], strict=True))
+        return sum(map(abs, steps)) <= Fraction(str(speed)) * time
+
+    table = np.array(rows).reshape(-1, 3)
+    table = da.from_array(table, chunks=(7, 3)) if is_lazy else table
+    result = ph.whac_a_mole(table[:, 0], table[:, 1 : axes + 1], speed=speed, runner=runner)
+    assert result.hits == max(chain_totals([1] * len(rows), reaches), default=0)
 
 
 @cache
@@ -103,6 +131,9 @@ THIRD = 1 / 3
         ([NOW, NOW + datetime.timedelta(minutes=1)], [0, 60], 1, 2),
         ([NOW.date(), NOW.date().replace(day=2)], [0, 86400], 1, 2),
         ([0, 2**53], pd.DataFrame({"x": [0, 2**53 + 1], "y": [0.5, 0.5]}), 1, 1),
+        ([0.1, 0.3, 1e17], [0, 0.2, 3e17], 1, 2),
+        ([0.1, 0.3, 0], [0, 0.2, 99 + THIRD], 1, 2),
+        ([-1e308, 1e308], [0, 1], 9, 2),
         ([], [], 1, 0),
         ([], np.empty((0, 2)), 1, 0),
     ],
@@ -127,7 +158,6 @@ def test_just_in_time(times, places, speed, hits):
         ([0], [0], {"speed": -1}, "speed"),
         ([0], [0], {"speed": np.inf}, "speed"),
         ([0], [0], {"speed": "1"}, "speed"),
-        ([-1e308, 1e308], [0, 1], {"speed": 9}, "span more than a float"),
         ([0, 1], [[0, 0]] * 2, {"weights": [2**62] * 2}, r"weights\[1\] takes the total"),
         ([0], [0], {"method": "tiles"}, "method"),
     ],

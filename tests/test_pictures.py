@@ -139,7 +139,9 @@ def test_every_result_shows_itself(job, count, tmp_path):
     trace = pickle.loads(pickle.dumps(result.trace))
     trace.to_html(tmp_path / "run.html")
     is_too_large = count > 500 and job in [*GRAPH_JOBS, "list", "tree"]
-    assert (tmp_path / "run.html").read_text("utf-8").count("<svg") == 4 - is_too_large
+    # A run of Python tasks also shows which kinds of task took the time.
+    pictures = 4 - is_too_large + (job == "dag")
+    assert (tmp_path / "run.html").read_text("utf-8").count("<svg") == pictures
     if is_too_large:
         with pytest.raises(ph.InputError, match="a picture takes at most 500"):
             result.plot()

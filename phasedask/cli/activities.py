@@ -14,6 +14,16 @@ from phasedask.cli.options import (
     weight_options,
 )
 
+_STARTS = (
+    "start starts starttime begin from startdatetime startedat begintime startdate chromstart "
+    "checkin"
+)
+_ENDS = (
+    "end ends endtime finish stop to enddatetime endedat finishtime stoptime enddate chromend "
+    "checkout"
+)
+_GROUPS = "group groups chromosome chrom chr seqname seqnames"
+
 
 @click.command(short_help="The heaviest set of activities that do not overlap.")
 @column_option("--start", help="The column of starts: its name, or its number from 1.")
@@ -29,7 +39,7 @@ from phasedask.cli.options import (
 @click.option(
     "--format",
     type=click.Choice(["bed", "table"]),
-    help="By default FILE is BED if it is named .bed, or begins like 'chr1 100 200'.",
+    help="By default FILE is BED if it is named like one, or begins like 'chr1 100 200'.",
 )
 @time_options
 @job_options
@@ -53,16 +63,19 @@ def activities(
     """
     from phasedask.io.bed import is_bed, read_bed
     from phasedask.io.columns import Field
+    from phasedask.io.other_formats import refuse_other_suffix
     from phasedask.io.records import read_records
 
     fields = [
-        Field("--start", start, ("start", "starts", "starttime", "begin", "from"), "time"),
-        Field("--end", end, ("end", "ends", "endtime", "finish", "stop", "to"), "time"),
+        Field("--start", start, tuple(_STARTS.split()), "time"),
+        Field("--end", end, tuple(_ENDS.split()), "time"),
         weight_field(**weighing),
-        Field("--group", group, ("group", "groups"), "label", required=False),
+        Field("--group", group, tuple(_GROUPS.split()), "label", required=False),
     ]
     check_format(format, job.on_workers)
     file = None if job.on_workers else job.read()
+    if file is not None and format is None:
+        refuse_other_suffix(file)
     if file is None:
         records = job.partitions(fields)
     elif format == "bed" or (format is None and is_bed(file)):

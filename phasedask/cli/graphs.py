@@ -14,7 +14,9 @@ from phasedask.cli.options import check_format, check_weighing, column_option, w
 if TYPE_CHECKING:
     from phasedask.io.columns import Field
 
-_FORMATS = ["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]
+_FORMATS = (
+    "dimacs edgelist feather gexf gml graphml json metis mtx npy npz pajek parquet sif table tntp"
+)
 
 _OPTIONS: list[Callable[[Callable[..., None]], Any]] = [
     click.option("--directed/--undirected", default=None, help="Overrule what the file says."),
@@ -23,7 +25,7 @@ _OPTIONS: list[Callable[[Callable[..., None]], Any]] = [
     weight_options,
     click.option(
         "--format",
-        type=click.Choice(_FORMATS),
+        type=click.Choice(_FORMATS.split()),
         help="By default it follows from FILE's name and first lines.",
     ),
 ]

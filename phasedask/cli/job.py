@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import logging
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -242,7 +243,15 @@ def _check_report(path: Path) -> None:
 
 @contextlib.contextmanager
 def _plain_notices() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", InputNotice)
-        warnings.showwarning = lambda message, *_, **__: click.echo(f"Note: {message}", err=True)
-        yield
+    """Notes go to standard error, as does the reader's log of the columns that it took."""
+    log, handler = logging.getLogger("phasedask.io"), logging.StreamHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputNotice)
+            warnings.showwarning = lambda note, *_, **__: click.echo(f"Note: {note}", err=True)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)

@@ -24,8 +24,8 @@ import pyarrow as pa
 
 from phasedask.engine.collections import call, dask_frame
 from phasedask.errors import ClusterError, InputError
-from phasedask.io.clean_text import SEPARATORS, Block, CleanText
-from phasedask.io.columns import Field, choose_columns
+from phasedask.io.clean_text import SEPARATORS, Block, CleanText, whole_columns
+from phasedask.io.columns import Field
 from phasedask.io.files import File, natural_key, notice_left_out, parquet_parts, suffix_of
 from phasedask.io.records import Records
 from phasedask.io.table import Dialect, Table
@@ -53,7 +53,7 @@ def read_partitions(name: str, fields: Sequence[Field]) -> Records:
             frame = frame.drop(columns=[own for own in _UNNAMED_INDICES if own in frame.columns])
             head = call("head", _head, frame.to_delayed()[0]).compute()
             sample = Table(file, head.column_names, head.columns, place_of, Dialect(decimal="."))
-            chosen = choose_columns(sample, fields)
+            chosen = whole_columns(sample, fields)
     series = [None if column is None else frame[frame.columns[column]] for column in chosen]
     return Records(series, frame, place_of)
 

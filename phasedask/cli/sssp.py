@@ -21,8 +21,8 @@ def _delta(_context: click.Context, _option: click.Parameter, text: str | None) 
 
 def _as_in_file(text: str, graph: "ph.Graph") -> str:
     """A keyboard and a file may differ in whether an accent is a character of its own."""
+    from phasedask.graph.coding import label_vector
     from phasedask.graph.graph import open_graph
-    from phasedask.graph.labels import label_vector
 
     if text.isascii():
         return text
@@ -53,8 +53,8 @@ def _as_in_file(text: str, graph: "ph.Graph") -> str:
 def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) -> None:
     """Find the distance from a source to every vertex of the graph in FILE.
 
-    FILE is a table of edges (CSV, TSV, plain columns, Parquet or .npy), or a DIMACS, METIS, Matrix
-    Market or SciPy .npz file. It may be compressed, or - for standard input.
+    FILE is a table of edges (CSV, TSV, plain columns, Parquet, Feather or .npy), or has one of the
+    formats under --format. It may be compressed, or - for standard input.
 
     \b
     Example:

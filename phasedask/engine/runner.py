@@ -16,7 +16,7 @@ from phasedask.engine.program import Program
 from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run
 from phasedask.engine.shards import ShardLost
-from phasedask.errors import ClusterError, InputError
+from phasedask.errors import ClusterError, InputError, type_name
 from phasedask.history import LostAttempt, RoundRecord
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Runner:
             from distributed import Client
 
             if not isinstance(self.client, Client):
-                kind = type(self.client).__name__
+                kind = type_name(self.client)
                 raise InputError(f"client must be a distributed.Client, not {kind}")
 
 
@@ -136,7 +136,7 @@ def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
 
 def checked_runner(runner: Runner | None) -> Runner:
     if runner is not None and not isinstance(runner, Runner):
-        raise InputError(f"runner must be a phasedask.Runner, not {type(runner).__name__}")
+        raise InputError(f"runner must be a phasedask.Runner, not {type_name(runner)}")
     return runner or Runner()
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from phasedask.arrays import as_array, offsets
+from phasedask.arrays import offsets
+from phasedask.containers import as_array, with_typed_decimals
 from phasedask.engine.collections import call, chunks_of, dask_array, is_collection
 from phasedask.engine.place import Place
 from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
-from phasedask.errors import InputError, moved
+from phasedask.errors import InputError, moved, type_name
 
 Check = Callable[[Any], NDArray[Any]]
 
@@ -46,10 +47,9 @@ class Spread:
         """From a user's Dask array or Series."""
         if values.ndim != 1:
             raise InputError(f"{name} must be a one-dimensional sequence, not {values.ndim}-D")
-        dtype, chunks = _type_after(check, values._meta, name), chunks_of(values)
-        bounds = _bounds_of(values, chunks, place)
-        dtype = dtype if bounds[-1] else check(values._meta[:0]).dtype
-        return cls(chunks, bounds, dtype, name, place, check, values)
+        chunks = chunks_of(values)
+        rows = cls(chunks, _bounds_of(values, chunks, place), _ROWS, name, place, as_it_is, values)
+        return rows._typed(values._meta, name, check, as_it_is)
 
     @classmethod
     def of_any(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
@@ -70,13 +70,29 @@ class Spread:
     def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
         """From a Dask DataFrame. Its `column`s share the tasks that read it."""
         if not is_collection(frame) or not hasattr(frame, "columns"):
-            raise InputError(f"{name} must be a Dask DataFrame, not {type(frame).__name__}")
+            raise InputError(f"{name} must be a Dask DataFrame, not {type_name(frame)}")
         chunks = chunks_of(frame)
         return cls(chunks, _count(chunks, place), _ROWS, name, place, as_it_is, frame)
 
     def column(self, key: Any, name: str, check: Check) -> "Spread":
-        dtype = _type_after(check, self.source._meta[key], name)
-        return replace(self, dtype=dtype, name=name, check=partial(_then, itemgetter(key), check))
+        return self._typed(self.source._meta[key], name, check, itemgetter(key))
+
+    def _typed(self, sample: Any, name: str, check: Check, read: Callable[[Any], Any]) -> "Spread":
+        """The vector `check(read(chunk))`. `sample` is like what is read, but empty."""
+        dtype = _type_after(check, sample, name) if len(self) else check(sample[:0]).dtype
+        if dtype is None:
+            check = partial(_then, with_typed_decimals, check)
+        found = replace(self, name=name, check=partial(_then, read, check))
+        if dtype is None:  # it shows only in the chunks, which are computed once more for this
+            kinds = {own.dtype for own in found.each(_first) if len(own)}
+            if (
+                len({own.kind for own in kinds}) > 1
+                or (dtype := np.result_type(*kinds)).hasobject
+                or dtype.itemsize > 8
+            ):
+                problem = f"{sample.dtype} whose values have no one type of 64 bits"
+                raise InputError(f"{name} cannot be a Dask collection of {problem}")
+        return replace(found, dtype=dtype)
 
     def then(self, check: Check, dtype: Any) -> "Spread":
         """With one more check of each chunk."""
@@ -165,7 +181,7 @@ class _Reader:
         if self.dtype == _ROWS:
             return values
         is_wider = values.dtype.kind == self.dtype.kind and np.can_cast(values.dtype, self.dtype)
-        if len(values) and not is_wider:
+        if len(values) and not (is_wider or self.dtype == object):
             raise self._broken_promise(f"{self.dtype}, but is {values.dtype}")
         return values.astype(self.dtype, copy=False)
 
@@ -213,16 +229,22 @@ def _count(chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:
     return offsets(place.compute([call("count", len, chunk) for chunk in chunks]))
 
 
-def _type_after(check: Check, sample: Any, name: str) -> np.dtype[Any]:
-    """What a check makes of chunks like this one, which is empty."""
+def _first(values: NDArray[Any]) -> NDArray[Any]:
+    return values[:1].copy()
+
+
+def _type_after(check: Check, sample: Any, name: str) -> np.dtype[Any] | None:
+    """What a check makes of chunks like this empty one. None if that depends on their objects."""
     plain = as_array(sample, name).dtype
     try:
         found = check(np.full(1, "text", object) if plain.kind in "OUST" else np.ones(1, plain))
     except InputError:
         found = None
-    if found is None or found.dtype.itemsize > 8:
+    if found is not None and found.dtype.itemsize <= 8:
+        return found.dtype
+    if plain.kind != "O":
         raise InputError(f"{name} cannot be a Dask collection of {sample.dtype}")
-    return found.dtype
+    return None
 
 
 def by_chunks(columns: Sequence[Any], first: int, end: int, make: Callable[..., Any]) -> Remote:

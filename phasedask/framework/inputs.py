@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays
+from phasedask.containers import as_array
 from phasedask.engine.collections import is_collection
 from phasedask.engine.runner import Runner, place_of, with_client
 from phasedask.engine.spread import Column, Spread
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.framework.weights import weight_vector
 from phasedask.structures.jit import Array
 
@@ -53,7 +54,7 @@ class Inputs:
 def shared_arguments(args: Any, *, compiled: bool) -> tuple[Any, ...]:
     """For a compiled function, lists and Series become arrays."""
     if not isinstance(args, tuple | list):
-        raise InputError(f"args must be a tuple, such as (x,), not {type(args).__name__}")
+        raise InputError(f"args must be a tuple, such as (x,), not {type_name(args)}")
     for place, own in enumerate(args):
         if is_collection(own):
             raise InputError(f"args[{place}] goes to every shard whole, so compute it first")
@@ -64,7 +65,7 @@ def shared_arguments(args: Any, *, compiled: bool) -> tuple[Any, ...]:
 
 def _for_numba(value: Any, name: str) -> Any:
     is_sequence = isinstance(value, list | np.ndarray) or hasattr(value, "to_numpy")
-    return arrays.as_array(value, name) if is_sequence else value
+    return as_array(value, name) if is_sequence else value
 
 
 def is_spread(*columns: Any) -> bool:
@@ -75,9 +76,9 @@ def _rows(values: Any, name: str) -> Array:
     """A frame's rows are records."""
     if hasattr(values, "to_records"):
         return np.asarray(values.to_records(index=False))
-    array = arrays.as_array(values, name)
+    array = as_array(values, name)
     if array.ndim == 0 or isinstance(values, Mapping | Set):
-        raise InputError(f"{name} must be a sequence of rows in order, not {type(values).__name__}")
+        raise InputError(f"{name} must be a sequence of rows in order, not {type_name(values)}")
     is_mixed = array.dtype.kind in "US" and not hasattr(values, "dtype")  # NumPy made it all text
     return np.fromiter(values, object) if is_mixed else array
 

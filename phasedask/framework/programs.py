@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from phasedask import arrays, checks
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 
 Objects = NDArray[np.int64]
 Kind = TypeVar("Kind", bound="ObjectProgram")
@@ -44,7 +44,7 @@ class ObjectProgram(ABC):
         self.seconds_per_object = max(checks.length(seconds_per_object, "seconds_per_object"), 1e-9)
         if columns is not None:
             if not isinstance(columns, Mapping):
-                raise InputError(f"columns must map names to arrays, not {type(columns).__name__}")
+                raise InputError(f"columns must map names to arrays, not {type_name(columns)}")
             self._given_columns = dict(columns)
 
     def setup(self) -> None:  # noqa: B027

@@ -17,7 +17,7 @@ from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run, become
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.step import Task
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.framework.loops import Loop, run_loop
 from phasedask.framework.own import Job
 from phasedask.framework.own_objects import Objects
@@ -67,7 +67,7 @@ def verify(program: FrontierProgram | PivotProgram) -> None:
     phasedask.errors.InputError: Fibonacci gives object 2 the value 2 ... within its reach of 1...
     """
     if not isinstance(program, FrontierProgram | PivotProgram):
-        kind = type(program).__name__
+        kind = type_name(program)
         raise InputError(f"program must be a FrontierProgram or a PivotProgram, not {kind}")
     columns = checked_columns(program)
     program = with_columns(program, columns and {k: computed(own) for k, own in columns.items()})

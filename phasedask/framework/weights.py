@@ -7,6 +7,7 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.engine.spread import Column
+from phasedask.errors import bad_element
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array, frozen
 
@@ -54,5 +55,5 @@ def checked_sum(terms: Array, name: str, positions: Array | range, start: Any = 
         too_large, limit = (running < 0) | (running == INT64_MAX), "2**63 - 2, the limit of int64"
     if too_large.any():
         position = positions[too_large.argmax() - bool(start)]
-        raise arrays.bad_element(name, position, f"takes the total past {limit}")
+        raise bad_element(name, position, f"takes the total past {limit}")
     return running[-1:].sum().item()

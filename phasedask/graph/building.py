@@ -22,8 +22,9 @@ from phasedask.engine.run import Run, keep_column
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.engine.spread import Spread, by_chunks
 from phasedask.errors import InputError
+from phasedask.graph.coding import coded, sorted_labels
 from phasedask.graph.edges import check_weights
-from phasedask.graph.labels import Labels, label_vector, sorted_labels
+from phasedask.graph.labels import Labels
 from phasedask.graph.rows import Loose, Pairs, balanced_bounds, loose_blocks, make_rows
 from phasedask.graph.sharding import GraphPiece
 from phasedask.graph.sources import ArcSource, Form
@@ -105,7 +106,7 @@ class Block(NamedTuple):
 
 
 def _encode(first: int, u: Array, v: Array, weights: Array | None = None) -> Block:
-    labels, sources, targets = sorted_labels(label_vector(u, "u"), label_vector(v, "v"))
+    labels, sources, targets = sorted_labels(coded(u, "u"), coded(v, "v"))
 
     def describe(edge: int) -> str:
         ends = f"{labels[sources[edge]]!r} to {labels[targets[edge]]!r}"

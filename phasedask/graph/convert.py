@@ -1,14 +1,15 @@
-"""Edges from SciPy, NetworkX and pandas."""
+"""Edges from SciPy, NetworkX and frames."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.errors import InputError
+from phasedask import arrays, containers
+from phasedask.errors import InputError, notice, type_name
+from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, check_weights, from_labels, from_positions
-from phasedask.graph.labels import Labels, listed_labels
+from phasedask.graph.labels import Labels
 from phasedask.structures.csr import make_arcs
 from phasedask.structures.jit import Array
 
@@ -18,14 +19,14 @@ def from_scipy(matrix: Any, directed: bool, *, borrow: bool) -> Edges:
     import scipy.sparse
 
     if not scipy.sparse.issparse(matrix):
-        raise InputError(f"matrix must be a SciPy sparse array, not {type(matrix).__name__}")
+        raise InputError(f"matrix must be a SciPy sparse array, not {type_name(matrix)}")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"matrix must be square to be a graph, but has shape {matrix.shape}")
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"matrix must hold real numbers, not {matrix.dtype}")
     labels = Labels(range(matrix.shape[0]))
     if matrix.format not in ("csr", "csc"):
-        entries = matrix.tocoo()  # which keeps repeated entries apart
+        entries = stored_entries(matrix)
         if not len(entries.row) == len(entries.col) == len(entries.data):
             raise InputError("matrix.row, matrix.col and matrix.data differ in length")
         _check_range(entries.row, len(labels), "matrix.row")
@@ -46,11 +47,20 @@ def from_scipy(matrix: Any, directed: bool, *, borrow: bool) -> Edges:
     return from_positions(labels, sources, targets, data, directed)
 
 
+def stored_entries(matrix: Any) -> Any:
+    """As COO, with repeated entries apart. The zeros that fill up BSR's blocks are no entries."""
+    entries = matrix.tocoo()
+    if matrix.format == "bsr" and tuple(matrix.blocksize) != (1, 1):
+        entries = entries.copy()
+        entries.eliminate_zeros()
+    return entries
+
+
 def from_networkx(graph: Any, weight: Any) -> Edges:
     import networkx as nx
 
     if not isinstance(graph, nx.Graph):
-        raise InputError(f"G must be a NetworkX graph, not {type(graph).__name__}")
+        raise InputError(f"G must be a NetworkX graph, not {type_name(graph)}")
     if callable(weight):
         raise InputError("weight must name an edge attribute; store a function's values in one")
     if isinstance(weight, bool) or not isinstance(weight, Hashable):
@@ -60,6 +70,13 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
     sources = np.array([position[edge[0]] for edge in edges], np.int32)
     targets = np.array([position[edge[1]] for edge in edges], np.int32)
     weights = None
+    if (
+        weight not in (None, "weight")
+        and edges
+        and not any(weight in own for *_, own in graph.edges(data=True))
+    ):
+        found = ", ".join(map(repr, next(iter(graph.edges(data=True)))[-1])) or "no attribute"
+        notice(f"no edge has the attribute {weight!r}, so each weighs 1; the first has {found}")
     if weight is not None:
         try:
             weights = arrays.vector([edge[2] for edge in edges], "weights", times=False)
@@ -71,21 +88,42 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
     return from_positions(listed_labels(graph), sources, targets, weights, graph.is_directed())
 
 
-def check_columns(frame: Any, *names: Any) -> None:
-    for name in names:
-        # False equals 0, so it would pass for a column of that name.
-        alike = [own for own in frame.columns if isinstance(own, bool) == isinstance(name, bool)]
-        if (found := alike.count(name)) != 1:
-            listed = ", ".join(map(repr, frame.columns))
-            raise InputError(f"frame has {found or 'no'} columns named {name!r}; it has {listed}")
+def find_column(names: list[Any], name: Any) -> int:
+    # False equals 0, so it would pass for a column of that name.
+    found = [
+        i
+        for i, own in enumerate(names)
+        if isinstance(own, bool) == isinstance(name, bool) and own == name
+    ]
+    if len(found) != 1:
+        listed = ", ".join(map(repr, names))
+        raise InputError(f"frame has {len(found) or 'no'} columns named {name!r}; it has {listed}")
+    return found[0]
 
 
 def from_frame(frame: Any, source: Any, target: Any, weight: Any, directed: bool) -> Edges:
+    if (found := containers.frame_columns(frame)) is None:
+        kinds = "a pandas DataFrame, a Dask one or an Arrow table, such as a polars DataFrame"
+        raise InputError(f"frame must be {kinds}, not {type_name(frame)}")
+    names, columns = found[0], list(found[1])
+    for level, name in enumerate(frame.index.names if hasattr(frame, "iloc") else ()):
+        if name is not None and name not in names:
+            names, columns = [*names, name], [*columns, frame.index.get_level_values(level)]
+    u, v = (columns[find_column(names, name)] for name in (source, target))
     weights = None
     if weight is not None:
-        weights = arrays.vector(frame[weight], f"frame[{weight!r}]", times=False)
-    names = f"frame[{source!r}]", f"frame[{target!r}]"
-    return from_labels(frame[source], frame[target], weights, directed, names=names)
+        weights = columns[find_column(names, weight)]
+        weights = arrays.vector(weights, f"frame[{weight!r}]", times=False)
+    return from_labels(u, v, weights, directed, names=(f"frame[{source!r}]", f"frame[{target!r}]"))
+
+
+def with_named_columns(frame: Any, *names: Any) -> Any:
+    """A Dask DataFrame that has each of these as one column, though it may have been its index."""
+    if any(name in frame._meta.index.names and name not in frame.columns for name in names):
+        frame = frame.reset_index()
+    for name in names:
+        find_column(list(frame.columns), name)
+    return frame
 
 
 def _compressed(matrix: Any) -> tuple[Array, Array, Array]:

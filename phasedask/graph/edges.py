@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
-from phasedask.arrays import EXACT_INTEGERS
-from phasedask.errors import InputError
-from phasedask.graph.labels import Labels, label_vector, listed_labels, sorted_labels
+from phasedask.containers import EXACT_INTEGERS
+from phasedask.errors import InputError, type_name
+from phasedask.graph.coding import coded, listed_labels, positions_in, sorted_labels
+from phasedask.graph.labels import Labels
 from phasedask.structures.csr import Arcs, group_by_source, make_arcs
 from phasedask.structures.jit import Array
 
@@ -49,9 +50,11 @@ def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:
     if least < 0:
         first = int((values < 0).argmax())
         negative = f"{describe(first)} has the negative weight {weights[first]}"
-    if whole and values.max(initial=0) >= EXACT_INTEGERS:
-        # 2**53 + 1 has been rounded down, and would pass for exact.
-        values[(values == EXACT_INTEGERS) & (weights > EXACT_INTEGERS)] = EXACT_INTEGERS + 2
+    if whole and max(values.max(initial=0), -least) >= EXACT_INTEGERS:
+        # 2**53 + 1 has been rounded toward 0, and would pass for exact.
+        edge = np.flatnonzero(np.abs(values) == EXACT_INTEGERS)
+        rounded = edge[weights[edge] % 2 == 1]
+        values[rounded] += 2 * np.sign(values[rounded])
     return Weights(values, whole, negative)
 
 
@@ -65,19 +68,19 @@ def from_labels(
     names: tuple[str, str] = ("u", "v"),
     place: Callable[[int], str] = "position {}".format,
 ) -> Edges:
-    u, v = label_vector(u, names[0]), label_vector(v, names[1])
-    if len(u) != len(v):
-        raise InputError(f"{names[0]} has {len(u)} elements, but {names[1]} has {len(v)}")
+    u, v = coded(u, names[0]), coded(v, names[1])
+    if u.length != v.length:
+        raise InputError(f"{names[0]} has {u.length} elements, but {names[1]} has {v.length}")
     if weights is not None:
         if not hasattr(weights, "__len__") or getattr(weights, "ndim", 1) == 0:
-            raise InputError(f"weights must be a sequence, not {type(weights).__name__}")
-        if len(weights) != len(u):
-            raise InputError(f"weights has {len(weights)} elements, but {names[0]} has {len(u)}")
+            raise InputError(f"weights must be a sequence, not {type_name(weights)}")
+        if len(weights) != u.length:
+            raise InputError(f"weights has {len(weights)} elements, but {names[0]} has {u.length}")
     if nodes is None:
         labels, sources, targets = sorted_labels(u, v)
     else:
         labels = listed_labels(nodes)
-        sources, targets = labels.positions(u, names[0]), labels.positions(v, names[1])
+        sources, targets = positions_in(labels, u, names[0]), positions_in(labels, v, names[1])
     return from_positions(labels, sources, targets, weights, directed, place)
 
 

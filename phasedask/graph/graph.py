@@ -8,11 +8,12 @@ from typing import Any
 from phasedask.checks import flag
 from phasedask.engine.collections import computed, is_collection
 from phasedask.engine.runner import Runner, with_client
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.graph import convert, counting
 from phasedask.graph.building import Collections
+from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, from_labels
-from phasedask.graph.labels import Labels, listed_labels
+from phasedask.graph.labels import Labels
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.graph.store import Origin, Store
 from phasedask.structures.jit import Array
@@ -121,9 +122,10 @@ class Graph:
         Parameters
         ----------
         frame
-            A pandas or Dask DataFrame.
+            A pandas or Dask DataFrame, or any frame that speaks the Arrow protocol, as polars'
+            does.
         source, target, weight
-            The names of its columns. Without `weight`, every edge weighs 1.
+            The names of its columns or index levels. Without `weight`, every edge weighs 1.
         directed
             False lets each edge be used both ways.
 
@@ -134,17 +136,11 @@ class Graph:
         >>> ph.Graph.from_frame(roads, "from", "to", "km")
         Graph(3 nodes, 2 edges, directed)
         """
-        import pandas as pd
-
         directed = flag(directed, "directed")
-        is_spread = is_collection(frame) and hasattr(frame, "columns")
-        if not is_spread and not isinstance(frame, pd.DataFrame):
-            kind = type(frame).__name__
-            raise InputError(f"frame must be a pandas DataFrame or a Dask one, not {kind}")
-        convert.check_columns(frame, source, target, *([] if weight is None else [weight]))
-        if is_spread:
-            return cls(Collections(frame, (source, target, weight), directed))
-        return cls(convert.from_frame(frame, source, target, weight, directed))
+        if not (is_collection(frame) and hasattr(frame, "columns")):
+            return cls(convert.from_frame(frame, source, target, weight, directed))
+        frame = convert.with_named_columns(frame, source, target, *[weight] * (weight is not None))
+        return cls(Collections(frame, (source, target, weight), directed))
 
     def persist(self, runner: Runner | None = None) -> "Graph":
         """The same graph, with its shards kept on the runner's workers for many runs.
@@ -255,5 +251,5 @@ def edges_of(graph: Any, *, weighted: bool = True) -> Edges:
         return convert.from_networkx(graph, "weight" if weighted else None)
     raise InputError(
         "graph must be a phasedask.Graph, a SciPy sparse array or a NetworkX graph, "
-        f"not {type(graph).__name__}; Graph.from_edges makes one from arrays"
+        f"not {type_name(graph)}; Graph.from_edges makes one from arrays"
     )

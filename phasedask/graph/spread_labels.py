@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from phasedask.containers import as_array
 from phasedask.engine.shards import ShardLost
 from phasedask.engine.spread import Spread
-from phasedask.graph.labels import Labels, label_vector
+from phasedask.graph.coding import label_vector
+from phasedask.graph.labels import Labels
 from phasedask.structures.jit import Array
 
 Found = TypeVar("Found")
@@ -16,7 +18,7 @@ Found = TypeVar("Found")
 
 def label_chunk(values: Any, name: str) -> Array:
     """Like `label_vector`, but the type follows from the chunk's type, not from its values."""
-    dtype = np.asarray(values[:0]).dtype if hasattr(values, "dtype") else np.dtype(object)
+    dtype = as_array(values[:0], name).dtype if hasattr(values, "dtype") else np.dtype(object)
     fits = dtype.kind in "iu" and np.can_cast(dtype, np.int64)
     return label_vector(values, name).astype(np.int64 if fits else object, copy=False)
 

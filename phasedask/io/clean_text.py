@@ -15,7 +15,7 @@ from phasedask.io import cells
 from phasedask.io.columns import Field, choose_columns, known_names
 from phasedask.io.files import File
 from phasedask.io.headers import is_header, title_length
-from phasedask.io.labels import as_text, composed, plain_integers
+from phasedask.io.labels import as_text, composed, whole_numbers
 from phasedask.io.layout import Layout
 from phasedask.io.reader import is_called_total
 from phasedask.io.rows import parse_rows
@@ -58,7 +58,7 @@ class CleanText(NamedTuple):
         if len(set(names)) < len(names):
             raise file.error("expected a different name for each column", 1)
         text = cls(separator, names, [], {})
-        chosen = choose_columns(text._table(Block(file), sample), fields)
+        chosen = whole_columns(text._table(Block(file), sample), fields)
         kinds = {i: own.kind for own, i in zip(fields, chosen, strict=True) if i is not None}
         return text._replace(chosen=chosen, kinds=kinds)
 
@@ -69,7 +69,7 @@ class CleanText(NamedTuple):
         # A row that has labels of its own, such as an edge's other end, is data.
         if block.is_last and not any(labels) and is_called_total(table):
             raise table.error(0, len(table) - 1, f"which may begin a row of totals; {_ADVICE}")
-        whole = [plain_integers(as_text(table, column, "label")) is not None for column in labels]
+        whole = [whole_numbers(as_text(table, column, "label")) is not None for column in labels]
         label_type = np.dtype(np.int64 if all(whole) else object)
         return {i: label_type if i in labels else _number_type(table, i) for i in self.kinds}
 
@@ -97,6 +97,15 @@ class CleanText(NamedTuple):
                 raise file.error(f"expected each part to begin with {header}", 1)
         layout = Layout(self.separator, len(self.names), self.names, skipped)
         return parse_rows(file, layout, after_lines(content, skipped), comments=True)
+
+
+def whole_columns(sample: Table, fields: Sequence[Field]) -> list[int | None]:
+    """The column of each field. The workers do not join two into one."""
+    chosen, halves = choose_columns(sample, fields)
+    for pair in halves.values():
+        names = listed([sample.names[own] for own in pair])
+        raise sample.file.error(f"a date and its time lie apart, in {names}; {_ADVICE}")
+    return chosen
 
 
 def _checked(file: File, content: bytes) -> bytes:

@@ -1,19 +1,33 @@
-"""Decides which column plays which role. For each role, the first rule that applies decides.
+"""Decides which column plays which role, in a table of edges or of records alike.
+
+For each role, the first rule that applies decides.
 
 1. The column that the user gave.
 2. A column with one of the role's usual names.
-3. The next column that is left, where the table's shape says which that is (`_in_order`).
+3. The next of the columns that are left and could play it (`_candidates`).
+
+The choice is logged. There is a note if place alone decided among named columns, or if a column is
+left out that could change the answer.
 """
 
 import itertools
+import logging
 import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from phasedask.io import cells
-from phasedask.io.table import Table, listed, plain_name
+import pyarrow.compute as pc
+
+from phasedask.io import cells, ends
+from phasedask.io.table import Table, is_text, listed, plain_name
+from phasedask.io.times import time_form
+
+log = logging.getLogger("phasedask.io")
 
 _INDEX = re.compile(r"|__\w+__|Unnamed: \d+")  # the names under which pandas and Dask save one
+_PLACES = re.compile(r"(room|resource|machine|track|venue|location|place|contig|day)(id|name|no)?")
+_DIRECTIONS = re.compile(r"(is)?(oneway|twoway|(un|bi)?direct(ed|ion|ional))")
+_SAMPLE = 1000
 
 
 class Field(NamedTuple):
@@ -30,6 +44,16 @@ class Field(NamedTuple):
         """Whether a column may be taken for it by its place alone."""
         return self.given is None and (self.required or (bool(self.usual) and self.kind != "label"))
 
+    @property
+    def is_end(self) -> bool:
+        """Of an edge."""
+        return self.kind == "label" and self.required
+
+
+class Choice(NamedTuple):
+    columns: list[int | None]  # of each field, or None for an optional one that is not there
+    halves: dict[int, tuple[int, int]]  # by field: a date and a time of day, which go together
+
 
 def known_names(fields: Sequence[Field]) -> set[str]:
     """The plain names that mark a row as the header."""
@@ -37,24 +61,29 @@ def known_names(fields: Sequence[Field]) -> set[str]:
     return {plain_name(name) for name in names if isinstance(name, str)}
 
 
-def choose_columns(table: Table, fields: Sequence[Field]) -> list[int | None]:
-    """The column of each field, or None for an optional one that is not there."""
-    chosen = _as_given(table, fields)
-    names = table.names
+def choose_columns(table: Table, fields: Sequence[Field]) -> Choice:
+    chosen, names = _as_given(table, fields), table.names
     free = [i for i, name in enumerate(names) if i not in chosen and not _INDEX.fullmatch(name)]
     for role, field in enumerate(fields):
         if field.given is None and (column := _by_usual_name(table, field, free)) is not None:
             chosen[role] = column
             free.remove(column)
     wanting = [r for r, field in enumerate(fields) if chosen[r] is None and field.has_default]
-    for role, column in zip(wanting, _in_order(table, fields, free), strict=False):
+    candidates, is_guess = _candidates(table, [fields[role] for role in wanting], fields, free)
+    for role, column in zip(wanting, candidates, strict=False):
         if fields[role].required or (table.header is None and not cells.is_words(table, column)):
             chosen[role] = column
     for field, column in zip(fields, chosen, strict=True):
         if column is None and field.required:
             raise table.file.error(_missing(table, fields, field))
-    _notice_left_out(table, fields, [column for column in free if column not in chosen])
-    return chosen
+    choice = Choice(chosen, _halves(table, fields, chosen, [i for i in free if i not in chosen]))
+    log.info("Columns: %s.", _in_words(table, fields, choice, range(len(fields))))
+    if is_guess:
+        guessed = _in_words(table, fields, choice, [r for r in wanting if fields[r].required])
+        table.file.notice(f"only their place chose {guessed}; name others if they are meant")
+    used = {*chosen, *itertools.chain(*choice.halves.values())}
+    _notice_left_out(table, fields, chosen, [column for column in free if column not in used])
+    return choice
 
 
 def _as_given(table: Table, fields: Sequence[Field]) -> list[int | None]:
@@ -80,16 +109,61 @@ def _by_usual_name(table: Table, field: Field, free: list[int]) -> int | None:
     return None
 
 
-def _in_order(table: Table, fields: Sequence[Field], free: list[int]) -> list[int]:
-    """The columns that roles may take by their place."""
-    if fields[0].kind == "label":  # the ends of an edge come first, whatever they are called
-        return free
+def _candidates(
+    table: Table, wanting: list[Field], fields: Sequence[Field], free: list[int]
+) -> tuple[list[int], bool]:
+    """The columns that the wanting roles may take in order, and whether that is a guess."""
+    if not wanting:
+        return [], False
+    if table.header and wanting[0].is_end:
+        return ends.likely_ends(table, free, sum(own.is_end for own in wanting))
     if sum(field.required for field in fields) == 1:  # the only column, or the only one of numbers
         numeric = free if len(free) == 1 else [i for i in free if cells.is_numeric(table, i)]
-        return numeric if len(numeric) == 1 else []
+        return numeric if len(numeric) == 1 else [], False
     if table.header:  # its names may mean something else, such as a duration
-        return []
-    return list(itertools.dropwhile(lambda column: cells.is_names(table, column), free))
+        return [], False
+    if fields[0].is_end:
+        return free, False
+    return list(itertools.dropwhile(lambda column: cells.is_names(table, column), free)), False
+
+
+def _halves(
+    table: Table, fields: Sequence[Field], chosen: list[int | None], unused: list[int]
+) -> dict[int, tuple[int, int]]:
+    """A time of day takes the date that is named like it, or the only one. A date that the user did
+    not ask for alone takes the time of day that is named like it.
+    """
+    halves = {}
+    for role, (field, column) in enumerate(zip(fields, chosen, strict=True)):
+        if field.kind != "time" or not field.usual or column is None:
+            continue
+        form = time_form(table, column)
+        if form != "clock" and (form != "date" or field.given is not None):
+            continue
+        others = [
+            i for i in unused if time_form(table, i) == ("date" if form == "clock" else "clock")
+        ]
+        stems = {*map(_stem, field.usual), _stem(table.names[column])}
+        alike = [i for i in others if _stem(table.names[i]) in stems]
+        if len(found := alike or others * (form == "clock")) == 1:
+            halves[role] = (found[0], column) if form == "clock" else (column, found[0])
+    # Times of day cannot be compared with dates.
+    clocks = [r for r, own in enumerate(fields) if own.kind == "time" and r not in halves]
+    is_partial = any(time_form(table, chosen[role] or 0) == "clock" for role in clocks if halves)
+    return {} if is_partial else halves
+
+
+def _stem(name: str) -> str:
+    return re.sub("date|time|day|hour", "", plain_name(name))
+
+
+def _in_words(table: Table, fields: Sequence[Field], choice: Choice, roles: Sequence[int]) -> str:
+    def taken(role: int) -> str:
+        columns = choice.halves.get(role, [choice.columns[role]])
+        names = [table.names[column] for column in columns if column is not None]
+        return " with ".join(map(repr if table.header else "column {}".format, names)) or "none"
+
+    return ", ".join(f"{taken(role)} for {fields[role].option}" for role in roles)
 
 
 def _missing(table: Table, fields: Sequence[Field], field: Field) -> str:
@@ -100,18 +174,44 @@ def _missing(table: Table, fields: Sequence[Field], field: Field) -> str:
     return f"choose one of {listed(table.names)} with {field.option}"
 
 
-def _notice_left_out(table: Table, fields: Sequence[Field], unused: list[int]) -> None:
-    """Name the columns that the user may have meant for an optional role."""
+def _notice_left_out(
+    table: Table, fields: Sequence[Field], chosen: list[int | None], unused: list[int]
+) -> None:
+    """Name the columns that could change the answer."""
+
+    def notice(columns: list[int], what: str, advice: str) -> None:
+        if columns:
+            names = listed([table.names[column] for column in columns])
+            table.file.notice(f"left out the {what} {names}{advice}")
+
+    pairs = list(zip(fields, chosen, strict=True))
     open_fields = [own for own in fields if not own.required and own.given is None and own.usual]
-    if not open_fields:
-        return
-    names, options = table.names, [own.option for own in open_fields if own.kind != "label"]
+    weights = " or ".join(own.option for own in open_fields if own.kind != "label")
+    groups = [
+        own.option
+        for own, column in pairs
+        if own in open_fields and own.kind == "label" and column is None
+    ]
     numeric = [column for column in unused if cells.is_numeric(table, column)]
-    if numeric and options:
-        left_out = listed([names[column] for column in numeric])
-        table.file.notice(f"left out the numbers in {left_out}; {' or '.join(options)} takes one")
-    # Without a header, the user cannot have told a column's role by naming it.
-    if table.header is None and (others := [names[i] for i in unused if i not in numeric]):
-        options = [own.option for own in open_fields if own.kind == "label"]
-        advice = f"; {options[0]} takes one" if options else ""
-        table.file.notice(f"left out the text in column {listed(others)}{advice}")
+    advice = f"; {groups[0]} takes one" if groups else ""
+    notice(numeric * bool(weights), "numbers in", f"; {weights} takes one")
+    if table.header is None:  # the user cannot have told a column's role by naming it
+        notice([i for i in unused if open_fields and i not in numeric], "text in column", advice)
+        return
+    notice([i for i in unused if groups and _may_be_groups(table, i)], "groups in", advice)
+    times = [column for own, column in pairs if own.kind == "time" and column is not None]
+    for form, other, what in (("clock", "date", "dates in"), ("date", "clock", "times of day in")):
+        if any(time_form(table, column) == form for column in times):
+            notice([i for i in unused if time_form(table, i) == other], what, "")
+    if fields[0].is_end:
+        directions = [i for i in unused if _DIRECTIONS.fullmatch(plain_name(table.names[i]))]
+        notice(directions, "directions in", ", so all rows are read alike")
+
+
+def _may_be_groups(table: Table, column: int) -> bool:
+    """Whether it is named like a place, or is text that repeats."""
+    if _PLACES.fullmatch(plain_name(table.names[column])):
+        return True
+    sample = table.cells(column, slice(_SAMPLE))
+    is_names = is_text(sample) and cells.is_names(table, column)
+    return is_names and 1 < pc.count_distinct(sample).as_py() < len(sample)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from phasedask.io.columns import Field
+from phasedask.io.feather import is_feather
 from phasedask.io.files import File, unpacked
 from phasedask.io.npy import is_npy
 from phasedask.io.parquet import is_parquet
@@ -26,7 +27,7 @@ def read_counts(
     """The counts, and whether they are of bytes. `file` is as stored, and so are those bytes."""
     if as_bytes is None:
         is_table = column is not None or file.suffix in (".csv", ".tsv")
-        is_table = is_table or is_npy(file) or is_parquet(file)
+        is_table = is_table or is_npy(file) or is_parquet(file) or is_feather(file)
         as_bytes = not is_table and _ONLY_NUMBERS.fullmatch(file.content) is None
         if not as_bytes and not is_table:
             file.notice("read as counts; --bytes would count its bytes")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 # Splits a cell in two. Both `re` and Arrow read this pattern.
 DATE_AND_CLOCK = (
     "(?is)^(?P<date>.*?)(?:(?:^|T|,? +(?:at )?)"
-    "(?P<clock>[0-9][0-9]?(?::[0-9][0-9]|[ \u00a0\u202f]?[ap][.]?m).*))?$"
+    "(?P<clock>(?:[0-9]{1,4}:[0-9][0-9]|[0-9][0-9]?[ \u00a0\u202f]?[ap][.]?m).*))?$"
 )
 _SECOND = 10**9  # in nanoseconds
 DAY = 86_400 * _SECOND
@@ -35,7 +35,7 @@ _DATES = [
     )
 ]
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
+    r"(?P<hour>\d{1,4})(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,5})?"
     r"(?: ?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?",
     re.IGNORECASE | re.ASCII,

@@ -13,7 +13,8 @@ from phasedask.io.sample import SPACES
 from phasedask.io.table import first_true
 from phasedask.io.text import line_at
 
-_COMMENT = re.compile(rb"(?m)^[ \t]*c\b.*")
+_COMMENT = re.compile(rb"(?m)^[ \t]*[cn]\b.*")
+_VERTEX = re.compile(rb"(?m)^[ \t]*n\b")
 _PREAMBLE = re.compile(rb"(?:\s|c\b.*)*+")
 _PROBLEM = re.compile(rb"p[ \t]+(sp|edges?|col)[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*(?=\n|$)")
 
@@ -33,7 +34,9 @@ def read_dimacs(file: File, text: bytes, directed: bool | None) -> EdgeList:
     letter, names = ("a", ["from", "to", "weight"]) if has_arcs else ("e", ["from", "to"])
     layout = Layout(SPACES, 1 + len(names), ["kind", *names], line - 1)
     # Comments mostly stand near the top, and searching all lines for them is slow.
-    stop = text.find(b"\n", max(text.rfind(b"c"), problem.end())) + 1 or len(text)
+    stop = text.find(b"\n", max(text.rfind(b"c"), text.rfind(b"n"), problem.end())) + 1 or len(text)
+    if _VERTEX.search(text, problem.end(), stop):
+        file.notice("left out the lines that begin with 'n', which describe vertices")
     table = parse_rows(file, layout, _COMMENT.sub(b"", text[problem.end() : stop]) + text[stop:])
     if (row := first_true(pc.not_equal(table.columns[0], letter))) is not None:
         raise table.error(0, row, f"but each line begins with {letter!r}")

@@ -11,15 +11,16 @@ import pyarrow.compute as pc
 
 from phasedask.io import cells
 from phasedask.io.columns import Field
-from phasedask.io.edges import EdgeList
+from phasedask.io.edges import EdgeList, with_undirected
 from phasedask.io.files import File, miscounted
 from phasedask.io.labels import as_text, text_labels, whole_labels
 from phasedask.io.reader import select, text_table
-from phasedask.io.table import Dialect, Table
+from phasedask.io.table import Dialect, Table, is_text, plain_name
 from phasedask.io.text import line_at, opening
+from phasedask.structures.jit import Array
 
-_SOURCES = "source src from origin fromnodeid fromnode fromid sourceid u"
-_TARGETS = "target dst dest destination to tonodeid tonode toid targetid v"
+_SOURCES = "source src from origin fromnodeid fromnode fromid sourceid sourcenode u"
+_TARGETS = "target dst dest destination to tonodeid tonode toid targetid targetnode v"
 
 _COMMENTS = re.compile(rb"(?:\s|[#%].*)*+")
 _KONECT = re.compile(rb"\s*% *(?P<kind>sym|asym|bip)\b[ \t]*(?P<weights>\w*).*")
@@ -58,11 +59,13 @@ def read_edge_list(
         problem = miscounted(int(preamble.edges[1]), len(table), "edges")
         line = line_at(opening(text), preamble.edges.start(1))
         raise file.error(f"the file is cut off: {problem}; {_OVERRULE}", line)
-    directed = preamble.directed if directed is None else directed
+    directed = False if directed is None and not preamble.directed else directed
     return edges_in(_with_sides(table) if preamble.bipartite else table, fields, directed)
 
 
-def edges_in(table: Table, fields: Sequence[Field], directed: bool) -> EdgeList:
+def edges_in(table: Table, fields: Sequence[Field], directed: bool | None) -> EdgeList:
+    """By default they are directed, unless a column says otherwise, as Gephi's Type does."""
+    both_ways = _undirected_rows(table) if directed is None else None
     table, (*chosen, weight) = select(table, fields)
     columns = [column for column in chosen if column is not None]
     labels, ends = None, whole_labels(table, columns)
@@ -72,7 +75,19 @@ def edges_in(table: Table, fields: Sequence[Field], directed: bool) -> EdgeList:
         if pc.all(pc.match_substring_regex(distinct[:_SAMPLE], _WHOLE_AS_FLOAT)).as_py():
             table.file.notice(f"the labels are text as it was typed, such as {labels[0]!r}")
     weights = None if weight is None else cells.numbers(table, weight)
-    return EdgeList(labels, ends[0], ends[1], weights, directed, table.place_of)
+    edges = EdgeList(labels, ends[0], ends[1], weights, directed is not False, table.place_of)
+    return edges if both_ways is None else with_undirected(edges, both_ways[: len(table)])
+
+
+def _undirected_rows(table: Table) -> Array | None:
+    for column, name in enumerate(table.header or ()):
+        if plain_name(name) in ("type", "edgetype") and is_text(table.cells(column, slice(0))):
+            kinds = pc.utf8_lower(table.cells(column))
+            if pc.all(
+                pc.is_in(kinds, pa.array(["directed", "undirected", "mutual", ""], kinds.type))
+            ).as_py():
+                return np.asarray(pc.is_in(kinds, pa.array(["undirected", "mutual"], kinds.type)))
+    return None
 
 
 def _read_preamble(file: File, text: bytes) -> _Preamble:

@@ -35,3 +35,22 @@ def positions(table: Table, column: int, vertices: int) -> Array:
         is_bad |= np.floor(ends) != ends
     table.refuse(column, is_bad, f"which is not a vertex from 1 to {vertices}")
     return ends.astype(np.int32) - 1
+
+
+def mirrored(edges: EdgeList, chosen: Array | bool = True, *, sign: int = 1) -> EdgeList:
+    """With the reverse of the `chosen` edges too, and their weights times the `sign`."""
+    twice = np.flatnonzero((edges.sources != edges.targets) & chosen)
+    entries, weights = np.r_[np.arange(len(edges.sources)), twice], edges.weights
+    return edges._replace(
+        sources=np.r_[edges.sources, edges.targets[twice]],
+        targets=np.r_[edges.targets, edges.sources[twice]],
+        weights=None if weights is None else np.r_[weights, sign * weights[twice]],
+        place_of=lambda edge: edges.place_of(int(entries[edge])),
+    )
+
+
+def with_undirected(edges: EdgeList, is_undirected: Array) -> EdgeList:
+    """For a file that says so of each edge. Among directed ones, such an edge is two."""
+    if not is_undirected.any():
+        return edges
+    return edges._replace(directed=False) if is_undirected.all() else mirrored(edges, is_undirected)

@@ -7,7 +7,6 @@ import lzma
 import os
 import re
 import sys
-import warnings
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from phasedask.errors import InputError, InputNotice
+from phasedask.errors import InputError, notice, type_name
 from phasedask.io.limits import most_bytes
 
 PARQUET_MAGIC = b"PAR1"
@@ -47,7 +46,7 @@ class File:
         return InputError(f"{self.place(line)}: {message}")
 
     def notice(self, message: str) -> None:
-        warnings.warn(f"{self.name}: {message}", InputNotice, stacklevel=2)
+        notice(f"{self.name}: {message}")
 
     def check_size(self, size: int, subject: str = "it holds") -> None:
         if size > self.limit:
@@ -68,7 +67,7 @@ def read_file(path: str | os.PathLike[str], max_bytes: int | None = None) -> Fil
 def stored_file(path: str | os.PathLike[str], max_bytes: int | None) -> File:
     """The content as it is stored."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, not {type(path).__name__}")
+        raise InputError(f"path must be a file's name, not {type_name(path)}")
     name = "standard input" if path == "-" else os.fspath(path)
     file = File(name, suffix_of(Path(path)), most_bytes(max_bytes))
     try:

@@ -2,7 +2,9 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Literal, get_args
 
@@ -11,30 +13,62 @@ from phasedask.errors import InputError
 from phasedask.graph.edges import from_labels, from_positions
 from phasedask.graph.graph import Graph
 from phasedask.graph.labels import Labels
+from phasedask.io.by_networkx import declared_encoding, read_by_networkx
 from phasedask.io.columns import Field
 from phasedask.io.dimacs import is_dimacs, read_dimacs
 from phasedask.io.edge_lists import edge_fields, edges_in, read_edge_list
 from phasedask.io.edges import EdgeList
+from phasedask.io.feather import feather_table, is_feather
 from phasedask.io.files import File, read_file
 from phasedask.io.matrix_market import is_matrix_market, read_matrix_market
 from phasedask.io.metis import might_be_metis, read_metis
 from phasedask.io.npy import is_npy, npy_table
 from phasedask.io.npz import is_npz, read_npz
+from phasedask.io.other_formats import refuse_other_suffix
+from phasedask.io.pajek import read_pajek
 from phasedask.io.parquet import is_parquet, parquet_table
 from phasedask.io.reader import text_table
+from phasedask.io.sif import read_sif
 from phasedask.io.table import Dialect
 from phasedask.io.text import opening, plain_line_ends, utf8_of
+from phasedask.io.tntp import read_tntp
 
-Format = Literal["dimacs", "edgelist", "metis", "mtx", "npy", "npz", "parquet", "table"]
+Format = Literal[
+    "dimacs",
+    "edgelist",
+    "feather",
+    "gexf",
+    "gml",
+    "graphml",
+    "json",
+    "metis",
+    "mtx",
+    "npy",
+    "npz",
+    "pajek",
+    "parquet",
+    "sif",
+    "table",
+    "tntp",
+]
 
 _BY_SUFFIX = {
-    ".gr": "dimacs",
-    ".col": "dimacs",
-    ".mtx": "mtx",
-    ".graph": "metis",
-    ".metis": "metis",
+    **{f".{own}": own for own in ("gexf", "gml", "graphml", "json", "metis", "mtx", "sif", "tntp")},
+    **{".gr": "dimacs", ".col": "dimacs", ".graph": "metis", ".paj": "pajek"},
+}
+_BY_OPENING = {
+    "graphml": rb"(?s)\s*(<[?!].{0,9999}?)?<graphml\b",
+    "gexf": rb"(?s)\s*(<[?!].{0,9999}?)?<gexf\b",
+    "gml": rb"(?:\s|(?:#|Creator\b|Version\b).*)*+graph\s*\[",
+    "json": rb'\s*\{\s*"(directed|multigraph|graph|nodes|links|edges)"\s*:',
+    "pajek": rb"(?i)(?:\s|%.*)*+\*(network|vertices)\s",
+    "tntp": rb"(?i)(?:\s|~.*)*+<NUMBER OF (ZONES|NODES|LINKS)>",
 }
 _WITH_COUNTS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market}
+_WITH_FIELDS: dict[str, Callable[..., EdgeList]] = {
+    **{own: partial(read_by_networkx, own) for own in ("gexf", "gml", "graphml", "json")},
+    **{"pajek": read_pajek, "sif": read_sif, "tntp": read_tntp},
+}
 
 
 def read_graph(
@@ -50,7 +84,7 @@ def read_graph(
     encoding: str | None = None,
     max_bytes: int | None = None,
 ) -> Graph:
-    """Read a graph from a table of edges, or a DIMACS, METIS, Matrix Market or .npz file.
+    """Read a graph from a table of edges, or from a file in one of a dozen formats for graphs.
 
     Parameters
     ----------
@@ -64,8 +98,9 @@ def read_graph(
         By default a graph is directed unless its file says otherwise.
     source, target, weight
         Columns of a table, by name or by number from 1. By default the ends have names such as
-        "from" and "to", or else are the first two columns. The weight is the column named "weight",
-        or the third of a table with no header. In any format, `weight=False` makes each weigh 1.
+        "from" and "to", or else are the first two columns that are no id. The weight is the column
+        named "weight", or the third of a table with no header. In any format, `weight=False` makes
+        each weigh 1. Where edges have attributes, as in GraphML, `weight` names one.
     header, decimal, encoding
         Whether a table has a header, its decimal mark and its text encoding, for a file that does
         not show them.
@@ -120,13 +155,17 @@ def read_edges(
     """The edges as the file lists them."""
     format = format or _binary_format(file)
     if format == "parquet":
-        return edges_in(parquet_table(file, dialect), fields, directed is not False)
+        return edges_in(parquet_table(file, dialect), fields, directed)
+    if format == "feather":
+        return edges_in(feather_table(file, dialect), fields, directed)
     if format == "npy":
-        return _from_array(file, fields, dialect, directed is not False)
+        return _from_array(file, fields, dialect, directed)
     if format == "npz":
         _refuse_columns(file, fields)
         return read_npz(file, directed)
-    text = utf8_of(file, dialect.encoding)
+    if format is None:
+        refuse_other_suffix(file)
+    text = utf8_of(file, dialect.encoding or declared_encoding(file))
     format = format or _text_format(file, opening(text))
     if format is None and might_be_metis(text) and all(field.given is None for field in fields):
         with contextlib.suppress(InputError):  # then it is more likely a damaged edge list
@@ -135,20 +174,23 @@ def read_edges(
         return read_edge_list(file, text, fields, dialect, directed)
     if format == "table":
         table = text_table(file, text, fields, dialect, keep_text=False)
-        return edges_in(table, fields, directed is not False)
+        return edges_in(table, fields, directed)
+    if format in _WITH_FIELDS:
+        return _WITH_FIELDS[format](file, plain_line_ends(text), fields, directed)
     _refuse_columns(file, fields)
     return _WITH_COUNTS[format](file, plain_line_ends(text), directed)
 
 
 def _binary_format(file: File) -> str | None:
-    tests = {"parquet": is_parquet, "npy": is_npy, "npz": is_npz}
+    tests = {"parquet": is_parquet, "feather": is_feather, "npy": is_npy, "npz": is_npz}
     return next((name for name, fits in tests.items() if fits(file)), None)
 
 
 def _text_format(file: File, text: bytes) -> str | None:
     if is_matrix_market(text):
         return "mtx"
-    return "dimacs" if is_dimacs(text) else _BY_SUFFIX.get(file.suffix)
+    shown = (name for name, pattern in _BY_OPENING.items() if re.match(pattern, text))
+    return "dimacs" if is_dimacs(text) else next(shown, _BY_SUFFIX.get(file.suffix))
 
 
 def _refuse_columns(file: File, fields: Sequence[Field]) -> None:
@@ -157,7 +199,9 @@ def _refuse_columns(file: File, fields: Sequence[Field]) -> None:
             raise file.error(f"only a table has columns to choose from with {field.option}")
 
 
-def _from_array(file: File, fields: Sequence[Field], dialect: Dialect, directed: bool) -> EdgeList:
+def _from_array(
+    file: File, fields: Sequence[Field], dialect: Dialect, directed: bool | None
+) -> EdgeList:
     table = npy_table(file, dialect)
     # An adjacency matrix, or two long rows of ends, would pass for other edges.
     if len(table.columns) > len(fields) and all(field.given is None for field in fields):

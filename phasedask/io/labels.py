@@ -8,11 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.arrays import EXACT_INTEGERS
+from phasedask.containers import EXACT_INTEGERS
 from phasedask.io.cells import cast
 from phasedask.io.numbering import numbered
 from phasedask.io.table import Table, first_true, is_text
 from phasedask.structures.jit import Array
+
+_AS_IN_R = r"^(0|-?[1-9]\d{0,14}|-?[1-9](\.\d*[1-9])?e\+(0[5-9]|1[0-4]))$"
+_SAMPLE = 100
 
 
 def whole_labels(table: Table, columns: Sequence[int]) -> list[Array] | None:
@@ -61,6 +64,17 @@ def plain_integers(cells: Any) -> Array | None:
     return None
 
 
+def whole_numbers(cells: Any) -> Array | None:
+    """Like `plain_integers`, but also as R writes a round one, such as 1e+05."""
+    if (values := plain_integers(cells)) is not None:
+        return values
+    for part in (cells[:_SAMPLE], cells):
+        if not pc.all(pc.match_substring_regex(part, _AS_IN_R)).as_py():
+            return None
+    floats = np.asarray(cells.cast(pa.float64()))
+    return floats.astype(np.int64) if (floats % 1 == 0).all() else None
+
+
 def composed(labels: Any) -> Any:
     """With each accent joined to its letter. ASCII comes back as the same object."""
     if _are_ascii(labels):
@@ -76,15 +90,17 @@ def _are_ascii(labels: Any) -> bool:
 def _whole(table: Table, column: int) -> Array | None:
     cells = table.cells(column)
     if is_text(cells):  # which stays text where the file has a type for integers
-        return plain_integers(cells) if table.separator else None
+        return whole_numbers(cells) if table.separator else None
     if cells.null_count:
         return None
     if pa.types.is_integer(cells.type):
         return np.asarray(cells)
     if pa.types.is_decimal(cells.type):
         return cast(cells, pa.int64())
-    if not pa.types.is_floating(cells.type) or table.as_text:
+    if not pa.types.is_floating(cells.type):
         return None
+    if table.as_text:
+        return _whole(table.as_text(), column)
     values = np.asarray(cells).astype(np.float64)  # ends beside weights in an array of floats
     is_whole = (np.abs(values) <= EXACT_INTEGERS) & (np.floor(values) == values)
     table.refuse(column, ~is_whole, "where a whole number is expected")
@@ -96,6 +112,10 @@ def _notice_twins(table: Table, labels: Any) -> None:
     keys = pc.utf8_lower(labels if _are_ascii(labels) else pc.utf8_normalize(labels, "NFKD"))
     if pc.any(pc.match_substring(keys, ".")).as_py():
         keys = pc.replace_substring_regex(keys, r"\.0*$", "")
+    has_exponent = pc.match_substring_regex(keys, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
+    if pc.any(has_exponent).as_py():
+        spelt = [f"{float(own):.15g}" for own in keys.filter(has_exponent).to_pylist()]
+        keys = pc.replace_with_mask(keys, has_exponent, pa.array(spelt, keys.type))
     _, firsts = numbered(pa.chunked_array([keys]))  # which are positions up to the first twin
     if (twin := first_true(firsts != np.arange(len(keys)))) is not None:
         one, other = labels[firsts[twin]].as_py(), labels[twin].as_py()

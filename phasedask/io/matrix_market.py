@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from phasedask.io import cells
-from phasedask.io.edges import EdgeList, check_vertices, positions
+from phasedask.io.edges import EdgeList, check_vertices, mirrored, positions
 from phasedask.io.files import File, miscounted
 from phasedask.io.layout import Layout
 from phasedask.io.rows import parse_rows
@@ -19,6 +19,7 @@ _BANNER = re.compile(rb"(?i)\s*+%%?MatrixMarket\b(.*)(?:\s|%.*)*+")  # and the c
 _SIZE = re.compile(rb"(\d{1,30})[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*(?=\n|$)")
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
+_OVERRULE = "if that line is missing, --format table reads the rows as edges"
 _EXPECTED = "'%%MatrixMarket matrix coordinate real|integer|pattern general|symmetric'"
 
 
@@ -36,10 +37,11 @@ def read_matrix_market(file: File, text: bytes, directed: bool | None) -> EdgeLi
     )
     line, size = line_at(text, banner.end()), _SIZE.match(text, banner.end())
     if size is None:
-        raise file.error("expected the line 'ROWS COLUMNS ENTRIES'", line)
+        raise file.error(f"expected the line 'ROWS COLUMNS ENTRIES'; {_OVERRULE}", line)
     vertices, columns, promised = map(int, size.groups())
     if vertices != columns:
-        raise file.error(f"a graph's matrix is square, but this is {vertices} by {columns}", line)
+        problem = f"a graph's matrix is square, but this is {vertices} by {columns}"
+        raise file.error(f"{problem}; {_OVERRULE}", line)
     check_vertices(file, vertices, line)
 
     names = ["row", "column"] if field == "pattern" else ["row", "column", "value"]
@@ -58,8 +60,8 @@ def read_matrix_market(file: File, text: bytes, directed: bool | None) -> EdgeLi
     if field in ("real", "double") and edges.weights is not None:
         edges = edges._replace(weights=edges.weights.astype(np.float64, copy=False))
     if symmetry == "skew-symmetric":
-        return _mirrored(edges, -1)
-    return _mirrored(edges, 1) if symmetry != "general" and edges.directed else edges
+        return mirrored(edges, sign=-1)
+    return mirrored(edges) if symmetry != "general" and edges.directed else edges
 
 
 def _kind(file: File, words: list[str], line: int) -> tuple[str, str]:
@@ -75,15 +77,3 @@ def _kind(file: File, words: list[str], line: int) -> tuple[str, str]:
             if symmetry in _SYMMETRIES:
                 return field, symmetry
     raise file.error(f"expected the line {_EXPECTED}", line)
-
-
-def _mirrored(edges: EdgeList, sign: int) -> EdgeList:
-    """With the triangle that the file leaves out."""
-    twice = np.flatnonzero(edges.sources != edges.targets)
-    entries, weights = np.r_[np.arange(len(edges.sources)), twice], edges.weights
-    return edges._replace(
-        sources=np.r_[edges.sources, edges.targets[twice]],
-        targets=np.r_[edges.targets, edges.sources[twice]],
-        weights=None if weights is None else np.r_[weights, sign * weights[twice]],
-        place_of=lambda edge: edges.place_of(int(entries[edge])),
-    )

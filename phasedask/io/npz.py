@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from phasedask.errors import InputError
+from phasedask.graph.convert import stored_entries
 from phasedask.io.edges import EdgeList, check_vertices
 from phasedask.io.files import File, read_stream
 from phasedask.io.npy import read_npy
@@ -32,7 +33,7 @@ def read_npz(file: File, directed: bool | None) -> EdgeList:
     try:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
             file.check_size(sum(own.file_size for own in archive.infolist()), "it unpacks to")
-            entries = _matrix(file, archive).tocoo()
+            entries = stored_entries(_matrix(file, archive))
     except InputError:
         raise
     except _DAMAGE as error:

@@ -15,7 +15,7 @@ from phasedask.errors import InputError
 from phasedask.io.files import PARQUET_MAGIC, PARQUET_SUFFIXES, File
 from phasedask.io.table import Dialect, Table, check_width, listed
 
-_VALUE_BYTES = 8  # that a number takes in memory, however well it was packed
+VALUE_BYTES = 8  # that a number takes in memory, however well it was packed
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -29,7 +29,7 @@ def parquet_table(file: File, dialect: Dialect) -> Table:
     """The columns keep their types. Folders named like year=2025 add a column of text."""
     parts, tables, size = file.parts or (file,), [], 0
     for part in parts:
-        with _damage_reported(part):
+        with damage_reported(part, "Parquet"):
             table, size = _read_part(file, part, size)
         tables.append(_with_partitions(table, Path(part.name).relative_to(file.name)))
         if sorted(tables[-1].column_names) != sorted(tables[0].column_names):
@@ -50,14 +50,14 @@ def parquet_table(file: File, dialect: Dialect) -> Table:
 
 
 @contextlib.contextmanager
-def _damage_reported(part: File) -> Iterator[None]:
+def damage_reported(part: File, kind: str) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         reason = " ".join(str(error).split())
-        raise part.error(f"this is not a whole Parquet file ({reason})") from None
+        raise part.error(f"this is not a whole {kind} file ({reason})") from None
 
 
 def _read_part(file: File, part: File, size: int) -> tuple[Any, int]:
@@ -70,7 +70,7 @@ def _read_part(file: File, part: File, size: int) -> tuple[Any, int]:
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
     rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
     encoded = sum(group.total_byte_size for group in groups)
-    size += max(encoded, rows * metadata.num_columns * _VALUE_BYTES)
+    size += max(encoded, rows * metadata.num_columns * VALUE_BYTES)
     file.check_size(size, "it unpacks to")
 
     # Text may be stored once for many rows, so it is read in that form first, and measured.
@@ -82,7 +82,7 @@ def _read_part(file: File, part: File, size: int) -> tuple[Any, int]:
     table.validate(full=True)
     if table.num_rows != rows:
         raise part.error(f"{rows:,} rows are promised, but the file holds {table.num_rows:,}")
-    size += sum(_spelt_out_size(chunk) for column in table.columns for chunk in column.chunks)
+    size += sum(spelt_out_size(chunk) for column in table.columns for chunk in column.chunks)
     file.check_size(size, "it unpacks to")
     columns = [
         column.cast(field.type) if field.name in shared else column
@@ -95,7 +95,10 @@ def _is_bytes(kind: Any) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
-def _spelt_out_size(chunk: Any) -> int:
+def spelt_out_size(chunk: Any) -> int:
+    """The bytes of text that is stored once for many rows."""
+    if pa.types.is_string_view(chunk.type):
+        return int(np.frombuffer(chunk.buffers()[1] or b"", np.uint32)[::4].sum(dtype=np.int64))
     if not pa.types.is_dictionary(chunk.type) or not _is_bytes(chunk.type.value_type):
         return 0
     return pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0

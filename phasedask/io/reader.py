@@ -7,13 +7,16 @@ from dataclasses import replace
 from phasedask.errors import InputError
 from phasedask.io import cells
 from phasedask.io.columns import Field, choose_columns, known_names
+from phasedask.io.feather import feather_table, is_feather
 from phasedask.io.files import File
 from phasedask.io.layout import find_layout
 from phasedask.io.npy import is_npy, npy_table
+from phasedask.io.other_formats import refuse_other_text
 from phasedask.io.parquet import is_parquet, parquet_table
 from phasedask.io.rows import parse_rows
 from phasedask.io.table import Dialect, Table, is_text, plain_name
-from phasedask.io.text import after_lines, utf8_of
+from phasedask.io.text import after_lines, opening, utf8_of
+from phasedask.io.times import joined_times
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 
@@ -29,12 +32,15 @@ def stored_table(file: File, dialect: Dialect) -> Table | None:
     """The table of a file that has types of its own, or None for text."""
     if is_parquet(file):
         return parquet_table(file, dialect)
+    if is_feather(file):
+        return feather_table(file, dialect)
     return npy_table(file, dialect) if is_npy(file) else None
 
 
 def text_table(
     file: File, text: bytes, fields: Sequence[Field], dialect: Dialect, *, keep_text: bool = True
 ) -> Table:
+    refuse_other_text(file, opening(text))
     width = sum(field.required for field in fields)
     layout = find_layout(file, text, width, known_names(fields), dialect.header)
     body = after_lines(text, layout.skipped)
@@ -45,12 +51,19 @@ def text_table(
 
 
 def select(table: Table, fields: Sequence[Field]) -> tuple[Table, list[int | None]]:
-    """The table without a last row of totals, and the column of each field."""
-    chosen = choose_columns(table, fields)
+    """The table without a last row of totals, and the column of each field.
+
+    A date and a time of day that go together make one more column, after the others.
+    """
+    chosen, halves = choose_columns(table, fields)
     roles = {column: own for own, column in zip(fields, chosen, strict=True) if column is not None}
     if _ends_in_total(table, roles):
         table.file.notice("the last row is a total, and was left out")
         table = replace(table, columns=[column[:-1] for column in table.columns])
+    for role, pair in halves.items():
+        names = [*table.names, " with ".join(table.names[own] for own in pair)]
+        chosen[role], columns = len(table.columns), [*table.columns, joined_times(table, *pair)]
+        table = replace(table, header=names, columns=columns)
     return table, chosen
 
 

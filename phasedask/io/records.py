@@ -2,7 +2,8 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from phasedask.io.output import TextColumn
 from phasedask.io.reader import read_table, select
 from phasedask.io.table import Dialect, Table
 from phasedask.io.times import holds_times, times
+from phasedask.moments import shown
 
 # Numbers that a float holds digit for digit, and ISO dates. Other text may be a label, like 007.
 _PLAIN_FLOAT = r"^-?(0|[1-9]\d{0,14})(\.\d{1,17})?$"
@@ -30,6 +32,8 @@ class Records:
     fields: list[Any]  # an array for each, or None for an optional one that is not there
     columns: Any  # all that the file holds, by name and in order, to be written beside the results
     place_of: Callable[[int], str]
+    # For a row: its times as a message would show them, and as they were typed.
+    spellings: Callable[[int], Mapping[str, str]] = lambda row: {}
 
     @contextlib.contextmanager
     def located(self) -> Iterator[None]:
@@ -39,7 +43,11 @@ class Records:
         except InputError as error:
             if error.position is None:
                 raise
-            raise InputError(f"{self.place_of(error.position)}: {error}") from None
+            typed, message = self.spellings(error.position), str(error)
+            if typed:
+                pattern = "|".join(rf"(?<= ){re.escape(own)}(?=,|$)" for own in typed)
+                message = re.sub(pattern, lambda found: typed[found[0]], message)
+            raise InputError(f"{self.place_of(error.position)}: {message}") from None
 
 
 def read_records(file: File, fields: Sequence[Field], dialect: Dialect) -> Records:
@@ -47,9 +55,10 @@ def read_records(file: File, fields: Sequence[Field], dialect: Dialect) -> Recor
 
 
 def from_table(table: Table, fields: Sequence[Field]) -> Records:
-    table, chosen = select(table, fields)
+    names, (table, chosen) = table.names, select(table, fields)
     kinds = {i: field.kind for field, i in zip(fields, chosen, strict=True) if i is not None}
-    values = times(table, [i for i in kinds if kinds[i] == "time" and holds_times(table, i)])
+    timed = [i for i in kinds if kinds[i] == "time" and holds_times(table, i)]
+    values = times(table, timed)
     codes = {i: text_labels(table, [i], "label")[1][0] for i in kinds if kinds[i] == "label"}
     values |= {i: cells.numbers(table, i) for i in kinds if i not in values and i not in codes}
     columns = table.columns
@@ -58,10 +67,12 @@ def from_table(table: Table, fields: Sequence[Field]) -> Records:
             TextColumn(text, functools.partial(_typed, table, i, values.get(i), i in codes))
             for i, text in enumerate(columns)
         ]
+    found = {i: np.asarray(own) for i, own in (values | codes).items()}
     return Records(
-        [None if i is None else np.asarray((values | codes)[i]) for i in chosen],
-        list(zip(table.names, columns, strict=True)),
+        [None if i is None else found[i] for i in chosen],
+        list(zip(names, columns, strict=False)),  # without those that were joined
         table.place_of,
+        lambda row: {shown(found[i][row]): str(table.cells(i)[row].as_py()) for i in timed},
     )
 
 

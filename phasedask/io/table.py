@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from phasedask import checks
+from phasedask.containers import without_views
 from phasedask.errors import InputError
 from phasedask.io.files import File
 from phasedask.io.limits import MOST_COLUMNS
@@ -74,10 +75,10 @@ class Table:
 
     def cells(self, column: int, rows: slice = slice(None)) -> Any:
         """A column without its storage's quirks. Text has "" where it is missing."""
-        cells = self.columns[column][rows]
+        cells = without_views(self.columns[column][rows])
         if pa.types.is_dictionary(cells.type):
             cells = cells.cast(cells.type.value_type)
-        if pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
+        if pa.types.is_null(cells.type):
             cells = cells.cast(pa.large_string())
         return cells.fill_null("") if is_text(cells) and cells.null_count else cells
 

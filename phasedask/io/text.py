@@ -8,6 +8,7 @@ import numpy as np
 
 from phasedask.errors import InputError
 from phasedask.io.files import File
+from phasedask.io.other_formats import refuse_other_bytes
 
 LINE = re.compile(rb"([^\r\n]*)\r?\n?")
 
@@ -22,12 +23,6 @@ _MARKS = {
 }
 # Bytes that Windows-1252 lacks, a letter in UTF-8, or whole words in another alphabet.
 _NOT_WESTERN = re.compile(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
-_NOT_TEXT = {
-    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    rb"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    rb"(?s).{257}ustar[\0 ].{0,9}\0": "a tar archive; unpack it",
-    rb"\x80[\x04\x05]\x95": "a pickle, which is never read; save it as CSV or Parquet",
-}
 
 
 def text_of(file: File, encoding: str | None) -> bytes:
@@ -38,9 +33,7 @@ def utf8_of(file: File, encoding: str | None) -> bytes:
     """With its own line ends. A clean file is then never copied, even if it comes from Windows."""
     if file.parts:
         raise file.error("a directory can only be read as Parquet")
-    for magic, kind in _NOT_TEXT.items():
-        if re.match(magic, file.content):
-            raise file.error(f"this is {kind}")
+    refuse_other_bytes(file)
     text = file.content
     # With a sign, one pass finds both zero bytes and those outside ASCII.
     is_ascii = encoding is None and np.frombuffer(text, np.int8).min(initial=1) > 0
@@ -48,7 +41,10 @@ def utf8_of(file: File, encoding: str | None) -> bytes:
         text = _decoded(file, encoding).removeprefix("\ufeff").encode(errors="replace")
     if not is_ascii and b"\0" in text:
         raise file.error("expected text, but found a zero byte", line_at(text, text.index(b"\0")))
-    return text.removesuffix(b"\x1a")  # the end mark of DOS
+    text = text.removesuffix(b"\x1a")  # the end mark of DOS
+    if not text or text.isspace():
+        raise file.error("the file is empty")
+    return text
 
 
 def plain_line_ends(text: bytes) -> bytes:

@@ -2,9 +2,10 @@
 
 import contextlib
 import datetime
+import re
 import zoneinfo
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,7 @@ from phasedask.structures.jit import Array
 
 _SAMPLE = 50
 _EPOCH = datetime.date(1970, 1, 1)
-_MOST_DAYS = 2**63 // DAY - 3  # from 1970, in nanoseconds and in any zone
+_MOST_DAYS = 2**63 // DAY - 3  # from 1970, in nanoseconds, and in any zone
 _NOT_A_DATE = "which is not a date like 2025-04-03, 03/04/2025 or 3 Apr 2025"
 _NOT_A_CLOCK = "whose time is not like 14:30, 2:30:15 PM, 14:30Z or 14:30+02:00"
 
@@ -41,6 +42,31 @@ def holds_times(table: Table, column: int) -> bool:
     if not is_text(sample):
         return pa.types.is_temporal(sample.type) and not pa.types.is_interval(sample.type)
     return 2 * sum(map(is_time, sample.to_pylist())) >= len(sample) > 0
+
+
+def time_form(table: Table, column: int) -> Literal["date", "clock"] | None:
+    """Whether a column holds dates alone, or times of day alone. Midnight counts as no time."""
+    sample = table.cells(column, slice(_SAMPLE))
+    if pa.types.is_duration(sample.type) or not holds_times(table, column):
+        return None
+    parts = [re.match(DATE_AND_CLOCK, own) for own in _spelt(sample).to_pylist() if own]
+    if not any(own and own["date"] for own in parts):
+        return "clock"
+    return None if any(own and own["clock"] for own in parts) else "date"
+
+
+def joined_times(table: Table, date: int, clock: int) -> Any:
+    """The text of a date and a time of day in each row, as one column."""
+    for column in (date, clock):
+        is_empty = pc.equal(_spelt(table.cells(column)), "")
+        table.refuse(column, is_empty, "where a date or a time is expected")
+    space = pa.scalar(" ", pa.large_string())
+    return pc.binary_join_element_wise(*(_spelt(table.cells(own)) for own in (date, clock)), space)
+
+
+def _spelt(cells: Any) -> Any:
+    text = cells.cast(pa.large_string()).fill_null("")
+    return pc.replace_substring_regex(text, r"[ T]00:00(:00(\.0+)?)?$", "")
 
 
 def times(table: Table, columns: Sequence[int]) -> dict[int, Any]:
@@ -122,7 +148,6 @@ def _joined(table: Table, column: int, spelt: _Spelt, day_first: bool) -> _Times
     dates = [date for date in spelt.dates if date]
     if not dates:
         return _Times(clocks, zoned)
-    table.refuse(column, nanoseconds > DAY, _NOT_A_CLOCK)
     counts = [_day_number(date, day_first) for date in dates]
     is_impossible = np.array([count is None for count in counts])
     if (row := first_true(is_impossible[spelt.date_of])) is not None:
@@ -131,7 +156,11 @@ def _joined(table: Table, column: int, spelt: _Spelt, day_first: bool) -> _Times
         raise table.error(column, row, f"which is not a day of the calendar{order}")
     days = np.array(counts, np.int64)[spelt.date_of]
     if unit == "ns":
-        table.refuse(column, np.abs(days) > _MOST_DAYS, "too far from 1970 to count nanoseconds")
+        table.refuse(
+            column,
+            np.abs(days + nanoseconds // DAY) > _MOST_DAYS,
+            "too far from 1970 to count nanoseconds",
+        )
     return _Times(days.astype("M8[D]") + clocks, zoned)
 
 

@@ -43,6 +43,7 @@ class Frontier:
             weight = weights[kinds[task := source.pop()]]
             if tasks and (weight > seconds or (can_join and not can_join(tasks[0], task))):
                 if source is following:  # it becomes ready when the block ends
+                    starts *= weight <= seconds  # more values would pile up in front of it
                     continue
                 self.ready.append(task)
                 break

@@ -60,6 +60,21 @@ def as_float(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(_: Any, left: Any, right: Any, addend: Any, carry: Any) -> Any:
+    """The low and the high word of `left * right + addend + carry`, all read without a sign."""
+
+    def emit(builder: Any, *words: Any) -> Any:
+        left, right, addend, carry = (builder.zext(word, ir.IntType(128)) for word in words)
+        total = builder.add(builder.add(builder.mul(left, right), addend), carry)
+        pair = ir.ArrayType(I64, 2)(ir.Undefined)
+        for place, half in enumerate((total, builder.lshr(total, total.type(64)))):
+            pair = builder.insert_value(pair, builder.trunc(half, I64), place)
+        return pair
+
+    return instruction(types.UniTuple(types.int64, 2), (types.int64,) * 4, emit)
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring `array[index]` into the cache. Any index is safe."""
 

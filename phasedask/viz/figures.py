@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.viz.chart import FONT, LETTER, WIDTH, Chart
 from phasedask.viz.colors import GREY, RED
 
@@ -33,7 +33,7 @@ def draw(charts: Sequence[Chart], ax: Any = None) -> "Figure":
     elif isinstance(ax, pyplot.Axes):
         places, charts = [ax], [_fitted(chart, ax) for chart in charts]
     else:
-        raise InputError(f"ax must be Matplotlib axes, not {type(ax).__name__}")
+        raise InputError(f"ax must be Matplotlib axes, not {type_name(ax)}")
     for place, chart in zip(places, charts, strict=True):
         _draw_marks(place, chart)
         _draw_frame(place, chart)

@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from phasedask import writing
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.history import RoundRecord
 from phasedask.viz import svg
 from phasedask.viz.chart import Chart
@@ -42,7 +42,7 @@ def write_report(
     rounds: Sequence[RoundRecord],
 ) -> None:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, not {type(path).__name__}")
+        raise InputError(f"path must be a file's name, not {type_name(path)}")
     writing.check_writable(Path(path))
     style, script = (
         Path(__file__).with_name(name).read_text("utf-8") for name in ("report.css", "report.js")

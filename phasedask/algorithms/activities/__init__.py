@@ -9,6 +9,7 @@ them and finds the prefixes. `recurrence` is that formula, which `frontiers` run
 algorithm and `pivots` as a Type 2. `forest` finds the ranks alone by tree contraction.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -18,6 +19,7 @@ import numpy as np
 from phasedask import checks
 from phasedask.algorithms.activities import forest, frontiers, pivots, recurrence, timeline
 from phasedask.algorithms.activities.inputs import Activities, checked_activities
+from phasedask.containers import element
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
@@ -133,13 +135,9 @@ def _picture(activities: Activities, labels: Any, result: Schedule) -> PictureDa
     start, end, lengths = map(sample.of, (*activities[:2], result.ranks))
     groups = np.zeros(len(start)) if labels is None else sample.of(activities.groups)
     codes, firsts = np.unique(groups, return_index=True)
-    labels, names = getattr(labels, "iloc", labels), ["chosen"] * len(codes)
-    if (
-        len(codes) <= _NAMED_GROUPS
-        and hasattr(labels, "__getitem__")
-        and not hasattr(labels, "keys")
-    ):
-        names = [f"{labels[position]!s:.32}" for position in sample.positions[firsts].tolist()]
+    names, has_positions = ["chosen"] * len(codes), hasattr(labels, "__getitem__")
+    if len(codes) <= _NAMED_GROUPS and has_positions and not isinstance(labels, Mapping):
+        names = [f"{element(labels, own)!s:.32}" for own in sample.positions[firsts].tolist()]
     drawn = {"start": start, "end": end, "lengths": lengths, "groups": groups}
     return picture_of(
         "Intervals", sample=sample, labels=dict(zip(codes, names, strict=True)), **drawn

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
-from phasedask.engine.collections import is_collection
+from phasedask.containers import EXACT_INTEGERS, element, zone_of
+from phasedask.engine.collections import is_collection, per_chunk
 from phasedask.engine.run import Run
 from phasedask.engine.spread import Column
-from phasedask.errors import InputError, moved
+from phasedask.errors import InputError, bad_element, moved
 from phasedask.framework.inputs import Inputs, is_spread
 from phasedask.framework.shard import Columns
-from phasedask.graph.labels import factorize, label_codes
+from phasedask.graph.coding import factorize, label_codes
 from phasedask.graph.spread_labels import label_chunk
+from phasedask.moments import shown
 from phasedask.structures.jit import Array
 
 
@@ -28,9 +30,10 @@ def checked_activities(
     given: Inputs, start: Any, end: Any, weights: Any, groups: Any
 ) -> Activities:
     """What needs a row of a Dask collection, or all its labels, is left to `check_on_shards`."""
-    if {_has_zone(start), _has_zone(end)} == {True, False}:
-        raise InputError("of start and end, only one has a time zone")
+    typed = start, end
     start, end = given.column(start, "start"), given.column(end, "end")
+    if len(start) and len(end) and len({*_zones(typed[0], start), *_zones(typed[1], end)}) > 1:
+        raise InputError("of start and end, only one has a time zone throughout")
     weights = given.weights(weights)
     if groups is not None:
         groups = given.column(
@@ -38,7 +41,7 @@ def checked_activities(
         )
     arrays.common_length(start=start, end=end, weights=weights, groups=groups)
     if not is_spread(start, end):
-        start, end = _checked_times(start, end, may_rank=True)
+        start, end = _checked_times(start, end, typed)
     return Activities(start, end, weights, groups)
 
 
@@ -56,7 +59,7 @@ def check_on_shards(run: Run, activities: Activities) -> None:
 
 def _check_own_times(shard: Columns) -> None:
     try:
-        shard.columns[:2] = _checked_times(shard.columns[0], shard.columns[1], may_rank=False)
+        shard.columns[:2] = _checked_times(shard.columns[0], shard.columns[1], None)
     except InputError as error:
         raise moved(error, shard.first) from None
 
@@ -70,18 +73,28 @@ def _renumber_groups(codes: list[Array], shard: Columns) -> None:
     shard.columns[3] = codes[shard.index][shard.columns[3]]
 
 
-def _checked_times(start: Array, end: Array, may_rank: bool) -> tuple[Array, Array]:
-    early, late = _on_one_scale(start, end, may_rank)
+def _checked_times(start: Array, end: Array, typed: tuple[Any, Any] | None) -> tuple[Array, Array]:
+    """`typed` are the two as the user gave them, if they are whole and in this process."""
+    early, late = _on_one_scale(start, end, may_rank=typed is not None)
     if (backwards := late < early).any():
-        first = backwards.argmax()
-        raise arrays.bad_element("end", first, f"is {end[first]}, before its start, {start[first]}")
+        first = int(backwards.argmax())
+        begins, ends = (shown(element(own, first)) for own in typed or (start, end))
+        raise bad_element("end", first, f"is {ends}, before its start, {begins}")
     return early, late
 
 
-def _has_zone(times: Any) -> bool | None:
-    """None unless these are dates by type."""
-    dtype = getattr(times, "dtype", None)
-    return hasattr(dtype, "tz") if getattr(dtype, "kind", None) == "M" else None
+def _zones(typed: Any, column: Column) -> set[bool]:
+    """Whether times have a zone. A Dask collection of objects may say otherwise in each chunk."""
+    if column.dtype.kind not in "Mm":
+        return set()
+    if is_collection(typed) and typed.dtype.kind != "O":
+        typed = typed._meta
+    return set().union(*per_chunk(typed, _has_zone))
+
+
+def _has_zone(times: Any) -> set[bool]:
+    is_known = len(times) or getattr(getattr(times, "dtype", None), "kind", "O") != "O"
+    return {zone_of(times, "times") is not None} if is_known else set()
 
 
 def _on_one_scale(start: Array, end: Array, may_rank: bool) -> tuple[Array, Array]:
@@ -91,6 +104,8 @@ def _on_one_scale(start: Array, end: Array, may_rank: bool) -> tuple[Array, Arra
     if len(kinds) > 1 and kinds & set("Mm") and "O" not in kinds:
         raise InputError(f"start holds {start.dtype} but end holds {end.dtype}")
     try:
+        if (whole := arrays.common_integers(start, end)) is not None and start.dtype != end.dtype:
+            return start.astype(whole, copy=False), end.astype(whole, copy=False)
         common = np.result_type(start, end)
         if common.kind != "O" and common.itemsize <= 8:
             early, late = _converted(start, common), _converted(end, common)
@@ -112,5 +127,5 @@ def _converted(values: Array, dtype: np.dtype[Any]) -> Array | None:
         return values
     if values.dtype.kind in "iu" and dtype.kind == "f":
         largest = max(int(values.max()), -int(values.min()))
-        return converted if largest <= arrays.EXACT_INTEGERS else None
+        return converted if largest <= EXACT_INTEGERS else None
     return converted if np.array_equal(converted.astype(values.dtype), values) else None

@@ -9,8 +9,9 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.algorithms.dag.compiling import check_function
 from phasedask.algorithms.dag.function import Failure, Function, Given
+from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.trace import Trace
-from phasedask.errors import InputError
+from phasedask.errors import InputError, type_name
 from phasedask.framework.evaluation import Evaluation, is_result_for
 from phasedask.framework.inputs import Inputs, is_spread, shared_arguments
 from phasedask.graph.graph import OpenGraph
@@ -54,7 +55,7 @@ def checked_job(
     if not graph.directed:
         raise InputError("dag must be a directed graph")
     if not callable(func):
-        raise InputError(f"func must be a function, not {type(func).__name__}")
+        raise InputError(f"func must be a function, not {type_name(func)}")
     is_compiled = signatures.is_compiled(func)
     dtype = (np.float64 if is_compiled else object) if dtype is None else dtype
     function = Function(
@@ -83,7 +84,7 @@ def checked_job(
 def _weight_type(graph: OpenGraph) -> np.dtype[Any]:
     if graph.whole and not graph.is_spread:
         weights = graph.origin.edges.arcs.weights
-        if max(weights.max(initial=0), -weights.min(initial=0)) > arrays.EXACT_INTEGERS:
+        if max(weights.max(initial=0), -weights.min(initial=0)) > EXACT_INTEGERS:
             raise InputError(
                 "dag has whole weights beyond 2**53, which a graph does not keep exact"
             )
@@ -102,7 +103,7 @@ def _check_index(data: Any, graph: OpenGraph) -> None:
 
 def _check_resumable(resume: Any, graph: OpenGraph, dtype: np.dtype[Any]) -> None:
     if not isinstance(resume, Evaluation):
-        raise InputError(f"resume must be a result of run_dag, not {type(resume).__name__}")
+        raise InputError(f"resume must be a result of run_dag, not {type_name(resume)}")
     if not is_result_for(resume, graph.labels, _seal(graph)):
         raise InputError("resume is the result for a graph with other nodes or edges")
     if not np.can_cast(resume.values.dtype, dtype):

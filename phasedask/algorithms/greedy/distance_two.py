@@ -5,7 +5,8 @@ members of a clique are coloured one after another, so each has to wait only for
 a TAS tree has at most a leaf for each of its vertex's cliques.
 
 A small clique's colours are read from its members. A large one keeps them as bits, so that a hub
-costs its neighbours neither memory nor time in the square of their number.
+costs its neighbours neither memory nor time in the square of their number. Where hubs hold
+alternate colours, a search past them goes on from where the last one with those hubs has ended.
 """
 
 from collections.abc import Callable
@@ -18,13 +19,15 @@ from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.engine.step import Task
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import load, store, wait_for
-from phasedask.structures.bits import prefetch, trailing_zeros, unsigned
+from phasedask.structures.bits import prefetch, scramble, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
 from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Buffer, Worklist
 
 _LARGE = 48  # neighbours
+_LONG_SEARCH = 4096  # neighbours of a hub, past whose colours it pays to remember the way
+_HUB_RATIO = 64  # a vertex's hubs are its cliques of at least this part of its largest one's size
 _BATCH = 32
 _FIRST_OPEN, _SPILLED, _HEADER = range(3)  # the cells before a large clique's bits
 
@@ -33,7 +36,8 @@ class Cliques(NamedTuple):
     arcs: Arcs
     cells: Array
     starts: Array  # of each clique's words; a small one has none
-    words: Array  # its first word with a free colour, whether any lie past its bits, and the bits
+    words: Array  # its first word with a free colour, the highest colour past its bits, the bits
+    hints: Array  # for each such word: a member, and the words that are full for it; see `_hint`
 
 
 class FirstFitAtTwo(Rule):
@@ -49,7 +53,7 @@ class FirstFitAtTwo(Rule):
         starts, large = np.zeros(len(degrees) + 1, np.int64), np.flatnonzero(degrees >= _LARGE)
         starts[large + 1] = _HEADER + degrees[large] // 4
         np.cumsum(starts, out=starts)
-        self.cliques = Cliques(arcs, cells, starts, np.zeros(starts[-1], np.int64))
+        self.cliques = Cliques(arcs, cells, starts, *np.zeros((2, starts[-1]), np.int64))
 
     def scratch(self) -> Array:
         """How far the order is known to be finished, and then a stamp for each colour."""
@@ -104,7 +108,7 @@ def _words_of(cliques: Cliques, clique: int) -> Array:
 def _record(words: Array, color: int) -> None:
     bits = words[_HEADER:]
     if color >> 6 >= len(bits):
-        words[_SPILLED] = True
+        words[_SPILLED] = max(words[_SPILLED], color)
         return
     bits[color >> 6] |= 1 << (color & 63)
     while words[_FIRST_OPEN] < len(bits) and bits[words[_FIRST_OPEN]] == -1:
@@ -159,33 +163,109 @@ def _stamp(cell: int, turn: int, taken: Array) -> Any:
     return np.uint32(cell)
 
 
+@inline
+def _is_hub(arcs: Arcs, clique: int, least: int) -> bool:
+    return degree(arcs, clique) >= least
+
+
+@outline
+def _hint(cliques: Cliques, vertex: int, largest: int) -> int:
+    """The cell for vertices with these hubs. It is the largest's, so no other thread uses it."""
+    arcs, least, mixed = cliques.arcs, _least_hub(cliques.arcs, largest), 0
+    for clique in row(arcs, vertex):
+        mixed ^= scramble(0, clique) if _is_hub(arcs, clique, least) else 0
+    return cliques.starts[largest] + mixed % len(_words_of(cliques, largest))
+
+
+@inline
+def _least_hub(arcs: Arcs, largest: int) -> int:
+    return max(degree(arcs, largest) // _HUB_RATIO, _LARGE)
+
+
+@outline
+def _has_hubs_of(arcs: Arcs, vertex: int, other: int, least: int) -> bool:
+    """It may miss that, where two rows list them in different orders."""
+    own, place = row(arcs, vertex), 0
+    for clique in row(arcs, other):
+        if _is_hub(arcs, clique, least):
+            while place < len(own) and own[place] != clique:
+                place += 1
+    return place < len(own)
+
+
+@outline
+def _past_hubs(cliques: Cliques, vertex: int, largest: int, word: int) -> int:
+    """The first word from this one in which the vertex's hubs leave a colour free."""
+    arcs, least, cell = (
+        cliques.arcs,
+        _least_hub(cliques.arcs, largest),
+        _hint(cliques, vertex, largest),
+    )
+    other, known = cliques.hints[cell] >> 32, cliques.hints[cell] & 0xFFFFFFFF
+    is_known = known > 0 and _has_hubs_of(arcs, vertex, other, least)
+    full = known if is_known else _words_of(cliques, largest)[_FIRST_OPEN]
+    while True:
+        free = -1
+        for clique in row(arcs, vertex):
+            words = _words_of(cliques, clique)
+            if _is_hub(arcs, clique, least) and _HEADER + full < len(words):
+                free &= ~words[_HEADER + full]
+        if free:
+            cliques.hints[cell] = np.int64(vertex) << 32 | full
+            return max(word, full)
+        full += 1
+
+
+@inline
+def _first_free(cliques: Cliques, vertex: int, word: int, count: int, taken: Array) -> int:
+    """From this word on, by the bits of its first `count` cliques and the stamps."""
+    turn = cliques.cells[vertex]
+    while True:
+        free = -1
+        for i in range(count):
+            words = _words_of(cliques, _closed(cliques.arcs, vertex, i))
+            if _HEADER + word < len(words):
+                free &= ~words[_HEADER + word]
+        while free and taken[64 * word + trailing_zeros(free)] == ~turn:
+            free &= free - 1
+        if free:
+            return 64 * word + trailing_zeros(free)
+        word += 1
+
+
 @outline
 def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
     """Colour a vertex whose large cliques are its alone for now. Returns the effort."""
     arcs, turn, count = cliques.arcs, cliques.cells[vertex], degree(cliques.arcs, vertex) + 1
-    first, effort, has_large = 0, count, False
+    first, effort, largest, most = 0, count, -1, 0
     for clique in row(arcs, vertex):
         prefetch(arcs.targets, arcs.offsets[unsigned(clique)])
     for i in range(count):
         clique = _closed(arcs, vertex, i)
-        if degree(arcs, clique) >= _LARGE:
-            first, has_large = max(first, _words_of(cliques, clique)[_FIRST_OPEN]), True
-        else:
+        if degree(arcs, clique) < _LARGE:
             effort += _mark(cliques, clique, turn, taken)
-    word, free = first - 1, 0
-    while not free:
-        word, free = word + 1, -1
-        for i in range(count * has_large):
+        else:
+            first = max(first, _words_of(cliques, clique)[_FIRST_OPEN])
+            if degree(arcs, clique) > most:
+                largest, most = clique, degree(arcs, clique)
+    has_large = largest >= 0
+    if most >= _LONG_SEARCH and largest != vertex:
+        first = _past_hubs(cliques, vertex, largest, first)
+    color = _first_free(cliques, vertex, first, count * has_large, taken)
+    # A clique has to be read only if the colour lies among those that it has no bits for.
+    read = 0  # those whose bits end at this word or before have been
+    while has_large and read <= color >> 6:
+        for i in range(count):
             clique = _closed(arcs, vertex, i)
             words = _words_of(cliques, clique)
-            if _HEADER + word < len(words):
-                free &= ~words[_HEADER + word]
-            elif len(words) and words[_SPILLED] and word == max(first, len(words) - _HEADER):
+            if (
+                len(words)
+                and read <= len(words) - _HEADER <= color >> 6
+                and words[_SPILLED] >= color
+            ):
                 effort += _mark(cliques, clique, turn, taken)
-        while free and taken[64 * word + trailing_zeros(free)] == ~turn:
-            free &= free - 1
-        effort += count * has_large
-    color = 64 * word + trailing_zeros(free)
+        read, color = (color >> 6) + 1, _first_free(cliques, vertex, color >> 6, count, taken)
+    effort += count * ((color >> 6) + 1 - first) * has_large
     if has_large:
         _record_in_cliques(cliques, vertex, color)
     store(cliques.cells, vertex, DECIDED + color)

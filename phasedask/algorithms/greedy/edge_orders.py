@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays, checks
+from phasedask import checks
 from phasedask.engine.collections import computed
-from phasedask.errors import InputError
+from phasedask.errors import InputError, bad_element, type_name
+from phasedask.graph.coding import label_vector
 from phasedask.graph.edges import Edges
 from phasedask.graph.graph import OpenGraph
-from phasedask.graph.labels import Labels, label_vector
+from phasedask.graph.labels import Labels
 from phasedask.graph.simple import simple_arcs
 from phasedask.graph.sources import ArcSource, Form, LocalArcs
 from phasedask.structures.bits import INT64_MAX, as_bits, scramble
@@ -85,7 +86,7 @@ def _from_pairs(order: Any, edges: Edges) -> Arcs:
         first = places[too_many].min()
         shown, is_known = _shown(listed[first], labels), allowed[places == first].all()
         problem = f"repeats the edge {shown}" if is_known else f"is {shown}, which is not an edge"
-        raise arrays.bad_element("order", first, problem)
+        raise bad_element("order", first, problem)
     arcs = simple_arcs(edges, weighted=False)
     wanted = names_of(sources_of(arcs), arcs.targets)
     found = names.searchsorted(wanted)
@@ -96,7 +97,7 @@ def _from_pairs(order: Any, edges: Edges) -> Arcs:
 
 def _listed_names(order: Any, labels: Labels) -> Array:
     if isinstance(order, set | frozenset) or not hasattr(order, "__iter__"):
-        raise InputError(f"order must be a sequence of label pairs, not {type(order).__name__}")
+        raise InputError(f"order must be a sequence of label pairs, not {type_name(order)}")
     if getattr(order, "ndim", None) == 2 and order.shape[1] == 2:
         table = getattr(order, "iloc", order)
         ends = table[:, 0], table[:, 1]
@@ -108,7 +109,7 @@ def _listed_names(order: Any, labels: Labels) -> Array:
                 or not isinstance(pair, Sequence | np.ndarray)
                 or len(pair) != 2
             ):
-                raise arrays.bad_element("order", place, f"is {pair!r}, not a pair of labels")
+                raise bad_element("order", place, f"is {pair!r}, not a pair of labels")
         ends = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
     return names_of(*(labels.positions(label_vector(end, "order"), "order") for end in ends))
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from phasedask import arrays, checks
 from phasedask.engine.collections import computed
-from phasedask.errors import InputError
-from phasedask.graph.labels import Labels, label_vector
+from phasedask.errors import InputError, bad_element
+from phasedask.graph.coding import label_vector
+from phasedask.graph.labels import Labels
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, group_by_source
 from phasedask.structures.jit import Array, frozen, kernel
@@ -74,9 +75,7 @@ def _from_labels(order: Any, labels: Labels) -> Order:
         firsts = np.unique(listed, return_index=True)[1]
         if len(firsts) < len(listed):
             again = arrays.mask_of(firsts, len(listed)).argmin()
-            raise arrays.bad_element(
-                "order", again, f"repeats the vertex {labels[listed[again]]!r}"
-            )
+            raise bad_element("order", again, f"repeats the vertex {labels[listed[again]]!r}")
         raise InputError(f"order misses the vertex {labels[int(turns.argmin())]!r}")
     return Order(len(labels), None, turns, listed)
 

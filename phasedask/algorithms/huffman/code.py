@@ -15,7 +15,7 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
 from phasedask.engine.trace import Trace
-from phasedask.errors import InputError
+from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.result import Result
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
@@ -77,7 +77,7 @@ class HuffmanCode(Result, index="symbol", columns={"length": "lengths", "code": 
         text = self._checked_symbols(symbols)
         bits, stop = _measure(self._tables.lengths, text)
         if stop < len(text):
-            raise arrays.bad_element("symbols", stop, f"is {text[stop]}, which has no code")
+            raise bad_element("symbols", stop, f"is {text[stop]}, which has no code")
         words = np.empty(bits // _WORD + 1, np.uint32)
         _encode(self._tables, text, words)
         return words.astype(">u4").view(np.uint8)[: -(-bits // 8)].tobytes()
@@ -186,7 +186,7 @@ def _as_bytes(data: Any) -> Array:
     try:
         view = memoryview(data)
     except (TypeError, ValueError):
-        raise InputError(f"data must be bytes, not {type(data).__name__}") from None
+        raise InputError(f"data must be bytes, not {type_name(data)}") from None
     if view.itemsize != 1:
         raise InputError(f"data must be bytes, not items of {view.itemsize} bytes each")
     return np.frombuffer(view if view.c_contiguous else view.tobytes(), np.uint8)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.errors import InputError
+from phasedask.errors import InputError, bad_element
 from phasedask.framework.weights import is_real
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
@@ -20,12 +20,20 @@ class Problem(NamedTuple):
     """The items that may be worth packing, from the lightest."""
 
     weights: Array
-    values: Array  # whole numbers, with which no state can pass int64
+    values: Array  # whole numbers
     positions: Array
     best: int  # the item that is worth most for its weight
     capacity: int
     set_aside: dict[int, int]  # by position: copies that are packed besides
     reduced: bool  # whether dominance, periodicity and bounds may be used
+
+    @property
+    def may_overflow(self) -> bool:
+        """Whether a state could pass int64, if items could be cut."""
+        best = slice(self.best, self.best + 1)
+        return self.capacity * int(self.values[best].sum()) > INT64_MAX * int(
+            self.weights[best].sum()
+        )
 
     def core(self) -> "Problem":
         """The few items that lose least. Their best packing is seldom far from the best of all."""
@@ -76,7 +84,7 @@ def checked_capacity(capacity: Any) -> int:
 
 def too_valuable(position: int, values: Array) -> InputError:
     limit = "the largest float" if is_real(values) else "int64"
-    return arrays.bad_element("values", position, f"takes the total past {limit}")
+    return bad_element("values", position, f"takes the total past {limit}")
 
 
 def candidates(weights: Array, values: Array, capacity: int, reduce: bool) -> Array:
@@ -113,7 +121,7 @@ def problem_of(weights: Array, values: Array, capacity: int, reduce: bool) -> Pr
     if is_real(values):
         worth = _in_fixed_point(worth, ceiling)
         best = _most_efficient(light, worth)  # rounding may break a tie the other way
-    elif ceiling >= INT64_MAX + 1:
+    elif capacity // int(light[best]) * int(worth[best]) > INT64_MAX:
         raise too_valuable(positions[best], values)
     return Problem(light, worth, positions, best, capacity, set_aside, reduce)
 

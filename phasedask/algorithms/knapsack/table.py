@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.algorithms.knapsack import kernels
-from phasedask.algorithms.knapsack.items import Problem
+from phasedask.algorithms.knapsack.items import Problem, too_valuable
 from phasedask.algorithms.knapsack.kernels import FINISHED, TILE, Band
 from phasedask.algorithms.knapsack.windows import SECONDS_PER_STATE, Windows, seconds_per_state
 from phasedask.engine.plan import Plan, Size
@@ -24,6 +24,7 @@ from phasedask.framework.loops import Status, run_loop
 from phasedask.framework.passes import fold
 from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Shard
+from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.search_index import aligned
 
@@ -45,6 +46,8 @@ def best_counts(run: Run, problem: Problem) -> Array:
     states = _affordable_states(run.plan, problem)
     run.load(partial(Items, problem, states, run.plan), range(run.plan.shards))
     room, counts = _fill(run, problem, states) - 1, np.zeros(len(problem.weights), np.int64)
+    if problem.may_overflow and any(run.collect(partial(Items.has_overflowed, last=room))):
+        raise too_valuable(problem.positions[problem.best], problem.values)
     if len(counts):
         counts[problem.best] = -((room - problem.capacity) // int(problem.weights[problem.best]))
         room = problem.capacity - int(counts[problem.best] * problem.weights[problem.best])
@@ -184,6 +187,12 @@ class Items(Pipeline[Shard, States]):
 
     def summary(self) -> tuple[int, int]:
         return self.filled, int(self.repeats)
+
+    def has_overflowed(self, last: int) -> bool:
+        """A sum past int64 wraps and is ignored, but the state that it began from is right."""
+        most = np.maximum.accumulate(self.table[: max(last + 1 - self.kept.start, 0)])
+        rooms = np.minimum(last - self.problem.weights - self.kept.start, len(most) - 1)
+        return bool((most[rooms[rooms >= 0]] > INT64_MAX - self.problem.values[rooms >= 0]).any())
 
     def unpack(self, left: tuple[int, Array]) -> tuple[int, Array]:
         """From the room that is left and the counts so far, go on for as long as that lies here."""

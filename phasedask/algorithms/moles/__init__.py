@@ -2,7 +2,8 @@
 
 `coordinates` makes it a dominance chain. On a line, sorting by one key leaves the LIS of the other.
 On a grid, the moles are sorted by time, and each of the four keys is replaced by its place in
-sorted order. That makes them small and distinct, as `chains.grid` needs.
+sorted order. That makes them small and distinct, as `chains.grid` needs. The same is done on a line
+if a key takes several words.
 """
 
 from dataclasses import dataclass
@@ -15,16 +16,16 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
 from phasedask.algorithms.chains.points import Points
-from phasedask.algorithms.moles import coordinates
+from phasedask.algorithms.moles import coordinates, exact, inputs
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, Slice, become
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
-from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs, is_spread
+from phasedask.framework.passes import map_blocks
 from phasedask.framework.result import Chosen, Result
-from phasedask.framework.shard import Columns
+from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.solve import method_name, solve
 from phasedask.framework.sorting import SECONDS_PER_ROW, Rows, Sorted, find_places, sort
 from phasedask.framework.weights import total_weight
@@ -33,6 +34,8 @@ from phasedask.structures.jit import Array
 from phasedask.structures.kd_tree import DIMENSIONS
 
 __all__ = ["MoleHits", "whac_a_mole"]
+
+_SECONDS_PER_KEY = 1e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,19 +109,21 @@ def whac_a_mole(
     """
     checks.choice(method, "method", ("auto", "pivot"))
     given = Inputs(runner, times, positions, weights)
-    times = given.column(times, "times", coordinates.checked_times)
-    axes = coordinates.axes_of(positions)
-    places = [given.column(axis, "positions", coordinates.checked_places) for axis in axes]
-    weights, pace = given.weights(weights), coordinates.checked_speed(speed)
+    times = given.column(times, "times", inputs.checked_times)
+    axes = inputs.axes_of(positions)
+    places = [given.column(axis, "positions", inputs.checked_places) for axis in axes]
+    weights, pace = given.weights(weights), inputs.checked_speed(speed)
     count = arrays.common_length(times=times, positions=places[0], weights=weights)
     on_grid, by_pivots = len(places) > 1, method == "pivot"
 
     def drive(run: Run) -> MoleHits:
-        _load(run, weights, times, places, pace)
+        words = _load(run, weights, [times, *places], pace)
         bounds, _ = sort(run, count, Moles.rows, Moles.keep_sorted)
         if on_grid:
             indices = _on_grid(run, bounds, by_pivots)
         else:
+            if words > 1:
+                find_places(run, bounds, WidePoints.next_key, WidePoints.keep_only_key)
             indices = _on_line(run, count, by_pivots, weights is not None)
         if weights is None:
             run.trace.phases = len(indices)
@@ -142,17 +147,25 @@ def whac_a_mole(
     return solve(given, method_name("moles", method), size, drive, picture)
 
 
-def _load(run: Run, weights: Any, times: Any, places: list[Any], speed: Fraction) -> None:
-    if is_spread(times, *places):
-        run.load(Moles, run.split(weights, times, *places))
-        found = zip(*run.collect(Moles.witnesses), strict=True)
-        witnesses = [coordinates.witnesses(np.concatenate(own)) for own in found]
-        run.collect(partial(Moles.make_keys, witnesses=witnesses, speed=speed))
-    else:
-        keys = [
-            arrays.comparable(key, "times") for key in coordinates.keys_of(times, places, speed)
-        ]
-        run.load(Moles, run.split(weights, *keys))
+def _load(run: Run, weights: Any, columns: list[Any], speed: Fraction) -> int:
+    """Make every shard `Moles`, with their keys. Returns the words of a key."""
+    keys = None if is_spread(*columns) else coordinates.keys_here(columns, speed)
+    if keys is not None:
+        run.load(Moles.with_keys, run.split(weights, *keys))
+        return 1
+    run.load(Measured, run.split(weights, *columns))
+    partitions = run.plan.spread(len(columns[0]) * _SECONDS_PER_KEY)
+    prepare = partial(map_blocks, run, partitions=partitions, counted=False)
+    extents = coordinates.joined(prepare(Measured.measure, combine=_joined_extents))
+    nothing = exact.Extent(Fraction(0), Fraction(0), {0: Fraction(1)}, 0)
+    scale = coordinates.Scale.of(extents or [nothing] * len(columns), speed)
+    become(run, Measured.on_scale, scale)
+    prepare(Moles.make_keys)
+    return scale.words
+
+
+def _joined_extents(_: Any, blocks: list[list[exact.Extent]]) -> list[exact.Extent]:
+    return coordinates.joined(blocks)
 
 
 def _on_line(run: Run, count: int, by_pivots: bool, is_weighted: bool) -> Array:
@@ -166,51 +179,84 @@ def _on_line(run: Run, count: int, by_pivots: bool, is_weighted: bool) -> Array:
 
 def _on_grid(run: Run, bounds: Array, by_pivots: bool) -> Array:
     for key in range(DIMENSIONS):
-        find_places(run, bounds, GridPoints.next_key, partial(GridPoints.keep_key, key=key))
+        find_places(run, bounds, WidePoints.next_key, partial(WidePoints.keep_key, key=key))
     grid.total_on_grid(run, bounds, by_pivots)
     return walk.heaviest_chain(run, DIMENSIONS)
 
 
-class Moles(Columns):
-    """A shard, until it is sorted. Its columns are weights, and then keys."""
+class Measured(Columns):
+    """A shard, until its numbers have a scale. Its columns are weights, times, and each axis."""
 
-    def witnesses(self) -> list[Array]:
-        return [coordinates.witnesses(own) for own in self.columns[1:]]
+    def __init__(self, piece: Slice) -> None:
+        super().__init__(piece)
+        self.multiples = [exact.room_for(own) for own in self.columns[1:]]
 
-    def make_keys(self, witnesses: list[Array], speed: Fraction) -> None:
-        """With the whole input's witnesses among its own, every shard finds the same scale."""
-        count, own = len(self.columns[1]), self.columns[1:]
-        rows = max(map(len, witnesses))
-        times, *places = (np.r_[a, np.resize(b, rows)] for a, b in zip(own, witnesses, strict=True))
-        self.columns[1:] = keys = [key[:count] for key in coordinates.keys_of(times, places, speed)]
-        if keys[0].dtype == object:
-            raise InputError("times and positions in Dask collections may span at most 2**61 steps")
+    def measure(self, block: slice) -> list[exact.Extent]:
+        pairs = zip(self.columns[1:], self.multiples, strict=True)
+        return [exact.measure(values, multiples, block) for values, multiples in pairs]
+
+    def on_scale(self, scale: coordinates.Scale) -> "Moles":
+        parts = zip(self.multiples, scale.extents, scale.factors, strict=True)
+        terms = [exact.Term.of(*own, scale.words) for own in parts]
+        keys = [
+            np.zeros((scale.words, self.count), np.int64)
+            for _ in coordinates.signs_of(len(terms) - 1)
+        ]
+        return Moles(self, self.columns[0], keys, terms)
+
+
+class Moles(Shard):
+    """A shard, until it is sorted. Each key is by word and then by mole."""
+
+    def __init__(
+        self, shard: Shard, weights: Array | None, keys: list[Array], terms: list[exact.Term]
+    ) -> None:
+        super().__init__(shard.plan, shard.index, shard.first, shard.count)
+        self.weights, self.keys, self.terms = weights, keys, terms
+        self.words, self.is_grid = len(keys[0]), len(keys) > 2
+
+    @staticmethod
+    def with_keys(piece: Slice) -> "Moles":
+        weights, *keys = piece.columns
+        return Moles(Columns(piece), weights, [own[None] for own in keys], [])
+
+    def make_keys(self, block: slice) -> None:
+        for key, signs in zip(self.keys, coordinates.signs_of(len(self.terms) - 1), strict=True):
+            for term, sign in zip(self.terms, signs, strict=True):
+                if sign:
+                    exact.add_term(term, sign < 0, block.start, block.stop, key)
+            key[1:, block] ^= np.int64(-(2**63))  # the lower words have no sign
 
     def rows(self) -> Rows:
-        (weights, *keys), self.columns = self.columns, []
-        ordering = 1 if len(keys) > 2 else 2
-        columns = keys[ordering:] + ([] if weights is None else [weights])
-        return Rows(keys[:ordering], columns, self.first)
+        """A line is sorted by both its keys, and a grid by time."""
+        words, self.keys, self.terms = [word for key in self.keys for word in key], [], []
+        ordering = self.words * (1 if self.is_grid else 2)
+        weights = [] if self.weights is None else [self.weights]
+        return Rows(words[:ordering], words[ordering:] + weights, self.first)
 
     def keep_sorted(self, rows: Sorted) -> Rebuilt:
-        self.first = rows.first
-        if len(rows.keys) == 1:
-            return Rebuilt(GridPoints(self, rows))
-        weights = rows.columns[0] if rows.columns else None
-        return Rebuilt(Points(self, rows.keys[1], weights, strict=False, origins=rows.positions))
+        self.first, words = rows.first, [*rows.keys, *rows.columns][self.words :]
+        weights = None if self.weights is None else words.pop()
+        if len(words) == 1:
+            return Rebuilt(Points(self, words[0], weights, strict=False, origins=rows.positions))
+        keys = [words[first : first + self.words] for first in range(0, len(words), self.words)]
+        return Rebuilt(WidePoints(self, keys, weights, rows.positions))
 
 
-class GridPoints(Points):
-    """Its `values` are filled in one key at a time, from the wide keys."""
+class WidePoints(Points):
+    """Its `values` are filled in one key at a time, with that key's places in sorted order."""
 
-    def __init__(self, shard: Moles, rows: Sorted) -> None:
-        self.wide_keys = rows.columns[:DIMENSIONS]
-        weights = rows.columns[-1] if len(rows.columns) > DIMENSIONS else None
-        values = np.empty((DIMENSIONS, len(rows.positions)), np.int32)
-        super().__init__(shard, values, weights, strict=True, origins=rows.positions)
+    def __init__(
+        self, shard: Shard, keys: list[list[Array]], weights: Array | None, origins: Array
+    ) -> None:
+        self.wide_keys, values = keys, np.empty((len(keys), len(origins)), np.int32)
+        super().__init__(shard, values, weights, strict=True, origins=origins)
 
     def next_key(self) -> Rows:
-        return Rows([self.wide_keys.pop(0)], [], self.first)
+        return Rows(self.wide_keys.pop(0), [], self.first)
 
     def keep_key(self, places: Array, key: int) -> None:
         self.values[key] = places
+
+    def keep_only_key(self, places: Array) -> None:
+        self.values = places

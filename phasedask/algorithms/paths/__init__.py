@@ -15,11 +15,11 @@ import numpy as np
 from phasedask import checks
 from phasedask.algorithms.paths.program import find_paths
 from phasedask.algorithms.paths.result import ShortestPaths
-from phasedask.arrays import EXACT_INTEGERS
+from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
+from phasedask.graph.coding import label_vector, position_of
 from phasedask.graph.graph import open_graph
-from phasedask.graph.labels import label_vector
 
 __all__ = ["ShortestPaths", "shortest_paths"]
 
@@ -84,7 +84,7 @@ def shortest_paths(
     if graph.negative:
         raise InputError(f"{graph.negative}; shortest paths need weights from 0 up")
     if sources is None:
-        starts = np.array([graph.labels.position(source, "source")])
+        starts = np.array([position_of(graph.labels, source, "source")])
     else:
         starts = np.unique(graph.labels.positions(label_vector(sources, "sources"), "sources"))
     if predecessors and len(starts) * (len(graph.labels) - len(starts) + 2) > EXACT_INTEGERS:

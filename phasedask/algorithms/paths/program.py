@@ -9,7 +9,7 @@ from phasedask.algorithms.paths.result import ShortestPaths
 from phasedask.algorithms.paths.search import Rules, Search
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, settle
 from phasedask.algorithms.paths.tree import find_tree
-from phasedask.arrays import EXACT_INTEGERS
+from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
 from phasedask.errors import InputError

@@ -10,6 +10,7 @@ from phasedask.engine.collections import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.framework.result import GraphResult, Named
+from phasedask.graph.coding import position_of
 from phasedask.graph.labels import Labels
 from phasedask.structures.jit import Array
 
@@ -70,7 +71,7 @@ class ShortestPaths(
         """
         if self.nearest is None:
             raise InputError("path() needs shortest_paths(..., predecessors=True)")
-        vertex, backwards = self._labels.position(label, "label"), []
+        vertex, backwards = position_of(self._labels, label, "label"), []
         if computed(self.nearest[vertex]) == -1:
             return []
         while vertex != -1:

@@ -18,6 +18,7 @@ from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.errors import bad_element
 from phasedask.framework import contraction, tour
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Result
@@ -173,7 +174,7 @@ def contract_tree(
 
 def _refuse_cycle(stuck: list[int | None], name: str) -> None:
     if (first := next((own for own in stuck if own is not None), None)) is not None:
-        raise arrays.bad_element(name, first, "leads into a cycle, and so never to -1")
+        raise bad_element(name, first, "leads into a cycle, and so never to -1")
 
 
 def _picture(parents: Any, depths: Array) -> PictureData:

@@ -15,6 +15,7 @@ import numpy as np
 from phasedask import arrays
 from phasedask.algorithms.trees.links import Keep, Links, Read
 from phasedask.engine.run import Run
+from phasedask.errors import bad_element
 from phasedask.framework.weights import weight_vector
 from phasedask.structures.bits import INT64_MAX, as_bits, as_float
 from phasedask.structures.jit import Array, frozen, kernel
@@ -94,7 +95,7 @@ def _refuse_infinite(shard: Links) -> None:
 def _refuse(shard: Links, is_past: Array, limit: str) -> None:
     if is_past.any():
         node = shard.first + int(is_past.argmax())
-        raise arrays.bad_element("values", node, f"has a subtree whose sum is past {limit}")
+        raise bad_element("values", node, f"has a subtree whose sum is past {limit}")
 
 
 @kernel
