@@ -44,7 +44,8 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
 
 def refuse_masked(values: Any, name: str) -> None:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise bad_element(name, np.ma.getmaskarray(values).argmax(), "is masked")
+        row = np.ma.getmaskarray(values).argmax() // values[:1].size if values.ndim else 0
+        raise bad_element(name, row, "is masked")
 
 
 def is_pandas(values: Any) -> bool:
@@ -158,16 +159,22 @@ def _from_pandas(array: Any, name: str) -> NDArray[Any]:
 
 def with_typed_decimals(chunk: Any) -> Any:
     """Dask reads Parquet's decimals as Python objects, which no shard can hold."""
-    if getattr(chunk, "dtype", None) == np.dtype(object) and isinstance(
-        next(iter(chunk), 0), Decimal
-    ):
+    dtype = getattr(chunk, "dtype", None)
+    if getattr(dtype, "kind", None) == "O" and isinstance(next(iter(chunk), 0), Decimal):
         import pyarrow as pa
 
         with contextlib.suppress(pa.ArrowException, TypeError):
-            arrow = pa.array(chunk, from_pandas=True)
+            arrow = pa.array(np.asarray(chunk, object), from_pandas=True)
             # Otherwise its type would depend on whether this chunk happens to have fractions.
             return arrow.cast(pa.decimal256(76, max(arrow.type.scale, 1)))
     return chunk
+
+
+def exact_decimals(values: Any, array: NDArray[Any]) -> NDArray[Any]:
+    """`array`, unless it stands for Arrow's decimals, which then come as Python's."""
+    if array.dtype.kind == "f" and (arrow := as_arrow(values, "values")) is not None:
+        return np.asarray(decoded(arrow, "values"))
+    return array
 
 
 def zone_of(values: Any, name: str) -> Any:

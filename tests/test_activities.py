@@ -197,7 +197,7 @@ def test_only_a_total_that_is_reached_has_to_fit():
         ([0], [1], {"groups": pd.Series([None], dtype="category")}, r"groups\[0\] is missing"),
         ([0], [1], {"groups": [[1]]}, "groups must be hashable"),
         ([0], np.array([1], "M8[s]"), {}, "start holds int64"),
-        ([0], [DAY], {}, "cannot be put in order"),
+        ([0], [DAY], {}, "start holds int64 but end holds datetime"),
         (np.array(["1500"], "M8[D]"), np.array([1], "M8[ns]"), {}, "no one unit"),
         (pd.Series([NOON]), pd.Series([NOON.tz_localize(None)]), {}, "time zone"),
         ([0], [1], {"method": "greedy"}, "method"),

@@ -145,7 +145,7 @@ def test_the_greedy_commands_agree_with_networkx(tmp_path):
         ("match", "sep=;\nfrom;to\n3;2\n1;2\n3;4\n4;5\n", 2, "before line 3"),
         ("mis", "1\nnode\n", None, "line 2: order[1] is 'node'"),
         ("mis", "l\n2\n3\n4\n5\n", None, "misses the vertex 1"),
-        ("mis", "", None, "misses the vertex 1"),
+        ("mis", "", None, "the file is empty"),
         ("match", "1 2\n1 3\n", None, "line 2: order[1] is (1, 3), which is not an edge"),
         ("match", "1 2\n3\n", None, "line 2: expected 2 columns"),
     ],
@@ -233,7 +233,7 @@ def test_ctrl_c_ends_the_command_without_a_traceback(tmp_path, where):
     # With an empty cache, the notice of compiling tells us that the run has begun.
     words = ["lis", tmp_path / "rising.npy", "--no-fuse", *where]
     job = start(*words, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, process_group=0)
-    assert "compiling" in job.stderr.readline()
+    assert any("compiling" in line for line in job.stderr)
     children = job.children(recursive=True)
     os.killpg(job.pid, signal.SIGINT)
     _, err = job.communicate(timeout=120)

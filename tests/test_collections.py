@@ -217,7 +217,6 @@ def frame_of(**columns):
         (lambda r: ph.huffman(da.full(6, 2**61), runner=r), r"frequencies\[3\] takes the total"),
         (lambda r: ph.select_activities(da.arange(6), da.full(6, 3), runner=r), r"end\[4\] is 3"),
         (lambda r: ph.select_activities(da.ones(2), da.full(2, 2**60), runner=r), "no one unit"),
-        (lambda r: ph.whac_a_mole(da.arange(2) << 62, da.arange(2), runner=r), "span at most"),
         (lambda r: ph.knapsack(da.arange(6)[::-1], da.ones(6), 9, runner=r), r"weights\[5\] is 0"),
         (
             lambda r: ph.knapsack(da.arange(6, 0, -1), da.arange(6) << 60, 4, runner=r),

@@ -1,6 +1,7 @@
 """One column in every container that users hold it in."""
 
 import datetime as dt
+import uuid
 import warnings
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -59,7 +60,8 @@ CONTAINERS = {
 def lazily(series):
     parts = [series[:0], series[:3], series[3:]]
     with dask.config.set({"dataframe.convert-string": False}):
-        return dd.from_map(lambda part: part, parts, meta=series[:0])
+        # Dask would give the same name to two slices of one Arrow array.
+        return dd.from_map(lambda part: part, parts, meta=series[:0], label=uuid.uuid4().hex)
 
 
 LAZY = {

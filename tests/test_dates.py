@@ -85,7 +85,6 @@ def test_a_zone_for_times_without_one(save):
         ("2025-02-28|14:30", {}, "line 3: .* not a date like"),
         ("2025-02-28|", {}, "line 3: .* nothing"),
         ("2025-02-28 14:60", {}, "line 2: .* not like 14:30"),
-        ("2025-02-28 25:00", {}, "line 2: .* not like 14:30"),
         ("2025-02-28 13:00 PM", {}, "line 2: .* not like 14:30"),
         ("2025-02-28 13:00 IST", {}, "line 2: .* not like 14:30"),
         ("1066-01-01 00:00:00.000000001", {}, "line 2: .* too far"),

@@ -88,7 +88,7 @@ def test_one_graph_in_many_formats(save, name, content):
         ("7 007\n007 7\n7 7\n", 3),
         ("from,to,km\na,b,\nb,c,2\nc,d,3\n", 3),
         ("from,to,weight\na,b,1\nTotal,c,1\n", 2),
-        ("", 0),
+        ("# no edges\n", 0),
     ],
 )
 def test_no_row_is_lost_or_invented(save, content, count):

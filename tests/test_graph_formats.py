@@ -157,7 +157,7 @@ def test_parts_are_read_in_the_order_of_their_numbers(save, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.graph", "", "line 1: expected the METIS line"),
+        ("a.graph", "", "the file is empty"),
         ("a.graph", "% x\n2 1 2\n2\n1\n", "line 2: expected the METIS line"),
         ("a.graph", "2 1 1 2\n2 1\n1 1\n", "line 1: NCON is 2"),
         ("a.graph", "4 1\n2\n1\n", "cut off: 4 lines of vertices are promised.* 2"),

@@ -189,7 +189,7 @@ def test_kinds_of_values(values, ranks):
         ([1, 2, "3"], {}, r"values\[2\] is '3'"),
         ([1, 2j], {}, r"values\[1\]"),
         ([1, [2, 3]], {}, r"values\[1\]"),
-        ([1, datetime.date(2020, 1, 1)], {}, "cannot be put in order"),
+        ([1, datetime.date(2020, 1, 1)], {}, r"values\[1\] is a date"),
         ([[1, 2], [3, 4]], {}, r"shape \(2, 2\)"),
         (5, {}, "one-dimensional"),
         (np.broadcast_to(np.int8(0), 2**31), {}, "limit"),

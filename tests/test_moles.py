@@ -154,7 +154,7 @@ def test_just_in_time(times, places, speed, hits):
         ([0], [[0, 0, 0]], {}, r"not \(1, 3\)"),
         ([0], 0, {}, "shape"),
         ([0, 1], [0], {}, "positions has 1"),
-        ([0, NOW], [0, 0], {}, "times must be all"),
+        ([0, NOW], [0, 0], {}, r"times\[1\] is a date"),
         ([0], [0], {"speed": -1}, "speed"),
         ([0], [0], {"speed": np.inf}, "speed"),
         ([0], [0], {"speed": "1"}, "speed"),

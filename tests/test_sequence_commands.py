@@ -62,7 +62,7 @@ def run(tmp_path, monkeypatch):
             {"weight": 2},
         ),
         ("activities a.csv", "start,end\n", {"weight": 0}),
-        ("activities a.txt", "", {"weight": 0}),
+        ("activities a.txt", "# none\n", {"weight": 0}),
         ("activities a.npy", npy([[0, 5, 3], [5, 9, 7]]), {"weight": 10}),
         ("activities a.bed", BED, {"weight": 8}),
         ("activities -", BED, {"weight": 8}),

@@ -194,7 +194,8 @@ def _notice_left_out(
     ]
     numeric = [column for column in unused if cells.is_numeric(table, column)]
     advice = f"; {groups[0]} takes one" if groups else ""
-    notice(numeric * bool(weights), "numbers in", f"; {weights} takes one")
+    amounts = [column for column in numeric if not ends.is_named_as_id(table, column)]
+    notice(amounts * bool(weights), "numbers in", f"; {weights} takes one")
     if table.header is None:  # the user cannot have told a column's role by naming it
         notice([i for i in unused if open_fields and i not in numeric], "text in column", advice)
         return

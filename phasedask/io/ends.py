@@ -27,12 +27,19 @@ def likely_ends(table: Table, free: list[int], wanted: int) -> tuple[list[int], 
         pairs = _named_pairs(table, free[:_MOST_COLUMNS])
         # Names such as score1 and score2 must not displace two first columns that share labels.
         first = [pair for pair in pairs if set(pair) == set(free[:2])]
-        is_named = first or (
-            pairs and (_has_id_name(table, free[0]) or not _share_labels(table, *free[:2]))
-        )
-        if is_named:
+        if first or (pairs and not _may_be_ends(table, *free[:2])):
             return list((first or pairs)[0]), not first and len(pairs) > 1
     return free, True
+
+
+def is_named_as_id(table: Table, column: int) -> bool:
+    name = plain_name(table.names[column])
+    return bool(_EDGE_ID.fullmatch(name) or _ANY_ID.fullmatch(name))
+
+
+def _may_be_ends(table: Table, one: int, other: int) -> bool:
+    are_labels = not _has_id_name(table, one) and not holds_times(table, one)
+    return are_labels and _share_labels(table, one, other)
 
 
 def _is_id(table: Table, column: int, following: list[int]) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
-from phasedask.containers import EXACT_INTEGERS, element, zone_of
+from phasedask.containers import EXACT_INTEGERS, element, exact_decimals, zone_of
 from phasedask.engine.collections import is_collection, per_chunk
 from phasedask.engine.run import Run
 from phasedask.engine.spread import Column
@@ -75,6 +75,8 @@ def _renumber_groups(codes: list[Array], shard: Columns) -> None:
 
 def _checked_times(start: Array, end: Array, typed: tuple[Any, Any] | None) -> tuple[Array, Array]:
     """`typed` are the two as the user gave them, if they are whole and in this process."""
+    if typed is not None and object in (start.dtype, end.dtype):  # 0.1 is not Decimal("0.1")
+        start, end = map(exact_decimals, typed, (start, end))
     early, late = _on_one_scale(start, end, may_rank=typed is not None)
     if (backwards := late < early).any():
         first = int(backwards.argmax())
