@@ -93,7 +93,9 @@ def test_runs_can_share_a_place(three_shards):
 class TestTickets:
     @pytest.fixture
     def ticket(self, request):
-        post = ThisProcess().begin(make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), [])
+        post = ThisProcess().begin(
+            "", make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), []
+        )
         ticket = shards.Ticket(request.node.name, 0, 0, post, [0], watched=False)
         shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
         yield ticket

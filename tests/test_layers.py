@@ -29,6 +29,7 @@ LAYERS = [
     "arrays",
     "containers",
     "moments",
+    "memory",
     "checks",
     "writing",
     "errors",
@@ -110,6 +111,8 @@ def test_private_members_stay_in_their_package(layer):
         "_exit",
         "_graph",
         "_instances",
+        "_adaptive",
+        "_name",
     }  # libraries' members
     foreign = {
         node.attr

@@ -24,7 +24,7 @@ from harness import (
 from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
-from phasedask.engine.collections import computed
+from phasedask.engine.fetching import computed
 
 
 def speed(options: Options) -> list[str]:

@@ -8,6 +8,7 @@ import click
 
 from phasedask import __version__
 from phasedask.cli.activities import activities
+from phasedask.cli.compile import compile_kernels
 from phasedask.cli.greedy import color, match, mis
 from phasedask.cli.huffman import huffman
 from phasedask.cli.knapsack import knapsack
@@ -28,7 +29,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[sssp, mis, color, match, lis, moles, activities, knapsack, huffman],
+    commands=[sssp, mis, color, match, lis, moles, activities, knapsack, huffman, compile_kernels],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="phasedask")

@@ -74,7 +74,7 @@ def _on_workers(job: Job, fields: "Sequence[Field]", directed: bool) -> "ph.Grap
 
 
 def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
-    from phasedask.engine.collections import computed
+    from phasedask.engine.fetching import computed
 
     numbered = graph.n_nodes > 0 and not isinstance(computed(graph.nodes[:1])[0], str)
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]

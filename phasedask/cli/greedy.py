@@ -47,7 +47,7 @@ def _solve(
     order_file: str | None,
     **options: Any,
 ) -> Result:
-    from phasedask.engine.collections import computed
+    from phasedask.engine.fetching import computed
     from phasedask.io.files import read_file
     from phasedask.io.orders import read_order
 

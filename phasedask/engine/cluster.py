@@ -4,9 +4,9 @@ Dask waits for ever on a task that is pinned to a worker that has left. So nothi
 the cluster without looking, every half second, whether the run's workers are still there.
 """
 
-import asyncio
 import concurrent.futures
 import contextlib
+import itertools
 import math
 import pickle
 import time
@@ -17,16 +17,18 @@ from typing import Any
 import cloudpickle
 import dask
 from dask.delayed import Delayed, delayed
-from distributed import Client, Future, KilledWorker, futures_of, span
+from distributed import Client, Future, KilledWorker, futures_of, rejoin, secede, span
 
 from phasedask.engine import shards
+from phasedask.engine.distributed_internals import running_task, start_call
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
 from phasedask.engine.roster import Roster, Workers, timeout
 from phasedask.engine.shards import ShardLost, Transport
-from phasedask.engine.transport import POLL_SECONDS, WorkerTransport
+from phasedask.engine.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.errors import ClusterError, InputError
 
+_ROUND_SECONDS = 0.025
 _CLOSE_SECONDS = 2
 _PAUSE_SECONDS = 2  # in which a worker that has paused may spill, and go on
 _SMALL_PARCEL = 1 << 16  # bytes that travel faster in a task than by themselves
@@ -42,22 +44,34 @@ class Cluster:
         self._futures: list[Future[Any]] = []  # of the round under way
         self._leases: list[Future[Any]] = []
         self._annotations: dict[str, Any] = {}
+        self._tasks: Sequence[Delayed] = ()  # of the trip under way
+        self._avoided: set[str] = set()  # the workers that were silent when it began
 
     def resources(self) -> Resources:
-        workers = self._available = self._roster.await_first(self._wait)
+        workers = _with_annotated_resources(self._roster.await_first(self._wait))
         self._watch(tuple(workers))
         self._roster.check_versions(workers, self._call)
         self._watch(())
-        threads = min(worker["nthreads"] for worker in workers.values())
-        room = min(map(_room_on, workers.values()))
-        return Resources(len(workers), threads, room, round_seconds=0.025, wait=self._wait)
+        self._available, ranked = workers, sorted(workers.values(), key=_room_on, reverse=True)
+        threads = itertools.accumulate((worker["nthreads"] for worker in ranked), min)
+        *smaller, whole = (
+            Resources(count, least, _room_on(worker), _ROUND_SECONDS, self._wait)
+            for count, (worker, least) in enumerate(zip(ranked, threads, strict=True), 1)
+        )
+        return whole._replace(smaller=tuple(reversed(smaller)))
+
+    def workers(self) -> set[str]:
+        return self._roster.workers().keys() - self._roster.silent
+
+    def asking_for(self, workers: int) -> contextlib.AbstractContextManager[bool]:
+        return self._roster.asking_for(workers)
 
     def name_span(self, name: str) -> None:
         # Left open, it would also claim the Dask arrays that a run returns.
         with span(name):
             self._annotations = {"span": dask.get_annotations()["span"]}
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         keys = [need.key for own in needs for need in own]
         holders = self._roster.ask("who_has", keys=keys) if keys else {}
         homes: list[str] = []
@@ -66,48 +80,58 @@ class Cluster:
             choices = (
                 (homes.count(address), -held[address], _tasks_on(worker), address)
                 for address, worker in self._available.items()
+                if _room_on(worker) >= plan.shard_bytes
             )
             homes.append(min(choices)[-1])
         self._watch(tuple(homes))
+        with self._unrestricted():
+            for number, home in enumerate(dict.fromkeys(homes)):
+                key = f"phasedask-hold-{run}", number
+                self._leases.append(
+                    self._client.submit(hold, run, key=key, workers=[home], priority=1)
+                )
         return WorkerTransport(self._homes)
 
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
-        return dask.annotate(workers=[self._homes[shard]], allow_other_workers=False, retries=0)
+        home = [self._homes[shard]]
+        return dask.annotate(workers=home, allow_other_workers=False, retries=0, resources={})
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         if pickled_size(parcel) <= _SMALL_PARCEL:
             return parcel
-        home = None if shard is None else [self._homes[shard]]
+        home = list(self._available) or None if shard is None else [self._homes[shard]]
         with self._blaming_losses():
             self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
         return self._futures[-1]
 
     def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
-        with self._blaming_losses():
+        with self._trip():
             futures = self._finish(tasks)
             results = list(self._call(self._client.gather, futures))
-        if lease:
-            self._leases += futures
-            del self._futures[len(self._futures) - len(futures) :]
-        _release(self._futures)
+            if lease:
+                self._leases += futures
+                del self._futures[len(self._futures) - len(futures) :]
         return results
 
-    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
-        with self._blaming_losses():
-            futures = self._finish(tasks)
+    def keep(
+        self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
+    ) -> tuple[list[Delayed], list[Any]]:
+        with self._trip():
+            futures = self._finish([*tasks, *reads])
+            kept = futures[: len(tasks)]
+            results = list(self._call(self._client.gather, futures[len(tasks) :]))
             # A lost result is computed again. Unpinned, that fails at once and does not hang.
-            self._roster.ask("set_restrictions", worker=dict.fromkeys(f.key for f in futures))
+            self._roster.ask("set_restrictions", worker=dict.fromkeys(own.key for own in kept))
             self._check_homes()
-        self._futures = []
-        return [delayed(future) for future in futures]
+            self._futures = self._futures[: -len(futures)] + futures[len(tasks) :]
+        return [delayed(future) for future in kept], results
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
         futures = futures_of(list(kept))
         if len(futures) < len(kept) or any(own.client is not self._client for own in futures):
             return False
-        workers = self._roster.workers()
+        alive = self.workers()
         holders = self._roster.ask("who_has", keys=[future.key for future in futures])
-        alive = {address for address, worker in workers.items() if worker["status"] != "silent"}
         return all(alive.intersection(own) for own in holders.values())
 
     def close(self, run: str) -> None:
@@ -125,9 +149,12 @@ class Cluster:
                 self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
     def _finish(self, tasks: Sequence[Delayed]) -> "list[Future[Any]]":
-        if not self._available:
+        if not self._homes:
             self.resources()
-        with dask.annotate(**self._annotations):
+        self._avoided, self._tasks = set(self._roster.silent), tasks
+        # Dask would give tasks to a silent worker, and wait. Pinned ones keep their own worker.
+        elsewhere = {"workers": [*self._available.keys() - self._avoided]} if self._avoided else {}
+        with dask.annotate(**self._annotations, **elsewhere):
             # Optimising would drop the annotations that pin tasks.
             futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
         self._futures += futures
@@ -145,18 +172,30 @@ class Cluster:
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client, and give up if a worker of the run is lost meanwhile."""
-
-        async def run() -> Any:
-            return await method(*arguments, **options)
-
-        loop: Any = self._client.loop
-        called = asyncio.run_coroutine_threadsafe(run(), loop.asyncio_loop)
+        called = start_call(self._client, method, *arguments, **options)
         try:
             while not concurrent.futures.wait([called], POLL_SECONDS).done:
                 self._check_homes()
             return called.result()
         finally:
             called.cancel()
+
+    @contextlib.contextmanager
+    def _trip(self) -> Iterator[None]:
+        """Inside a task, our tasks might wait for the very thread that waits for them."""
+        if is_in_task := running_task() is not None:
+            secede()
+        try:
+            with self._blaming_losses():
+                yield
+        finally:
+            self._tasks = ()
+            _release(self._futures)
+            if is_in_task:
+                rejoin()
+
+    def _unrestricted(self) -> contextlib.AbstractContextManager[Any]:
+        return dask.annotate(**self._annotations, resources={}, allow_other_workers=False)
 
     @contextlib.contextmanager
     def _blaming_losses(self) -> Iterator[None]:
@@ -185,10 +224,39 @@ class Cluster:
                 paused = home
             elif status != "running":
                 raise ShardLost(f"worker {home} is {status.replace('_', ' ')}")
+        if self._tasks and (self._roster.silent or self._avoided):
+            self._check_silent(workers)
         now = time.monotonic()
         self._last_well = min(self._last_well, now) if paused else math.inf
         if now - self._last_well > _PAUSE_SECONDS:
             raise ShardLost(f"worker {paused} has paused, as one does that is short of memory")
+
+    def _check_silent(self, workers: Workers) -> None:
+        """Input may be computed or held by any worker, and not only by those that have shards."""
+        layers = [own for task in self._tasks for own in getattr(task.dask, "layers", {}).values()]
+        if layers and all("workers" in (layer.annotations or ()) for layer in layers):
+            return
+        silent, inputs = self._roster.silent, futures_of(list(self._tasks))
+        holders = self._roster.ask("who_has", keys=[own.key for own in inputs]) if inputs else {}
+        stuck = [own[0] for own in holders.values() if own and silent.issuperset(own)]
+        if stuck := stuck or sorted(silent - self._avoided):
+            raise ShardLost(f"worker {stuck[0]} is silent")
+        if self._avoided and not self._available.keys() & (workers.keys() - silent):
+            raise ShardLost("all workers that could compute the input have gone")
+
+
+def _with_annotated_resources(workers: Workers) -> Workers:
+    """Those that have what a caller's `dask.annotate(resources=...)` asks for."""
+    wanted = dask.get_annotations().get("resources")
+    amounts = wanted.items() if isinstance(wanted, dict) else ()
+    able = {
+        address: worker
+        for address, worker in workers.items()
+        if all(worker["resources"].get(name, 0) >= amount for name, amount in amounts)
+    }
+    if not able:
+        raise ClusterError(f"no worker has the resources {wanted} that the call is annotated with")
+    return able
 
 
 def _release(futures: "list[Future[Any]]") -> None:

@@ -1,17 +1,17 @@
-"""Telling, making and fetching Dask collections."""
+"""Telling and making Dask collections."""
 
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import dask.base
 import numpy as np
 from dask.delayed import Delayed, delayed
 from dask.sizeof import sizeof
 
-Part = TypeVar("Part")
+from phasedask.engine.clients import holder_of
 
 
 def is_collection(values: Any) -> bool:
@@ -55,34 +55,6 @@ def dask_frame(parts: Sequence[Delayed], sample: Any) -> Any:
         return dd.from_delayed(list(parts), sample, verify_meta=False)
 
 
-def holder_of(*collections: Any) -> Any:
-    """The client whose cluster holds a part of these collections, or None."""
-    if "distributed" not in sys.modules:
-        return None
-    from distributed import futures_of
-
-    futures = futures_of([own for own in collections if dask.base.is_dask_collection(own)])
-    return next((future.client for future in futures), None)
-
-
-def computed(values: Any) -> Any:
-    """An array as it is, or a Dask array fetched from wherever it lies."""
-    if not is_collection(values):
-        return values
-    if values.ndim != 1 or not hasattr(values, "chunks"):
-        return values.compute(scheduler=holder_of(values))
-    # `compute` would join the chunks on one worker, which may not have the room.
-    return np.concatenate(dask.base.compute(*chunks_of(values), scheduler=holder_of(values)))
-
-
-def per_chunk(values: Any, read: Callable[[Any], Part]) -> list[Part]:
-    """`read` of an array, or of each chunk of a Dask array where it lies."""
-    if not is_collection(values):
-        return [read(values)]
-    tasks = [call("read", read, chunk) for chunk in chunks_of(values)]
-    return list(dask.base.compute(*tasks, scheduler=holder_of(values)))
-
-
 def map_chunks(values: Any, makers: Sequence[Callable[[Any], Any]], dtype: Any) -> Any:
     """An array like this one, with each chunk made by its own function."""
     if not is_collection(values):
@@ -93,3 +65,10 @@ def map_chunks(values: Any, makers: Sequence[Callable[[Any], Any]], dtype: Any) 
 
 def _make_chunk(makers: Sequence[Callable[[Any], Any]], chunk: Any, block_id: Any = None) -> Any:
     return makers[block_id[0]](chunk)
+
+
+def joined_chunks(parts: Sequence[Any]) -> Any:
+    """Of arrays, or of pandas' frames or Series."""
+    return (
+        sys.modules["pandas"].concat(parts) if hasattr(parts[0], "iloc") else np.concatenate(parts)
+    )

@@ -1,32 +1,45 @@
 """Where rounds run: what the engine needs of a place, and the place that is this process."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from threading import Event
+from functools import partial
+from threading import Event, local
 from typing import Any, Protocol
 
 import dask.threaded
-import psutil
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from phasedask.engine import shards
-from phasedask.engine.collections import holder_of
+from phasedask.engine.clients import holder_of
+from phasedask.engine.collections import call
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
 from phasedask.engine.shards import Ticket, Transport
+from phasedask.errors import ClusterError
+from phasedask.memory import usable_bytes
 
-_MEMORY_SHARE = 0.8  # of the machine's
+_MEMORY_SHARE = 0.8
+
+_pools = local()
 
 
 class Place(Protocol):
     def resources(self) -> Resources: ...
 
+    def workers(self) -> set[str]:
+        """Those that are alive."""
+
+    def asking_for(self, workers: int) -> AbstractContextManager[bool]:
+        """Meanwhile an adaptive cluster sees work for so many. True if it is known to grow."""
+
     def name_span(self, name: str) -> None:
         """Make all tasks from now on one span in Dask's dashboard."""
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         """Give each shard of an attempt a worker, if possible one that holds what it needs."""
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
@@ -38,8 +51,13 @@ class Place(Protocol):
     def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
         """With `lease`, the shards are freed if the cluster forgets these tasks before `close`."""
 
-    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
-        """Run these tasks, and leave each result where it is for as long as its handle lives."""
+    def keep(
+        self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
+    ) -> tuple[list[Delayed], list[Any]]:
+        """Run the tasks, and leave each result where it is for as long as its handle lives.
+
+        The values of `reads`, which depend on them, come back in the same trip.
+        """
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
         """Whether these results were kept here, and none has been lost."""
@@ -53,13 +71,18 @@ class ThisProcess:
     _threads = CPU_COUNT
 
     def resources(self) -> Resources:
-        memory = psutil.virtual_memory().total * _MEMORY_SHARE
-        return Resources(1, CPU_COUNT, memory, round_seconds=0.001)
+        return Resources(1, CPU_COUNT, usable_bytes() * _MEMORY_SHARE, round_seconds=0.001)
+
+    def workers(self) -> set[str]:
+        return set()
+
+    def asking_for(self, workers: int) -> AbstractContextManager[bool]:
+        return nullcontext(False)
 
     def name_span(self, name: str) -> None:
         pass
 
-    def begin(self, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
         self._threads = max(plan.threads, min(plan.shards * plan.threads, CPU_COUNT))
         return _LocalTransport()
 
@@ -72,16 +95,37 @@ class ThisProcess:
     def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
         graph, keys = _graph_of(tasks), [task.key for task in tasks]
-        return list(dask.threaded.get(graph, keys, num_workers=self._threads))
+        return list(on_threads(graph, keys, self._threads))
 
-    def keep(self, tasks: Sequence[Delayed]) -> list[Delayed]:
-        return [delayed(Parcel(value).open, pure=False)() for value in self.compute(tasks)]
+    def keep(
+        self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
+    ) -> tuple[list[Delayed], list[Any]]:
+        weigh = partial(_weighed, [], self.resources().memory)
+        values = self.compute([*(call("weigh", weigh, task) for task in tasks), *reads])
+        kept = [delayed(Parcel(value).open, pure=False)() for value in values[: len(tasks)]]
+        return kept, values[len(tasks) :]
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
         return holder_of(*kept) is None
 
     def close(self, run: str) -> None:
         shards.close(run)
+
+
+def on_threads(graph: Any, keys: Any, num_workers: int, **options: Any) -> Any:
+    """Dask's threaded scheduler. Its own pools would have no threads in a forked child."""
+    pools, own = vars(_pools), f"{num_workers} in {os.getpid()}"
+    if own not in pools:
+        pools[own] = dask.threaded.ContextAwareThreadPoolExecutor(num_workers)
+    pool = options.pop("pool", None) or dask.config.get("pool", None) or pools[own]
+    return dask.threaded.get(graph, keys, pool=pool, **options)
+
+
+def _weighed(sizes: list[int], room: float, value: Any) -> Any:
+    sizes.append(sizeof(value))
+    if sum(sizes) > room:
+        raise ClusterError(f"the input needs more memory than the {room / 1e6:,.0f} MB here")
+    return value
 
 
 def _graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:

@@ -1,8 +1,9 @@
 """How many shards and partitions a run uses, and why."""
 
+import contextlib
 import math
 import sys
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 from phasedask import checks
@@ -59,10 +60,13 @@ class Resources(NamedTuple):
     memory: float  # bytes that each worker can give to shards
     round_seconds: float  # what an empty round costs there
     wait: float = 0  # seconds in which more of them may yet come
+    smaller: tuple["Resources", ...] = ()  # the same without the smallest worker, and so on
 
 
 class TooLarge(ClusterError):
     """The shards would not fit. They cannot spill, so their workers would pause for ever."""
+
+    workers = 0  # as large as the largest, on which they would fit
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,19 @@ class Plan:
 def make_plan(
     size: Size, resources: Resources, shards: int | None, threads: int | None, fuse: bool
 ) -> Plan:
+    """Shards are of one size, so workers that are too small for one are left out."""
+    offers = [resources, *resources.smaller]
+    strict = replace(size, can_shrink=False)
+    for offer in offers:
+        with contextlib.suppress(TooLarge):
+            return _plan_on(strict, offer, shards, threads, fuse)
+    roomiest = max(offers, key=lambda own: own.workers * own.memory)
+    return _plan_on(size, roomiest, shards, threads, fuse)
+
+
+def _plan_on(
+    size: Size, resources: Resources, shards: int | None, threads: int | None, fuse: bool
+) -> Plan:
     count, reason = _count_for_time(size, resources, shards)
     count, shard_bytes = max(1, min(count, size.objects)), resources.memory
     if _on_fullest(size, resources, count) > shard_bytes:
@@ -172,10 +189,13 @@ def _on_fullest(size: Size, resources: Resources, shards: int) -> float:
 
 def _too_large(size: Size, resources: Resources, shards: int) -> TooLarge:
     needed, used = _on_fullest(size, resources, shards), min(shards, resources.workers)
-    return TooLarge(
+    refusal = TooLarge(
         f"the run needs about {needed / 1e6:,.0f} MB of memory on each of {used} workers, but a "
         f"worker has room for {resources.memory / 1e6:,.0f} MB, and there are {resources.workers}"
     )
+    if (room := resources.memory - size.replicated_bytes) > 0:
+        refusal.workers = math.ceil(min((size.nbytes + size.crossing_bytes) / room, size.objects))
+    return refusal
 
 
 def _parts(seconds: float, seconds_each: float, most: int) -> int:

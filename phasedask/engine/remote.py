@@ -14,6 +14,7 @@ class Remote:
     build: Callable[..., Any]
     needs: Sequence[Delayed]
     is_collection: bool = True  # it comes from a Dask collection, so results should be such too
+    releases: Sequence[Callable[[], None]] = ()  # after which the input is computed anew
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,24 @@
 """Which of a cluster's workers can be used, as its scheduler knows them."""
 
+import contextlib
+import math
+import platform
 import sys
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
+from phasedask.engine.distributed_internals import ask_scheduler, most_workers
 from phasedask.errors import ClusterError
 
 Workers = dict[str, dict[str, Any]]
+
+_MOST_DEMAND = 10_000  # tasks
 
 # By client: the scheduler and the workers that were seen to have our version.
 _vouched: weakref.WeakKeyDictionary[Client, set[str]] = weakref.WeakKeyDictionary()
@@ -26,16 +32,15 @@ def timeout(name: str) -> float:
 class Roster:
     def __init__(self, client: Client) -> None:
         self._client = client
+        self.silent: set[str] = set()  # when we last looked
         self._heard: dict[str, tuple[float, float]] = {}  # a heartbeat, and our time when it came
 
     def ask(self, question: str, **arguments: Any) -> Any:
         """Call the scheduler. `Client.scheduler_info` would answer from a cache if it were lost."""
-        scheduler = self._client.scheduler
-        if self._client.status != "running" or scheduler is None:
+        if self._client.status != "running" or self._client.scheduler is None:
             raise ClusterError(f"the Dask client is {self._client.status}")
         try:
-            method = getattr(scheduler, question)
-            return self._client.sync(method, **arguments, callback_timeout=timeout("connect"))
+            return ask_scheduler(self._client, question, timeout("connect"), **arguments)
         except (OSError, RuntimeError) as error:  # the second if its pool has been closed
             raise ClusterError(f"the scheduler cannot be reached ({error!r})") from error
 
@@ -49,6 +54,7 @@ class Roster:
                 self._heard[address] = seen, now - (newest - seen)  # the two clocks may differ
             if now - self._heard[address][1] > timeout("connect"):
                 worker["status"] = "silent"
+        self.silent = {key for key, worker in workers.items() if worker["status"] == "silent"}
         return workers
 
     def running(self) -> Workers:
@@ -59,17 +65,30 @@ class Roster:
         if workers := self.running():
             return workers
         deadline = time.monotonic() + seconds
-        demand = self._client.submit(int, pure=False)  # an adaptive cluster grows only for a task
-        try:
+        with self.asking_for(1):
             while time.monotonic() < deadline:
                 time.sleep(0.1)
                 if workers := self.running():
                     return workers
-        finally:
-            demand.release()
         raise ClusterError(
             f"the cluster has no running worker after {seconds:g} s; Runner(wait=...) waits longer"
         )
+
+    @contextlib.contextmanager
+    def asking_for(self, count: int) -> Iterator[bool]:
+        """An adaptive cluster grows only for tasks, so it is shown some that no worker can take."""
+        threads = max((worker["nthreads"] for worker in self.workers().values()), default=0)
+        target, each = (
+            parse_timedelta(dask.config.get(f"distributed.{name}"))
+            for name in ("adaptive.target-duration", "scheduler.unknown-task-duration")
+        )
+        tasks = range(max(min(math.ceil(count * threads * target / each), _MOST_DEMAND), 1))
+        demand = self._client.map(abs, tasks, pure=False, resources={"phasedask-demand": 1})
+        try:
+            yield 0 < count <= most_workers(self._client)
+        finally:
+            for future in demand:
+                future.release()
 
     def check_versions(self, workers: Workers, call: Callable[..., Any]) -> None:
         """The scheduler unpickles our tasks, so it needs phasedask too. `call` runs a method."""
@@ -83,8 +102,12 @@ class Roster:
         client, ours = self._client, sys.modules["phasedask"].__version__
         vouched, found = _vouched.setdefault(client, set()), {}
         if "the scheduler" not in vouched:
+            _check_python("the scheduler", call(client.run_on_scheduler, platform.python_version))
             found["the scheduler"] = call(client.run_on_scheduler, version)
         if new := [address for address in workers if f"worker {address}" not in vouched]:
+            pythons = call(client.run, platform.python_version, workers=new, on_error="ignore")
+            for address, python in pythons.items():
+                _check_python(f"worker {address}", python)
             answers = call(client.run, version, workers=new, on_error="ignore")
             found |= {f"worker {address}": answer for address, answer in answers.items()}
         for who, theirs in found.items():
@@ -92,3 +115,10 @@ class Roster:
                 has = "cannot import phasedask" if theirs is None else f"has phasedask {theirs}"
                 raise ClusterError(f"{who} {has}; install version {ours} there, as on this client")
             vouched.add(who)
+
+
+def _check_python(who: str, theirs: str) -> None:
+    """Functions travel as byte code, which changes with each minor version."""
+    ours = ".".join(platform.python_version_tuple()[:2])
+    if not theirs.startswith(f"{ours}."):
+        raise ClusterError(f"{who} runs Python {theirs}, but this client {ours}; use one version")

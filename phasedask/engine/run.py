@@ -28,6 +28,7 @@ from phasedask.engine.pace import Pace
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.progress import Progress
+from phasedask.engine.reading import Reading
 from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.engine.snapshots import SnapshotLog
 from phasedask.engine.spread import Spread
@@ -71,6 +72,7 @@ class Run:
         self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
         self._snapshots = SnapshotLog()
         self._setups: dict[int, list[Callable[[Any], Any]]] = {}  # by shard, for its next round
+        self._releases: set[Callable[[], None]] = set()  # of the input that was loaded
 
     def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
         """Cut columns of one length into a run for each shard, equal ones by default.
@@ -78,8 +80,9 @@ class Run:
         A column that is None stays None. The slices of a Dask array or Series are stand-ins, which
         `load` replaces on the workers. `bounds` are where each run begins, and where the last ends.
         """
+        reading = Reading(self._place, *columns)
         columns = tuple(
-            Spread.of(own, "a column", np.asarray, self._place) if is_collection(own) else own
+            Spread.of(own, "a column", np.asarray, reading) if is_collection(own) else own
             for own in columns
         )
         slices = []
@@ -94,8 +97,10 @@ class Run:
         if len(packed) != self.plan.shards:
             raise InputError(f"load got {len(packed)} pieces for {self.plan.shards} shards")
         needs = [[need for part in parts for need in part.needs] for _, parts in packed]
-        self._has_collections |= any(part.is_collection for _, parts in packed for part in parts)
-        self._transport = self._transport or self._place.begin(self.plan, needs)
+        for part in (part for _, parts in packed for part in parts):
+            self._has_collections |= part.is_collection
+            self._releases.update(part.releases)
+        self._transport = self._transport or self._place.begin(self._id, self.plan, needs)
         tasks, self._setups = [], {}
         for shard, (parcel, _) in enumerate(packed):
             shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
@@ -172,6 +177,7 @@ class Run:
 
     def _close(self) -> None:
         self._progress.close()
+        self._releases.clear()
         self._place.close(self._id)
 
     def _bounds_for(self, columns: Sequence[Any], given: Sequence[int] | None) -> list[int]:
@@ -260,6 +266,12 @@ def _made(make: Callable[..., Any], arguments: Sequence[Any], shard: Any) -> Any
     return make(shard, *arguments)
 
 
+def release_input(run: Run) -> None:
+    """Free the Dask collections that were loaded. They are computed anew if they are read again."""
+    while run._releases:
+        run._releases.pop()()
+
+
 def keep_results(
     run: Run,
     read: Callable[[Any], Any],
@@ -268,8 +280,10 @@ def keep_results(
 ) -> tuple[list[Delayed], list[Part]]:
     """Leave `read(shard)` on each worker as a Dask result, and return `describe` of each."""
     began = time.perf_counter()
-    kept = run._place.keep(run._on_each("collect", shards.keep, (read, describe), only))
-    reports = run._place.compute(run._on_each("report", shards.last_report, None, only))
+    tasks, reads = run._on_each("collect", shards.keep, (read, describe), only), []
+    for shard, task in zip(range(run.plan.shards) if only is None else only, tasks, strict=True):
+        reads += run._on_each("report", shards.last_report, None, [shard], task)
+    kept, reports = run._place.keep(tasks, reads)
     return kept, run._record("collect", reports, began)
 
 

@@ -1,6 +1,7 @@
 """The user's choice of where and how to run, and the loop of attempts."""
 
-import sys
+import contextlib
+import math
 import time
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
@@ -9,12 +10,12 @@ import dask.base
 
 from phasedask.checks import flag, length, whole_number
 from phasedask.engine import tracing
-from phasedask.engine.collections import holder_of
+from phasedask.engine.clients import active_client, checked_client, holder_of
 from phasedask.engine.place import Place, ThisProcess
 from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
 from phasedask.engine.program import Program
 from phasedask.engine.progress import Progress
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, release_input
 from phasedask.engine.shards import ShardLost
 from phasedask.errors import ClusterError, InputError, type_name
 from phasedask.history import LostAttempt, RoundRecord
@@ -25,8 +26,7 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 
 _STALE_SECONDS = 2  # for which a worker's heartbeats may still show memory that it has freed
-
-_ASYNCHRONOUS = "the Dask client is asynchronous; phasedask needs a blocking one"
+_CLUSTER_SECONDS = 0.5  # of work, below which a cluster's rounds would take longer than they save
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Runner:
     ----------
     client
         A `distributed.Client`. By default the one that holds the input, or else the active one, or
-        else threads in this process.
+        else threads in this process. A small call on local data leaves a merely active one alone.
     shards
         Use exactly this many shards (fewer only if there are fewer objects), in-process too. By
         default a run uses no more shards and tasks than its input pays for.
@@ -52,8 +52,8 @@ class Runner:
     retries
         How often a run starts again after losing a worker.
     wait
-        The seconds to wait for a cluster's first worker, or for lost ones that the run cannot do
-        without. By default Dask's `distributed.comm.timeouts.connect`, which is 30.
+        The seconds to wait for a cluster's first worker, or for more if the run cannot do
+        without them. By default Dask's `distributed.comm.timeouts.connect`, which is 30.
     detail
         Also record the objects' dependence graph, for `Trace.dependences`. A run of more than 500
         objects is then refused.
@@ -95,22 +95,32 @@ class Runner:
                 raise InputError(f"client must be a distributed.Client, not {kind}")
 
 
+class _Unbound(Runner):
+    """Its client is merely the active one, and the call's input is in this process."""
+
+
 def execute(program: Program[Answer], runner: Runner | None) -> Answer:
     """Drive a program to its answer, from the start again whenever a worker is lost."""
     runner, lost_attempts = checked_runner(runner), list[LostAttempt]()
-    place = place_of(runner)
+    stays = isinstance(runner, _Unbound) and _is_small(program.size)
+    place = ThisProcess() if stays else place_of(runner)
     place.name_span(f"phasedask {program.name}")
     while True:
         rounds: list[RoundRecord] = []
         try:
             size = program.size
             plan = _plan(size, place, runner, len(lost_attempts))
+            if stays:
+                plan = replace(plan, reason=f"{plan.reason}: here, since the cluster would not pay")
             run = Run(program.name, size, plan, place, Progress(program.name, runner.progress))
             run.trace.lost_attempts, rounds = tuple(lost_attempts), run.trace.rounds
             try:
                 answer = program.drive(run)
                 tracing.note(run.trace)
                 return answer
+            except ShardLost:
+                release_input(run)
+                raise
             finally:
                 run._close()
         except ShardLost as lost:
@@ -119,19 +129,30 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
             lost_attempts.append(LostAttempt(tuple(rounds), time.time(), str(lost)))
 
 
+def _is_small(size: Size) -> bool:
+    held = size.nbytes + size.replicated_bytes
+    return size.seconds < _CLUSTER_SECONDS and held < ThisProcess().resources().memory
+
+
 def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
-    """Room may yet come: an earlier run's memory shows for a moment, and a nanny restarts."""
-    began = time.monotonic()
-    while True:
-        resources = place.resources()
-        try:
-            plan = make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
-            return replace(plan, detail=runner.detail)
-        except TooLarge as refusal:
-            patience = resources.wait if restarts else min(resources.wait, _STALE_SECONDS)
-            if time.monotonic() - began >= patience:
-                raise ClusterError(str(refusal)) from None
-        time.sleep(0.2)
+    """Room may yet come: an earlier run's memory shows for a moment, a nanny restarts a worker,
+    and an adaptive cluster grows.
+    """
+    began, is_worth_waiting = time.monotonic(), None
+    with contextlib.ExitStack() as demand:
+        while True:
+            resources = place.resources()
+            try:
+                plan = make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
+                return replace(plan, detail=runner.detail)
+            except TooLarge as refusal:
+                if is_worth_waiting is None:
+                    may_grow = demand.enter_context(place.asking_for(refusal.workers))
+                    is_worth_waiting = may_grow or restarts > 0 or runner.wait is not None
+                patience = min(resources.wait, math.inf if is_worth_waiting else _STALE_SECONDS)
+                if time.monotonic() - began >= patience:
+                    raise ClusterError(str(refusal)) from None
+            time.sleep(0.2)
 
 
 def checked_runner(runner: Runner | None) -> Runner:
@@ -143,43 +164,23 @@ def checked_runner(runner: Runner | None) -> Runner:
 def with_client(runner: Runner | None, *inputs: object) -> Runner:
     """The same runner, by default with the client that holds the inputs or else the active one."""
     runner = checked_runner(runner)
-    return (
-        runner if runner.client else replace(runner, client=holder_of(*inputs) or _active_client())
-    )
+    if (is_spread := any(map(dask.base.is_dask_collection, inputs))) and runner.client:
+        return bound(runner)
+    if runner.client or (client := holder_of(*inputs) or active_client()) is None:
+        return runner
+    kind = Runner if is_spread or runner.shards else _Unbound
+    return replace(kind(**vars(runner)), client=client)
 
 
-def blocking_client(runner: Runner) -> "Client | None":
-    if runner.client is not None and runner.client.asynchronous:
-        raise InputError(_ASYNCHRONOUS)
-    return runner.client
+def bound(runner: Runner) -> Runner:
+    """The same runner, which now keeps to its client however small the call."""
+    return Runner(**vars(runner))
 
 
 def place_of(runner: Runner | None) -> Place:
     runner = with_client(runner)
-    if (client := blocking_client(runner)) is None:
+    if (client := checked_client(runner.client)) is None:
         return ThisProcess()
     from phasedask.engine.cluster import Cluster
 
     return Cluster(client, runner.wait)
-
-
-def _active_client() -> "Client | None":
-    if "distributed" not in sys.modules:  # then there is none, and importing it is slow
-        return None
-    from distributed import Client, get_client
-    from distributed.utils import thread_state
-
-    if hasattr(thread_state, "key"):
-        return None  # inside a task, whose thread our pinned tasks might wait for
-    if getattr(dask.config.get("scheduler", None), "__module__", "").startswith("phasedask."):
-        try:  # our own scheduler runs on the active client, and so does not hide it
-            return get_client()
-        except ValueError:
-            return None
-    try:
-        owner = getattr(dask.base.get_scheduler(), "__self__", None)
-    except RuntimeError as error:
-        if "asynchronous" not in str(error):
-            raise
-        raise InputError(_ASYNCHRONOUS) from None
-    return owner if isinstance(owner, Client) else None

@@ -89,7 +89,7 @@ class _Slot:
 _slots: dict[tuple[str, int], _Slot] = {}
 # A load task that was under way when its run closed must not leave a shard behind.
 _closed: deque[str] = deque(maxlen=1024)
-_registry_lock = threading.Lock()
+_registry_lock = threading.Condition()
 
 
 def load(ticket: Ticket, shipped: Parcel, *needs: Any) -> Report:
@@ -175,7 +175,7 @@ def keep(ticket: Ticket, how: tuple[Callable[[Any], Any], Callable[[Any], Any]])
     return value
 
 
-def last_report(ticket: Ticket, _: None) -> Report:
+def last_report(ticket: Ticket, *_: Any) -> Report:
     return _find(ticket.run, ticket.shard).report
 
 
@@ -191,6 +191,13 @@ def close(run: str) -> None:
         for key in [key for key in _slots if key[0] == run]:
             slot = _slots.pop(key)
             slot.cancelled.set()
+        _registry_lock.notify_all()
+
+
+def await_close(run: str, seconds: float) -> bool:
+    """False if the run is still open after so long."""
+    with _registry_lock:
+        return _registry_lock.wait_for(lambda: run in _closed, seconds)
 
 
 def held() -> int:

@@ -1,7 +1,6 @@
 """A Dask collection as a column of input. Its chunks stay put until a shard needs them."""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,8 +14,9 @@ from numpy.typing import NDArray
 
 from phasedask.arrays import offsets
 from phasedask.containers import as_array, with_typed_decimals
-from phasedask.engine.collections import call, chunks_of, dask_array, is_collection
+from phasedask.engine.collections import call, chunks_of, dask_array, is_collection, joined_chunks
 from phasedask.engine.place import Place
+from phasedask.engine.reading import Reading, opened
 from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
 from phasedask.errors import InputError, moved, type_name
 
@@ -29,10 +29,10 @@ _ROWS = np.dtype("V")  # stands for the type of a frame
 class Spread:
     """A vector in chunks, with what a program needs of an array: `len`, `dtype` and indexing.
 
-    A chunk passes `check` each time that it is read, so a lazy one need not be kept.
+    A chunk passes `check` each time that it is read.
     """
 
-    chunks: Sequence[Delayed]
+    origin: Reading | Sequence[Delayed]  # of a user's input, or else the chunks of a result
     bounds: NDArray[np.int64]
     dtype: np.dtype[Any]
     name: str
@@ -43,36 +43,49 @@ class Spread:
     row: tuple[int, ...] = ()  # the shape of one element
 
     @classmethod
-    def of(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
+    def of(cls, values: Any, name: str, check: Check, reading: Reading) -> "Spread":
         """From a user's Dask array or Series."""
         if values.ndim != 1:
             raise InputError(f"{name} must be a one-dimensional sequence, not {values.ndim}-D")
-        chunks = chunks_of(values)
-        rows = cls(chunks, _bounds_of(values, chunks, place), _ROWS, name, place, as_it_is, values)
-        return rows._typed(values._meta, name, check, as_it_is)
+        return cls._unchecked(values, name, reading)._typed(values._meta, name, check, as_it_is)
 
     @classmethod
-    def of_any(cls, values: Any, name: str, check: Check, place: Place) -> "Spread":
+    def of_any(cls, values: Any, name: str, check: Check, reading: Reading) -> "Spread":
         """From any collection with a row for each object, whose values we only pass on."""
         row = values.shape[1:] if hasattr(values, "chunks") else ()
         if values.ndim == 0 or np.isnan(row).any():
             raise InputError(f"{name} must have rows of a known shape, but has {values.shape}")
-        values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1)) if row else values
-        chunks, dtype = chunks_of(values), check(values._meta).dtype
-        bounds = _bounds_of(values, chunks, place)
-        return cls(chunks, bounds, dtype, name, place, check, values, row=row)
+        dtype = check(values._meta).dtype
+        return replace(cls._unchecked(values, name, reading), dtype=dtype, check=check, row=row)
 
     @classmethod
     def of_result(cls, values: Any, name: str, place: Place) -> "Spread":
-        return cls.of_any(values, name, np.asarray, place)
+        """From one of our own Dask arrays, which reads the same each time."""
+        bounds, row = offsets(values.chunks[0]), values.shape[1:]
+        return cls(chunks_of(values), bounds, values.dtype, name, place, source=values, row=row)
 
     @classmethod
-    def of_rows(cls, frame: Any, name: str, place: Place) -> "Spread":
-        """From a Dask DataFrame. Its `column`s share the tasks that read it."""
+    def of_rows(cls, frame: Any, name: str, reading: Reading) -> "Spread":
+        """From a Dask DataFrame, for its `column`s."""
         if not is_collection(frame) or not hasattr(frame, "columns"):
             raise InputError(f"{name} must be a Dask DataFrame, not {type_name(frame)}")
-        chunks = chunks_of(frame)
-        return cls(chunks, _count(chunks, place), _ROWS, name, place, as_it_is, frame)
+        return cls._unchecked(frame, name, reading)
+
+    @classmethod
+    def _unchecked(cls, values: Any, name: str, reading: Reading) -> "Spread":
+        reading = reading.including(values)
+        bounds = offsets(reading.lengths(values))
+        return cls(reading, bounds, _ROWS, name, reading.place, as_it_is, values)
+
+    @property
+    def chunks(self) -> Sequence[Delayed]:
+        origin = self.origin
+        return origin.kept(self.source).chunks if isinstance(origin, Reading) else origin
+
+    @property
+    def releases(self) -> tuple[Callable[[], None], ...]:
+        """See `Remote`."""
+        return (self.origin.release,) if isinstance(self.origin, Reading) else ()
 
     def column(self, key: Any, name: str, check: Check) -> "Spread":
         return self._typed(self.source._meta[key], name, check, itemgetter(key))
@@ -83,7 +96,7 @@ class Spread:
         if dtype is None:
             check = partial(_then, with_typed_decimals, check)
         found = replace(self, name=name, check=partial(_then, read, check))
-        if dtype is None:  # it shows only in the chunks, which are computed once more for this
+        if dtype is None:  # it shows only in the chunks
             kinds = {own.dtype for own in found.each(_first) if len(own)}
             if (
                 len({own.kind for own in kinds}) > 1
@@ -97,6 +110,10 @@ class Spread:
     def then(self, check: Check, dtype: Any) -> "Spread":
         """With one more check of each chunk."""
         return replace(self, dtype=np.dtype(dtype), check=partial(_then, self.check, check))
+
+    def unchecked(self) -> "Spread":
+        """The chunks as the user gave them."""
+        return replace(self, dtype=_ROWS, check=as_it_is)
 
     def is_held(self) -> bool:
         return self.place.holds(self.chunks)
@@ -130,7 +147,9 @@ class Spread:
 
     def _reader(self, chunk: int) -> "_Reader":
         first, end = self.bounds[chunk : chunk + 2].tolist()
-        return _Reader(self.name, self.check, self.dtype, first, end - first)
+        origin = self.origin
+        stamp = origin.kept(self.source).stamps[chunk] if isinstance(origin, Reading) else None
+        return _Reader(self.name, self.check, self.dtype, first, end - first, stamp)
 
     def _cut(self, first: int, end: int) -> Remote:
         needs, readers = [], []
@@ -141,11 +160,12 @@ class Spread:
             if start < first or stop > end:  # cut it where it lies, so that only our part travels
                 part = slice(max(first - start, 0), min(end, stop) - start)
                 chunk = call("cut", partial(reader.part, part), chunk)
-                reader = replace(reader, first=start + part.start, length=part.stop - part.start)
+                length = part.stop - part.start
+                reader = replace(reader, first=start + part.start, length=length, stamp=None)
             needs.append(chunk)
             readers.append(reader)
         empty = self.source._meta if self.dtype == _ROWS else np.empty((0, *self.row), self.dtype)
-        return Remote(partial(_join, readers, empty, self.join), needs)
+        return Remote(partial(_join, readers, empty, self.join), needs, releases=self.releases)
 
     def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
         order = np.argsort(positions, kind="stable")
@@ -171,9 +191,10 @@ class _Reader:
     dtype: np.dtype[Any]
     first: int
     length: int
+    stamp: str | None
 
     def __call__(self, chunk: Any) -> NDArray[Any]:
-        self._check_length(chunk)
+        chunk = self._opened(chunk)
         try:
             values = self.check(chunk)
         except InputError as error:
@@ -186,15 +207,16 @@ class _Reader:
         return values.astype(self.dtype, copy=False)
 
     def part(self, part: slice, chunk: Any) -> Any:
-        self._check_length(chunk)
+        chunk = self._opened(chunk)
         return getattr(chunk, "iloc", chunk)[part]
 
     def at(self, chunk: Any, positions: Parcel) -> NDArray[Any]:
         return self(chunk)[positions.content]
 
-    def _check_length(self, chunk: Any) -> None:
-        if len(chunk) != self.length:
+    def _opened(self, chunk: Any) -> Any:
+        if len(chunk := opened(chunk, self.stamp)) != self.length:
             raise self._broken_promise(f"{self.length:,} long, but is {len(chunk):,}")
+        return chunk
 
     def _broken_promise(self, problem: str) -> InputError:
         return InputError(
@@ -208,25 +230,11 @@ def _read_chunk(reader: _Reader, read: Callable[[NDArray[Any]], Any], chunk: Any
 
 def _join(readers: Sequence[_Reader], empty: Any, join: Any, *chunks: Any) -> Any:
     parts = [reader(chunk) for reader, chunk in zip(readers, chunks, strict=True)] or [empty]
-    if len(parts) == 1:
-        return parts[0]
-    if join is not None:
-        return join(parts)
-    return sys.modules["pandas"].concat(parts) if hasattr(empty, "iloc") else np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else (join or joined_chunks)(parts)
 
 
 def _then(first: Callable[[Any], Any], second: Check, chunk: Any) -> NDArray[Any]:
     return second(first(chunk))
-
-
-def _bounds_of(values: Any, chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:
-    is_known = not hasattr(values, "divisions") and not np.isnan(values.shape[0])
-    return offsets(values.chunks[0]) if is_known else _count(chunks, place)
-
-
-def _count(chunks: Sequence[Delayed], place: Place) -> NDArray[np.int64]:
-    """Chunks of unknown length are computed once just for this."""
-    return offsets(place.compute([call("count", len, chunk) for chunk in chunks]))
 
 
 def _first(values: NDArray[Any]) -> NDArray[Any]:
@@ -259,7 +267,7 @@ def by_chunks(columns: Sequence[Any], first: int, end: int, make: Callable[..., 
         parcel, parts = pack(tuple(own[start:stop] for own in columns))
         needs = [need for part in parts for need in part.needs]
         tasks.append(call("encode", partial(_make_from, make, start, parcel), *needs))
-    return Remote(_listed, tasks)
+    return Remote(_listed, tasks, releases=[release for own in spreads for release in own.releases])
 
 
 def _make_from(make: Callable[..., Any], first: int, parcel: Parcel, *needs: Any) -> Any:

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Any
 
-from distributed import Worker, get_worker
-from distributed.protocol import to_serialize
-from distributed.utils import sync, thread_state
+from distributed import Status, Worker, get_worker, secede
 
+from phasedask.engine import distributed_internals as internals
 from phasedask.engine import shards
 from phasedask.engine.remote import Parcel
 from phasedask.engine.shards import ShardLost, Ticket
 from phasedask.structures.jit import messengers
 
 POLL_SECONDS = 0.5
+_HANDLER = "phasedask_receive"
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class WorkerTransport:
 
     def open(self, run: str) -> None:
         worker = get_worker()
-        worker.handlers["phasedask_receive"] = _receive
+        internals.listen(worker, _HANDLER, _receive)
         messengers.add(_tell_clients)
-        worker.loop.add_callback(_watch_lease, worker, run, thread_state.key)
+        worker.loop.add_callback(_watch_lease, worker, run, internals.running_task())
 
     def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:
         worker = get_worker()
@@ -39,8 +39,8 @@ class WorkerTransport:
             if self.homes[receiver] == worker.address:
                 _receive(address, Parcel(message))
             else:
-                await worker.rpc(self.homes[receiver]).phasedask_receive(
-                    address=address, parcel=to_serialize(Parcel(message))
+                await internals.push(
+                    worker, self.homes[receiver], _HANDLER, address, Parcel(message)
                 )
 
         async def push_all() -> None:
@@ -54,15 +54,27 @@ class WorkerTransport:
             pushes.result()
 
         try:
-            sync(worker.loop, push_all)
+            internals.on_loop(worker, push_all)
         except OSError as error:
             raise ShardLost(f"a message from {worker.address} was not delivered") from error
 
 
+def hold(run: str) -> None:
+    """A task that lasts as long as the run, and takes none of the worker's threads.
+
+    A worker that waits for other shards looks idle, and an adaptive cluster would retire it.
+    """
+    worker, key = get_worker(), internals.running_task()
+    secede()
+    while not shards.await_close(run, POLL_SECONDS):
+        is_open = worker.status in (Status.running, Status.paused)
+        if not is_open or not internals.is_wanted(worker, key):
+            return
+
+
 def _watch_lease(worker: Worker, run: str, key: Any) -> None:
     """A run's client holds on to its load tasks, and the scheduler drops them if it vanishes."""
-    task = worker.state.tasks.get(key)
-    if task is None or task.state in ("cancelled", "released"):
+    if not internals.is_wanted(worker, key):
         shards.close(run)
     else:
         worker.loop.call_later(POLL_SECONDS, _watch_lease, worker, run, key)

@@ -1,7 +1,7 @@
 """A call's inputs, checked. A column is an array here, or for a Dask collection a `Spread`."""
 
 from collections.abc import Callable, Mapping, Set
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from phasedask import arrays
 from phasedask.containers import as_array
 from phasedask.engine.collections import is_collection
+from phasedask.engine.reading import Reading
 from phasedask.engine.runner import Runner, place_of, with_client
 from phasedask.engine.spread import Column, Spread
 from phasedask.errors import InputError, type_name
@@ -21,13 +22,17 @@ class Inputs:
 
     def __init__(self, runner: Runner | None, *given: Any) -> None:
         self.runner = with_client(runner, *given)
-        self.is_spread = any(map(is_collection, given))
+        self.is_spread, self._given = any(map(is_collection, given)), given
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return Reading(place_of(self.runner), *self._given)
 
     def column(self, values: Any, name: str, check: Callable[..., Array] = arrays.vector) -> Column:
         """`check(values, name)` has to treat each element by itself, since it may get a chunk."""
         if not is_collection(values):
             return check(values, name)
-        return Spread.of(values, name, partial(check, name=name), place_of(self.runner))
+        return Spread.of(values, name, partial(check, name=name), self._reading)
 
     def weights(self, weights: Any) -> Column | None:
         return None if weights is None else self.column(weights, "weights", weight_vector)
@@ -37,7 +42,7 @@ class Inputs:
         check = partial(_rows, name=name)
         found: Column
         if is_collection(values):
-            found = Spread.of_any(values, name, check, place_of(self.runner))
+            found = Spread.of_any(values, name, check, self._reading)
         else:
             found = check(values)
         if len(found) != count:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays
-from phasedask.engine.collections import computed, dask_frame, is_collection
+from phasedask.engine.collections import dask_frame, is_collection
+from phasedask.engine.fetching import computed
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
+from phasedask.engine.reading import Reading
 from phasedask.engine.run import Run, keep_results
 from phasedask.engine.runner import Runner, execute, place_of, with_client
 from phasedask.engine.spread import Sparse, Spread
@@ -61,7 +63,7 @@ class Table(NamedTuple):
         runner = with_client(runner, *given, beside)
         place, frames = place_of(runner), None
         if beside is not None:
-            frames = Spread.of_rows(beside, "beside", place)
+            frames = Spread.of_rows(beside, "beside", Reading(place, beside, is_again=True))
             if len(frames) != self.length:
                 raise InputError(f"beside has {len(frames):,} rows for {self.length:,} objects")
         cells = self.length * (1 + len(self.columns))

@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from phasedask.engine.collections import computed
+from phasedask.engine.fetching import together
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run, become
 from phasedask.engine.runner import Runner, execute
@@ -70,7 +70,10 @@ def verify(program: FrontierProgram | PivotProgram) -> None:
         kind = type_name(program)
         raise InputError(f"program must be a FrontierProgram or a PivotProgram, not {kind}")
     columns = checked_columns(program)
-    program = with_columns(program, columns and {k: computed(own) for k, own in columns.items()})
+    if columns:
+        program = with_columns(
+            program, dict(zip(columns, together(*columns.values()), strict=True))
+        )
 
     def run(drive: Callable[[Job, Run], Any], shards: int = 1) -> Any:
         job = Job(copy.deepcopy(program), Runner(shards=shards, progress=False))

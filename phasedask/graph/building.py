@@ -18,7 +18,8 @@ import numpy as np
 from phasedask import arrays
 from phasedask.engine.collections import is_collection
 from phasedask.engine.program import PlainProgram, Size
-from phasedask.engine.run import Run, keep_column
+from phasedask.engine.reading import Reading
+from phasedask.engine.run import Run, keep_column, release_input
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.engine.spread import Spread, by_chunks
 from phasedask.errors import InputError
@@ -77,13 +78,15 @@ class Collections(Origin):
         place, checks = place_of(runner), [label_chunk, label_chunk, _weight_chunk]
         if self.frame is not None:
             names = [name for name in self.columns if name is not None]
-            rows = Spread.of_rows(self.frame[list(dict.fromkeys(names))], "frame", place)
+            frame = self.frame[list(dict.fromkeys(names))]
+            rows = Spread.of_rows(frame, "frame", Reading(place, frame))
             return [
                 rows.column(name, f"frame[{name!r}]", partial(check, name=f"frame[{name!r}]"))
                 for name, check in zip(names, checks, strict=False)
             ]
+        reading = Reading(place, *self.columns)
         columns = {
-            name: Spread.of(own, name, partial(check, name=name), place)
+            name: Spread.of(own, name, partial(check, name=name), reading)
             if is_collection(own)
             else check(own, name)
             for name, own, check in zip(("u", "v", "weights"), self.columns, checks, strict=True)
@@ -176,6 +179,8 @@ def _read_edges(
         for shard, (first, end) in enumerate(pairwise(run.plan.bounds(count)))
     ]
     run.load(partial(Builder, len(columns) > 2), pieces)
+    del pieces
+    release_input(run)
     samples, wholes, negatives = zip(*run.collect(Builder.survey), strict=True)
     if listed is None:
         labels = _number(run, _distinct(samples))

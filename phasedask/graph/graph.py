@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from phasedask.checks import flag
-from phasedask.engine.collections import computed, is_collection
-from phasedask.engine.runner import Runner, with_client
+from phasedask.engine.collections import is_collection
+from phasedask.engine.fetching import computed
+from phasedask.engine.runner import Runner, bound, with_client
 from phasedask.errors import InputError, type_name
 from phasedask.graph import convert, counting
 from phasedask.graph.building import Collections
@@ -191,6 +192,10 @@ class Graph:
             return f"Graph(of Dask collections, {kind})"
         return f"Graph({self.n_nodes} nodes, {self.n_edges} edges, {kind})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Kept shards belong to one cluster, so a copy has to be persisted again."""
+        return {"_origin": self._origin, "_store": None}
+
     @cached_property
     def _labels(self) -> Labels:
         return open_graph(self, None).labels
@@ -234,6 +239,7 @@ def open_graph(graph: Any, runner: Runner | None, *beside: Any, weighted: bool =
     origin, store, runner = graph._origin, graph._store, graph._runner(runner, *beside)
     if origin.is_collection and (store is None or store.runner.client is not runner.client):
         store = Store(origin, runner)
+    runner = runner if store is None else bound(runner)
     facts = origin.edges if store is None else store.facts
     return OpenGraph(
         facts.labels, origin.directed, facts.whole, facts.negative, runner, origin, store

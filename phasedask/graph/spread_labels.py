@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phasedask.containers import as_array
+from phasedask.engine.fetching import computed
 from phasedask.engine.shards import ShardLost
 from phasedask.engine.spread import Spread
 from phasedask.graph.coding import label_vector
@@ -31,6 +32,9 @@ class SpreadLabels(Labels):
         """Take these, which were read anew, if ours are lost."""
         if not self._spread.is_held():
             self._spread = labels
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Labels, (computed(self.array),)
 
     def __len__(self) -> int:
         return len(self._spread)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.remote import Remote, as_it_is
 from phasedask.engine.run import Run, keep_results
-from phasedask.engine.runner import Runner, execute, place_of
+from phasedask.engine.runner import Runner, bound, execute, place_of
 from phasedask.graph.edges import Edges
 from phasedask.graph.labels import Labels
 from phasedask.graph.sharding import GraphPiece, GraphShard
@@ -66,7 +66,7 @@ class Origin:
 
 class Store:
     def __init__(self, origin: Origin, runner: Runner) -> None:
-        kept, self.facts = origin.read(runner)
+        kept, self.facts = origin.read(runner := bound(runner))
         self.origin, self._kept = origin, {Form(): kept}
         self._shards, self._lock = len(kept.pieces), threading.RLock()
         self.runner = replace(runner, shards=None)  # for the runs that name none

@@ -16,8 +16,8 @@ from typing import Any
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 from distributed import Client, Future
-from distributed.protocol import pickle
 
+from phasedask.engine.distributed_internals import pickled
 from phasedask.engine.progress import Progress
 from phasedask.engine.roster import Roster, timeout
 from phasedask.errors import ClusterError
@@ -213,9 +213,7 @@ class Cluster(Driver):
         tasks: Any = entries[0]
         if len(entries) > 1:
             self._has_noted_ends = True
-            tasks = pickle.dumps(
-                (entries, {task: self.frontier.users[task] for task in block.tasks})
-            )
+            tasks = pickled((entries, {task: self.frontier.users[task] for task in block.tasks}))
         seconds = 3 * self.block_seconds
         order = Order(
             self._topic, self._id, block.number, graph.noun, seconds, [*inputs.values()], tasks

@@ -7,14 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 import dask
-import dask.threaded
 from dask.callbacks import Callback
 from dask.core import flatten
 from dask.local import nested_get
 from dask.system import CPU_COUNT
 
 from phasedask.engine import tracing
-from phasedask.engine.runner import Runner, blocking_client, checked_runner, with_client
+from phasedask.engine.clients import checked_client
+from phasedask.engine.place import on_threads
+from phasedask.engine.runner import Runner, checked_runner, with_client
 from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.history import RoundRecord
 from phasedask.picture_data import PictureData, check_detail
@@ -106,7 +107,7 @@ def _read(
 ) -> tuple[TaskGraph, Runner]:
     """The runner gets the client of any futures in the graph, unless it has one."""
     by_key, annotations = materialized(graph)
-    tasks = Reader(by_key, blocking_client(runner)).read(wanted)
+    tasks = Reader(by_key, checked_client(runner.client)).read(wanted)
     if runner.client is None and tasks.futures:
         runner = replace(runner, client=next(iter(tasks.futures.values())).client)
     if runner.client is None:
@@ -134,7 +135,7 @@ def _read(
 def _by_dask(graph: Any, keys: Any, runner: Runner, options: dict[str, Any], reason: str) -> Any:
     start = time.time()
     if runner.client is None:
-        values = dask.threaded.get(graph, keys, **options | {"num_workers": runner.threads})
+        values = on_threads(graph, keys, **options | {"num_workers": runner.threads or CPU_COUNT})
     else:
         values = _in_tuples(keys, runner.client.get(graph, keys, **options))
     note = f"Dask's own scheduler ran this graph, because of {reason}"

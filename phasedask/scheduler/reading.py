@@ -5,15 +5,16 @@ ones are read directly, and only nested ones are left to Dask.
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.utils import ensure_dict, funcname, key_split
 
+from phasedask.engine import dask_internals
+from phasedask.engine.clients import future_of
 from phasedask.engine.remote import as_it_is
-from phasedask.scheduler import dask_internals
 from phasedask.scheduler.tasks import Call, TaskGraph
 
 _KEY_TYPES = frozenset([str, tuple, int, float])
@@ -47,7 +48,11 @@ class Reader:
 
     def __init__(self, tasks: Mapping[Any, Any], client: Any) -> None:
         self._tasks, self._client = tasks, client
-        self._known = () if client is None else dask_internals.keys_known_to(client)
+        self._known: Container[Any] = ()
+        if client is not None:
+            from phasedask.engine.distributed_internals import keys_known_to
+
+            self._known = keys_known_to(client)
         self._kinds: dict[str, int] = {}
         self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
         self._held: dict[Any, Any] = {}  # futures, by key
@@ -91,7 +96,7 @@ class Reader:
     def _parse(self, key: Any) -> tuple[Any, Call, Sequence[Any]] | None:
         """The user's function, the call, and the keys of its inputs. None if there is no task."""
         if key in self._known:
-            self._held[key] = future = dask_internals.future_of(key, self._client)
+            self._held[key] = future = future_of(key, self._client)
             if future is not None and future.status == "finished":
                 return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
@@ -148,9 +153,7 @@ class Reader:
 
     def _future_for(self, graph: TaskGraph, task: int) -> Any:
         key, users = graph.names[task], graph.dependents[task]
-        if (
-            future := self._held.get(key) or dask_internals.future_of(key, self._client)
-        ) is not None:
+        if (future := self._held.get(key) or future_of(key, self._client)) is not None:
             return future
         if not users:
             raise KeyError(key)

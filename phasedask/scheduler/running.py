@@ -9,10 +9,11 @@ from typing import Any
 
 from dask.system import CPU_COUNT
 
+from phasedask.engine.clients import checked_client
 from phasedask.engine.plan import Plan
 from phasedask.engine.progress import Progress
 from phasedask.engine.remote import Parcel
-from phasedask.engine.runner import Runner, blocking_client
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import ClusterError
 from phasedask.history import BlockRecord, RoundRecord
@@ -36,7 +37,7 @@ def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], D
 @contextmanager
 def with_our_errors(runner: Runner, function: Any) -> Iterator[None]:
     """For this package's own callers, which promise `InputError` and `ClusterError`."""
-    if blocking_client(runner) is None:
+    if checked_client(runner.client) is None:
         yield
         return
     from distributed import KilledWorker

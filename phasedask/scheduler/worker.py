@@ -16,8 +16,8 @@ from typing import Any
 
 from dask.sizeof import sizeof
 from distributed import Worker, get_worker
-from distributed.utils import sync
 
+from phasedask.engine.distributed_internals import read_note, write_note
 from phasedask.scheduler.blocks import Entry, Report, run_tasks
 from phasedask.scheduler.costs import LARGE_BYTES
 
@@ -81,10 +81,9 @@ def _run_or_repeat(
     worker: Worker, order: Order, entries: list[Entry], values: dict[int, Any], users: Any
 ) -> dict[int, list[Any]]:
     place = ["phasedask", order.run, order.block]
-    count = sync(worker.loop, worker.scheduler.get_metadata, keys=place, default=None)
-    if count is not None:
+    if (count := read_note(worker, place)) is not None:
         return run_tasks(itertools.islice(entries, count), values, users, math.inf, order.noun)
     kinds = run_tasks(entries, values, users, order.seconds, order.noun)
     count = sum(tasks for tasks, _ in kinds.values())
-    sync(worker.loop, worker.scheduler.set_metadata, keys=place, value=count)
+    write_note(worker, place, count)
     return kinds

@@ -13,6 +13,7 @@ from numba.experimental import structref
 
 from phasedask.structures.jit import Array, inline, runtime_helper
 from phasedask.structures.llvm import I64, instruction, intrinsic, ir, types
+from phasedask.structures.numba_internals import address_of
 
 
 class Callback(NamedTuple):
@@ -27,7 +28,7 @@ class Box(structref.StructRefProxy):  # type: ignore[misc]
 
     @property
     def address(self) -> int:
-        return int(self._meminfo.data)
+        return address_of(self)
 
     @property
     def content_type(self) -> Any:

@@ -5,20 +5,15 @@ numba's reference counting off, whose atomic updates would make threads fight ov
 that they share.
 """
 
-import contextlib
-import hashlib
-import pickle
 import sys
-import uuid
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.serialize import dumps
 from numpy.typing import NDArray
+
+from phasedask.structures.numba_internals import keep_on_disk
 
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,10 +27,7 @@ messengers: set[Callable[[str], bool]] = set()
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and keep it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    try:
-        compiled._cache = _KernelCache(function)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        compiled._cache = _NoCache()
+    keep_on_disk(compiled, _announce)
     return cast(Function, compiled)
 
 
@@ -69,71 +61,6 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """numba's disk cache, made safe for many processes at once, and to say when it misses."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stem = Path(self._cache_path, self._impl.filename_base)
-        self._cache_file = _CacheFiles(stem, Path(function.__code__.co_filename).parent)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
-        if found is None:
-            _announce("compiling kernels, a few seconds; later runs load them from disk")
-        return found
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk should not fail the run
-            super().save_overload(signature, compiled)
-
-
-class _CacheFiles:
-    """One whole file for each signature and kind of CPU, under a seal of all that it depends on.
-
-    numba numbers its files in an index. Two machines that share the folder can both take a number,
-    and one then loads the other's code.
-    """
-
-    def __init__(self, stem: Path, folder: Path) -> None:
-        self._stem, self._folder = stem, folder
-
-    def load(self, key: Any) -> Any:
-        try:
-            seal, _, code = self._path(key).read_bytes().partition(b"\n")
-        except OSError:
-            return None
-        return pickle.loads(code) if seal == self._seal(key, code) else None
-
-    def save(self, key: Any, compiled: Any) -> None:
-        code, draft = dumps(compiled), Path(f"{self._stem}.{uuid.uuid4().hex[:16]}.part")
-        try:
-            draft.write_bytes(self._seal(key, code) + b"\n" + code)
-            draft.replace(self._path(key))
-        finally:
-            draft.unlink(missing_ok=True)
-
-    def _path(self, key: Any) -> Path:
-        return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")
-
-    def _seal(self, key: Any, code: bytes) -> bytes:
-        helpers = _digest(Path(__file__).parent), _digest(self._folder)
-        versions = numba.__version__, sys.modules["phasedask"].__version__
-        sources = str((key, versions, helpers))
-        return hashlib.sha256(sources.encode() + code).hexdigest().encode()
-
-
-class _NoCache(NullCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce("compiling kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
-
-
-@cache
-def _digest(folder: Path) -> str:
-    sources = sorted(folder.glob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 @cache

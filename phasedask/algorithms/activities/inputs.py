@@ -7,9 +7,9 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.containers import EXACT_INTEGERS, element, exact_decimals, zone_of
-from phasedask.engine.collections import is_collection, per_chunk
+from phasedask.engine.collections import is_collection
 from phasedask.engine.run import Run
-from phasedask.engine.spread import Column
+from phasedask.engine.spread import Column, Spread
 from phasedask.errors import InputError, bad_element, moved
 from phasedask.framework.inputs import Inputs, is_spread
 from phasedask.framework.shard import Columns
@@ -89,9 +89,11 @@ def _zones(typed: Any, column: Column) -> set[bool]:
     """Whether times have a zone. A Dask collection of objects may say otherwise in each chunk."""
     if column.dtype.kind not in "Mm":
         return set()
-    if is_collection(typed) and typed.dtype.kind != "O":
-        typed = typed._meta
-    return set().union(*per_chunk(typed, _has_zone))
+    if not isinstance(column, Spread):
+        return _has_zone(typed)
+    if typed.dtype.kind != "O":
+        return _has_zone(typed._meta)
+    return set().union(*column.unchecked().each(_has_zone))
 
 
 def _has_zone(times: Any) -> set[bool]:

@@ -17,7 +17,7 @@ from phasedask.algorithms.dag.as_tasks import FEW_NODES, evaluate_as_tasks, know
 from phasedask.algorithms.dag.job import checked_job
 from phasedask.algorithms.dag.sharded import OnShards
 from phasedask.checks import flag
-from phasedask.engine.collections import computed
+from phasedask.engine.fetching import computed
 from phasedask.engine.runner import Runner
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.solve import solve

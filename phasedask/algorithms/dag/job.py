@@ -66,7 +66,7 @@ def checked_job(
         shared_arguments(args, compiled=is_compiled),
         checks.flag(keep_going, "keep_going"),
     )
-    inputs, count, earlier = Inputs(graph.runner), len(graph.labels), [None, None]
+    inputs, count, earlier = Inputs(graph.runner, data), len(graph.labels), [None, None]
     if data is not None:
         _check_index(data, graph)
         if isinstance(data, list | tuple) and not is_compiled:  # which then gets these very objects

@@ -15,7 +15,7 @@ from phasedask import checks
 from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import decide_vertices
-from phasedask.engine.collections import per_chunk
+from phasedask.engine.fetching import per_chunk
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Task
 from phasedask.engine.trace import Trace

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import checks
-from phasedask.engine.collections import computed
+from phasedask.engine.fetching import computed
 from phasedask.errors import InputError, bad_element, type_name
 from phasedask.graph.coding import label_vector
 from phasedask.graph.edges import Edges

@@ -9,7 +9,8 @@ import numpy as np
 from phasedask import arrays
 from phasedask.algorithms.greedy.selection import Selection
 from phasedask.algorithms.greedy.vertices import decide_vertices
-from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
+from phasedask.engine.collections import is_collection, map_chunks
+from phasedask.engine.fetching import computed, per_chunk
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.framework.result import GraphResult, Named

@@ -14,7 +14,7 @@ import numpy as np
 from phasedask import checks
 from phasedask.algorithms.greedy import matching_bands, proposals, trees
 from phasedask.algorithms.greedy.edge_orders import edge_order
-from phasedask.engine.collections import computed, per_chunk
+from phasedask.engine.fetching import computed, per_chunk
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace

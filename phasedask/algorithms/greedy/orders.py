@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.engine.collections import computed
+from phasedask.engine.fetching import computed
 from phasedask.errors import InputError, bad_element
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from phasedask import arrays, checks
-from phasedask.engine.collections import computed, is_collection, map_chunks, per_chunk
+from phasedask.engine.collections import is_collection, map_chunks
+from phasedask.engine.fetching import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.result import Result

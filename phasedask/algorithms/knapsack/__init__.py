@@ -21,7 +21,7 @@ from phasedask import arrays, checks
 from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
 from phasedask.algorithms.knapsack.shortlist import shortlist, spread_counts
-from phasedask.engine.collections import per_chunk
+from phasedask.engine.fetching import per_chunk
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Sparse

@@ -108,9 +108,9 @@ def whac_a_mole(
     (3, [1, 3, 0])
     """
     checks.choice(method, "method", ("auto", "pivot"))
-    given = Inputs(runner, times, positions, weights)
-    times = given.column(times, "times", inputs.checked_times)
     axes = inputs.axes_of(positions)
+    given = Inputs(runner, times, *axes, weights)
+    times = given.column(times, "times", inputs.checked_times)
     places = [given.column(axis, "positions", inputs.checked_places) for axis in axes]
     weights, pace = given.weights(weights), inputs.checked_speed(speed)
     count = arrays.common_length(times=times, positions=places[0], weights=weights)

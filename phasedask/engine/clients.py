@@ -1,0 +1,81 @@
+"""Which `distributed` client a call finds. Importing that library is slow, and is put off."""
+
+import os
+import sys
+import weakref
+from typing import TYPE_CHECKING, Any
+
+import dask.base
+
+from phasedask.errors import ClusterError, InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ASYNCHRONOUS = "the Dask client is asynchronous; phasedask needs a blocking one"
+
+# A forked child has its parent's clients without their threads, so they would never answer.
+_inherited: "weakref.WeakSet[Client]" = weakref.WeakSet()
+
+
+def checked_client(client: "Client | None") -> "Client | None":
+    if client in _inherited:
+        raise ClusterError("this process was forked after its Dask client was made; make a new one")
+    if client is not None and client.asynchronous:
+        raise InputError(_ASYNCHRONOUS)
+    return client
+
+
+def active_client() -> "Client | None":
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import Client, get_client
+
+    from phasedask.engine.distributed_internals import running_task
+
+    if running_task() is not None:  # many tasks that each call us should each keep to their worker
+        return None
+    owner: Any
+    try:
+        # Our own scheduler runs on the active client, and so does not hide it.
+        if getattr(dask.config.get("scheduler", None), "__module__", "").startswith("phasedask."):
+            owner = get_client()
+        else:
+            owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    except ValueError:  # there is none
+        return None
+    except RuntimeError as error:
+        if "asynchronous" not in str(error):
+            raise
+        raise InputError(_ASYNCHRONOUS) from None
+    return owner if isinstance(owner, Client) and owner not in _inherited else None
+
+
+def holder_of(*collections: Any) -> Any:
+    """The client whose cluster holds a part of these collections, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import futures_of
+
+    futures = futures_of([own for own in collections if dask.base.is_dask_collection(own)])
+    return next((future.client for future in futures), None)
+
+
+def future_of(key: Any, client: "Client | None") -> Any:
+    """That of this client, or by default of any, or None. Optimising a graph keeps only the key."""
+    for own in _all_clients() if client is None else [client]:
+        if own.status == "running" and key in own.futures:
+            return sys.modules["distributed"].Future(key, own)
+    return None
+
+
+def _all_clients() -> "list[Client]":
+    if "distributed" not in sys.modules:
+        return []
+    from phasedask.engine.distributed_internals import all_clients
+
+    return all_clients()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _inherited.update(_all_clients()))

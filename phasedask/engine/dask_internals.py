@@ -1,0 +1,85 @@
+"""All that we use of Dask beyond its documented interface."""
+
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any
+
+import dask
+import dask.base
+from dask._expr import HLGExpr
+from dask._task_spec import convert_legacy_task
+from dask.delayed import optimize as optimize_delayed
+from dask.task_spec import DataNode, GraphNode
+
+
+def as_node(key: Any, task: Any, keys: Container[Any]) -> Any:
+    """A task in any of Dask's spellings as a `GraphNode`."""
+    node = convert_legacy_task(key, task, keys)
+    return node if isinstance(node, GraphNode) else DataNode(key, node)
+
+
+def without_culling(expression: Any) -> Any:
+    """Dask's one optimisation of `delayed` calls drops what is not needed, as reading does too.
+
+    It would take several times as long as we need for running them.
+    """
+    if dask.config.get("optimization.fuse.delayed", False):
+        return expression
+    if type(expression) is HLGExpr and expression.low_level_optimizer is optimize_delayed:
+        return expression.substitute_parameters({"low_level_optimizer": None})
+    if type(expression).__name__ in ("_HLGExprSequence", "_ExprSequence"):
+        return type(expression)(*map(without_culling, expression.operands))
+    if type(expression).__name__ == "_HLGExprGroup":
+        is_delayed = expression.low_level_optimizer is optimize_delayed
+        return expression.substitute_parameters({"low_level_optimizer": None} if is_delayed else {})
+    return expression
+
+
+def is_shuffle_barrier(node: Any) -> bool:
+    """The scheduler runs a peer-to-peer shuffle through the keys of its tasks."""
+    return bool(node.block_fusion)
+
+
+def optimized_together(frames: Sequence[Any]) -> tuple[dict[Any, Any], list[list[Any]]]:
+    """One graph for these frames and Series, and the keys of each.
+
+    Each shuffle is optimised on its own first. Otherwise its partitions, and so the order of its
+    rows, would depend on which columns are used later.
+    """
+    import dask.dataframe as dd
+
+    cut, settled = dict[str, Any](), []
+    for frame in frames:
+        expression = frame.expr
+        for shuffling in _last_shuffles(expression):
+            if shuffling._name not in cut:
+                whole = dd.dask_expr.new_collection(shuffling).optimize()
+                with dask.config.set({"dataframe.convert-string": False}):
+                    cut[shuffling._name] = dd.from_delayed(
+                        whole.to_delayed(), whole._meta, whole.divisions, verify_meta=False
+                    )
+            expression = expression.substitute(shuffling, cut[shuffling._name].expr)
+        settled.append(dd.dask_expr.new_collection(expression))
+    together = dask.base.collections_to_expr(settled).optimize()
+    return dict(together.__dask_graph__()), together.__dask_keys__()
+
+
+def _last_shuffles(expression: Any) -> Iterator[Any]:
+    """The steps that move rows between partitions, apart from those that lead to another."""
+    if shuffles := _shuffles_in(expression):
+        if shuffles > set().union(*map(_shuffles_in, expression.dependencies())):
+            yield expression
+        else:
+            for earlier in expression.dependencies():
+                yield from _last_shuffles(earlier)
+
+
+def _shuffles_in(expression: Any) -> set[str]:
+    from dask.dataframe.dask_expr._shuffle import ShuffleBase
+
+    return {own._name for own in expression.lower_completely().find_operations(ShuffleBase)}
+
+
+def unordered_shuffles(keys: Iterable[Any]) -> frozenset[str]:
+    """The shuffles through disk or the network in a graph. Their rows come as they arrive."""
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in keys}
+    return frozenset(name for name in names if name.startswith(("zpartd-", "shuffle-barrier-")))

@@ -1,0 +1,157 @@
+"""One computation of a call's Dask collections, which all its reads share.
+
+Two computations of one collection need not agree: a shuffle's rows come in any order, and a
+function may be random. So a call's collections are computed together, once, and kept until it ends.
+Dask would quietly compute a lost chunk again. Each has a stamp, by which that is noticed.
+"""
+
+import uuid
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+from dask.core import flatten
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from phasedask.engine.clients import holder_of
+from phasedask.engine.collections import call, chunks_of, is_collection
+from phasedask.engine.dask_internals import optimized_together, unordered_shuffles
+from phasedask.engine.place import Place
+from phasedask.engine.shards import ShardLost
+from phasedask.errors import notice
+
+_RETRIES = 2
+
+
+class Stamped(NamedTuple):
+    stamp: str
+    chunk: Any
+
+
+class Kept(NamedTuple):
+    """One collection's chunks. They are `Stamped`, unless the user had persisted them all."""
+
+    chunks: Sequence[Delayed]
+    lengths: Sequence[int]
+    stamps: Sequence[str | None]
+
+
+class Reading:
+    """Nothing is computed before it is needed, so a call that is too large is refused first.
+
+    `is_again` says that an earlier call has read these rows, whose order has to be the same.
+    """
+
+    def __init__(self, place: Place, *given: Any, is_again: bool = False) -> None:
+        self.place, self._is_again = place, is_again
+        self._collections = {id(own): own for own in given if _has_rows(own)}
+        self._kept: dict[int, Kept] = {}
+
+    def including(self, values: Any) -> "Reading":
+        return self if id(values) in self._collections else Reading(self.place, values)
+
+    def kept(self, values: Any) -> Kept:
+        if not self._kept:
+            self._kept = dict(zip(self._collections, self._read(), strict=True))
+        return self._kept[id(values)]
+
+    def lengths(self, values: Any) -> Sequence[int]:
+        return values.chunks[0] if _is_measured(values) else self.kept(values).lengths
+
+    def release(self) -> None:
+        """Whatever is read from now on comes from a new computation."""
+        self._kept = {}
+
+    def _read(self) -> list[Kept]:
+        given = [_in_whole_rows(own) for own in self._collections.values()]
+        if all(map(_is_persisted, given)):
+            return [Kept(chunks_of(own), own.chunks[0], [None] * own.npartitions) for own in given]
+        lazy = _chunks_together(given, self._is_again)
+        for _ in range(_RETRIES):
+            try:
+                return self._keep(lazy)
+            except ShardLost:
+                continue
+        return self._keep(lazy)
+
+    def _keep(self, lazy: list[list[Delayed]]) -> list[Kept]:
+        workers = self.place.workers()
+        stamped = [call("chunk", _stamped, chunk) for own in lazy for chunk in own]
+        chunks, facts = self.place.keep(stamped, [call("count", _facts, own) for own in stamped])
+        if lost := workers - self.place.workers():  # and with it, perhaps, what two chunks share
+            raise ShardLost(f"worker {min(lost)} was lost while the input was read")
+        (lengths, stamps), found, first = zip(*facts, strict=True), [], 0
+        for own in lazy:
+            part, first = slice(first, first + len(own)), first + len(own)
+            found.append(Kept(chunks[part], lengths[part], stamps[part]))
+        return found
+
+
+def opened(chunk: Any, stamp: str | None) -> Any:
+    if stamp is None:
+        return chunk
+    if chunk.stamp != stamp:
+        raise ShardLost("a chunk of the input was lost with its worker")
+    return chunk.chunk
+
+
+def _stamped(chunk: Any) -> Stamped:
+    return Stamped(uuid.uuid4().hex, chunk)
+
+
+def _facts(stamped: Stamped) -> tuple[int, str]:
+    return len(stamped.chunk), stamped.stamp
+
+
+def _is_array(values: Any) -> bool:
+    return not hasattr(values, "divisions")
+
+
+def _has_rows(values: Any) -> bool:
+    """Other collections are refused where they are taken."""
+    if not is_collection(values) or not getattr(values, "ndim", 0):
+        return False
+    return not (_is_array(values) and np.isnan(values.shape[1:]).any())
+
+
+def _is_measured(values: Any) -> bool:
+    return _is_array(values) and not np.isnan(values.shape[0])
+
+
+def _is_persisted(values: Any) -> bool:
+    is_bare = _is_measured(values) and len(values.dask) == values.npartitions
+    return is_bare and holder_of(values) is not None
+
+
+def _in_whole_rows(values: Any) -> Any:
+    is_cut = _is_array(values) and values.npartitions > values.numblocks[0]
+    return values.rechunk(dict.fromkeys(range(1, values.ndim), -1)) if is_cut else values
+
+
+def _chunks_together(given: Sequence[Any], is_again: bool) -> list[list[Delayed]]:
+    """Optimised one by one, each collection would get its own copy of the tasks that they share."""
+    arrays = [own for own in given if _is_array(own)]
+    frames = [own for own in given if not _is_array(own)]
+    keys = {id(own): list(flatten(own.__dask_keys__())) for own in arrays}
+    graph = HighLevelGraph.merge(*(own.dask for own in arrays))
+    shuffles = {unordered_shuffles(own.dask) for own in arrays if len(given) > 1}
+    if frames:
+        # Of Dask's ways to shuffle, only this one gives the rows in the same order each time.
+        method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
+        with dask.config.set({"dataframe.shuffle.method": method}):
+            tasks, found = optimized_together(frames)
+        keys |= zip(map(id, frames), found, strict=True)
+        shuffles.add(unordered_shuffles(tasks))
+        tasks |= graph
+    else:
+        tasks = arrays[0].__dask_optimize__(graph, list(keys.values()))
+    if len(shuffles - {frozenset()}) + is_again > 1:
+        notice(
+            "rows that have to line up come from separate shuffles, which order them by chance; "
+            "persist the shuffled frame first"
+        )
+    layer = f"phasedask-input-{uuid.uuid4().hex}"
+    graph = HighLevelGraph.from_collections(layer, tasks)
+    return [[Delayed(key, graph, layer=layer) for key in keys[id(own)]] for own in given]
