@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from phasedask.algorithms.lis import Subsequence, lis
     from phasedask.algorithms.moles import MoleHits, whac_a_mole
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
+    from phasedask.algorithms.paths.matrix import DistanceMatrix, distance_matrix
     from phasedask.algorithms.permutation import Permutation, random_permutation
     from phasedask.algorithms.trees import ContractedTree, ListRanks, contract_tree, list_rank
     from phasedask.algorithms.wavefront import Wavefront, wavefront
@@ -43,6 +44,7 @@ __all__ = [
     "ClusterError",
     "Coloring",
     "ContractedTree",
+    "DistanceMatrix",
     "Evaluation",
     "FrontierProgram",
     "Graph",
@@ -73,6 +75,7 @@ __all__ = [
     "blocks",
     "compute",
     "contract_tree",
+    "distance_matrix",
     "get",
     "greedy_coloring",
     "huffman",
@@ -97,6 +100,7 @@ __all__ = [
 _HOMES = {
     "Coloring": "algorithms.greedy.coloring",
     "ContractedTree": "algorithms.trees",
+    "DistanceMatrix": "algorithms.paths.matrix",
     "Evaluation": "framework.evaluation",
     "FrontierProgram": "framework.programs",
     "Graph": "graph.graph",
@@ -123,6 +127,7 @@ _HOMES = {
     "Wavefront": "algorithms.wavefront",
     "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
+    "distance_matrix": "algorithms.paths.matrix",
     "get": "scheduler.get",
     "greedy_coloring": "algorithms.greedy.coloring",
     "huffman": "algorithms.huffman",

@@ -24,7 +24,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     path = path.resolve()  # write through a link, not over it
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with draft.open("xb") as stream:
+        with draft.open("x+b") as stream:
             with contextlib.suppress(OSError):  # a private file stays private
                 shutil.copymode(path, draft)
             yield stream
@@ -33,3 +33,21 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """An empty draft, which gets the path's name unless there is an error."""
+    check_new_folder(path)
+    draft = path.resolve().with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.mkdir()
+        yield draft
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def check_new_folder(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: this exists already, and a folder cannot replace it safely")

@@ -60,7 +60,9 @@ def test_many_processes_fill_one_cold_cache(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         assert sum(pool.map(notices, cpus * 2)) >= 2
         assert list(pool.map(notices, cpus)) == [0, 0]
-    assert [file.suffix for file in tmp_path.rglob("*.*") if file.is_file()] == [".nbc"] * 2
+    assert [file.suffix for file in tmp_path.rglob("*.*") if file.is_file()] == [
+        ".nbc"
+    ] * 6  # three kernels
 
 
 def test_no_writable_cache_folder(tmp_path):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from reading import arcs_in, values_in
 
 import phasedask as ph
-from phasedask.io import numbering
+from phasedask.graph import numbering
 
 save = reading.save
 pytestmark = pytest.mark.filterwarnings("ignore::phasedask.InputNotice")

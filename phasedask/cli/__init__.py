@@ -9,10 +9,12 @@ import click
 from phasedask import __version__
 from phasedask.cli.activities import activities
 from phasedask.cli.compile import compile_kernels
+from phasedask.cli.convert import convert
 from phasedask.cli.greedy import color, match, mis
 from phasedask.cli.huffman import huffman
 from phasedask.cli.knapsack import knapsack
 from phasedask.cli.lis import lis
+from phasedask.cli.matrix import matrix
 from phasedask.cli.moles import moles
 from phasedask.cli.sssp import sssp
 
@@ -29,7 +31,20 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[sssp, mis, color, match, lis, moles, activities, knapsack, huffman, compile_kernels],
+    commands=[
+        sssp,
+        matrix,
+        convert,
+        mis,
+        color,
+        match,
+        lis,
+        moles,
+        activities,
+        knapsack,
+        huffman,
+        compile_kernels,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="phasedask")

@@ -40,9 +40,10 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
         check_weighing(weight, unweighted)
         format, directed = options.pop("format"), options.pop("directed")
         check_format(format, job.on_workers)
-        if job.on_workers:
-            from phasedask.io.edge_lists import edge_fields
+        from phasedask.io.edge_lists import edge_fields
+        from phasedask.io.saved import is_saved_folder
 
+        if job.on_workers and not is_saved_folder(job.file):
             fields = edge_fields(tail, head, weight, weighted=not unweighted)
             command(job, _on_workers(job, fields, directed is not False), **options)
             return
@@ -58,7 +59,7 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
             encoding=job.encoding,
             max_bytes=job.max_bytes,
         )
-        command(job, graph, **options)
+        command(job, graph.persist(job.runner) if is_saved_folder(job.file) else graph, **options)
 
     for option in reversed(_OPTIONS):
         option(run)
@@ -78,3 +79,19 @@ def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
 
     numbered = graph.n_nodes > 0 and not isinstance(computed(graph.nodes[:1])[0], str)
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]
+
+
+def listed_vertices(job: Job, path: str, graph: "ph.Graph") -> list[int | str]:
+    """From a file with a label in each row."""
+    from phasedask.engine.fetching import computed
+    from phasedask.graph.coding import positions_of
+    from phasedask.graph.graph import open_graph
+    from phasedask.io.files import read_file
+    from phasedask.io.orders import read_order
+
+    file, vertices = read_file(path, job.max_bytes), set(map(str, computed(graph.nodes).tolist()))
+    records = read_order(file, 1, vertices, job.encoding)
+    labels = labels_of(records.fields[0], graph)
+    with records.located():
+        positions_of(open_graph(graph, None).labels, labels, "labels")
+    return labels

@@ -7,8 +7,6 @@ UTF-8 CSV or TSV with a header, decimal points and a row on each line.
 import contextlib
 import lzma
 import os
-import shutil
-import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,6 +27,7 @@ from phasedask.io.columns import Field
 from phasedask.io.files import File, natural_key, notice_left_out, parquet_parts, suffix_of
 from phasedask.io.records import Records
 from phasedask.io.table import Dialect, Table
+from phasedask.writing import check_new_folder, new_folder
 
 _BLOCK = 1 << 25  # bytes of text
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 1000
@@ -119,18 +118,13 @@ def check_folder(path: Path) -> None:
         raise InputError(
             f"{path}: the workers write a folder of parts, whose name ends in .parquet"
         )
-    if path.exists():
-        raise InputError(f"{path}: this exists already, and a folder cannot replace it safely")
+    check_new_folder(path)
 
 
 def write_partitions(frame: Any, path: Path) -> None:
     """The folder gets its name once every part is seen to be in it."""
-    draft = path.resolve().with_name(f".{uuid.uuid4().hex}.part")
     text = {name: "string[pyarrow]" for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
-    try:
+    with new_folder(path) as draft:
         frame.astype(text).to_parquet(draft, write_index=False)
         if len(list(draft.glob("*.parquet"))) != frame.npartitions:
             raise ClusterError(f"{path}: not every worker writes to the folder that is seen here")
-        draft.rename(path)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)

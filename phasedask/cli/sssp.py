@@ -41,6 +41,13 @@ def _as_in_file(text: str, graph: "ph.Graph") -> str:
     multiple=True,
     help="The vertex to start from. Repeat it to start from several.",
 )
+@click.option(
+    "--target",
+    "targets",
+    metavar="LABEL",
+    multiple=True,
+    help="Print the route to this vertex, and search no farther. It may be repeated.",
+)
 @click.option("--cutoff", type=float, help="Leave out vertices that are farther than this.")
 @click.option("--predecessors", is_flag=True, help="Add predecessors and nearest sources to -o.")
 @click.option(
@@ -50,22 +57,44 @@ def _as_in_file(text: str, graph: "ph.Graph") -> str:
     help="Settle windows of this width. The default needs no tuning, and is faster.",
 )
 @graph_job_options
-def sssp(job: Job, graph: "ph.Graph", sources: tuple[str, ...], **options: Any) -> None:
+def sssp(
+    job: Job, graph: "ph.Graph", sources: tuple[str, ...], targets: tuple[str, ...], **options: Any
+) -> None:
     """Find the distance from a source to every vertex of the graph in FILE.
 
     FILE is a table of edges (CSV, TSV, plain columns, Parquet, Feather or .npy), or has one of the
     formats under --format. It may be compressed, or - for standard input.
 
     \b
-    Example:
+    Examples:
       phasedask sssp roads.csv --source Harbour --weight km --undirected -o distances.csv
+      phasedask sssp roads.csv --source Harbour --target Airport --weight km
     """
-    labels = labels_of([_as_in_file(text, graph) for text in sources], graph)
+    labels, ends = (
+        labels_of([_as_in_file(text, graph) for text in own], graph) for own in (sources, targets)
+    )
+    if ends:
+        options |= {"targets": ends, "predecessors": True}
     options.update({"source": labels[0]} if len(labels) == 1 else {"sources": labels})
     result = ph.shortest_paths(graph, **options, runner=job.runner)
-    job.finish(
+    totals: dict[str, Any] = {"reached": result.reached, "max_distance": result.max_distance}
+    sentence = (
         f"Reached {result.reached:,} of {graph.n_nodes:,} vertices. "
-        f"The farthest is at {result.max_distance:,.12g}.",
-        {"reached": result.reached, "max_distance": result.max_distance},
-        result,
+        f"The farthest is at {result.max_distance:,.12g}."
     )
+    if ends:
+        totals["routes"] = [_route(result, end) for end in ends]
+        sentence = "\n".join(map(_in_words, totals["routes"]))
+    job.finish(sentence, totals, result)
+
+
+def _route(result: "ph.ShortestPaths", target: Any) -> dict[str, Any]:
+    path = result.path(target)
+    return {"target": target, "distance": result.distance(target) if path else None, "path": path}
+
+
+def _in_words(route: dict[str, Any]) -> str:
+    if not route["path"]:
+        return f"There is no route to {route['target']}."
+    steps = " -> ".join(map(str, route["path"]))
+    return f"The distance to {route['target']} is {route['distance']:,.12g}: {steps}"

@@ -38,7 +38,9 @@ def _graphs() -> list[ph.Graph]:
 
 def _sssp(runner: ph.Runner) -> None:
     for graph in _graphs():
-        ph.shortest_paths(graph, computed(graph.nodes)[0], predecessors=True, runner=runner)
+        origins = computed(graph.nodes)[:9]
+        ph.shortest_paths(graph, origins[0], predecessors=True, runner=runner)
+        ph.distance_matrix(graph, origins, runner=runner)
 
 
 def _greedy(algorithm: Callable[..., Any], *variants: dict[str, Any]) -> Callable[..., None]:

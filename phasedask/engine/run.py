@@ -210,7 +210,9 @@ class Run:
             raise InputError(f"there is no shard {shard} among {self.plan.shards}")
         present, setups = present or range(self.plan.shards), self._setups.get(shard, ())
         address = self._id, len(self.trace.rounds), shard
-        return Ticket(*address, self._transport, present, self._is_watched, setups)
+        return Ticket(
+            *address, self._transport, present, self._is_watched, setups, self.plan.threads
+        )
 
     def _on_each(
         self,

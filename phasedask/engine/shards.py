@@ -18,6 +18,7 @@ import numpy as np
 from phasedask.engine.remote import Parcel, unpack
 from phasedask.engine.snapshots import Snapshot, Watched
 from phasedask.engine.step import Rebuilt, Step, Task
+from phasedask.engine.threads import using_threads
 from phasedask.errors import ClusterError, InputError
 from phasedask.history import TaskRecord
 
@@ -46,6 +47,7 @@ class Ticket(NamedTuple):
     present: Sequence[int]  # the shards that take part in the round
     watched: bool
     setups: Sequence[Callable[[Any], Any]] = ()  # which rebuild the shard before the round
+    threads: int = 1
 
 
 @dataclass
@@ -115,7 +117,7 @@ def rebuild(ticket: Ticket, setup: Callable[[Any], Any]) -> Report:
 
 def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: int) -> None:
     slot, start = _find(ticket.run, ticket.shard), time.time()
-    with slot.lock:
+    with slot.lock, using_threads(ticket.threads):
         if slot.admit(ticket, "process", partition):
             slot.is_prepared = False
             slot.set_up(ticket)
@@ -124,11 +126,13 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
     if not slot.is_prepared:  # the task that came first raises the error
         return
     task = Task(partition, partitions, slot.cancelled)
-    objects = step.process(slot.state, task)
+    with using_threads(max(ticket.threads // partitions, 1)):
+        objects = step.process(slot.state, task)
     with slot.lock:
         slot.processed += 1
         last = slot.processed == partitions and not slot.cancelled.is_set()
-    messages = step.send(slot.state) if last else {}
+    with using_threads(ticket.threads):
+        messages = step.send(slot.state) if last else {}
     if absent := [shard for shard in messages if shard not in ticket.present]:
         raise InputError(
             f"{step.name} sent a message to shard {absent[0]}, which is not in its round"
@@ -215,7 +219,7 @@ def _find(run: str, shard: int) -> _Slot:
 def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     """Run the task that ends a shard's round, and hand over the round's report."""
     slot, start = _find(ticket.run, ticket.shard), time.time()
-    with slot.lock:
+    with slot.lock, using_threads(ticket.threads):
         try:
             if slot.admit(ticket, kind):
                 slot.set_up(ticket)

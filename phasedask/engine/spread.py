@@ -18,6 +18,7 @@ from phasedask.engine.collections import call, chunks_of, dask_array, is_collect
 from phasedask.engine.place import Place
 from phasedask.engine.reading import Reading, opened
 from phasedask.engine.remote import Parcel, Remote, as_it_is, pack, unpack
+from phasedask.engine.threads import using_threads
 from phasedask.errors import InputError, moved, type_name
 
 Check = Callable[[Any], NDArray[Any]]
@@ -271,7 +272,8 @@ def by_chunks(columns: Sequence[Any], first: int, end: int, make: Callable[..., 
 
 
 def _make_from(make: Callable[..., Any], first: int, parcel: Parcel, *needs: Any) -> Any:
-    return make(first, *unpack(parcel, needs))
+    with using_threads(1):  # each chunk has a task
+        return make(first, *unpack(parcel, needs))
 
 
 def _listed(*items: Any) -> list[Any]:

@@ -28,15 +28,17 @@ def solve(
     picture: Callable[[Answer], PictureData],
     *,
     objects: int = 0,
+    draws_graph: bool = True,
 ) -> Answer:
     """Plan a run from `size`, and `drive` it: again from the start if a worker is lost.
 
-    `objects` counts those of a detailed trace, if they are more than the size says.
+    `objects` counts those of a detailed trace, if they are more than the size says. A picture that
+    `draws_graph` also gets the graph's labels and arcs.
     """
     check_detail(given.runner.detail, max(objects, size.objects), _ON_WORKERS * given.is_spread)
     if given.is_spread:
         picture = _on_workers
-    elif isinstance(given, OpenGraph):
+    elif isinstance(given, OpenGraph) and draws_graph:
         picture = partial(with_graph, given, picture)
 
     def drive_and_keep(run: Run) -> Answer:

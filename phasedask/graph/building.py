@@ -22,11 +22,14 @@ from phasedask.engine.reading import Reading
 from phasedask.engine.run import Run, keep_column, release_input
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.engine.spread import Spread, by_chunks
+from phasedask.engine.threads import thread_map
 from phasedask.errors import InputError
 from phasedask.graph.coding import coded, sorted_labels
 from phasedask.graph.edges import check_weights
+from phasedask.graph.grouping import Pairs
 from phasedask.graph.labels import Labels
-from phasedask.graph.rows import Loose, Pairs, balanced_bounds, loose_blocks, make_rows
+from phasedask.graph.numbering import sorted_distinct
+from phasedask.graph.rows import Loose, balanced_bounds, loose_blocks, make_rows
 from phasedask.graph.sharding import GraphPiece
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.graph.spread_labels import SpreadLabels, label_chunk
@@ -49,6 +52,10 @@ class Collections(Origin):
 
     def here(self, form: Form) -> None:
         return None
+
+    def reversed(self) -> "Collections":
+        u, v, weights = self.columns
+        return Collections(self.frame, (v, u, weights), self.directed, self.listed)
 
     def read(self, runner: Runner) -> tuple[Kept, Facts]:
         kept, labels, whole, negative = self._build(runner)
@@ -126,7 +133,7 @@ class Builder(Loose):
         self.whole = all(block.whole for block in blocks)
         self.negative = next((block.negative for block in blocks if block.negative), None)
         self.met = _distinct([block.labels for block in blocks])
-        self.places = [self.met.searchsorted(block.labels).astype(np.int32) for block in blocks]
+        self.places = thread_map(lambda own: self.met.searchsorted(own.labels).astype("i4"), blocks)
         self.asked: Mapping[int, Array] = {}
         self.labels = self.met[:0]  # the run of them that this shard numbers
 
@@ -155,19 +162,22 @@ class Builder(Loose):
         self._renumber(listed.positions(self.met, "an end of an edge", numbered=False).astype("i4"))
 
     def _renumber(self, positions: Array) -> None:
-        for number, (sources, targets, weights) in enumerate(self.blocks):
-            own = positions[self.places[number]]
-            self.blocks[number] = Pairs(own[sources], own[targets], weights)
+        def renumber(number: int) -> None:
+            own, (sources, targets, weights, _) = (
+                positions[self.places[number]],
+                self.blocks[number],
+            )
+            self.blocks[number] = Pairs(own.take(sources), own.take(targets), weights)
+
+        thread_map(renumber, range(len(self.blocks)))
         self.places, self.met = [], self.met[:0].copy()
 
 
 def _distinct(parts: Sequence[Array]) -> Array:
-    labels = np.concatenate([np.empty(0, np.int64), *parts])
     try:
-        labels.sort(kind="stable" if labels.dtype == object else None)  # which merges sorted runs
+        return sorted_distinct(np.concatenate([np.empty(0, np.int64), *parts]))
     except TypeError as error:
         raise InputError(f"labels in a Dask collection have to be sortable: {error}") from None
-    return labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
 
 
 def _read_edges(

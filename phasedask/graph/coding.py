@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask import arrays, containers
+from phasedask.engine.fetching import computed
 from phasedask.errors import InputError, bad_element, notice, type_name
 from phasedask.graph.labels import Labels, index_of
+from phasedask.graph.numbering import numbered, ranked_integers
 from phasedask.structures.jit import Array
 
 
@@ -65,8 +67,10 @@ def _from_arrow(arrow: Any, name: str, kind: str) -> Coded:
         raise InputError(f"{name} must be a sequence of labels, not a {kind} of {arrow.type}")
     if pa.types.is_floating(arrow.type):
         return coded(np.asarray(arrow), name)
-    wide = arrow.cast(pa.large_string()) if pa.types.is_string(arrow.type) else arrow
-    encoded = wide.combine_chunks().dictionary_encode()
+    if pa.types.is_string(arrow.type) or pa.types.is_large_string(arrow.type):
+        distinct, codes = numbered(arrow.cast(pa.large_string()))
+        return Coded(np.asarray(distinct), codes)
+    encoded = arrow.combine_chunks().dictionary_encode()
     return Coded(np.fromiter(encoded.dictionary.to_pylist(), object), np.asarray(encoded.indices))
 
 
@@ -107,6 +111,11 @@ def positions_in(labels: Labels, column: Coded, name: str) -> Array:
         return labels.positions(column.expand(_plain(column.labels)), name)
 
 
+def positions_of(labels: Labels, wanted: Any, name: str) -> Array:
+    """Of a user's list of labels."""
+    return labels.positions(label_vector(computed(wanted), name), name)
+
+
 def position_of(labels: Labels, label: Any, name: str) -> int:
     if arrays.is_missing(label):
         raise InputError(f"{name} is {label!r}, which is not a vertex of the graph")
@@ -136,28 +145,22 @@ def sorted_labels(u: Coded, v: Coded) -> tuple[Labels, Array, Array]:
         return Labels(range(0)), np.empty(0, np.int32), np.empty(0, np.int32)
     whole = arrays.common_integers(u.labels, v.labels)
     first, second = (own.labels.astype(whole or object, copy=False) for own in (u, v))
-    labels, *ends = _by_table(first, second) or _by_hashing(first, second)
+    labels, *ends = (_by_hashing if whole is None else _by_value)(first, second)
     return Labels(_plain(labels)), u.expand(ends[0]), v.expand(ends[1])
 
 
-def _by_table(u: Array, v: Array) -> tuple[Array, Array, Array] | None:
-    """It beats hashing if the labels are dense, or if it is small enough for the cache."""
-    if u.dtype != np.int64:
-        return None
-    low, high = int(min(u.min(), v.min())), int(max(u.max(), v.max()))
-    if high - low > max(4 * len(u), min(32 * len(u), 1 << 24)):
-        return None
-    u, v = (u - low, v - low) if low else (u, v)
-    present = np.zeros(high - low + 1, bool)
-    present[u] = present[v] = True
-    positions = np.cumsum(present, dtype=np.int32) - 1
-    return np.flatnonzero(present) + low, positions[u], positions[v]
+def _by_value(u: Array, v: Array) -> tuple[Array, Array, Array]:
+    if u.dtype == np.int64:
+        return ranked_integers(u, v)
+    sign = np.uint64(2**63)  # without which uint64 keeps its order as int64
+    labels, sources, targets = ranked_integers(*((own ^ sign).view(np.int64) for own in (u, v)))
+    return labels.view(np.uint64) ^ sign, sources, targets
 
 
 def _by_hashing(u: Array, v: Array) -> tuple[Array, Array, Array]:
     codes, labels = factorize(np.concatenate([u, v]), "vertex labels")
     try:
-        order = np.argsort(labels, kind="stable" if labels.dtype == object else None)
+        order = np.argsort(labels, kind="stable")
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
         order = np.arange(len(labels))
         notice_two_spellings(labels)

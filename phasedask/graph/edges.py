@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import starmap
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask import arrays
 from phasedask.containers import EXACT_INTEGERS
+from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError, type_name
 from phasedask.graph.coding import coded, listed_labels, positions_in, sorted_labels
+from phasedask.graph.grouping import Pairs, group_arcs
 from phasedask.graph.labels import Labels
-from phasedask.structures.csr import Arcs, group_by_source, make_arcs
+from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
 
 
@@ -31,6 +35,8 @@ class Edges:
     whole: bool
     negative: str | None
     simple: dict[bool, Arcs] = field(default_factory=dict)  # what `simple_arcs` has found
+    # Undirected: how many of each row's arcs, which come first, point as their edges were given.
+    given: Array | None = None
 
 
 def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:
@@ -44,7 +50,8 @@ def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:
         values = weights.astype(np.float64, copy=False)
     except OverflowError:
         raise InputError(f"{describe(int(abs(weights).argmax()))} is too heavy") from None
-    least, negative = values.min(initial=0), None
+    least = np.min(thread_map(lambda cut: values[cut].min(initial=0), shares(len(values))))
+    negative = None
     if np.isnan(least):
         raise InputError(f"{describe(int(np.isnan(values).argmax()))} has weight NaN")
     if least < 0:
@@ -68,7 +75,9 @@ def from_labels(
     names: tuple[str, str] = ("u", "v"),
     place: Callable[[int], str] = "position {}".format,
 ) -> Edges:
-    u, v = coded(u, names[0]), coded(v, names[1])
+    columns = zip((u, v), names, strict=True)
+    is_long = len(shares(length_hint(u))) > 1
+    u, v = thread_map(lambda own: coded(*own), columns) if is_long else starmap(coded, columns)
     if u.length != v.length:
         raise InputError(f"{names[0]} has {u.length} elements, but {names[1]} has {v.length}")
     if weights is not None:
@@ -99,11 +108,20 @@ def from_positions(
         return ends if place is None else f"{ends} ({place(edge)})"
 
     values, whole, negative = check_weights(weights, describe)
-    if not directed:
-        twice = sources != targets
-        sources, targets = np.r_[sources, targets[twice]], np.r_[targets, sources[twice]]
-        values = None if values is None else np.r_[values, values[twice]]
-    offsets, order = group_by_source(sources, len(labels))
-    values = None if values is None else values[order]
-    arcs = make_arcs(offsets, targets.astype(np.int32, copy=False)[order], values)
-    return Edges(labels, arcs, directed, whole, negative)
+    blocks = [given := Pairs(sources, targets, values)]
+    blocks += [] if directed else [given.reversed(is_mirror=True)]
+    arcs, counts = group_arcs(blocks, len(labels), values is not None)
+    return Edges(labels, arcs, directed, whole, negative, given=None if directed else counts)
+
+
+def from_arcs(
+    labels: Labels, arcs: Arcs, directed: bool, whole: bool, given: Array | None = None
+) -> Edges:
+    """From rows whose targets are known to lie in range."""
+
+    def describe(arc: int) -> str:
+        source = int(arcs.offsets.searchsorted(arc, "right")) - 1
+        return f"the edge from {labels[source]!r} to {labels[arcs.targets[arc]]!r}"
+
+    negative = check_weights(arcs.weights, describe).negative if arcs.weight_step else None
+    return Edges(labels, arcs, directed, whole, negative, given=given)

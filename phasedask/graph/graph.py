@@ -1,5 +1,6 @@
 """The public Graph."""
 
+import os
 import sys
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +11,13 @@ from phasedask.engine.collections import is_collection
 from phasedask.engine.fetching import computed
 from phasedask.engine.runner import Runner, bound, with_client
 from phasedask.errors import InputError, type_name
-from phasedask.graph import convert, counting
+from phasedask.graph import convert, counting, exporting
 from phasedask.graph.building import Collections
 from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, from_labels
 from phasedask.graph.labels import Labels
 from phasedask.graph.sources import ArcSource, Form
-from phasedask.graph.store import Origin, Store
+from phasedask.graph.store import Origin, Store, fetch_arcs
 from phasedask.structures.jit import Array
 
 
@@ -165,6 +166,91 @@ class Graph:
         kept._store = Store(self._origin, self._runner(runner))
         return kept
 
+    def reverse(self) -> "Graph":
+        """The graph with every edge turned round. Searching it finds the distances *to* a vertex.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.shortest_paths(ph.Graph.from_edges([0, 1], [1, 2]).reverse(), 2).distances.tolist()
+        [2.0, 1.0, 0.0]
+        """
+        if not self.directed:
+            return self
+        turned = Graph(self._origin.reversed())
+        return turned if self._store is None else turned.persist(self._store.same_runner)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph, whole or not at all, so that `read_graph` opens it at once.
+
+        A graph of Dask collections becomes a new folder, into which each worker writes its part.
+
+        Parameters
+        ----------
+        path
+            A name that ends in `.arrow`.
+
+        Raises
+        ------
+        InputError
+            If the labels are not all of one type that Arrow has, such as text or integers.
+
+        Examples
+        --------
+        >>> import tempfile, phasedask as ph
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ph.Graph.from_edges(["a"], ["b"]).save(f"{folder}/roads.arrow")
+        ...     ph.read_graph(f"{folder}/roads.arrow")
+        Graph(2 nodes, 1 edges, directed)
+        """
+        from phasedask.graph import saving  # since pyarrow is slow to import
+
+        place = saving.checked_path(path)
+        if not self._origin.is_collection:
+            saving.save_edges(self._origin.edges, place)
+            return
+        graph = open_graph(self, None)
+        saving.save_parts(
+            graph.arcs(), graph.labels, self.directed, graph.whole, place, graph.runner
+        )
+
+    def to_scipy(self) -> Any:
+        """A `csr_array` in the order of `nodes`, with the lightest of parallel edges.
+
+        An edge of weight 0 is a stored zero, and an undirected one is stored both ways.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.Graph.from_edges([0, 0], [1, 1], [5, 2]).to_scipy().toarray().tolist()
+        [[0.0, 2.0], [0.0, 0.0]]
+        """
+        return exporting.to_scipy(self._fetched())
+
+    def to_pandas(self) -> Any:
+        """A row for each edge as it was given, ordered by source: `source`, `target` and `weight`.
+
+        An undirected graph of Dask collections has the earlier of an edge's `nodes` as its source.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.Graph.from_edges(["b"], ["a"], [7], directed=False).to_pandas().to_dict("list")
+        {'source': ['b'], 'target': ['a'], 'weight': [7]}
+        """
+        return exporting.to_pandas(self._fetched())
+
+    def to_networkx(self) -> Any:
+        """A NetworkX graph with the attribute "weight". It is a multigraph if edges are parallel.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> list(ph.Graph.from_edges(["a"], ["b"], [2.5]).to_networkx().edges(data="weight"))
+        [('a', 'b', 2.5)]
+        """
+        return exporting.to_networkx(self._fetched())
+
     @property
     def nodes(self) -> Array:
         """The labels, as a read-only array, or as a Dask array if they lie on the workers."""
@@ -199,6 +285,13 @@ class Graph:
     @cached_property
     def _labels(self) -> Labels:
         return open_graph(self, None).labels
+
+    def _fetched(self) -> Edges:
+        if not self._origin.is_collection:
+            return self._origin.edges
+        graph = open_graph(self, None)
+        labels, arcs = Labels(computed(graph.labels.array)), fetch_arcs(graph.arcs(), graph.runner)
+        return Edges(labels, arcs, graph.directed, graph.whole, graph.negative)
 
     def _runner(self, runner: Runner | None, *beside: Any) -> Runner:
         """By default a graph is run where it lies."""

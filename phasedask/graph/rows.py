@@ -6,32 +6,24 @@ Everything goes a block at a time, so that a shard holds each arc about twice at
 
 from collections.abc import Mapping
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
 from phasedask.arrays import offsets
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
+from phasedask.engine.threads import thread_map
+from phasedask.graph.grouping import Pairs, group_arcs
 from phasedask.graph.sharding import GraphPiece, GraphShard, whole_targets, with_a_vertex_each
-from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, concatenated, group_by_source, make_arcs, sources_of
 from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.search_index import lower_bound
 from phasedask.structures.splitters import sample_of
 
 _BLOCK = 1 << 19  # arcs
 _SAMPLES_PER_SHARD = 4096
-
-
-class Pairs(NamedTuple):
-    sources: Array
-    targets: Array
-    weights: Array | None
-
-    def some(self, which: Array) -> "Pairs":
-        weights = None if self.weights is None else self.weights[which]
-        return Pairs(self.sources[which], self.targets[which], weights)
 
 
 class Loose:
@@ -94,19 +86,27 @@ def _sample_sources(rate: float, both_ways: bool, shard: Loose) -> Array:
 
 
 def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, list[Pairs]]:
-    messages: dict[int, list[Pairs]] = {}
-    while shard.blocks:
-        block = shard.blocks.pop()
-        reverse = Pairs(block.targets, block.sources, block.weights)
-        for pairs in (
-            [block, reverse.some(block.sources != block.targets)] if both_ways else [block]
-        ):
-            owners = bounds.searchsorted(pairs.sources, "right") - 1
-            cuts, order = group_by_source(owners, len(bounds) - 1)
-            for owner, chosen in enumerate(np.split(order, cuts[1:-1])):
-                if len(chosen):
-                    messages.setdefault(owner, []).append(pairs.some(chosen))
+    blocks, messages = dict(enumerate(shard.blocks)), dict[int, list[Pairs]]()
+    shard.blocks = []
+
+    def split(number: int) -> list[tuple[int, Pairs]]:
+        block = blocks.pop(number)
+        ways = [block, block.reversed(is_mirror=True)] if both_ways else [block]
+        return [part for pairs in ways for part in _by_owner(pairs, bounds)]
+
+    for owner, part in chain.from_iterable(thread_map(split, list(blocks))):
+        messages.setdefault(owner, []).append(part)
     return messages
+
+
+def _by_owner(pairs: Pairs, bounds: Array) -> list[tuple[int, Pairs]]:
+    if len(bounds) == 2:
+        return [(0, pairs)]
+    owners = np.empty(len(pairs.sources), np.int32)
+    _find_owners(frozen(pairs.sources), frozen(bounds), owners)
+    cuts, order = group_by_source(owners, len(bounds) - 1)
+    chosen = enumerate(np.split(order, cuts[1:-1]))
+    return [(owner, pairs.some(own)) for owner, own in chosen if len(own)]
 
 
 def _keep_rows(
@@ -115,21 +115,14 @@ def _keep_rows(
     if shard.index >= len(bounds) - 1:
         return None
     first, end = bounds[shard.index : shard.index + 2].tolist()
-    cursors = np.zeros(end - first + 2, np.int64)
-    for blocks in inbox.values():
-        for block in blocks:
-            np.add.at(cursors, block.sources - np.int64(first - 2), 1)
-    np.cumsum(cursors, out=cursors)
-    targets, weights = np.empty(cursors[-1], np.int32), np.empty(cursors[-1] * shard.weighted)
-    for blocks in inbox.values():
-        while blocks:  # this list is ours alone
-            sources, ends, given = blocks.pop()
-            given = frozen(np.empty(0) if given is None else given)
-            _fill(frozen(sources), frozen(ends), given, first, cursors[1:], targets, weights)
-    arcs = make_arcs(cursors[:-1], targets, weights if shard.weighted else None)
-    del targets, weights
+    blocks = list(chain.from_iterable(inbox.values()))
+    for own in inbox.values():  # these lists are ours alone
+        own.clear()
+    arcs = group_arcs(blocks, end - first, shard.weighted, first).arcs
     if simple:
-        arcs = concatenated([_simplified(first + row, own) for row, own in blocks_of(arcs)])
+        lots = blocks_of(arcs)
+        arcs = concatenated(thread_map(lambda lot: _simplified(first + lot[0], lot[1]), lots))
+        del lots
     return Rebuilt(shard.with_rows(GraphShard(GraphPiece(arcs, shard.index, bounds))))
 
 
@@ -148,18 +141,6 @@ def _simplified(first: int, arcs: Arcs) -> Arcs:
 
 
 @kernel
-def _fill(
-    sources: Array,
-    ends: Array,
-    given: Array,
-    first: int,
-    cursors: Array,
-    targets: Array,
-    weights: Array,
-) -> None:
-    for i in range(len(sources)):
-        row = unsigned(sources[i] - first)
-        targets[unsigned(cursors[row])] = ends[i]
-        if len(given):
-            weights[unsigned(cursors[row])] = given[i]
-        cursors[row] += 1
+def _find_owners(sources: Array, bounds: Array, owners: Array) -> None:
+    for arc in range(len(sources)):
+        owners[arc] = lower_bound(bounds, 1, len(bounds), sources[arc] + 1) - 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from phasedask.arrays import mask_of, offsets
 from phasedask.structures.bits import trailing_zeros, unsigned
-from phasedask.structures.csr import Arcs, make_arcs, some_arcs
+from phasedask.structures.csr import Arcs, concatenated, make_arcs, some_arcs
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.ranked_bits import RankedBits, place_of, ranked
 
@@ -52,6 +52,11 @@ def whole_targets(piece: GraphPiece) -> Arcs:
     if piece.ghosts is not None and len(piece.bounds) > 2:
         targets = GraphShard(piece).positions()[targets]
     return make_arcs(arcs.offsets, targets, arcs.weights, uniform=not arcs.weight_step)
+
+
+def joined_pieces(*pieces: GraphPiece) -> Arcs:
+    parts = [whole_targets(piece) for piece in pieces]
+    return parts[0] if len(parts) == 1 else concatenated(parts)
 
 
 class GraphShard:

@@ -5,13 +5,16 @@ direction, the heaviest is kept.
 """
 
 import secrets
+from itertools import pairwise
 
 import numpy as np
 
+from phasedask.engine.threads import shares, thread_map
 from phasedask.graph.edges import Edges
+from phasedask.graph.grouping import group_arcs, pairs_of, reversed_arcs
 from phasedask.structures.bits import as_bits, scramble, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, row, weight_of
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.jit import Array, kernel
 
 
 def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
@@ -26,27 +29,46 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
 
 
 def _simplified(arcs: Arcs, directed: bool) -> Arcs:
-    if _rows_are_plain(arcs) and (not directed or _is_symmetric(arcs, secrets.randbits(63))):
+    runs = _runs_of(arcs)
+    if all(thread_map(lambda own: _rows_are_plain(arcs, *own), runs)) and (
+        not directed or imbalance(arcs, secrets.randbits(63)) == 0
+    ):
         return arcs
+    if directed:
+        blocks = [given := pairs_of(arcs), given.reversed(is_mirror=True)]
+        arcs = group_arcs(blocks, len(arcs.offsets) - 1, bool(arcs.weight_step)).arcs
+        del given
     # Reversing a symmetric graph sorts its rows, and brings repeats together.
-    return _reversed(_reversed(arcs, both_ways=True) if directed else arcs)
+    arcs = reversed_arcs(arcs)
+    runs, starts = _runs_of(arcs), np.zeros(len(arcs.offsets), np.int64)
+    thread_map(lambda own: _count_distinct(arcs, *own, starts[1:]), runs)
+    np.cumsum(starts, out=starts)
+    targets, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1] * arcs.weight_step)
+    thread_map(lambda own: _keep_distinct(arcs, *own, starts, targets, weights), runs)
+    return make_arcs(starts, targets, weights if arcs.weight_step else None)
 
 
-def _reversed(arcs: Arcs, both_ways: bool = False) -> Arcs:
-    """The reverse of each arc but the loops: beside the arc itself, or else without repeats."""
-    count = len(arcs.offsets) - 1
-    cursors = np.zeros(count + 2, np.int64)
-    _count_reversed(arcs, both_ways, np.full(count, -1, np.int32), cursors[2:])
-    np.cumsum(cursors, out=cursors)
-    targets, weights = np.empty(cursors[-1], np.int32), np.empty(cursors[-1] * arcs.weight_step)
-    _fill_reversed(arcs, both_ways, np.full(count, -1, np.int32), cursors[1:], targets, weights)
-    return make_arcs(cursors[:-1], targets, weights if arcs.weight_step else None)
+def imbalance(arcs: Arcs, secret: int, first: int = 0) -> int:
+    """For rows from the vertex `first`. Over all rows it sums to 0 if each arc has a reverse.
+
+    The hashes of an edge's two arcs cancel, and a lone one's does not, but for a chance of about
+    2⁻⁶³. Looking each reverse up would take ten times as long.
+    """
+    return (
+        sum(thread_map(lambda own: _imbalance(arcs, *own, secret, first), _runs_of(arcs))) % 2**64
+    )
+
+
+def _runs_of(arcs: Arcs) -> list[tuple[int, int]]:
+    """Of vertices, one for each thread."""
+    cuts = arcs.offsets.searchsorted([own.start for own in shares(len(arcs.targets))])
+    return list(pairwise([*cuts.tolist(), len(arcs.offsets) - 1]))
 
 
 @kernel
-def _rows_are_plain(arcs: Arcs) -> bool:
+def _rows_are_plain(arcs: Arcs, first: int, end: int) -> bool:
     """Whether all rise, and hold no loop."""
-    for vertex in range(len(arcs.offsets) - 1):
+    for vertex in range(first, end):
         previous, is_plain = -1, True
         for target in row(arcs, vertex):
             previous, is_plain = target, is_plain & (target > previous) & (target != vertex)
@@ -56,55 +78,37 @@ def _rows_are_plain(arcs: Arcs) -> bool:
 
 
 @kernel
-def _is_symmetric(arcs: Arcs, secret: int) -> bool:
-    """For plain rows. The hashes of an edge's two arcs cancel, and a lone one's does not.
-
-    Looking each reverse up would take ten times as long. This errs with a chance of about 2⁻⁶³.
-    """
+def _imbalance(arcs: Arcs, first: int, end: int, secret: int, shift: int) -> int:
     rest = 0
-    for vertex in range(len(arcs.offsets) - 1):
+    for vertex in range(first, end):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            target = arcs.targets[unsigned(arc)]
+            source, target = shift + vertex, arcs.targets[unsigned(arc)]
             key = scramble(secret, as_bits(weight_of(arcs, arc)))
-            rest ^= scramble(key, min(vertex, target) << 32 | max(vertex, target))
-    return rest == 0
+            mixed = scramble(key, min(source, target) << 32 | max(source, target))
+            rest += mixed * (int(source < target) - int(source > target))
+    return rest
 
 
 @kernel
-def _count_reversed(arcs: Arcs, both_ways: bool, latest: Array, counts: Array) -> None:
-    for vertex in range(len(latest)):
+def _count_distinct(arcs: Arcs, first: int, end: int, counts: Array) -> None:
+    for vertex in range(first, end):
+        previous, count = -1, 0
         for target in row(arcs, vertex):
-            if target != vertex and (both_ways or latest[unsigned(target)] != vertex):
-                counts[unsigned(target)] += 1
-                counts[vertex] += both_ways
-                if not both_ways:
-                    latest[unsigned(target)] = vertex
+            previous, count = target, count + ((target != previous) & (target != vertex))
+        counts[vertex] = count
 
 
 @kernel
-def _fill_reversed(
-    arcs: Arcs, both_ways: bool, latest: Array, cursors: Array, targets: Array, weights: Array
+def _keep_distinct(
+    arcs: Arcs, first: int, end: int, starts: Array, targets: Array, weights: Array
 ) -> None:
-    for vertex in range(len(latest)):
+    for vertex in range(first, end):
+        previous, slot = -1, starts[vertex] - 1
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            target, weight = arcs.targets[arc], weight_of(arcs, arc)
-            if target == vertex:
-                continue
-            if both_ways:
-                _append(cursors, targets, weights, vertex, target, weight)
-            if both_ways or latest[target] != vertex:
-                _append(cursors, targets, weights, target, vertex, weight)
-                if not both_ways:
-                    latest[target] = vertex
-            elif len(weights):
-                weights[cursors[target] - 1] = max(weights[cursors[target] - 1], weight)
-
-
-@inline
-def _append(
-    cursors: Array, targets: Array, weights: Array, source: int, target: int, weight: float
-) -> None:
-    targets[unsigned(cursors[source])] = target
-    if len(weights):
-        weights[unsigned(cursors[source])] = weight
-    cursors[source] += 1
+            target, weight = arcs.targets[unsigned(arc)], weight_of(arcs, arc)
+            if target != vertex:
+                is_new = target != previous
+                previous, slot = target, slot + is_new
+                targets[unsigned(slot)] = target
+                if len(weights) and (is_new or weight > weights[unsigned(slot)]):
+                    weights[unsigned(slot)] = weight

@@ -35,6 +35,10 @@ class ArcSource(ABC):
     @abstractmethod
     def cut(self, run: Run) -> Cut: ...
 
+    @abstractmethod
+    def whole(self) -> Any:
+        """For a piece: all `Arcs`, by the time that it is loaded."""
+
     def size(self, seconds_each: float, *, bytes_per_arc: int, bytes_per_vertex: int) -> Size:
         seconds = max(self.vertices + self.count, 1) * seconds_each
         nbytes = bytes_per_arc * self.count + bytes_per_vertex * self.vertices
@@ -46,6 +50,9 @@ class LocalArcs(ArcSource):
     def __init__(self, arcs: Arcs) -> None:
         self.here = self._arcs = arcs
         self.vertices, self.count = len(arcs.offsets) - 1, len(arcs.targets)
+
+    def whole(self) -> Arcs:
+        return self._arcs
 
     def cut(self, run: Run) -> Cut:
         pieces = list(sharding.split(self._arcs, run.plan.shards))

@@ -15,11 +15,13 @@ from phasedask.engine.program import PlainProgram
 from phasedask.engine.remote import Remote, as_it_is
 from phasedask.engine.run import Run, keep_results
 from phasedask.engine.runner import Runner, bound, execute, place_of
-from phasedask.graph.edges import Edges
+from phasedask.graph.edges import Edges, from_arcs
+from phasedask.graph.grouping import reversed_arcs
 from phasedask.graph.labels import Labels
-from phasedask.graph.sharding import GraphPiece, GraphShard
+from phasedask.graph.sharding import GraphPiece, GraphShard, joined_pieces, whole_targets
 from phasedask.graph.simple import simple_arcs
 from phasedask.graph.sources import ArcSource, Cut, Form, LocalArcs
+from phasedask.structures.csr import Arcs, concatenated
 from phasedask.structures.jit import Array
 
 # A kept graph is for many runs, so a shard pays with fewer arcs than it would for one.
@@ -52,6 +54,11 @@ class Origin:
         arcs = simple_arcs(self.edges, weighted=form.weighted) if form.simple else self.edges.arcs
         return LocalArcs(arcs)
 
+    def reversed(self) -> "Origin":
+        """Of a directed graph."""
+        edges = self.edges
+        return Origin(from_arcs(edges.labels, reversed_arcs(edges.arcs), True, edges.whole))
+
     def read(self, runner: Runner) -> tuple[Kept, Facts]:
         """Make the shards of the arcs as they were given."""
         edges = self.edges
@@ -83,6 +90,11 @@ class Store:
                 self._kept[form] = kept
             return kept
 
+    @property
+    def same_runner(self) -> Runner:
+        """For another graph that is to lie as this one does."""
+        return replace(self.runner, shards=self._shards)
+
     def suits(self, runner: Runner, shards: int) -> bool:
         return shards == self._shards and runner.client is self.runner.client
 
@@ -107,6 +119,11 @@ class _KeptArcs(ArcSource):
         if runner.client is store.runner.client:
             plain = store.known(Form(), runner)
             self.shards, self.ghosts = len(plain.pieces), max(self.ghosts, plain.ghosts)
+
+    def whole(self) -> Any:
+        if self._local and self.shards is None:
+            return self._local.whole()
+        return Remote(joined_pieces, self._store.kept(self._form, self._runner).pieces, False)
 
     def cut(self, run: Run) -> Cut:
         if self._local and not self._store.suits(self._runner, run.plan.shards):
@@ -135,3 +152,14 @@ def _persist(arcs: ArcSource, runner: Runner) -> Kept:
 
     size = arcs.size(SECONDS_PER_KEPT_ARC, bytes_per_arc=20, bytes_per_vertex=24)
     return execute(PlainProgram("persist", size, drive), runner)
+
+
+def fetch_arcs(arcs: ArcSource, runner: Runner) -> Arcs:
+    """Bring them all to this process."""
+
+    def drive(run: Run) -> Arcs:
+        run.load(whole_targets, arcs.cut(run).pieces)
+        return concatenated(run.collect(as_it_is))
+
+    size = arcs.size(2e-8, bytes_per_arc=16, bytes_per_vertex=24)
+    return execute(PlainProgram("fetch-graph", size, drive), runner)

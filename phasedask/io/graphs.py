@@ -28,6 +28,7 @@ from phasedask.io.other_formats import refuse_other_suffix
 from phasedask.io.pajek import read_pajek
 from phasedask.io.parquet import is_parquet, parquet_table
 from phasedask.io.reader import text_table
+from phasedask.io.saved import Parts, is_saved, is_saved_folder, open_file
 from phasedask.io.sif import read_sif
 from phasedask.io.table import Dialect
 from phasedask.io.text import opening, plain_line_ends, utf8_of
@@ -90,7 +91,7 @@ def read_graph(
     ----------
     path
         A file, which may be compressed with gzip, bzip2, xz or Zstandard, or a folder of Parquet
-        parts. "-" is standard input.
+        parts, or what `Graph.save` wrote. "-" is standard input.
     format
         By default it follows from the file's name and first lines. "edgelist" and "table" both
         cover CSV, TSV and plain columns, but only the first heeds the comments of SNAP and KONECT.
@@ -142,7 +143,14 @@ def read_graph(
         if isinstance(column, bool) or not isinstance(column, str | Integral | None):
             raise InputError(f"{name} must be a column's name or its number from 1, not {column!r}")
     fields = edge_fields(**columns, weighted=weighted)
-    edges = read_edges(read_file(path, max_bytes), format, fields, dialect, directed)
+    if is_saved_folder(path):
+        _refuse_columns(File(str(path), "", 0), fields)
+        return Graph(Parts(path, directed, weighted, max_bytes))
+    if is_saved((file := read_file(path, max_bytes)).content):
+        _refuse_columns(file, fields)
+        return Graph(open_file(file, directed, weighted))
+    edges = read_edges(file, format, fields, dialect, directed)
+    del file
     rest = edges.sources, edges.targets, edges.weights if weighted else None, edges.directed
     if edges.labels is None:
         return Graph(from_labels(*rest, place=edges.place_of))

@@ -20,6 +20,7 @@ _READERS = (
 )
 # Where a converted graph begins to gain, by `benchmarks/run.py thresholds`.
 _LEAST_EDGES = dict.fromkeys(DIJKSTRA, 10_000) | {
+    "all_pairs_dijkstra_path_length": 1000,
     "greedy_color": 30_000,
     "maximal_matching": 100_000,
     "topological_generations": 30_000,

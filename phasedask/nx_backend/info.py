@@ -4,6 +4,7 @@ from typing import Any
 
 _PATHS = "Weights must be finite ints or floats from 0 up, under an attribute's name."
 DIJKSTRA = (
+    "all_pairs_dijkstra_path_length",
     "dijkstra_path",
     "dijkstra_path_length",
     "multi_source_dijkstra",

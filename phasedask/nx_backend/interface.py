@@ -7,6 +7,7 @@ from phasedask.nx_backend.declining import can_run, should_run
 from phasedask.nx_backend.generations import topological_generations
 from phasedask.nx_backend.greedy import greedy_color, maximal_independent_set, maximal_matching
 from phasedask.nx_backend.paths import (
+    all_pairs_dijkstra_path_length,
     dijkstra_path,
     dijkstra_path_length,
     multi_source_dijkstra,
@@ -18,6 +19,7 @@ from phasedask.nx_backend.paths import (
 )
 
 __all__ = [
+    "all_pairs_dijkstra_path_length",
     "can_run",
     "convert_from_nx",
     "convert_to_nx",

@@ -2,37 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 import phasedask as ph
 from phasedask.nx_backend.converted import Converted
+from phasedask.nx_backend.rows import Rows
+from phasedask.nx_backend.weights import Weights
+
+_CELLS = 1 << 22  # of a matrix at one time
 
 
-class _Search:
-    def __init__(
-        self,
-        graph: Converted,
-        sources: Collection[Any],
-        cutoff: Any,
-        weight: Any,
-        runner: ph.Runner | None,
-    ) -> None:
-        self.rows, self.weights, weighted = graph.weighted(weight)
-        self.starts = self.rows.positions(dict.fromkeys(sources))
-        found = ph.shortest_paths(weighted, sources=self.starts, cutoff=cutoff, runner=runner)
-        self.distances = found.distances
+class _Search(NamedTuple):
+    rows: Rows
+    weights: Weights
+    starts: Any
+    distances: Any
 
-    def stop_at(self, target: Any) -> int:
-        """Forget what is farther than the target, and give its position."""
-        end = self.rows.position.get(target)
-        if end is None or self.distances[end] == np.inf:
-            raise nx.NetworkXNoPath(f"No path to {target}.")
-        self.distances = np.where(self.distances > self.distances[end], np.inf, self.distances)
-        return end
+
+def _search(
+    graph: Converted,
+    sources: Collection[Any],
+    cutoff: Any,
+    weight: Any,
+    runner: ph.Runner | None,
+    targets: list[int] | None = None,
+) -> _Search:
+    rows, weights, weighted = graph.weighted(weight)
+    starts = rows.positions(dict.fromkeys(sources))
+    found = ph.shortest_paths(
+        weighted, sources=starts, targets=targets, cutoff=cutoff, runner=runner
+    )
+    return _Search(rows, weights, starts, found.distances)
+
+
+def _route(
+    graph: Converted,
+    sources: Collection[Any],
+    target: Any,
+    cutoff: Any,
+    weight: Any,
+    runner: ph.Runner | None,
+) -> tuple[float, list[Any]]:
+    if (end := graph.rows().position.get(target)) is not None:
+        search = _search(graph, sources, cutoff, weight, runner, [end])
+        if search.distances[end] < np.inf:
+            return _Tree(search).path_to(end)
+    raise nx.NetworkXNoPath(f"No path to {target}.")
 
 
 class _Tree:
@@ -108,12 +127,10 @@ def multi_source_dijkstra(
     _check_sources(G, sources)
     if target in sources:
         return 0, [target]
-    search = _Search(G, sources, cutoff, weight, runner)
-    if target is None:
-        tree = _Tree(search)
-        return tree.lengths(), tree.paths()
-    end = search.stop_at(target)
-    return _Tree(search).path_to(end)
+    if target is not None:
+        return _route(G, sources, target, cutoff, weight, runner)
+    tree = _Tree(_search(G, sources, cutoff, weight, runner))
+    return tree.lengths(), tree.paths()
 
 
 def multi_source_dijkstra_path_length(
@@ -125,7 +142,7 @@ def multi_source_dijkstra_path_length(
     runner: ph.Runner | None = None,
 ) -> dict[Any, Any]:
     _check_sources(G, sources)
-    return _Tree(_Search(G, sources, cutoff, weight, runner)).lengths()
+    return _Tree(_search(G, sources, cutoff, weight, runner)).lengths()
 
 
 def multi_source_dijkstra_path(
@@ -137,7 +154,7 @@ def multi_source_dijkstra_path(
     runner: ph.Runner | None = None,
 ) -> dict[Any, list[Any]]:
     _check_sources(G, sources)
-    return _Tree(_Search(G, sources, cutoff, weight, runner)).paths()
+    return _Tree(_search(G, sources, cutoff, weight, runner)).paths()
 
 
 def single_source_dijkstra(
@@ -196,6 +213,18 @@ def dijkstra_path_length(
     _check_sources(G, [source])
     if source == target:
         return 0
-    search = _Search(G, [source], None, weight, runner)
-    end = search.stop_at(target)
-    return _Tree(search).path_to(end)[0]
+    return _route(G, [source], target, None, weight, runner)[0]
+
+
+def all_pairs_dijkstra_path_length(
+    G: Converted, cutoff: Any = None, weight: Any = "weight", *, runner: ph.Runner | None = None
+) -> Iterator[tuple[Any, dict[Any, Any]]]:
+    """The rows are found some at a time, as they are asked for."""
+    rows, weights, weighted = G.weighted(weight)
+    step = 1 + _CELLS // (len(rows) + 1)
+    for first in range(0, len(rows), step):
+        origins = np.arange(first, min(first + step, len(rows)))
+        found = ph.distance_matrix(weighted, origins, cutoff=cutoff, runner=runner).distances
+        for number, node in enumerate(rows.at(origins)):
+            search = _Search(rows, weights, origins[number : number + 1], found[number])
+            yield node, _Tree(search).lengths()

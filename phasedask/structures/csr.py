@@ -86,12 +86,6 @@ def from_pairs(sources: Array, targets: Array, vertices: int) -> Arcs:
     return make_arcs(offsets, targets[order], None)
 
 
-def reversed_arcs(arcs: Arcs) -> Arcs:
-    """Of a whole graph, with their weights. Rows rise."""
-    offsets, order = group_by_source(arcs.targets, len(arcs.offsets) - 1)
-    return some_arcs(arcs._replace(targets=sources_of(arcs)), offsets, order)
-
-
 def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:
     """(offsets, order) that sort arcs stably by their sources, all of which lie in range."""
     offsets = np.zeros(vertices + 2, np.int64)

@@ -20,10 +20,10 @@ from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.loops import Status
 from phasedask.framework.solve import with_graph
+from phasedask.graph.grouping import reversed_arcs
 from phasedask.picture_data import PictureData, check_detail
 from phasedask.scheduler.running import run_graph, trace_of, with_our_errors
 from phasedask.scheduler.tasks import Call, Cycle, TaskGraph, collector_paused
-from phasedask.structures.csr import reversed_arcs
 from phasedask.structures.jit import Array
 
 FEW_NODES = 20_000  # as tasks, they cost about as much as a cluster's rounds would

@@ -12,7 +12,8 @@ from phasedask.engine.run import Run, Slice, become
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.transpose import Transposed, transpose
 from phasedask.graph.ghosts import watch_owners
-from phasedask.graph.rows import Loose, Pairs, balanced_bounds, loose_blocks, make_rows
+from phasedask.graph.grouping import Pairs
+from phasedask.graph.rows import Loose, balanced_bounds, loose_blocks, make_rows
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.graph.sources import ArcSource
 from phasedask.structures.jit import Array

@@ -13,13 +13,14 @@ from typing import Any, Literal
 import numpy as np
 
 from phasedask import checks
-from phasedask.algorithms.paths.program import find_paths
+from phasedask.algorithms.paths.program import find_paths, searchable
 from phasedask.algorithms.paths.result import ShortestPaths
+from phasedask.algorithms.paths.search import Rules
 from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
-from phasedask.graph.coding import label_vector, position_of
-from phasedask.graph.graph import open_graph
+from phasedask.graph.coding import position_of, positions_of
+from phasedask.graph.labels import Labels
 
 __all__ = ["ShortestPaths", "shortest_paths"]
 
@@ -29,6 +30,7 @@ def shortest_paths(
     source: Any = None,
     *,
     sources: Any = None,
+    targets: Any = None,
     cutoff: float | None = None,
     predecessors: bool = False,
     delta: float | Literal["min_weight"] | None = None,
@@ -42,6 +44,8 @@ def shortest_paths(
         A `Graph`, a SciPy sparse array or a NetworkX graph, with no negative weight.
     source, sources
         One label, or any number of them. Give one of the two.
+    targets
+        Labels at which to stop. The result is that of a cutoff at the farthest of them.
     cutoff
         Leave out the vertices that are farther than this.
     predecessors
@@ -80,13 +84,25 @@ def shortest_paths(
         raise InputError("delta must be above 0")
     elif delta == math.inf:  # in whose windows an infinite distance would have no place
         delta = sys.float_info.max
-    graph = open_graph(graph, runner)
-    if graph.negative:
-        raise InputError(f"{graph.negative}; shortest paths need weights from 0 up")
+    graph = searchable(graph, runner)
     if sources is None:
-        starts = np.array([position_of(graph.labels, source, "source")])
+        starts = np.array([_position_of_one(graph.labels, source)])
     else:
-        starts = np.unique(graph.labels.positions(label_vector(sources, "sources"), "sources"))
+        starts = np.unique(positions_of(graph.labels, sources, "sources"))
+    if targets is not None:
+        targets = np.unique(positions_of(graph.labels, targets, "targets"))
+        if len(targets) == 0:
+            raise InputError("targets is empty; leave it out to search the whole graph")
     if predecessors and len(starts) * (len(graph.labels) - len(starts) + 2) > EXACT_INTEGERS:
         raise InputError("with predecessors=True, sources times vertices may be at most 2**53")
-    return find_paths(graph, starts, cutoff, predecessors, delta)
+    return find_paths(graph, starts, Rules(0.0, cutoff, graph.whole, targets), predecessors, delta)
+
+
+def _position_of_one(labels: Labels, source: Any) -> int:
+    try:
+        return position_of(labels, source, "source")
+    except InputError:  # only now, since a tuple may be a label
+        if isinstance(source, str | bytes) or not np.iterable(source):
+            raise
+        advice = "use sources= for the nearest of several, or distance_matrix for each of them"
+        raise InputError(f"source is {source!r:.60}, which is not a vertex; {advice}") from None

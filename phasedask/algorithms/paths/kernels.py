@@ -7,6 +7,8 @@ barrier. No thread waits for one that has not started.
 With windows, only the keys up to `LIMIT` may be taken. The last thread to run out of them opens
 the next window, as far as `HORIZON`.
 
+Nothing farther than `CUTOFF` is worked on. It falls once a search has met all its targets.
+
 Distances are held as the int64 bits of their float64 values.
 """
 
@@ -28,7 +30,7 @@ _ROWS_AHEAD = 3
 _BATCHES_AHEAD = 4  # how far a thread may lead a queue before it helps there
 
 # The cells of `Frontier.control`. The last two change often, and have a cache line of their own.
-LIMIT, HORIZON, STOP, OVERFLOW, _GATE, _BUSY = 0, 1, 2, 3, 16, 17
+LIMIT, HORIZON, STOP, OVERFLOW, CUTOFF, ROUNDED, _GATE, _BUSY = 0, 1, 2, 3, 4, 5, 16, 17
 CONTROL_CELLS = 32
 
 
@@ -38,7 +40,6 @@ class Frontier(NamedTuple):
     control: Array
     spilled: Array  # marks the vertices for which no queue had room
     width: float  # of a window; 0 for none
-    cutoff: float
     whole: bool  # the weights are integers, so no sum may be rounded
 
 
@@ -77,7 +78,7 @@ def relax(
         steps += 1
         if count and steps % _BATCHES_AHEAD == 0:
             behind, reached = reached, key_of(batch[0], frontier.width)
-        count = _drop_stale(arcs, frontier.distances, batch, count)
+        count = _drop_stale(arcs, frontier, batch, count)
         while count:
             vertices += count
             more, waiting = _relax_batch(arcs, frontier, queue, batch, count, lowered)
@@ -181,8 +182,9 @@ def _overflow(control: Array) -> None:
 
 
 @inline
-def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
+def _drop_stale(arcs: Arcs, frontier: Frontier, batch: Array, count: int) -> int:
     """Keep the entries that no shorter path has overtaken, and start to fetch what they need."""
+    distances, cutoff = frontier.distances, load(frontier.control, CUTOFF)
     for i in range(count):
         prefetch(distances, batch[unsigned(2 * i + 1)])
         prefetch(arcs.offsets, batch[unsigned(2 * i + 1)])
@@ -190,7 +192,7 @@ def _drop_stale(arcs: Arcs, distances: Array, batch: Array, count: int) -> int:
     for i in range(count):
         distance, vertex = batch[unsigned(2 * i)], batch[unsigned(2 * i + 1)]
         batch[unsigned(2 * live)], batch[unsigned(2 * live + 1)] = distance, vertex
-        live += distances[unsigned(vertex)] == distance
+        live += (distances[unsigned(vertex)] == distance) & (distance <= cutoff)
     for i in range(live):
         first = arcs.offsets[unsigned(batch[unsigned(2 * i + 1)])]
         prefetch(arcs.targets, first)
@@ -246,11 +248,13 @@ def _accept(frontier: Frontier, entries: Array, first: int, end: int) -> int:
         offered, target = entries[unsigned(2 * i)], entries[unsigned(2 * i + 1)]
         entries[unsigned(2 * hopeful)], entries[unsigned(2 * hopeful + 1)] = offered, target
         hopeful += offered < distances[unsigned(target)]
-    kept = first
+    kept, cutoff = first, load(frontier.control, CUTOFF)
     for i in range(first, hopeful):
         offered, target = entries[unsigned(2 * i)], entries[unsigned(2 * i + 1)]
-        if as_float(offered) > frontier.cutoff or offered >= fetch_min(distances, target, offered):
+        if offered > cutoff or offered >= fetch_min(distances, target, offered):
             continue
+        if frontier.whole and as_float(offered) > EXACT_INTEGERS:
+            store(frontier.control, ROUNDED, 1)
         if target < len(frontier.spilled):
             entries[unsigned(2 * kept)], entries[unsigned(2 * kept + 1)] = offered, target
             kept += 1

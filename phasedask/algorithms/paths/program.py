@@ -1,50 +1,63 @@
 """The program: load, settle the distances, find the tree if asked, and collect."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phasedask.algorithms.paths.result import ShortestPaths
-from phasedask.algorithms.paths.search import Rules, Search
-from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, settle
+from phasedask.algorithms.paths.search import Rules, Search, Standing
+from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, cutoff_of, settle
 from phasedask.algorithms.paths.tree import find_tree
 from phasedask.containers import EXACT_INTEGERS
-from phasedask.engine.run import Run
-from phasedask.engine.step import Rebuilt
+from phasedask.engine.run import Run, become
+from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
 from phasedask.framework.shard import Subgraph
 from phasedask.framework.solve import solve
-from phasedask.graph.graph import OpenGraph
+from phasedask.graph.graph import OpenGraph, open_graph
 from phasedask.graph.labels import Labels
 from phasedask.picture_data import PictureData, picture_of
 from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
+from phasedask.structures.radix_queue import EMPTY
 
 # A sum that is rounded down must still land in a later window, so windows are a shade under w*.
 _SHADE = 1 - 2**-26
+_NEAR_SECONDS = 0.01
+
+
+def searchable(graph: Any, runner: Runner | None) -> OpenGraph:
+    if (opened := open_graph(graph, runner)).negative:
+        raise InputError(f"{opened.negative}; shortest paths need weights from 0 up")
+    return opened
 
 
 def find_paths(
-    graph: OpenGraph, sources: Array, cutoff: float, predecessors: bool, delta: float | str | None
+    graph: OpenGraph, sources: Array, rules: Rules, predecessors: bool, delta: float | str | None
 ) -> ShortestPaths:
     """`sources` are rising positions."""
     arcs = graph.arcs()
     size = arcs.size(SECONDS_PER_ARC, bytes_per_arc=18 if predecessors else 13, bytes_per_vertex=80)
+    seconds, is_near = size.seconds, rules.targets is not None or rules.cutoff < np.inf
+    if is_near and graph.store is None:  # cutting the graph into shards would take longer
+        size = replace(size, seconds=min(seconds, _NEAR_SECONDS))
 
     def drive(run: Run) -> ShortestPaths:
-        plan, threads = run.plan, run.plan.partitions(size.seconds / run.plan.shards)
-        run.load(partial(Subgraph.of_piece, plan), arcs.cut(run).pieces)
+        plan, threads = run.plan, run.plan.partitions(seconds / run.plan.shards)
         by_rank = delta == "min_weight" or (delta is None and not plan.fuse)
-        width = _least_weight(run) * _SHADE if by_rank else float(delta or 0)
-        rules, run.trace.counters["relaxations"] = Rules(width, cutoff, graph.whole), 0
-        standings: list[Any] = run.collect(partial(_begin, sources, rules, threads))
-        settle(run, standings, rules, threads)
-        if graph.whole:
+        bounds, pieces = arcs.cut(run)
+        run.load(partial(Subgraph.of_piece, plan), pieces)
+        own = rules._replace(width=_least_weight(run) * _SHADE if by_rank else float(delta or 0))
+        standings = search(run, bounds, sources, own, threads)
+        if rules.targets is not None:
+            become(run, Search.cut_off, cutoff_of(own, standings))
+        if any(standing.may_be_rounded for standing in standings):
             _refuse_rounding(run, graph.labels)
         if by_rank:
             run.trace.phases = len(np.unique(np.concatenate(run.collect(_windows))))
-        distances, parents, nearest = run.column(_distances), None, None
+        distances, parents, nearest = run.column(own_distances), None, None
         if predecessors:
             parents, nearest = find_tree(run, sources, threads)
         return ShortestPaths(distances, parents, nearest, run.trace, graph.labels)
@@ -52,17 +65,32 @@ def find_paths(
     return solve(graph, "sssp", size, drive, partial(_picture, graph, sources))
 
 
-def _begin(sources: Array, rules: Rules, threads: int, shard: Subgraph) -> Rebuilt:
+def search(run: Run, bounds: Array, sources: Array, rules: Rules, threads: int) -> list[Standing]:
+    """Make each `Subgraph` a `Search`, and settle it. How they stand at first needs no round."""
+    become(run, _begin, sources, rules, threads)
+    run.trace.counters.setdefault(Search.counter, 0)
+    fronts = np.where(np.diff(sources.searchsorted(bounds)) > 0, 0, EMPTY).tolist()
+    return settle(
+        run, [Standing(own, False, 1, 0, 0, np.inf, False) for own in fronts], rules, threads
+    )
+
+
+def _begin(shard: Subgraph, sources: Array, rules: Rules, threads: int) -> Search:
     search = Search(shard.plan, shard.graph, shard.graph.arcs, rules, threads)
-    return search.start(sources, np.zeros(len(sources)))
+    search.start(sources, np.zeros(len(sources)))
+    return search
 
 
 def _refuse_rounding(run: Run, labels: Labels) -> None:
     if rounded := [vertex for own in run.collect(_first_rounded) for vertex in own]:
-        raise InputError(
-            f"the distance to {labels[rounded[0]]!r} passes 2**53, where "
-            "float64 rounds integers; give the weights as floats to accept that"
-        )
+        raise too_long(labels[rounded[0]])
+
+
+def too_long(label: Any) -> InputError:
+    return InputError(
+        f"the distance to {label!r} passes 2**53, where "
+        "float64 rounds integers; give the weights as floats to accept that"
+    )
 
 
 def _least_weight(run: Run) -> float:
@@ -76,18 +104,18 @@ def _own_least_weight(shard: Subgraph) -> float:
     return float(weights.min(initial=np.inf, where=weights > 0))
 
 
-def _distances(shard: Search) -> Array:
+def own_distances(shard: Search) -> Array:
     return shard.distances[: shard.count].view(np.float64)
 
 
 def _first_rounded(shard: Search) -> list[int]:
-    distances = _distances(shard)
+    distances = own_distances(shard)
     rounded = np.flatnonzero((distances > EXACT_INTEGERS) & (distances < np.inf))
     return (shard.first + rounded[:1]).tolist()
 
 
 def _windows(shard: Search) -> Array:
-    distances = _distances(shard)
+    distances = own_distances(shard)
     with np.errstate(over="ignore"):
         return np.unique(np.floor(distances[distances < np.inf] / shard.rules.width))
 

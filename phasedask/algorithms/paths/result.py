@@ -58,6 +58,17 @@ class ShortestPaths(
         """The largest finite distance, or 0."""
         return max(per_chunk(self.distances, _farthest))
 
+    def distance(self, label: Any) -> float:
+        """That of one vertex.
+
+        Examples
+        --------
+        >>> import networkx as nx, phasedask as ph
+        >>> ph.shortest_paths(nx.path_graph("abc"), "a").distance("c")
+        2.0
+        """
+        return float(computed(self.distances[position_of(self._labels, label, "label")]))
+
     def path(self, label: Any) -> list[Any]:
         """The labels on a shortest path from the nearest source to `label`, or [].
 

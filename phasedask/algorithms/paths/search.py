@@ -7,7 +7,15 @@ import numpy as np
 
 from phasedask import arrays
 from phasedask.algorithms.paths import kernels
-from phasedask.algorithms.paths.kernels import HORIZON, LIMIT, OVERFLOW, STOP, Frontier
+from phasedask.algorithms.paths.kernels import (
+    CUTOFF,
+    HORIZON,
+    LIMIT,
+    OVERFLOW,
+    ROUNDED,
+    STOP,
+    Frontier,
+)
 from phasedask.engine.plan import Plan
 from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Rebuilt, Task
@@ -21,12 +29,14 @@ from phasedask.structures.radix_queue import EMPTY
 UNREACHED = int(np.float64(np.inf).view(np.int64))
 _REFILL = 1 << 18  # vertices at a time, which keeps the temporary arrays small
 _SLICE = 1 << 21  # effort between two looks at the clock
+_FIRST_SLICE = 1 << 11  # and at the targets, at first
 
 
 class Rules(NamedTuple):
     width: float = 0.0  # of a window; 0 for none
     cutoff: float = math.inf
     whole: bool = False
+    targets: Array | None = None  # rising positions. The farthest of them is a cutoff too
 
 
 class Standing(NamedTuple):
@@ -37,6 +47,12 @@ class Standing(NamedTuple):
     size: int
     done: float  # the part of `size` that is behind it
     unsettled_bytes: int
+    farthest: float  # of its own targets so far, or infinity if the search has none
+    may_be_rounded: bool
+
+
+def bits_of(distance: float) -> int:
+    return int(np.float64(distance + 0.0).view(np.int64))
 
 
 class Search(Gatherable):
@@ -52,7 +68,14 @@ class Search(Gatherable):
         self._sent = self.distances[self.count :].copy()
         queues = radix_queue.new_queues(threads, self.count // (4 * threads))
         control, spilled = np.zeros(kernels.CONTROL_CELLS, np.int64), np.zeros(self.count, bool)
-        self._frontier = Frontier(self.distances, queues, control, spilled, *rules)
+        self._frontier = Frontier(
+            self.distances, queues, control, spilled, rules.width, rules.whole
+        )
+        control[CUTOFF], self._targets = bits_of(rules.cutoff), rules.targets
+        self._has_all_targets = False
+        if rules.targets is not None:
+            self._targets = rules.targets[self._is_ours(rules.targets)] - self.first
+            self._has_all_targets = len(self._targets) == len(rules.targets)
         self._efforts = [0] * threads
         self.size = len(arcs.targets) + self.count + 1
         self.front = EMPTY  # the least key that is due
@@ -73,17 +96,31 @@ class Search(Gatherable):
 
     def start(self, sources: Array, starts: Array) -> Rebuilt:
         """From those of all the sources that are ours, at these distances."""
-        is_ours = (sources >= self.first) & (sources < self.first + self.count)
+        is_ours = self._is_ours(sources)
         self.offer(sources[is_ours] - self.first, starts[is_ours].astype(np.float64).view(np.int64))
         return Rebuilt(self, self.standing())
 
     def standing(self, front: int | None = None) -> Standing:
         """With the least `front` of all shards, this also measures what is settled for good."""
-        if front is None:
-            return Standing(self.front, self.wasteful, self.size, self.passes * self.size, 0)
-        share = np.count_nonzero(self.unsettled(front)) / self.count
-        nbytes = int(share * 12 * len(self.arcs.targets)) + 16 * self.count
-        return Standing(self.front, self.wasteful, self.size, (1 - share) * self.size, nbytes)
+        done, nbytes = self.passes * self.size, 0
+        if front is not None:
+            share = np.count_nonzero(self.unsettled(front)) / self.count
+            nbytes = int(share * 12 * len(self.arcs.targets)) + 16 * self.count
+            done = (1 - share) * self.size
+        is_large = bool(self._frontier.control[ROUNDED])
+        return Standing(
+            self.front, self.wasteful, self.size, done, nbytes, self._farthest(), is_large
+        )
+
+    def of_targets(self) -> Array:
+        """The distances of our own targets, or without any of all our vertices."""
+        own = self.distances[: self.count].view(np.float64)
+        return own if self._targets is None else own[self._targets]
+
+    def cut_off(self, cutoff: float) -> Self:
+        """Forget what was reached beyond the targets before their distances were known."""
+        np.putmask(self.distances, self.distances > bits_of(cutoff), UNREACHED)
+        return self
 
     def offer(self, vertices: Array, distances: Array) -> None:
         """Lower some of our own vertices. No `relax` may be running."""
@@ -98,9 +135,9 @@ class Search(Gatherable):
                 spilled[vertices] = False
                 self._offer(vertices, self._forget(vertices))
 
-    def begin_round(self, horizon: int) -> None:
+    def begin_round(self, horizon: int, cutoff: float) -> None:
         control = self._frontier.control
-        control[STOP], control[HORIZON] = 0, horizon
+        control[STOP], control[HORIZON], control[CUTOFF] = 0, horizon, bits_of(cutoff)
         control[LIMIT] = -1 if self.rules.width else EMPTY  # the first thread opens a window
 
     def relax(self, task: Task, effort: float) -> tuple[int, int]:
@@ -112,7 +149,7 @@ class Search(Gatherable):
         most = 1 if wasteful else kernels.MOST_BATCH
         try:
             while not control[STOP]:
-                budget = int(min(effort, _SLICE, 2 * self.size))
+                budget = int(min(effort, _SLICE, 2 * self.size, self._watch_targets()))
                 done = kernels.relax(self.arcs, self._frontier, queue, most, budget, batch, lowered)
                 vertices, relaxed, effort = vertices + done[0], relaxed + done[1], effort - done[2]
                 self._efforts[queue] += done[2]
@@ -159,6 +196,22 @@ class Search(Gatherable):
     def snapshot(self) -> Snapshot | None:
         is_done = ~self.unsettled(self.front) & (self.distances[: self.count] != UNREACHED)
         return Snapshot(self.positions(np.flatnonzero(is_done)))
+
+    def _is_ours(self, positions: Array) -> Array:
+        return (positions >= self.first) & (positions < self.first + self.count)
+
+    def _farthest(self) -> float:
+        if self._targets is None:
+            return math.inf
+        return float(self.of_targets().max(initial=0))
+
+    def _watch_targets(self) -> float:
+        """Lower the cutoff if all targets are ours. Returns the effort until the next look."""
+        if self._targets is None or not self._has_all_targets:
+            return math.inf
+        control = self._frontier.control
+        control[CUTOFF] = min(control[CUTOFF], bits_of(self._farthest()))
+        return max(_FIRST_SLICE + 4 * len(self._targets), sum(self._efforts) // 8)
 
     def _forget(self, vertices: Array) -> Array:
         known: Array = self.distances[vertices]

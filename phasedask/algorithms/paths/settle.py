@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from phasedask.algorithms.paths.search import Rules, Search, Standing
+from phasedask.algorithms.paths.search import Rules, Search, Standing, bits_of
 from phasedask.engine.run import Run
 from phasedask.engine.step import Step, Task
 from phasedask.framework.gather import gathered
@@ -29,23 +29,36 @@ SECONDS_PER_ARC = 1.5e-8
 _BANDS = 12  # for one pass over a large shard: more waste less work, and cost more rounds
 
 
-def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> None:
-    """Run rounds until no `Search` has a vertex that is due."""
+def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list[Standing]:
+    """Run rounds until no `Search` has a vertex that is due. Returns how they then stand."""
     plan, alone = run.plan, len(shards) == 1
     band = math.inf if alone or rules.width else plan.band_seconds / SECONDS_PER_ARC
-    while (front := min(own.front for own in shards)) != EMPTY:
+    while (front := min(own.front for own in shards)) <= _last_key(rules, shards):
         if not alone and run.should_gather(sum(own.unsettled_bytes for own in shards)):
             with gathered(run, "the unsettled vertices", partial(Search.pack, front=front)):
-                settle(run, run.collect(Search.standing, only=[0]), rules, threads)
-            return
+                whole = settle(run, run.collect(Search.standing, only=[0]), rules, threads)
+            is_large = any(own.may_be_rounded for own in [*shards, *whole])
+            return [whole[0]._replace(may_be_rounded=is_large)]
         horizons = _horizons([own.front for own in shards], rules, plan.fuse)
         partitions = {
             shard: 0 if own.front > min(horizon, EMPTY - 1) else 1 if own.wasteful else threads
             for shard, (own, horizon) in enumerate(zip(shards, horizons, strict=True))
         }
         watched = front if plan.may_gather and not alone else None
-        shards = run.round(Relax(horizons, band, watched), partitions)
+        shards = run.round(Relax(horizons, band, watched, cutoff_of(rules, shards)), partitions)
         run.advance(sum(own.done for own in shards), sum(own.size for own in shards))
+    return shards
+
+
+def cutoff_of(rules: Rules, shards: list[Standing]) -> float:
+    """No target is farther than it seems so far."""
+    return min(rules.cutoff, max(own.farthest for own in shards))
+
+
+def _last_key(rules: Rules, shards: list[Standing]) -> int:
+    cutoff = np.float64(cutoff_of(rules, shards))
+    with np.errstate(over="ignore"):
+        return bits_of(np.floor(cutoff / rules.width) if rules.width else cutoff)
 
 
 def _horizons(fronts: list[int], rules: Rules, fuse: bool) -> tuple[int, ...]:
@@ -61,9 +74,10 @@ class Relax(Step[Search, Standing]):
     horizons: tuple[int, ...]
     band: float  # the least effort between two exchanges
     front: int | None
+    cutoff: float
 
     def prepare(self, shard: Search) -> None:
-        shard.begin_round(self.horizons[shard.index])
+        shard.begin_round(self.horizons[shard.index], self.cutoff)
 
     def process(self, shard: Search, task: Task) -> int:
         effort = max(self.band, shard.size / _BANDS / task.partitions)

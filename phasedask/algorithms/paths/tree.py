@@ -59,15 +59,19 @@ class TightArcs(Subgraph):
     def __init__(self, search: Search) -> None:
         super().__init__(search.plan, search.graph)
         self.arcs, self.distances, self.whole = search.arcs, search.distances, search.rules.whole
-        self.tight = np.zeros(len(self.arcs.targets), bool)
         self.counts = np.zeros(self.count + 1, np.int64)
 
-    def keep_tight_arcs(self, block: slice) -> None:
-        first, end = _vertices_of(self.arcs, block)
-        _mark_tight(self.arcs, self.distances, self.whole, first, end, self.tight, self.counts[1:])
+    def keep_tight_arcs(self, block: slice) -> Array:
+        arcs, (first, end) = self.arcs, _vertices_of(self.arcs, block)
+        found = np.empty(arcs.offsets[end] - arcs.offsets[first] + 1, np.int32)
+        count = _list_tight(arcs, self.distances, self.whole, first, end, found, self.counts[1:])
+        return found[:count].copy()
 
-    def begin_search(self, _: list[None], sources: Array, rules: Rules, threads: int) -> Rebuilt:
-        offsets, targets = np.cumsum(self.counts, out=self.counts), self.arcs.targets[self.tight]
+    def begin_search(
+        self, found: list[Array], sources: Array, rules: Rules, threads: int
+    ) -> Rebuilt:
+        offsets = np.cumsum(self.counts, out=self.counts)
+        targets = np.concatenate([np.empty(0, np.int32), *found])
         arcs = make_arcs(offsets, targets, np.array([max(len(sources), 1)]), uniform=True)
         search = HopSearch(self.plan, self.graph, arcs, rules, threads)
         return search.start(sources, np.arange(len(sources)))
@@ -131,15 +135,19 @@ def _is_tight(arcs: Arcs, distances: Array, whole: bool, vertex: int, arc: int) 
 
 
 @kernel
-def _mark_tight(
-    arcs: Arcs, distances: Array, whole: bool, first: int, end: int, tight: Array, counts: Array
-) -> None:
+def _list_tight(
+    arcs: Arcs, distances: Array, whole: bool, first: int, end: int, found: Array, counts: Array
+) -> int:
+    """The targets of these vertices' tight arcs. Returns how many there are."""
+    count = 0
     for vertex in range(first, end):
-        count = 0
-        for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            tight[unsigned(arc)] = _is_tight(arcs, distances, whole, vertex, arc)
-            count += tight[unsigned(arc)]
-        counts[vertex] = count
+        if distances[vertex] != UNREACHED:
+            before = count
+            for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
+                found[unsigned(count)] = arcs.targets[unsigned(arc)]
+                count += _is_tight(arcs, distances, whole, vertex, arc)
+            counts[vertex] = count - before
+    return count
 
 
 @kernel

@@ -10,8 +10,8 @@ import numpy as np
 from phasedask.graph.labels import Labels
 from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
-from phasedask.viz.chart import Chart
-from phasedask.viz.colors import GREY, RED
+from phasedask.viz.chart import Axis, Box, Chart, Mark, Text
+from phasedask.viz.colors import GREY, PALE, RED, Ramp, legible_on
 from phasedask.viz.problems.problem import NoPicture, Problem, pairs_where
 from phasedask.viz.shapes import Item
 from phasedask.viz.wording import brief, counted
@@ -159,3 +159,41 @@ class Tasks(Problem):
 
     def needs(self) -> Iterable[tuple[int, int]]:
         return self.pairs
+
+
+@dataclass
+class Matrix(Problem):
+    """Of `distance_matrix`."""
+
+    corner: Array  # its first rows and columns
+    rows: Sequence[Any]
+    columns: Sequence[Any]
+    shape: tuple[int, int]
+
+    def picture(self) -> Chart:
+        finite = np.unique(self.corner[self.corner < np.inf]).tolist()
+        ramp, marks = Ramp(range(len(finite))), list[Mark]()
+        for (row, column), distance in np.ndenumerate(self.corner):
+            pair = f"{brief(self.rows[row])} to {brief(self.columns[column])}"
+            color = ramp[finite.index(distance)] if distance < np.inf else PALE
+            xs, ys = ((own - 0.48, own + 0.48) for own in (column, row))
+            marks.append(Box(xs, ys, color=color, tip=f"{pair}: {distance:,.6g}"))
+            if len(self.columns) <= 12 and len(self.rows) <= 24 and distance < np.inf:
+                marks.append(Text(column, row, f"{distance:,.5g}", color=legible_on(color)))
+        height, width = (max(own, 1) for own in self.corner.shape)
+        across = [(at, brief(own, 10)) for at, own in enumerate(self.columns)][:: 1 + width // 13]
+        down = [(at, brief(own, 16)) for at, own in enumerate(self.rows)]
+        x, y = (
+            Axis("destination", -0.5, width - 0.5, across),
+            Axis("origin", height - 0.5, -0.5, down),
+        )
+        title = f"{counted(self.shape[0], 'origin')} by {counted(self.shape[1], 'destination')}"
+        chart = Chart(title, x, y, min(160 + 24 * height, 680), marks, [(PALE, "no route")])
+        ends = {0, len(finite) - 1} if finite else ()
+        chart.legend += [(ramp[own], f"{finite[own]:,.6g}") for own in sorted(ends)]
+        if self.corner.shape != self.shape:
+            chart.caption = f"The first {height} rows and {width} columns are drawn."
+        return chart
+
+    def names(self) -> Sequence[Any]:
+        raise NoPicture("there is no dependence graph: each origin is searched by itself")

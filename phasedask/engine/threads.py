@@ -1,0 +1,46 @@
+"""Threads for the work around a round: building a graph, and packing or taking in messages.
+
+That work is a few passes of kernels with no waiting between them, and so needs no tasks.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import TypeVar
+
+from dask.system import CPU_COUNT
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_LEAST_SHARE = 1 << 17  # elements that pay for starting a thread
+
+_allowed = ContextVar("threads", default=CPU_COUNT)
+
+
+@contextlib.contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """By default there is one for each core. A shard has those of its plan."""
+    token = _allowed.set(count)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def thread_map(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """In order. Of several errors, the earliest item's is raised."""
+    items = list(items)
+    if (count := min(_allowed.get(), len(items))) <= 1:
+        return [work(item) for item in items]
+    share = _allowed.get() // count
+    with ThreadPoolExecutor(count, "phasedask", _allowed.set, (share,)) as pool:
+        return list(pool.map(work, items))
+
+
+def shares(length: int, most: int = 1 << 10) -> list[slice]:
+    """`range(length)` in equal parts, one for each thread that so many elements pay for."""
+    count = max(min(_allowed.get(), length // _LEAST_SHARE, most), 1)
+    return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
