@@ -27,7 +27,7 @@ def run_quick(*words):
         ("dags", "| chain, Python |"),
         ("own", "| Type 1, phases of 10 |"),
         ("graphs", "| 20,000 |"),
-        ("tasks", "| chain |"),
+        ("tasks", "| cluster chain |"),
         ("networkx", "| topological_generations |"),
         ("parsing", "| CSV, text labels |"),
         ("cluster", "| shortest_paths, from Parquet |"),

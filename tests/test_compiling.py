@@ -75,6 +75,7 @@ def test_no_writable_cache_folder(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_generic_cpu_with_bounds_checks_compiles_each_kernel_once(tmp_path):
     code = """
 import gc, numba, numpy as np, phasedask as ph

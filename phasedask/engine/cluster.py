@@ -20,6 +20,8 @@ from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, futures_of, rejoin, secede, span
 
 from phasedask.engine import shards
+from phasedask.engine.collections import graph_of
+from phasedask.engine.dask_internals import keys_needed_by
 from phasedask.engine.distributed_internals import running_task, start_call
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
@@ -233,13 +235,12 @@ class Cluster:
 
     def _check_silent(self, workers: Workers) -> None:
         """Input may be computed or held by any worker, and not only by those that have shards."""
-        layers = [own for task in self._tasks for own in getattr(task.dask, "layers", {}).values()]
-        if layers and all("workers" in (layer.annotations or ()) for layer in layers):
-            return
-        silent, inputs = self._roster.silent, futures_of(list(self._tasks))
-        holders = self._roster.ask("who_has", keys=[own.key for own in inputs]) if inputs else {}
+        silent, graph = self._roster.silent, graph_of(self._tasks)
+        keys = {*graph, *keys_needed_by(graph)}
+        holders = self._roster.ask("who_has", keys=[*keys])
         stuck = [own[0] for own in holders.values() if own and silent.issuperset(own)]
-        if stuck := stuck or sorted(silent - self._avoided):
+        running = self._roster.ask("processing", workers=None)
+        if stuck := stuck + [own for own in silent if not keys.isdisjoint(running.get(own, ()))]:
             raise ShardLost(f"worker {stuck[0]} is silent")
         if self._avoided and not self._available.keys() & (workers.keys() - silent):
             raise ShardLost("all workers that could compute the input have gone")

@@ -9,6 +9,7 @@ from typing import Any
 import dask.base
 import numpy as np
 from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.sizeof import sizeof
 
 from phasedask.engine.clients import holder_of
@@ -35,6 +36,16 @@ def call(name: str, body: Callable[..., Any], *needs: Any) -> Delayed:
     name = f"phasedask-{name}-{uuid.uuid4().hex}"
     task: Delayed = delayed(body, name=name)(*needs, dask_key_name=name)
     return task
+
+
+def graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:
+    graphs = [
+        task.dask
+        if isinstance(task.dask, HighLevelGraph)
+        else HighLevelGraph.from_collections(str(task.key), task.dask)
+        for task in tasks
+    ]
+    return HighLevelGraph.merge(*graphs).to_dict()
 
 
 def dask_array(chunks: Sequence[Delayed], shapes: Sequence[tuple[int, ...]], dtype: Any) -> Any:

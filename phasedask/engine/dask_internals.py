@@ -17,6 +17,11 @@ def as_node(key: Any, task: Any, keys: Container[Any]) -> Any:
     return node if isinstance(node, GraphNode) else DataNode(key, node)
 
 
+def keys_needed_by(graph: dict[Any, Any]) -> set[Any]:
+    """Those of futures too, which an optimised graph names and does not hold."""
+    return set().union(*(as_node(key, task, graph).dependencies for key, task in graph.items()))
+
+
 def without_culling(expression: Any) -> Any:
     """Dask's one optimisation of `delayed` calls drops what is not needed, as reading does too.
 
@@ -42,8 +47,8 @@ def is_shuffle_barrier(node: Any) -> bool:
 def optimized_together(frames: Sequence[Any]) -> tuple[dict[Any, Any], list[list[Any]]]:
     """One graph for these frames and Series, and the keys of each.
 
-    Each shuffle is optimised on its own first. Otherwise its partitions, and so the order of its
-    rows, would depend on which columns are used later.
+    Each merge, sort or grouping is optimised on its own first. Otherwise its partitions, and so the
+    order of its rows, would depend on which columns are used later.
     """
     import dask.dataframe as dd
 
@@ -64,19 +69,16 @@ def optimized_together(frames: Sequence[Any]) -> tuple[dict[Any, Any], list[list
 
 
 def _last_shuffles(expression: Any) -> Iterator[Any]:
-    """The steps that move rows between partitions, apart from those that lead to another."""
-    if shuffles := _shuffles_in(expression):
-        if shuffles > set().union(*map(_shuffles_in, expression.dependencies())):
-            yield expression
-        else:
-            for earlier in expression.dependencies():
-                yield from _last_shuffles(earlier)
+    """The steps that may put rows in a new order, apart from those that lead to another."""
+    from dask.dataframe.dask_expr._concat import Concat
+    from dask.dataframe.dask_expr._expr import Blockwise, Partitions
+    from dask.dataframe.dask_expr._repartition import Repartition
 
-
-def _shuffles_in(expression: Any) -> set[str]:
-    from dask.dataframe.dask_expr._shuffle import ShuffleBase
-
-    return {own._name for own in expression.lower_completely().find_operations(ShuffleBase)}
+    if isinstance(expression, Blockwise | Concat | Partitions | Repartition):
+        for earlier in expression.dependencies():
+            yield from _last_shuffles(earlier)
+    elif expression.ndim and expression.dependencies():
+        yield expression
 
 
 def unordered_shuffles(keys: Iterable[Any]) -> frozenset[str]:

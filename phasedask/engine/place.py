@@ -9,13 +9,12 @@ from typing import Any, Protocol
 
 import dask.threaded
 from dask.delayed import Delayed, delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from phasedask.engine import shards
 from phasedask.engine.clients import holder_of
-from phasedask.engine.collections import call
+from phasedask.engine.collections import call, graph_of
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
 from phasedask.engine.shards import Ticket, Transport
@@ -94,7 +93,7 @@ class ThisProcess:
 
     def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
-        graph, keys = _graph_of(tasks), [task.key for task in tasks]
+        graph, keys = graph_of(tasks), [task.key for task in tasks]
         return list(on_threads(graph, keys, self._threads))
 
     def keep(
@@ -126,16 +125,6 @@ def _weighed(sizes: list[int], room: float, value: Any) -> Any:
     if sum(sizes) > room:
         raise ClusterError(f"the input needs more memory than the {room / 1e6:,.0f} MB here")
     return value
-
-
-def _graph_of(tasks: Sequence[Delayed]) -> dict[Any, Any]:
-    graphs = [
-        task.dask
-        if isinstance(task.dask, HighLevelGraph)
-        else HighLevelGraph.from_collections(str(task.key), task.dask)
-        for task in tasks
-    ]
-    return HighLevelGraph.merge(*graphs).to_dict()
 
 
 class _LocalTransport:

@@ -63,7 +63,8 @@ class OnShards:
         is_lone = run.plan.shards == 1 and run.plan.fuse
         # Sending what a lone shard has learned to a cluster would cost more than learning it again.
         here = learned if is_lone and job.graph.runner.client is None else _Learned()
-        load_nodes(run, self.arcs, job.given, job.function, here.entering.get(is_weighted))
+        given = job.given._replace(labels=job.graph.labels.column)  # they may have been lost since
+        load_nodes(run, self.arcs, given, job.function, here.entering.get(is_weighted))
         if here is learned and is_weighted not in here.entering:
             (here.entering[is_weighted],) = run.collect(attrgetter("entering"))
         if is_lone and job.function.is_compiled:

@@ -1,0 +1,126 @@
+"""What we rely on of `distributed`, Dask and numba beyond their documented interfaces.
+
+If a new version of one fails a test here, the function of that name has to follow it.
+"""
+
+import pickle
+import threading
+
+import dask
+import dask.dataframe as dd
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import start_cluster
+from distributed import Client, get_worker
+
+from phasedask.engine import dask_internals
+from phasedask.engine import distributed_internals as internals
+from phasedask.structures import callback, numba_internals
+
+
+def test_all_clients(client):
+    assert client in internals.all_clients()
+
+
+def test_keys_known_to(client):
+    future = client.submit(abs, -1, key="known")
+    assert future.key in internals.keys_known_to(client)
+
+
+def test_ask_scheduler(client):
+    future = client.scatter(1)
+    workers = internals.ask_scheduler(client, "identity", 9, n_workers=-1)["workers"]
+    holders = internals.ask_scheduler(client, "who_has", 9, keys=[future.key])[future.key]
+    facts = workers[holders[0]]
+    assert {"last_seen", "status", "nthreads", "memory_limit", "resources", "host"} <= set(facts)
+    assert {"memory", "managed_bytes", "spilled_bytes", "task_counts"} <= set(facts["metrics"])
+    assert set(internals.ask_scheduler(client, "processing", 9, workers=None)) == set(workers)
+    internals.ask_scheduler(client, "set_restrictions", 9, worker={future.key: None})
+
+
+def test_start_call(client):
+    assert internals.start_call(client, client.gather, [client.submit(abs, -2)]).result(30) == [2]
+
+
+def test_most_workers():
+    with start_cluster(0, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        assert internals.most_workers(client) == 0
+        cluster.adapt(maximum=3)
+        assert internals.most_workers(client) == 3
+
+
+def test_pickled():
+    assert pickle.loads(internals.pickled(lambda: 7))() == 7
+
+
+def test_running_task(client):
+    assert internals.running_task() is None
+    assert client.submit(internals.running_task, key="me").result() == "me"
+
+
+def test_is_wanted(client):
+    def look():
+        return [internals.is_wanted(get_worker(), key) for key in ("looking", "other")]
+
+    assert client.submit(look, key="looking").result() == [True, False]
+
+
+def test_listen_push_and_on_loop(client):
+    def talk():
+        worker, heard = get_worker(), []
+        internals.listen(worker, "test", lambda address, parcel: heard.append((address, parcel)))
+        internals.on_loop(worker, lambda: internals.push(worker, worker.address, "test", 1, "hi"))
+        return heard
+
+    assert client.submit(talk).result() == [(1, "hi")]
+
+
+def test_read_note_and_write_note(client):
+    def note():
+        before = internals.read_note(get_worker(), ["test", "note"])
+        internals.write_note(get_worker(), ["test", "note"], 5)
+        return before, internals.read_note(get_worker(), ["test", "note"])
+
+    assert client.submit(note).result() == (None, 5)
+
+
+@pytest.mark.parametrize(("method", "count"), [("disk", 1), ("p2p", 1), ("tasks", 0)])
+def test_optimized_together_and_unordered_shuffles(method, count):
+    with dask.config.set({"dataframe.shuffle.method": method}):
+        frame = dd.from_pandas(pd.DataFrame({"a": range(9), "b": 1}), 3).shuffle("a")
+        graph, keys = dask_internals.optimized_together([frame.a, frame.b + 1])
+    assert [len(own) for own in keys] == [3, 3]
+    assert len(dask_internals.unordered_shuffles(graph)) == count
+
+
+def test_address_of():
+    box = callback.Box(np.int64(41))
+    assert np.ctypeslib.ctypes.c_int64.from_address(numba_internals.address_of(box)).value == 41
+
+
+def doubled(number):
+    return 2 * number
+
+
+def announced():
+    compiled, said = numba.njit(doubled), []
+    numba_internals.keep_on_disk(compiled, said.append)
+    assert compiled(4) == 8
+    return said
+
+
+@pytest.fixture
+def cold(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    numba_internals._on_disk.cache_clear()
+
+
+def test_keep_on_disk(cold):
+    assert [len(announced()), len(announced())] == [1, 0]
+
+
+def test_kernels_are_compiled_if_numbas_cache_has_changed(cold, monkeypatch):
+    monkeypatch.setattr("numba.core.caching.FunctionCache", threading.Event)
+    assert "cannot be kept" in announced()[0]
