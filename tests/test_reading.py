@@ -20,7 +20,7 @@ SHUFFLES = {
     "merge": lambda edges, roads: edges.merge(roads, on="road"),
     "sort": lambda edges, roads: edges.assign(km=edges.u % 7).sort_values("road"),
     "index": lambda edges, roads: edges.assign(km=edges.u % 7).set_index("road"),
-    "group": lambda edges, roads: edges.groupby(["u", "v"]).road.sum().rename("km").reset_index(),
+    "group": lambda edges, roads: edges.groupby(["u", "v"]).agg(km=("road", "sum")).reset_index(),
 }
 
 

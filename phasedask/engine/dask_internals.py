@@ -74,10 +74,11 @@ def _last_shuffles(expression: Any) -> Iterator[Any]:
     from dask.dataframe.dask_expr._expr import Blockwise, Partitions
     from dask.dataframe.dask_expr._repartition import Repartition
 
+    before = expression.dependencies()
     if isinstance(expression, Blockwise | Concat | Partitions | Repartition):
-        for earlier in expression.dependencies():
+        for earlier in before:
             yield from _last_shuffles(earlier)
-    elif expression.ndim and expression.dependencies():
+    elif expression.ndim and before:
         yield expression
 
 

@@ -30,14 +30,19 @@ def using_threads(count: int) -> Iterator[None]:
         _allowed.reset(token)
 
 
-def thread_map(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """In order. Of several errors, the earliest item's is raised."""
+def thread_map(
+    function: Callable[[Item], Value], items: Iterable[Item], *, work: int | None = None
+) -> list[Value]:
+    """In order. Of several errors, the earliest item's is raised.
+
+    `work` counts the elements of all items together, if they may be too few to share.
+    """
     items = list(items)
-    if (count := min(_allowed.get(), len(items))) <= 1:
-        return [work(item) for item in items]
+    if (count := min(_allowed.get() if work is None else len(shares(work)), len(items))) <= 1:
+        return [function(item) for item in items]
     share = _allowed.get() // count
     with ThreadPoolExecutor(count, "phasedask", _allowed.set, (share,)) as pool:
-        return list(pool.map(work, items))
+        return list(pool.map(function, items))
 
 
 def shares(length: int, most: int = 1 << 10) -> list[slice]:

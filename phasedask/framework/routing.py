@@ -8,6 +8,7 @@ import numpy as np
 
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt
+from phasedask.engine.threads import thread_map
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Host, Stage
 from phasedask.structures.csr import group_by_source
@@ -25,12 +26,16 @@ class Addressed(NamedTuple):
 def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
     """Each owner with the indices of its keys. Owner k has those from `starts[k]` up."""
     parts: dict[int, list[Array]] = {}
-    for first in range(0, len(keys), _BLOCK):  # which keeps the temporary arrays small
+
+    def split(first: int) -> list[Array]:  # a block, which keeps the temporary arrays small
         owners = starts.searchsorted(keys[first : first + _BLOCK], "right")
         bounds, order = group_by_source(owners, len(starts) + 1)
-        for owner, indices in enumerate(np.split(order, bounds[1:-1])[1:]):
+        return np.split((first + order).astype(np.uint32), bounds[1:-1])[1:]
+
+    for block in thread_map(split, range(0, len(keys), _BLOCK), work=len(keys)):
+        for owner, indices in enumerate(block):
             if len(indices):
-                parts.setdefault(owner, []).append((first + indices).astype(np.uint32))
+                parts.setdefault(owner, []).append(indices)
     for owner in sorted(parts):
         yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
 

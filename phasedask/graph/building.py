@@ -28,7 +28,7 @@ from phasedask.graph.coding import coded, sorted_labels
 from phasedask.graph.edges import check_weights
 from phasedask.graph.grouping import Pairs
 from phasedask.graph.labels import Labels
-from phasedask.graph.numbering import sorted_distinct
+from phasedask.graph.numbering import numbered_integers, positions_among, renumber, sorted_distinct
 from phasedask.graph.rows import Loose, balanced_bounds, loose_blocks, make_rows
 from phasedask.graph.sharding import GraphPiece
 from phasedask.graph.sources import ArcSource, Form
@@ -109,14 +109,18 @@ def _weight_chunk(values: Any, name: str) -> Array:
 
 
 class Block(NamedTuple):
-    labels: Array  # sorted
+    labels: Array  # distinct
     pairs: Pairs  # of places among those
     whole: bool
     negative: str | None
 
 
 def _encode(first: int, u: Array, v: Array, weights: Array | None = None) -> Block:
-    labels, sources, targets = sorted_labels(coded(u, "u"), coded(v, "v"))
+    if u.dtype == v.dtype == np.int64:
+        distinct, sources, targets = numbered_integers(u, v)
+        labels = Labels(distinct)
+    else:
+        labels, sources, targets = sorted_labels(coded(u, "u"), coded(v, "v"))
 
     def describe(edge: int) -> str:
         ends = f"{labels[sources[edge]]!r} to {labels[targets[edge]]!r}"
@@ -133,7 +137,7 @@ class Builder(Loose):
         self.whole = all(block.whole for block in blocks)
         self.negative = next((block.negative for block in blocks if block.negative), None)
         self.met = _distinct([block.labels for block in blocks])
-        self.places = thread_map(lambda own: self.met.searchsorted(own.labels).astype("i4"), blocks)
+        self.places = thread_map(positions_among(self.met), [block.labels for block in blocks])
         self.asked: Mapping[int, Array] = {}
         self.labels = self.met[:0]  # the run of them that this shard numbers
 
@@ -162,14 +166,14 @@ class Builder(Loose):
         self._renumber(listed.positions(self.met, "an end of an edge", numbered=False).astype("i4"))
 
     def _renumber(self, positions: Array) -> None:
-        def renumber(number: int) -> None:
-            own, (sources, targets, weights, _) = (
-                positions[self.places[number]],
-                self.blocks[number],
-            )
-            self.blocks[number] = Pairs(own.take(sources), own.take(targets), weights)
+        def renumbered(number: int) -> Pairs:
+            table, (*ends, weights, _) = positions[self.places[number]], self.blocks[number]
+            sources, targets = (np.require(own, None, ["C", "A", "W"]) for own in ends)
+            for own in (sources, targets):
+                renumber(table, own)
+            return Pairs(sources, targets, weights)
 
-        thread_map(renumber, range(len(self.blocks)))
+        self.blocks = thread_map(renumbered, range(len(self.blocks)))
         self.places, self.met = [], self.met[:0].copy()
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import starmap
 from operator import length_hint
 from typing import Any, NamedTuple
 
@@ -76,8 +75,7 @@ def from_labels(
     place: Callable[[int], str] = "position {}".format,
 ) -> Edges:
     columns = zip((u, v), names, strict=True)
-    is_long = len(shares(length_hint(u))) > 1
-    u, v = thread_map(lambda own: coded(*own), columns) if is_long else starmap(coded, columns)
+    u, v = thread_map(lambda own: coded(*own), columns, work=length_hint(u))
     if u.length != v.length:
         raise InputError(f"{names[0]} has {u.length} elements, but {names[1]} has {v.length}")
     if weights is not None:

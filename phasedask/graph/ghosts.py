@@ -8,6 +8,7 @@ import numpy as np
 
 from phasedask.arrays import offsets
 from phasedask.engine.run import Run
+from phasedask.engine.threads import thread_map
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs, concatenated, from_pairs, make_arcs, sources_of
 from phasedask.structures.jit import Array
@@ -40,7 +41,13 @@ def refresh_ghosts(run: Run, values: Callable[[Any], Array]) -> None:
 
 
 def _ghost_values(values: Callable[[Any], Array], shard: HasGraph) -> Mapping[int, Array]:
-    return {asker: values(shard)[own] for asker, own in shard.graph.watched.items()}
+    watched, whole = shard.graph.watched, values(shard)
+    parts = thread_map(whole.__getitem__, watched.values(), work=_total(watched))
+    return dict(zip(watched, parts, strict=True))
+
+
+def _total(watched: Mapping[int, Array]) -> int:
+    return sum(map(len, watched.values()))
 
 
 def _keep_values(
@@ -96,12 +103,15 @@ class GhostFeed:
 
     def changes(self, *columns: Array) -> dict[int, tuple[Array, ...]]:
         """The messages. Each vertex that has changed also brings its elements of the `columns`."""
-        messages = {}
-        for asker, own in self._graph.watched.items():
-            now = self._read(own)
+        messages, watched = {}, self._graph.watched
+
+        def pack(asker: int) -> None:
+            now = self._read(own := watched[asker])
             if len(changed := np.flatnonzero(now != self._sent[asker]).astype(np.int32)):
                 beside = (column[own[changed]] for column in columns)
                 messages[asker], self._sent[asker] = (changed, now[changed], *beside), now
+
+        thread_map(pack, watched, work=_total(watched))
         return messages
 
     def received(self, inbox: Mapping[int, tuple[Array, ...]]) -> Iterator[tuple[Array, ...]]:

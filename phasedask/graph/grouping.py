@@ -4,6 +4,7 @@ A plain counting sort would miss the cache three times for each arc. So threads 
 arcs over buckets of sources, and then sort one bucket at a time within the cache.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +59,8 @@ def group_arcs(blocks: list[Pairs], count: int, weighted: bool, first: int = 0) 
     """
     shift = min(max(count.bit_length() - _BUCKET_BITS, 0), _MOST_ROW_BITS)
     parts = [own.some(cut) for own in blocks for cut in shares(len(own.sources))]
-    is_large = len(shares(sum(len(own.sources) for own in parts))) > 1
-    each = thread_map if is_large else lambda work, items: [*map(work, items)]
-    waiting = dict(enumerate(each(_typed, parts)))
+    each = partial(thread_map, work=sum(len(own.sources) for own in parts))
+    waiting = dict(enumerate(each(typed, parts)))
     blocks[:], parts[:] = [], []
     sizes = np.zeros((len(waiting), (count >> shift) + 1), np.int64)
     each(lambda i: _count(waiting[i], first, shift, sizes[i]), range(len(waiting)))
@@ -85,7 +85,8 @@ def reversed_arcs(arcs: Arcs) -> Arcs:
     return group_arcs(blocks, len(arcs.offsets) - 1, bool(arcs.weight_step)).arcs
 
 
-def _typed(pairs: Pairs) -> Pairs:
+def typed(pairs: Pairs) -> Pairs:
+    """As kernels take them, with empty weights in place of none."""
     sources, targets = (frozen(np.require(own, np.int32, ["C", "A"])) for own in pairs[:2])
     weights = np.empty(0) if pairs.weights is None else pairs.weights
     return Pairs(

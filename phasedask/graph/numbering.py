@@ -70,13 +70,20 @@ def _by_hashing(parts: list[Part]) -> Array:
     labels = sorted_distinct(np.concatenate(met))
     places = positions_among(labels)
 
-    def renumber(number: int) -> None:
+    def rank(number: int) -> None:
         table = places(met[number])
         for _, out in parts[number]:
-            _renumber(table, out)
+            renumber(table, out)
 
-    thread_map(renumber, range(len(parts)))
+    thread_map(rank, range(len(parts)))
     return labels
+
+
+def numbered_integers(u: Array, v: Array) -> tuple[Array, Array, Array]:
+    """Like `ranked_integers`, on one thread, and with the values in any order."""
+    table = _HashTable(min(max(len(u) // 4, 2 * _BLOCK), 1 << 20))
+    sources, targets = (table.add(np.require(own, None, ["C", "A"])) for own in (u, v))
+    return table.keys(), sources, targets
 
 
 def sorted_distinct(values: Array) -> Array:
@@ -86,7 +93,7 @@ def sorted_distinct(values: Array) -> Array:
 
 
 def positions_among(labels: Array) -> Callable[[Array], Array]:
-    """A function that finds any of these sorted labels, and that threads may share."""
+    """A function that finds any of these sorted labels as int32, and that threads may share."""
     if labels.dtype != np.int64 or len(labels) <= _FEW:
         return lambda wanted: labels.searchsorted(wanted).astype(np.int32)
     table = _HashTable(len(labels) + _BLOCK)
@@ -183,7 +190,8 @@ def _look_up(ends: Array, low: int, table: Array, positions: Array) -> None:
 
 
 @kernel
-def _renumber(table: Array, numbers: Array) -> None:
+def renumber(table: Array, numbers: Array) -> None:
+    """In place."""
     for i in range(len(numbers)):
         numbers[i] = table[unsigned(numbers[i])]
 

@@ -15,9 +15,10 @@ from phasedask.arrays import offsets
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
-from phasedask.graph.grouping import Pairs, group_arcs
+from phasedask.graph.grouping import Pairs, group_arcs, typed
 from phasedask.graph.sharding import GraphPiece, GraphShard, whole_targets, with_a_vertex_each
-from phasedask.structures.csr import Arcs, concatenated, group_by_source, make_arcs, sources_of
+from phasedask.structures.bits import unsigned
+from phasedask.structures.csr import Arcs, concatenated, make_arcs, sources_of
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.search_index import lower_bound
 from phasedask.structures.splitters import sample_of
@@ -102,11 +103,15 @@ def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, lis
 def _by_owner(pairs: Pairs, bounds: Array) -> list[tuple[int, Pairs]]:
     if len(bounds) == 2:
         return [(0, pairs)]
-    owners = np.empty(len(pairs.sources), np.int32)
-    _find_owners(frozen(pairs.sources), frozen(bounds), owners)
-    cuts, order = group_by_source(owners, len(bounds) - 1)
-    chosen = enumerate(np.split(order, cuts[1:-1]))
-    return [(owner, pairs.some(own)) for owner, own in chosen if len(own)]
+    is_weighted, count, pairs = pairs.weights is not None, len(pairs.sources), typed(pairs)
+    split = Pairs(
+        np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count * is_weighted)
+    )
+    ends = np.zeros(len(bounds), np.int64)
+    _split(pairs, frozen(bounds), np.empty(count, np.int32), ends, split)
+    split = Pairs(*split[:2], split.weights if is_weighted else None, pairs.is_mirror)
+    cuts = enumerate(pairwise([0, *ends[:-1].tolist()]))
+    return [(owner, split.some(slice(*own))) for owner, own in cuts if own[0] < own[1]]
 
 
 def _keep_rows(
@@ -141,6 +146,16 @@ def _simplified(first: int, arcs: Arcs) -> Arcs:
 
 
 @kernel
-def _find_owners(sources: Array, bounds: Array, owners: Array) -> None:
-    for arc in range(len(sources)):
-        owners[arc] = lower_bound(bounds, 1, len(bounds), sources[arc] + 1) - 1
+def _split(pairs: Pairs, bounds: Array, owners: Array, ends: Array, split: Pairs) -> None:
+    """Sort by owner. `ends` serve as the cursors, and so end where each owner's arcs do."""
+    for arc in range(len(owners)):
+        owners[arc] = lower_bound(bounds, 1, len(bounds), pairs.sources[arc] + 1) - 1
+        ends[unsigned(owners[arc] + 1)] += 1
+    for owner in range(1, len(ends)):
+        ends[owner] += ends[owner - 1]
+    for arc in range(len(owners)):
+        slot = unsigned(ends[unsigned(owners[arc])])
+        ends[unsigned(owners[arc])] += 1
+        split.sources[slot], split.targets[slot] = pairs.sources[arc], pairs.targets[arc]
+        if len(split.weights):  # type: ignore[arg-type]
+            split.weights[slot] = pairs.weights[arc]  # type: ignore[index]

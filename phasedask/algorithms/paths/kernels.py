@@ -22,10 +22,11 @@ from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.radix_queue import EMPTY, FRONT, FULL, LOCK, SIZE, Queue, key_of
 
-MOST_BATCH = 64
+MOST_BATCH = 256
 BATCH_CELLS = 2 * (MOST_BATCH + radix_queue.CHUNK_ENTRIES)
 LOWERED_CELLS = 2048
 _OFFERS = 256  # whose targets' distances are fetched together
+_WORTH_SHARING = 64  # entries in a queue
 _ROWS_AHEAD = 3
 _BATCHES_AHEAD = 4  # how far a thread may lead a queue before it helps there
 
@@ -94,17 +95,22 @@ def relax(
 
 @kernel
 def offer(frontier: Frontier, vertices: Array, distances: Array, lowered: Array) -> int:
-    """Lower these vertices to these distances, and return the least key that is still due."""
+    """Lower these vertices to these distances, and return the least key that is still due.
+
+    Threads may do so together. That key holds only for a last call, which has no vertices.
+    """
     count = pushes = 0
     for i in range(len(vertices)):
-        if distances[i] < frontier.distances[vertices[i]]:
-            frontier.distances[vertices[i]] = distances[i]
-            lowered[2 * count], lowered[2 * count + 1] = distances[i], vertices[i]
+        vertex, offered = vertices[i], distances[i]
+        if offered < frontier.distances[vertex] and offered < fetch_min(
+            frontier.distances, vertex, offered
+        ):
+            lowered[2 * count], lowered[2 * count + 1] = offered, vertex
             count += 1
         if 2 * count == LOWERED_CELLS or i == len(vertices) - 1:
             _push(frontier, pushes % len(frontier.queues), lowered, count)
             count, pushes = 0, pushes + 1
-    if frontier.width > 0:
+    if frontier.width > 0 and len(vertices) == 0:
         _drop_stale_fronts(frontier, lowered)
     return _least_front(frontier.queues)
 
@@ -299,6 +305,6 @@ def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
 @inline
 def _worth_sharing(queues: Array, limit: int) -> bool:
     for queue in range(len(queues)):
-        if load(queues[queue], SIZE) >= MOST_BATCH and load(queues[queue], FRONT) <= limit:
+        if load(queues[queue], SIZE) >= _WORTH_SHARING and load(queues[queue], FRONT) <= limit:
             return True
     return False

@@ -12,7 +12,7 @@ from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.radix_queue import CHUNK_ENTRIES, EMPTY, FULL, Queue
 
-_BATCH = 32
+_BATCH = 63
 _LOWERED = 256  # entries that wait to be queued
 
 
@@ -84,7 +84,7 @@ def _search(
             )
         if missing == 0:
             missing, cutoff = -1, _farthest(distances, goal.destinations)
-        wanted = 1 if tried > 4 * len(arcs.targets) else min(_BATCH, 1 + queued // 16)
+        wanted = 1 if tried > 4 * len(arcs.targets) else min(_BATCH, 1 + queued // 2)
         taken, _ = radix_queue.take(queue, EMPTY, wanted, batch)
         if taken <= 0:
             return count, tried if taken == 0 else FULL

@@ -19,6 +19,7 @@ from phasedask.algorithms.paths.kernels import (
 from phasedask.engine.plan import Plan
 from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Rebuilt, Task
+from phasedask.engine.threads import shares, thread_map
 from phasedask.framework.gather import Gatherable
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures import radix_queue
@@ -161,9 +162,15 @@ class Search(Gatherable):
 
     def lowered_ghosts(self) -> tuple[Array, Array]:
         """The ghosts that have fallen since the last call, and their distances."""
-        ghosts = np.flatnonzero(self.distances[self.count :] < self._sent)
-        distances = self._sent[ghosts] = self.distances[self.count + ghosts]
-        return ghosts, distances
+        now = self.distances[self.count :]
+
+        def lowered(cut: slice) -> tuple[Array, Array]:
+            ghosts = cut.start + np.flatnonzero(now[cut] < self._sent[cut])
+            distances = self._sent[ghosts] = now[ghosts]
+            return ghosts, distances
+
+        ghosts, distances = zip(*thread_map(lowered, shares(len(now))), strict=True)
+        return arrays.joined(ghosts), arrays.joined(distances)
 
     def unsettled(self, front: int) -> Array:
         """A mask of our own vertices that may yet fall, when no shard has a key below `front`."""
@@ -221,5 +228,10 @@ class Search(Gatherable):
     def _offer(self, vertices: Array, distances: Array) -> None:
         vertices = frozen(np.require(vertices, np.int32, ["C", "A"]))
         distances = frozen(np.require(distances, np.int64, ["C", "A"]))
-        scratch = np.empty(kernels.LOWERED_CELLS, np.int64)
-        self.front = kernels.offer(self._frontier, vertices, distances, scratch)
+
+        def offer(cut: slice) -> int:
+            scratch = np.empty(kernels.LOWERED_CELLS, np.int64)
+            return kernels.offer(self._frontier, vertices[cut], distances[cut], scratch)
+
+        thread_map(offer, shares(len(vertices)))
+        self.front = offer(slice(0))

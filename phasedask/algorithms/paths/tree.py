@@ -28,10 +28,11 @@ from phasedask.graph.ghosts import refresh_ghosts
 from phasedask.structures.atomics import fetch_min
 from phasedask.structures.bits import as_bits, prefetch, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, weight_of
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.jit import Array, frozen, inline, kernel
 
 _NO_PARENT = 2**31 - 1
-_BLOCK = 1 << 20  # arcs
+_BLOCK = 1 << 18  # arcs
+_AHEAD = 32
 
 
 def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
@@ -103,16 +104,14 @@ class Parents(Subgraph):
         parents = self.parents[: self.count]
         for vertices, proposed in inbox.values():
             parents[vertices] = np.minimum(parents[vertices], proposed)
-        parents[parents == _NO_PARENT] = -1
+        np.putmask(parents, parents == _NO_PARENT, -1)
         return Rebuilt(Predecessors(parents, self.labels[: self.count].view(np.float64)))
 
 
 def _nearest(sources: Array, tree: Predecessors) -> Array:
-    labels = tree.labels
-    reached = labels < np.inf
-    np.fmod(labels, len(sources), out=labels, where=reached)
-    labels[~reached] = -1
-    return np.r_[sources, -1].astype(np.int32)[labels.astype(np.int32)]
+    nearest = np.empty(len(tree.labels), np.int32)
+    _find_nearest(tree.labels, frozen(sources.astype(np.int32)), nearest)
+    return nearest
 
 
 def _arc_count(shard: TightArcs | Parents) -> int:
@@ -126,7 +125,7 @@ def _vertices_of(arcs: Arcs, block: slice) -> list[int]:
 
 @inline
 def _is_tight(arcs: Arcs, distances: Array, whole: bool, vertex: int, arc: int) -> bool:
-    prefetch(distances, arcs.targets[unsigned(min(arc + 32, len(arcs.targets) - 1))])
+    prefetch(distances, arcs.targets[unsigned(min(arc + _AHEAD, len(arcs.targets) - 1))])
     length = as_bits(extend(distances[unsigned(vertex)], weight_of(arcs, arc), whole))
     tight: bool = (length == distances[unsigned(arcs.targets[unsigned(arc)])]) & (
         length != UNREACHED
@@ -156,5 +155,14 @@ def _propose_parents(
 ) -> None:
     for vertex in range(first, end):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
+            prefetch(parents, arcs.targets[unsigned(min(arc + _AHEAD, len(arcs.targets) - 1))])
             if _is_tight(arcs, labels, False, vertex, arc):
                 fetch_min(parents, arcs.targets[arc], shard_start + vertex)
+
+
+@kernel
+def _find_nearest(labels: Array, sources: Array, nearest: Array) -> None:
+    for vertex in range(len(labels)):
+        is_reached = labels[vertex] < np.inf
+        number = int(labels[vertex]) % len(sources) if is_reached and len(sources) > 1 else 0
+        nearest[vertex] = sources[number] if is_reached else -1
