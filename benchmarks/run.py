@@ -15,6 +15,7 @@ SUITES = {
     "methods": ("The methods and variants, with their targets", "methods.run"),
     "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
     "neighbours": ("Inputs that differ from ordinary ones in a type or a number", "neighbours.run"),
+    "routes": ("Shortest paths from a table, and between many places", "routes.run"),
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),
@@ -25,6 +26,7 @@ SUITES = {
     "thresholds": ("Where the NetworkX backend begins to gain", "backend.thresholds"),
     "parsing": ("Reading edge lists", "parsing.run"),
     "cluster": ("Speed and capacity with the data on the workers", "cluster.run"),
+    "faults": ("Runs in which a worker is killed, frozen or retired", "faults.run"),
     "scaling": ("Rounds, bytes and memory on 1 to 8 workers", "scaling.run"),
     "latency": ("Fixed costs", "latency.run"),
 }

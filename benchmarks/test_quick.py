@@ -22,6 +22,8 @@ def run_quick(*words):
         ("methods", "| match-tas |"),
         ("cliffs", "| weighted-lis-zero |"),
         ("neighbours", "| zoned times in Arrow |"),
+        ("routes", "| open a saved graph |"),
+        ("faults", "| retired |"),
         ("paper", "| line, the paper's |"),
         ("growth", "| grid, cone |"),
         ("dags", "| chain, Python |"),

@@ -7,3 +7,5 @@ RUN pip install --no-cache-dir /source && useradd --create-home worker
 USER worker
 WORKDIR /home/worker
 ENV NUMBA_CACHE_DIR=/home/worker/kernels
+# Workers with the same kind of CPU as the machine that builds this then start with no compiling.
+RUN phasedask compile

@@ -1,11 +1,13 @@
 """Rehearse a real cluster on one Linux machine: separate hosts, one of which is cut off in mid-run.
 
-    sudo .venv/bin/python cluster/rehearse.py
+    sudo .venv/bin/python cluster/rehearse.py [--delay MILLISECONDS]
 
 A client, a scheduler and four workers each get a network namespace, joined by a bridge in another.
-Nothing listens outside them, and they are removed at the end. It needs root and iproute2.
+Nothing listens outside them, and they are removed at the end. It needs root and iproute2, and
+for a delay on each host's link, vde2 and vde-wirefilter.
 """
 
+import argparse
 import bisect
 import contextlib
 import os
@@ -42,7 +44,24 @@ def ip(command: str) -> None:
 
 
 @contextlib.contextmanager
-def network() -> Iterator[dict[str, str]]:
+def slow_cable(one: tuple[str, str], other: tuple[str, str], delay: float) -> Iterator[None]:
+    """Between two devices, each in a namespace. Not every kernel has netem, so a program delays."""
+    plugs = []
+    for space, device in (one, other):
+        ip(f"-n {space} tuntap add {device} mode tap")
+        ip(f"-n {space} link set {device} mtu 1500 txqueuelen 10000")
+        plugs.append(["ip", "netns", "exec", space, "vde_plug", f"tap://{device}"])
+    words = ["dpipe", *plugs[0], "=", "wirefilter", "-d", str(delay), "=", *plugs[1]]
+    cable = subprocess.Popen(words, start_new_session=True, stderr=subprocess.DEVNULL)
+    try:
+        yield
+    finally:
+        os.killpg(cable.pid, signal.SIGKILL)
+        cable.wait()
+
+
+@contextlib.contextmanager
+def network(delay: float) -> Iterator[dict[str, str]]:
     """Each host's namespace."""
     spaces = {host: f"phasedask-{os.getpid()}-{host}" for host in ["switch", *HOSTS]}
     with contextlib.ExitStack() as stack:
@@ -52,7 +71,10 @@ def network() -> Iterator[dict[str, str]]:
         switch = spaces["switch"]
         ip(f"-n {switch} link add name lan up type bridge")
         for host in HOSTS:
-            ip(f"-n {switch} link add {host} type veth peer name eth0 netns {spaces[host]}")
+            if delay:
+                stack.enter_context(slow_cable((switch, host), (spaces[host], "eth0"), delay))
+            else:
+                ip(f"-n {switch} link add {host} type veth peer name eth0 netns {spaces[host]}")
             ip(f"-n {switch} link set {host} master lan up")
             ip(f"-n {spaces[host]} address add {ADDRESSES[host]}/24 dev eth0")
             ip(f"-n {spaces[host]} link set eth0 up")
@@ -60,9 +82,9 @@ def network() -> Iterator[dict[str, str]]:
         yield spaces
 
 
-def start_hosts() -> int:
+def start_hosts(delay: float) -> int:
     with (
-        network() as spaces,
+        network(delay) as spaces,
         tempfile.TemporaryDirectory() as folder,
         contextlib.ExitStack() as stack,
     ):
@@ -150,15 +172,22 @@ def rehearse(folder: str) -> None:
                 if len(trace.workers) != hosts or bool(trace.restarts) != is_cut:
                     raise SystemExit(f"{name}: {trace.restarts} restarts, on {trace.workers}")
                 counts = f"{len(trace.rounds)} rounds and {trace.restarts} restarts"
-                print(f"{name}: right on {hosts} hosts, in {counts}", flush=True)
+                quickest = (
+                    f"the quickest round took {min(own.seconds for own in trace.rounds):.3f} s"
+                )
+                print(f"{name}: right on {hosts} hosts, in {counts}; {quickest}", flush=True)
     print("The rehearsal passed.")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--as-client"]:
         rehearse(sys.argv[2])
-    elif len(sys.argv) > 1 or sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
-        raise SystemExit(__doc__)
     else:
+        parser = argparse.ArgumentParser(usage=__doc__)
+        parser.add_argument("--delay", type=float, default=0, help="each way on each link")
+        delay = parser.parse_args().delay
+        tools = ["ip", *(["dpipe", "vde_plug", "wirefilter"] if delay else [])]
+        if sys.platform != "linux" or os.geteuid() or not all(map(shutil.which, tools)):
+            raise SystemExit(__doc__)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the namespaces go too
-        raise SystemExit(start_hosts())
+        raise SystemExit(start_hosts(delay))

@@ -11,10 +11,13 @@ import contextlib
 import json
 import subprocess
 import sys
+import uuid
 from collections.abc import Iterator
 from typing import Any
 
 from distributed import Client
+
+from phasedask.cli.compile import NAMES
 
 LOOPBACK = "127.0.0.1:0"  # a dashboard would otherwise listen on every interface
 
@@ -68,10 +71,8 @@ def kubernetes(options: argparse.Namespace) -> Any:
     size = ["--nthreads", str(options.cores), "--memory-limit", f"{options.memory}B"]
     worker["args"] = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *size]
     worker["args"] += ["--dashboard-address", "127.0.0.1:8788"]
-    scheduler["args"] = ["dask", "scheduler", "--dashboard-address", "127.0.0.1:8787"]
-    for probe in ("readinessProbe", "livenessProbe"):  # they would ask the dashboard
-        del scheduler[probe]["httpGet"]
-        scheduler[probe]["tcpSocket"] = {"port": "tcp-comm"}
+    # The operator scales down through the dashboard's port, so that is open where the other one is.
+    scheduler["args"] = ["dask", "scheduler", "--dashboard-address", ":8787"]
     if options.show:
         raise SystemExit(print(json.dumps(spec, indent=2)))
     return KubeCluster(custom_cluster_spec=spec, namespace=options.namespace)
@@ -95,7 +96,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     own[slurm].add_argument("--queue")
     own[slurm].add_argument("--walltime", default="01:00:00")
     own[kubernetes].add_argument("--image", required=True)
-    own[kubernetes].add_argument("--name", default="phasedask")
+    own[
+        kubernetes
+    ].add_argument(  # jobs with one name would share a cluster, and the first delete it
+        "--name", default=f"phasedask-{uuid.uuid4().hex[:8]}", help="by default a new one"
+    )
     own[kubernetes].add_argument("--namespace")
     for start in (running, slurm, kubernetes):
         own[start].add_argument("--workers", type=int, default=1)
@@ -117,8 +122,15 @@ def main() -> int:
             client.wait_for_workers(options.workers, timeout=options.wait)
         except TimeoutError as error:
             raise SystemExit(f"The workers did not come: {error}") from None
-        where = ["--cluster", client.scheduler.address]
-        return subprocess.run([sys.executable, "-m", "phasedask", *options.job, *where]).returncode
+        command, where = (
+            [sys.executable, "-m", "phasedask"],
+            ["--cluster", client.scheduler.address],
+        )
+        if (algorithm := options.job[0].replace("matrix", "sssp")) in NAMES:
+            done = subprocess.run([*command, "compile", algorithm, *where], stdout=sys.stderr)
+            if done.returncode:
+                return done.returncode
+        return subprocess.run([*command, *options.job, *where]).returncode
 
 
 if __name__ == "__main__":

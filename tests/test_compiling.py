@@ -75,6 +75,14 @@ def test_no_writable_cache_folder(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_compile_command_fills_the_cache(tmp_path):
+    command = "from phasedask.cli import main; main(['compile', 'huffman'])"
+    assert "huffman are ready" in python(command, NUMBA_CACHE_DIR=tmp_path).stdout
+    job = "import phasedask as ph; ph.huffman(range(1, 10**6), runner=ph.Runner(shards=2))"
+    assert python(job, NUMBA_CACHE_DIR=tmp_path).stderr == ""
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_a_generic_cpu_with_bounds_checks_compiles_each_kernel_once(tmp_path):
     code = """
@@ -85,6 +93,8 @@ from strategies import hubs
 
 values = np.random.default_rng(0).integers(0, 10**6, 300_000)
 matrix, runner = hubs(30_000, 200_000), ph.Runner(shards=3, threads=2)
+from phasedask.cli import main
+main(["compile"], standalone_mode=False)
 for given in (values, values[::-5].astype("f4"), values[:0]):
     for options in ({}, {"method": "pivot", "pivots": "random"}):
         part = given[:20_000] if options else given

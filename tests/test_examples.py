@@ -41,6 +41,7 @@ def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, mo
         ("compress_jacobian", "8 calls for 90,000 variables"),
         ("critical_path", "footings -> walls -> roof -> plaster"),
         ("river_network", "even storm sends 250,000"),
+        ("travel_times", "within 15 minutes of Harbour"),
         ("triangular_solve", "residual is "),
         ("merge_duplicates", "Attic Lamp Company = The Attic Lamp Company"),
     ],

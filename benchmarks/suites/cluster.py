@@ -7,6 +7,7 @@ import baselines
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 import workloads
 from distributed import wait
@@ -25,6 +26,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
 from phasedask.engine.fetching import computed
+from suites.routes import by_pandas, ids_of, table_of
 
 
 def speed(options: Options) -> list[str]:
@@ -45,7 +47,7 @@ def speed(options: Options) -> list[str]:
             "shortest_paths",
             lambda: ph.shortest_paths(graph, source).distances,
             lambda: dijkstra(matrix, indices=source),
-            1.5,
+            4,
         )
         values = workloads.random_values(10**4 if quick else 10**8)
         chunks = [
@@ -57,8 +59,19 @@ def speed(options: Options) -> list[str]:
             "lis",
             lambda: ph.lis(spread).length,
             lambda: baselines.ranks_by_binary_search(values).max(),
-            2.5,
+            4,
         )
+        count = 1 << (12 if quick else 20)
+        edges = table_of(workloads.power_law(count), ids_of("sparse", count))
+        with tempfile.TemporaryDirectory() as folder:
+            dd.from_pandas(edges, 16).to_parquet(folder, write_index=False)
+            lazy, runner = dd.read_parquet(folder), ph.Runner(client, shards=2)
+            race(
+                "a graph from Parquet",
+                lambda: ph.Graph.from_frame(lazy, "u", "v", "w").persist(runner).n_nodes,
+                lambda: by_pandas(pd.read_parquet(folder))[0].shape[0],
+                1.5,
+            )
     return short
 
 
