@@ -16,6 +16,7 @@ SUITES = {
     "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
     "neighbours": ("Inputs that differ from ordinary ones in a type or a number", "neighbours.run"),
     "routes": ("Shortest paths from a table, and between many places", "routes.run"),
+    "plane": ("The Delaunay triangulation and the convex hull", "plane.run"),
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),

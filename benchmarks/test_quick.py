@@ -24,6 +24,7 @@ def run_quick(*words):
         ("neighbours", "| zoned times in Arrow |"),
         ("routes", "| open a saved graph |"),
         ("faults", "| retired |"),
+        ("plane", "| circle |"),
         ("paper", "| line, the paper's |"),
         ("growth", "| grid, cone |"),
         ("dags", "| chain, Python |"),

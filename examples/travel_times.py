@@ -30,7 +30,7 @@ def travel_times(graph, places, runner=None):
 if __name__ == "__main__":
     path, *places = sys.argv[1:] or [Path(__file__).with_name("roads.csv")]
     graph = road_graph(pd.read_csv(path, dtype={"from": str, "to": str}))
-    places = places or [name for name in graph.nodes if name.isalpha()][:6]
+    places = places or ["Harbour", "J100", "J400", "J700", "J1000"]
     print(travel_times(graph, places).round().to_string())
     near = ph.distance_matrix(graph, places, cutoff=REACH, sparse=True).distances
     for place, count in zip(places, np.diff(near.indptr), strict=True):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
     from phasedask.algorithms.paths.matrix import DistanceMatrix, distance_matrix
     from phasedask.algorithms.permutation import Permutation, random_permutation
+    from phasedask.algorithms.plane.delaunay import Triangulation, delaunay
+    from phasedask.algorithms.plane.hull import Hull, convex_hull
     from phasedask.algorithms.trees import ContractedTree, ListRanks, contract_tree, list_rank
     from phasedask.algorithms.wavefront import Wavefront, wavefront
     from phasedask.engine.plan import Plan
@@ -49,6 +51,7 @@ __all__ = [
     "FrontierProgram",
     "Graph",
     "HuffmanCode",
+    "Hull",
     "IndependentSet",
     "InputError",
     "InputNotice",
@@ -71,10 +74,13 @@ __all__ = [
     "Subsequence",
     "Task",
     "Trace",
+    "Triangulation",
     "Wavefront",
     "blocks",
     "compute",
     "contract_tree",
+    "convex_hull",
+    "delaunay",
     "distance_matrix",
     "get",
     "greedy_coloring",
@@ -105,6 +111,7 @@ _HOMES = {
     "FrontierProgram": "framework.programs",
     "Graph": "graph.graph",
     "HuffmanCode": "algorithms.huffman",
+    "Hull": "algorithms.plane.hull",
     "IndependentSet": "algorithms.greedy.independent_set",
     "ListRanks": "algorithms.trees",
     "Matching": "algorithms.greedy.matching",
@@ -124,9 +131,12 @@ _HOMES = {
     "Subsequence": "algorithms.lis",
     "Task": "engine.program",
     "Trace": "engine.trace",
+    "Triangulation": "algorithms.plane.delaunay",
     "Wavefront": "algorithms.wavefront",
     "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
+    "convex_hull": "algorithms.plane.hull",
+    "delaunay": "algorithms.plane.delaunay",
     "distance_matrix": "algorithms.paths.matrix",
     "get": "scheduler.get",
     "greedy_coloring": "algorithms.greedy.coloring",

@@ -134,7 +134,7 @@ def test_blocks_of_lis_span_chunks(options):
     )
 
 
-def test_each_partition_is_read_twice_and_shards_balance_edges():
+def test_each_partition_is_read_once_and_shards_balance_edges():
     reads, matrix = [], hubs(5000, 100_000).tocoo()
     frame = pd.DataFrame({"u": matrix.row, "v": matrix.col})
     parts = dd.from_pandas(frame, 4).map_partitions(
@@ -142,7 +142,7 @@ def test_each_partition_is_read_twice_and_shards_balance_edges():
     )
     graph = ph.Graph.from_frame(parts, "u", "v").persist(ph.Runner(shards=4))
     owned = ph.shortest_paths(graph, 0).distances.chunks[0]
-    assert len(reads) == 8
+    assert len(reads) == 4
     sizes = np.add.reduceat(np.bincount(frame.u, minlength=5000) + 1, np.cumsum([0, *owned[:-1]]))
     assert sizes.max() < 1.1 * sizes.mean()
 

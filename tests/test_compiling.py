@@ -68,7 +68,7 @@ def test_many_processes_fill_one_cold_cache(tmp_path):
 def test_no_writable_cache_folder(tmp_path):
     ignore = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(Path(phasedask.__file__).parent, tmp_path / "phasedask", ignore=ignore)
-    blocked = copy / "structures" / "__pycache__"
+    blocked = copy / "graph" / "__pycache__"
     blocked.touch()  # a file in the way stops root too
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
     assert "NUMBA_CACHE_DIR" in python(BUILD_A_GRAPH, cwd=tmp_path, **folders).stderr

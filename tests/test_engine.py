@@ -59,7 +59,7 @@ def test_the_scheduler_forgets_finished_rounds(client):
     known = []
     ring = Ring(rounds=40, after_round=lambda run: known.append(tasks_on(client)))
     execute(ring, ph.Runner(client, shards=2, threads=1))
-    assert min(known[-10:]) <= 5 + 2  # one round, and the loads that are its lease
+    assert min(known[-10:]) <= 5 + 4  # one round, and on each worker a load and a hold
     assert eventually(lambda: tasks_on(client) == 0)
 
 
@@ -140,11 +140,14 @@ def test_a_small_input_is_one_task():
 
 
 def test_the_active_client_is_the_default(client):
+    def worker():
+        return ph.lis([1, 2], runner=ph.Runner(shards=1)).trace.workers[0]
+
     with Client(client.scheduler.address):
-        assert ph.lis([1, 2]).trace.workers[0].startswith("tcp://")
+        assert worker().startswith("tcp://")
         with dask.config.set(scheduler="threads"):
-            assert ph.lis([1, 2]).trace.workers == ["local"]
-    assert ph.lis([1, 2]).trace.workers == ["local"]
+            assert worker() == "local"
+    assert worker() == "local"
 
 
 def test_a_call_inside_a_task_runs_on_that_workers_threads(client):

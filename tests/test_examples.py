@@ -42,6 +42,7 @@ def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, mo
         ("critical_path", "footings -> walls -> roof -> plaster"),
         ("river_network", "even storm sends 250,000"),
         ("travel_times", "within 15 minutes of Harbour"),
+        ("grid_heights", "top is 412.0 high, at x = 500,060"),
         ("triangular_solve", "residual is "),
         ("merge_duplicates", "Attic Lamp Company = The Attic Lamp Company"),
     ],

@@ -317,7 +317,7 @@ def test_nested_computes(place):
 def test_as_the_default_it_does_not_hide_the_active_client(client):
     with client.as_current(), dask.config.set(scheduler=ph.get), ph.traces() as traces:
         assert dask.delayed(os.getpid)().compute() != os.getpid()
-        ph.lis([1, 2])
+        ph.lis([1, 2], runner=ph.Runner(shards=1))
     assert [trace.workers[0][:4] for trace in traces] == ["tcp:", "tcp:"]
 
 

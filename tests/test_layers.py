@@ -113,6 +113,7 @@ def test_private_members_stay_in_their_package(layer):
         "_instances",
         "_adaptive",
         "_name",
+        "_fields",
     }  # libraries' members
     foreign = {
         node.attr

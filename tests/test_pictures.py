@@ -260,5 +260,6 @@ def test_a_run_is_one_span_of_readable_tasks_in_the_dashboard(client):
     with get_task_stream(client) as stream:
         ph.greedy_coloring(nx.path_graph(9), distance=2, runner=ph.Runner(client, shards=2))
     names = {f"color-{kind}" for kind in ("load", "process", "barrier", "reconcile", "collect")}
-    assert {key_split(task["key"]) for task in stream.data} == names
+    assert {key_split(task["key"]) for task in stream.data} - {"phasedask-hold"} == names
+    names.add("phasedask-hold")
     assert client.run_on_scheduler(spans_by_name)[before:] == [(("phasedask color-2",), names)]

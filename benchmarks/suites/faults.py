@@ -51,6 +51,8 @@ JOBS: dict[str, Callable[[Any, ph.Runner | None], Any]] = {
     "huffman": lambda t, r: ph.huffman(t.end, runner=r),
     "list": lambda t, r: ph.list_rank(t.parent, runner=r),
     "tree": lambda t, r: ph.contract_tree(t.parent, t.gain, runner=r),
+    "delaunay": lambda t, r: ph.delaunay(t[["end", "parent"]], runner=r),
+    "hull": lambda t, r: ph.convex_hull(t[["end", "parent"]], runner=r),
     "shuffle": lambda t, r: ph.random_permutation(2000, runner=r),
 }
 

@@ -48,6 +48,7 @@ def jobs(count: int) -> dict[str, tuple[ph.Graph | None, Callable[..., Any], str
     weights, places = 5000 + np.arange(0, 5000, 50), da.arange(few, chunks=few // 32 + 1)
     successors = da.where(places == 0, -1, (places + 1_000_003) % few)
     parents = da.where(places == 0, -1, draw(3, 1 << 40, few) % da.maximum(places, 1))
+    points = da.random.default_rng(0).random((few, 2), chunks=(few // 32 + 1, 2))
     return {
         "shortest_paths": (graph, partial(ph.shortest_paths, source=0), "distances"),
         "maximal_independent_set": (graph, ph.maximal_independent_set, "clusters"),
@@ -66,6 +67,7 @@ def jobs(count: int) -> dict[str, tuple[ph.Graph | None, Callable[..., Any], str
             "counts",
         ),
         "random_permutation": (None, partial(ph.random_permutation, count), "permutation"),
+        "delaunay": (None, partial(ph.delaunay, points), "simplices"),
         "list_rank": (None, partial(ph.list_rank, successors), "ranks"),
         "contract_tree": (None, partial(ph.contract_tree, parents), "subtree_sums"),
     }

@@ -16,6 +16,7 @@ from phasedask.cli.knapsack import knapsack
 from phasedask.cli.lis import lis
 from phasedask.cli.matrix import matrix
 from phasedask.cli.moles import moles
+from phasedask.cli.plane import delaunay, hull
 from phasedask.cli.sssp import sssp
 
 
@@ -43,6 +44,8 @@ class _Program(click.Group):
         activities,
         knapsack,
         huffman,
+        delaunay,
+        hull,
         compile_kernels,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},

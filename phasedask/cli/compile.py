@@ -5,7 +5,19 @@ from typing import Any
 
 import click
 
-NAMES = ("sssp", "mis", "color", "match", "lis", "moles", "activities", "knapsack", "huffman")
+NAMES = (
+    "sssp",
+    "mis",
+    "color",
+    "match",
+    "lis",
+    "moles",
+    "activities",
+    "knapsack",
+    "huffman",
+    "delaunay",
+    "hull",
+)
 _OTHERS = ("dag", "trees", "shuffle")  # which only Python calls
 
 

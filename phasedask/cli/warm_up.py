@@ -1,6 +1,7 @@
 """Small runs that reach each algorithm's kernels, on one shard and on several."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -94,6 +95,13 @@ def _trees(runner: ph.Runner) -> None:
             ph.contract_tree(parent, values, runner=runner)
 
 
+def _plane(algorithm: Callable[..., Any], runner: ph.Runner) -> None:
+    for method in ("incremental", "auto"):
+        result = algorithm(points := np.c_[_numbers(0), _numbers(1)], method=method, runner=runner)
+    if algorithm is ph.delaunay:
+        result.interpolate(_numbers(2), points)
+
+
 _PLACES = _numbers(1), np.c_[_numbers(1, 99), _numbers(3, 99)]
 _JOBS: dict[str, Callable[[ph.Runner], Any]] = {
     "sssp": _sssp,
@@ -105,6 +113,8 @@ _JOBS: dict[str, Callable[[ph.Runner], Any]] = {
     "activities": _activities,
     "knapsack": _knapsack,
     "huffman": _huffman,
+    "delaunay": partial(_plane, ph.delaunay),
+    "hull": partial(_plane, ph.convex_hull),
     "dag": _dag,
     "trees": _trees,
     "shuffle": lambda runner: ph.random_permutation(_COUNT, runner=runner),

@@ -56,7 +56,7 @@ class Spread:
         row = values.shape[1:] if hasattr(values, "chunks") else ()
         if values.ndim == 0 or np.isnan(row).any():
             raise InputError(f"{name} must have rows of a known shape, but has {values.shape}")
-        dtype = check(values._meta).dtype
+        dtype = check(np.empty((0, *row), values.dtype) if row else values._meta).dtype
         return replace(cls._unchecked(values, name, reading), dtype=dtype, check=check, row=row)
 
     @classmethod

@@ -1,6 +1,7 @@
 """A call's inputs, checked. A column is an array here, or for a Dask collection a `Spread`."""
 
 from collections.abc import Callable, Mapping, Set
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -48,6 +49,17 @@ class Inputs:
         if len(found) != count:
             raise InputError(f"{name} has {len(found):,} rows for {count:,} {nouns}")
         return found
+
+    def matrix(self, values: Any, name: str, check: Callable[..., Array], width: int) -> Column:
+        """Rows of so many numbers, from an array or a frame. `check` is as for a `column`."""
+        if not is_collection(values):
+            return check(values, name)
+        shape = (len(values.columns),) if hasattr(values, "columns") else values.shape[1:]
+        if shape != (width,):
+            found = ", ".join(map(str, ("n", *shape)))
+            raise InputError(f"{name} must have the shape (n, {width}), not ({found})")
+        spread = Spread.of_any(values, name, partial(check, name=name), self._reading)
+        return replace(spread, row=shape)
 
     def links(self, values: Any, name: str) -> Column:
         """Positions in the sequence itself, or -1, as int32."""

@@ -43,11 +43,15 @@ def size_of(work: Worklist) -> int:
     return int(work.cells[_TAIL] - work.cells[_HEAD])
 
 
+def listed(work: Worklist) -> Array:
+    """Between rounds."""
+    return work.ring[np.arange(work.cells[_HEAD], work.cells[_TAIL]) % len(work.ring)]
+
+
 def add_between_rounds(work: Worklist, objects: Array) -> None:
     """Add those that are not listed already. This also begins the next round's phase."""
     if len(objects) and size_of(work):
-        listed = work.ring[np.arange(work.cells[_HEAD], work.cells[_TAIL]) % len(work.ring)]
-        objects = objects[~np.isin(objects, listed)]
+        objects = objects[~np.isin(objects, listed(work))]
     room = work.ring[work.cells[_TAIL] % len(work.ring) :][: len(objects)]
     room[:], work.ring[: len(objects) - len(room)] = objects[: len(room)], objects[len(room) :]
     work.cells[_TAIL] += len(objects)

@@ -16,6 +16,8 @@ from phasedask.viz.problems.problem import NoPicture, Problem, pairs_where
 from phasedask.viz.shapes import Item
 from phasedask.viz.wording import brief, counted
 
+_SHADES = 32
+
 
 @dataclass
 class Vertices(Problem):
@@ -171,11 +173,11 @@ class Matrix(Problem):
     shape: tuple[int, int]
 
     def picture(self) -> Chart:
-        finite = np.unique(self.corner[self.corner < np.inf]).tolist()
-        ramp, marks = Ramp(range(len(finite))), list[Mark]()
+        farthest = self.corner.max(initial=0, where=self.corner < np.inf) or 1
+        ramp, marks = Ramp(range(_SHADES + 1)), list[Mark]()
         for (row, column), distance in np.ndenumerate(self.corner):
             pair = f"{brief(self.rows[row])} to {brief(self.columns[column])}"
-            color = ramp[finite.index(distance)] if distance < np.inf else PALE
+            color = ramp[round(distance / farthest * _SHADES)] if distance < np.inf else PALE
             xs, ys = ((own - 0.48, own + 0.48) for own in (column, row))
             marks.append(Box(xs, ys, color=color, tip=f"{pair}: {distance:,.6g}"))
             if len(self.columns) <= 12 and len(self.rows) <= 24 and distance < np.inf:
@@ -189,8 +191,9 @@ class Matrix(Problem):
         )
         title = f"{counted(self.shape[0], 'origin')} by {counted(self.shape[1], 'destination')}"
         chart = Chart(title, x, y, min(160 + 24 * height, 680), marks, [(PALE, "no route")])
-        ends = {0, len(finite) - 1} if finite else ()
-        chart.legend += [(ramp[own], f"{finite[own]:,.6g}") for own in sorted(ends)]
+        chart.legend += [
+            (ramp[own], f"{farthest * (own / _SHADES):,.4g}") for own in (0, _SHADES // 2, _SHADES)
+        ]
         if self.corner.shape != self.shape:
             chart.caption = f"The first {height} rows and {width} columns are drawn."
         return chart

@@ -1,0 +1,231 @@
+"""The Delaunay triangulation: no point lies inside the circle through a triangle's corners."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+
+from phasedask import arrays, checks
+from phasedask.algorithms.plane import incremental
+from phasedask.algorithms.plane.borders import Triangles
+from phasedask.algorithms.plane.cells import SECONDS_PER_POINT, Found, by_cells
+from phasedask.algorithms.plane.inputs import checked_points, points_of
+from phasedask.algorithms.plane.locating import locate, shares_of_corners
+from phasedask.algorithms.plane.neighbours import neighbours_of
+from phasedask.containers import as_array
+from phasedask.engine.fetching import computed
+from phasedask.engine.plan import Size
+from phasedask.engine.run import Run
+from phasedask.engine.runner import Runner
+from phasedask.engine.step import Rebuilt
+from phasedask.engine.trace import Trace
+from phasedask.errors import InputError
+from phasedask.framework.inputs import Inputs
+from phasedask.framework.result import Result
+from phasedask.framework.shard import Columns, Shard
+from phasedask.framework.solve import method_name, solve
+from phasedask.framework.sorted_rows import Rows, Sorted
+from phasedask.framework.sorting import sort
+from phasedask.framework.table import Table
+from phasedask.graph.graph import Graph
+from phasedask.picture_data import PictureData, picture_of
+from phasedask.structures.jit import Array
+
+_MOST_DRAWN = 1500  # points
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Triangulation(Result):
+    """The result of `delaunay`. Its table has the corners `a`, `b` and `c` of each triangle.
+
+    For points in a Dask collection its arrays are Dask arrays, which its three methods fetch.
+
+    Attributes
+    ----------
+    points
+        A copy of the input, as float64.
+    simplices
+        A row of three positions for each triangle, counter-clockwise from the lowest. The rows
+        rise. There is none if all points lie on a line.
+    trace
+        The record of the run.
+    """
+
+    points: Array
+    simplices: Array
+    trace: Trace
+
+    @cached_property
+    def neighbors(self) -> Array:
+        """The triangle opposite each corner, or -1. They are found when they are first used."""
+        return neighbours_of(self.simplices)
+
+    def find_simplex(self, points: Any) -> Array:
+        """For each of these points a triangle that holds it, perhaps on its edge, or -1.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> ph.delaunay([[0, 0], [4, 0], [0, 4]]).find_simplex([[1, 1], [2, 2], [3, 3]]).tolist()
+        [0, 0, -1]
+        """
+        return locate(*self._here, checked_points(computed(points), "points"))
+
+    def interpolate(self, values: Any, points: Any) -> Array:
+        """Linearly within each triangle, and NaN outside the hull.
+
+        Parameters
+        ----------
+        values
+            A number, or a row of numbers, for each of the triangulated points.
+        points
+            Where to interpolate.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> mesh = ph.delaunay([[0, 0], [4, 0], [0, 4]])
+        >>> mesh.interpolate([0, 8, 4], [[1, 1], [3, 3]]).tolist()
+        [3.0, nan]
+        """
+        known, asked = (
+            as_array(computed(values), "values"),
+            checked_points(computed(points), "points"),
+        )
+        if known.dtype.kind not in "biufc" or known.shape[:1] != (len(self.points),):
+            wanted = f"numbers for {len(self.points):,} points"
+            raise InputError(f"values must hold {wanted}, not {known.dtype} of shape {known.shape}")
+        xy, simplices, _ = self._here
+        holders = locate(*self._here, asked)
+        corners = simplices[holders[is_inside := holders >= 0]]
+        found = np.full((len(asked), *known.shape[1:]), np.nan, np.result_type(known, np.float64))
+        weights = shares_of_corners(xy, corners, asked[is_inside])
+        found[is_inside] = np.einsum("ij,ij...->i...", weights, known[corners])
+        return found
+
+    def to_graph(self) -> Graph:
+        """The edges as an undirected graph on all positions, weighted by their lengths.
+
+        Examples
+        --------
+        >>> import phasedask as ph
+        >>> graph = ph.delaunay([[0, 0], [3, 0], [0, 4]]).to_graph()
+        >>> ph.shortest_paths(graph, 1).distances.tolist()
+        [3.0, 0.0, 5.0]
+        """
+        xy, simplices, neighbours = self._here
+        triangles, sides = np.nonzero(neighbours < np.arange(len(simplices))[:, None])
+        u, v = (simplices[triangles, (sides + step) % 3] for step in (1, 2))
+        lengths = np.hypot(*(xy[u] - xy[v]).T)
+        return Graph.from_edges(u, v, lengths, directed=False, nodes=range(len(xy)))
+
+    @cached_property
+    def _here(self) -> tuple[Array, Array, Array]:
+        """Kernels index with these, so they are copies that the user cannot change."""
+        xy, simplices = np.array(computed(self.points)), np.array(computed(self.simplices))
+        if simplices.min(initial=0) < 0 or simplices.max(initial=-1) >= len(xy):
+            raise InputError("simplices have been changed, and name a point that is not there")
+        return xy, simplices, neighbours_of(simplices)
+
+    def _table(self) -> Table:
+        columns = {name: self.simplices[:, corner] for corner, name in enumerate("abc")}
+        return Table("triangle", len(self.simplices), columns)
+
+    def __repr__(self) -> str:
+        return f"Triangulation({len(self.simplices)} triangles of {len(self.points)} points)"
+
+
+def delaunay(
+    points: Any,
+    *,
+    method: Literal["auto", "incremental"] = "auto",
+    seed: int = 0,
+    runner: Runner | None = None,
+) -> Triangulation:
+    """Find the Delaunay triangulation of some points, exactly.
+
+    Parameters
+    ----------
+    points
+        An array or a frame of the shape (n, 2). Of equal points the first stands for all. Of four
+        on one circle, the last counts as just outside it.
+    method
+        "incremental" is the randomised incremental algorithm, which is slower.
+    seed
+        Fixes that method's order. The result does not depend on it.
+    runner
+        Where and how to run.
+
+    Returns
+    -------
+    Triangulation
+
+    Raises
+    ------
+    InputError
+        For a coordinate that is not a float64, or is neither 0 nor from 1e-60 to 1e60 in size.
+
+    Examples
+    --------
+    >>> import phasedask as ph
+    >>> ph.delaunay([[0, 0], [1, 0], [0, 1], [1, 1]]).simplices.tolist()
+    [[0, 1, 2], [1, 3, 2]]
+    """
+    checks.choice(method, "method", ("auto", "incremental"))
+    seed, given = checks.seed(seed), Inputs(runner, points)
+    count = len(xy := points_of(given, points))
+    size = Size(count, count * SECONDS_PER_POINT, 130 * count)
+
+    def drive(run: Run) -> Triangulation:
+        run.load(Columns, run.split(xy))
+        kept = run.column(_own_points) if given.is_spread else np.array(xy)
+        counts: list[Any]
+        if method == "auto":
+            counts = by_cells(run, count)
+        else:
+            incremental.add_points(run, xy, corners=3, seed=seed)
+            counts = run.collect(_keep_final)
+        sort(run, sum(counts), partial(_by_corners, arrays.offsets(counts)), _keep_simplices)
+        return Triangulation(kept, run.column(np.asarray), run.trace)
+
+    size = size if method == "auto" else incremental.size_of(count, corners=3)
+    return solve(given, method_name("delaunay", method), size, drive, _picture)
+
+
+def _own_points(shard: Columns) -> Array:
+    return shard.columns[0]
+
+
+def _keep_final(shard: incremental.Facets) -> Rebuilt:
+    corners = shard.host.in_input[shard.final()]
+    turned = (corners.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    a, b, c = np.take_along_axis(corners, turned, axis=1).T
+    return Rebuilt(Found(shard, [Triangles(a.astype(np.int64) << 32 | b, c)]), len(corners))
+
+
+def _by_corners(firsts: Array, shard: Found) -> Rows:
+    edges, thirds = shard.triangles
+    del shard.triangles  # so that the sort can free them
+    return Rows([edges], [thirds], int(firsts[shard.index]))
+
+
+def _keep_simplices(_: Shard, rows: Sorted) -> Rebuilt:
+    simplices = np.empty((len(rows.positions), 3), np.int32)
+    np.right_shift(rows.keys[0], 32, out=simplices[:, 0], casting="unsafe")
+    simplices[:, 1], simplices[:, 2] = rows.keys[0], rows.columns[0]
+    return Rebuilt(simplices)
+
+
+def _picture(mesh: Triangulation) -> PictureData:
+    """Of many points, only the triangles around the first one."""
+    xy, simplices = mesh.points, mesh.simplices
+    if len(xy) > _MOST_DRAWN:
+        away = np.abs(xy[:: 1 + len(xy) // 20_000] - xy[0]).max(axis=1)
+        reach = np.quantile(away, _MOST_DRAWN / len(xy))
+        near = np.flatnonzero((xy[:, 0] >= xy[0, 0] - reach) & (xy[:, 0] <= xy[0, 0] + reach))
+        near = near[np.abs(xy[near, 1] - xy[0, 1]) <= reach][: 2 * _MOST_DRAWN]
+        simplices = simplices[
+            arrays.mask_of(near, len(xy))[simplices[:, 0]].nonzero()[0][: 6 * _MOST_DRAWN]
+        ]
+    return picture_of("Mesh", corners=xy[simplices], count=len(mesh.simplices), points=len(xy))
