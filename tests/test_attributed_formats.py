@@ -102,6 +102,7 @@ edge [ source 1 target 2 value 3 ] edge [ source 2 target 1 value 4 ] ]"""
         ("g", PAJEK, {}, {(1, 2, 0.5), (2, 3, 1), (3, 2, 1), (4, 1, 1), (4, 2, 1)}),
         ("g", GML, {"weight": "value"}, {(1, 2, 3), (2, 1, 3), (1, 2, 4), (2, 1, 4)}),
         ("g.sif", "a b\tpp\tc\td\nalone\n", {}, {("a b", "c", 1), ("a b", "d", 1)}),
+        ("g.sif", "a pp \u00e9\ne\u0301 pp b\n", {}, {("a", "\u00e9", 1), ("\u00e9", "b", 1)}),
         ("g.sif", "1 pp 2\n", {"directed": False}, {(1, 2, 1), (2, 1, 1)}),
         ("g.col", "p edge 2 1\nn 1 4\ne 1 2\nn 2 1\n", {}, {(1, 2, 1), (2, 1, 1)}),
     ],

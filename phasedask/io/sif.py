@@ -1,5 +1,6 @@
 """Cytoscape's .sif files: a vertex, a kind of interaction, and any number of other vertices."""
 
+import unicodedata
 from collections.abc import Sequence
 
 from phasedask.io.attributed import Edge, edge_list
@@ -10,7 +11,8 @@ from phasedask.io.files import File
 
 def read_sif(file: File, text: bytes, fields: Sequence[Field], directed: bool | None) -> EdgeList:
     positions, edges, separator = dict[str, int](), list[Edge](), "\t" if b"\t" in text else None
-    for line, content in enumerate(text.decode().split("\n"), 1):
+    composed = unicodedata.normalize("NFC", text.decode())  # an accent has two spellings
+    for line, content in enumerate(composed.split("\n"), 1):
         words = [own.strip() for own in content.split(separator) if own.strip()]
         if len(words) == 2:
             raise file.error("expected a vertex, a kind of interaction and another vertex", line)
