@@ -10,6 +10,7 @@ for a delay on each host's link, vde2 and vde-wirefilter.
 import argparse
 import bisect
 import contextlib
+import fcntl
 import os
 import shutil
 import signal
@@ -46,18 +47,22 @@ def ip(command: str) -> None:
 @contextlib.contextmanager
 def slow_cable(one: tuple[str, str], other: tuple[str, str], delay: float) -> Iterator[None]:
     """Between two devices, each in a namespace. Not every kernel has netem, so a program delays."""
-    plugs = []
+    ring = []
     for space, device in (one, other):
         ip(f"-n {space} tuntap add {device} mode tap")
-        ip(f"-n {space} link set {device} mtu 1500 txqueuelen 10000")
-        plugs.append(["ip", "netns", "exec", space, "vde_plug", f"tap://{device}"])
-    words = ["dpipe", *plugs[0], "=", "wirefilter", "-d", str(delay), "=", *plugs[1]]
-    cable = subprocess.Popen(words, start_new_session=True, stderr=subprocess.DEVNULL)
-    try:
+        ip(f"-n {space} link set {device} txqueuelen 10000 up")
+        ring.append(["ip", "netns", "exec", space, "vde_plug", f"tap://{device}"])
+        ring.append(["wirefilter", "-d", str(delay)])
+    with contextlib.ExitStack() as stack:
+        pipes = [os.pipe() for _ in ring]
+        for number, words in enumerate(ring):
+            ends = {"stdin": pipes[number - 1][0], "stdout": pipes[number][1]}
+            # Each writes before it reads again, so a ring of full pipes would stop for good.
+            fcntl.fcntl(ends["stdout"], fcntl.F_SETPIPE_SZ, 1 << 20)
+            process = subprocess.Popen(words, stderr=subprocess.DEVNULL, **ends)
+            stack.enter_context(process)
+            stack.callback(process.kill)
         yield
-    finally:
-        os.killpg(cable.pid, signal.SIGKILL)
-        cable.wait()
 
 
 @contextlib.contextmanager
@@ -72,6 +77,12 @@ def network(delay: float) -> Iterator[dict[str, str]]:
         ip(f"-n {switch} link add name lan up type bridge")
         for host in HOSTS:
             if delay:
+                # Small windows keep what is under way from filling the cable.
+                for way in ("rmem", "wmem"):
+                    setting = f"echo 4096 65536 131072 > /proc/sys/net/ipv4/tcp_{way}"
+                    subprocess.run(
+                        ["ip", "netns", "exec", spaces[host], "sh", "-c", setting], check=True
+                    )
                 stack.enter_context(slow_cable((switch, host), (spaces[host], "eth0"), delay))
             else:
                 ip(f"-n {switch} link add {host} type veth peer name eth0 netns {spaces[host]}")
@@ -186,7 +197,7 @@ if __name__ == "__main__":
         parser = argparse.ArgumentParser(usage=__doc__)
         parser.add_argument("--delay", type=float, default=0, help="each way on each link")
         delay = parser.parse_args().delay
-        tools = ["ip", *(["dpipe", "vde_plug", "wirefilter"] if delay else [])]
+        tools = ["ip", *(["vde_plug", "wirefilter"] if delay else [])]
         if sys.platform != "linux" or os.geteuid() or not all(map(shutil.which, tools)):
             raise SystemExit(__doc__)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the namespaces go too

@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from conftest import start_cluster
-from distributed import Client, Nanny, get_client
+from distributed import Client, Nanny, get_client, worker_client
 from programs import eventually
 
 import phasedask as ph
@@ -84,7 +84,24 @@ def test_calls_from_tasks_that_fill_every_thread(uneven):
     def call(count):
         return ph.lis(da.arange(count), runner=ph.Runner(get_client(), shards=2)).length
 
-    assert [own.result(120) for own in uneven[0].map(call, [5, 6, 7])] == [5, 6, 7]
+    def call_after_seceding():
+        with worker_client():
+            return call(8)
+
+    futures = [*uneven[0].map(call, [5, 6, 7]), uneven[0].submit(call_after_seceding)]
+    assert [own.result(120) for own in futures] == [5, 6, 7, 8]
+
+
+def test_a_program_may_read_its_input_after_it_was_planned(uneven):
+    class Total:
+        name, size = "total", ph.Size(9, 100)
+
+        def drive(self, run):
+            values = da.arange(10**7, chunks=10**6)
+            run.load(lambda piece: piece.columns[0], run.split(values[values % 2 == 1]))
+            return sum(run.collect(np.sum))
+
+    assert ph.run(Total(), runner=ph.Runner(uneven[0])) == 25 * 10**12
 
 
 def test_a_small_local_call_leaves_a_merely_active_client_alone(client):

@@ -48,6 +48,7 @@ class Cluster:
         self._annotations: dict[str, Any] = {}
         self._tasks: Sequence[Delayed] = ()  # of the trip under way
         self._avoided: set[str] = set()  # the workers that were silent when it began
+        self._allowed: set[str] = set()  # and those that its tasks were then kept to
 
     def resources(self) -> Resources:
         workers = _with_annotated_resources(self._roster.await_first(self._wait))
@@ -101,7 +102,7 @@ class Cluster:
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         if pickled_size(parcel) <= _SMALL_PARCEL:
             return parcel
-        home = list(self._available) or None if shard is None else [self._homes[shard]]
+        home = [*self._roster.await_first(self._wait)] if shard is None else [self._homes[shard]]
         with self._blaming_losses():
             self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
         return self._futures[-1]
@@ -151,11 +152,13 @@ class Cluster:
                 self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
     def _finish(self, tasks: Sequence[Delayed]) -> "list[Future[Any]]":
-        if not self._homes:
+        if not self._available:
             self.resources()
-        self._avoided, self._tasks = set(self._roster.silent), tasks
+        running = self._available if self._homes else self._roster.await_first(self._wait)
+        self._tasks, self._avoided = tasks, set(self._roster.silent)
+        self._allowed = running.keys() - self._avoided
         # Dask would give tasks to a silent worker, and wait. Pinned ones keep their own worker.
-        elsewhere = {"workers": [*self._available.keys() - self._avoided]} if self._avoided else {}
+        elsewhere = {"workers": [*self._allowed]} if self._avoided else {}
         with dask.annotate(**self._annotations, **elsewhere):
             # Optimising would drop the annotations that pin tasks.
             futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
@@ -185,15 +188,18 @@ class Cluster:
     @contextlib.contextmanager
     def _trip(self) -> Iterator[None]:
         """Inside a task, our tasks might wait for the very thread that waits for them."""
-        if is_in_task := running_task() is not None:
-            secede()
+        has_seceded = False
+        with contextlib.suppress(KeyError):  # which it raises if the task has done so itself
+            if running_task() is not None:
+                secede()
+                has_seceded = True
         try:
             with self._blaming_losses():
                 yield
         finally:
             self._tasks = ()
             _release(self._futures)
-            if is_in_task:
+            if has_seceded:
                 rejoin()
 
     def _unrestricted(self) -> contextlib.AbstractContextManager[Any]:
@@ -242,7 +248,7 @@ class Cluster:
         running = self._roster.ask("processing", workers=None)
         if stuck := stuck + [own for own in silent if not keys.isdisjoint(running.get(own, ()))]:
             raise ShardLost(f"worker {stuck[0]} is silent")
-        if self._avoided and not self._available.keys() & (workers.keys() - silent):
+        if self._avoided and not self._allowed & (workers.keys() - silent):
             raise ShardLost("all workers that could compute the input have gone")
 
 

@@ -49,8 +49,11 @@ class Reading:
         self._collections = {id(own): own for own in given if _has_rows(own)}
         self._kept: dict[int, Kept] = {}
 
+    def __contains__(self, values: Any) -> bool:
+        return id(values) in self._collections
+
     def including(self, values: Any) -> "Reading":
-        return self if id(values) in self._collections else Reading(self.place, values)
+        return self if values in self else Reading(self.place, values)
 
     def kept(self, values: Any) -> Kept:
         if not self._kept:
