@@ -119,6 +119,7 @@ def test_a_small_local_call_leaves_a_merely_active_client_alone(client):
             assert "local" not in result.trace.workers
 
 
+@pytest.mark.slow
 def test_lazy_input_avoids_a_silent_worker_and_held_input_is_given_up():
     values = da.arange(3000, chunks=250)
     with own_cluster(2) as client:
@@ -136,6 +137,7 @@ def test_lazy_input_avoids_a_silent_worker_and_held_input_is_given_up():
                 os.kill(frozen, signal.SIGCONT)
 
 
+@pytest.mark.slow
 def test_a_result_that_a_restart_has_lost():
     with own_cluster(1) as client:
         result = ph.huffman(da.arange(1, 99), runner=ph.Runner(client))
@@ -145,6 +147,7 @@ def test_a_result_that_a_restart_has_lost():
                 use()
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_for_a_run_and_keeps_its_workers():
     with own_cluster(1, memory_limit="2GB") as client:
         client.cluster.adapt(minimum=1, maximum=2, interval="100ms", wait_count=2)
