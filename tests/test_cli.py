@@ -228,6 +228,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
 
 
 @pytest.mark.parametrize("where", [[], ["--cluster", "local"]])
+@pytest.mark.slow
 def test_ctrl_c_ends_the_command_without_a_traceback(tmp_path, where):
     np.save(tmp_path / "rising.npy", np.arange(10**6))
     # With an empty cache, the notice of compiling tells us that the run has begun.

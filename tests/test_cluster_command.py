@@ -164,6 +164,7 @@ def test_missing_or_damaged_partitions(tmp_path):
         assert (done.exit_code, "cannot be read in partitions" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_cluster_with_tls(tmp_path):
     def command(**settings):
         variables = {f"DASK_DISTRIBUTED__COMM__{name}": str(own) for name, own in settings.items()}
@@ -182,6 +183,7 @@ def test_a_cluster_with_tls(tmp_path):
     assert (stranger.returncode, "TLS settings" in stranger.stderr) == (2, True), stranger.stderr
 
 
+@pytest.mark.slow
 def test_submitting_to_a_running_cluster(client):
     words = [sys.executable, SUBMIT, "running", client.scheduler.address, "--workers", "2", "--"]
     done = subprocess.run([*words, *ROADS, "--json"], capture_output=True, text=True)

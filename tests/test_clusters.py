@@ -137,6 +137,7 @@ def test_an_asynchronous_client_is_refused(client, is_given):
     asyncio.run(call())
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_for_a_graph_of_tasks():
     graph = {("sleep", i): (time.sleep, 0.1) for i in range(200)}
     with start_cluster(1, 1) as cluster, Client(cluster, set_as_default=False) as client:

@@ -37,6 +37,7 @@ def test_every_export_loads():
     assert all(getattr(phasedask, name).__doc__ for name in phasedask.__all__)
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_until_it_is_damaged_or_a_helper_changes(tmp_path):
     copy = shutil.copytree(Path(phasedask.__file__).parent, tmp_path / "phasedask")
 
@@ -52,6 +53,7 @@ def test_the_cache_is_used_until_it_is_damaged_or_a_helper_changes(tmp_path):
     assert notices() == 1
 
 
+@pytest.mark.slow
 def test_many_processes_fill_one_cold_cache(tmp_path):
     def notices(cpu):
         return python(BUILD_A_GRAPH, NUMBA_CACHE_DIR=tmp_path, **cpu).stderr.count("compiling")

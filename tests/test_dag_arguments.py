@@ -76,6 +76,7 @@ def test_all_arguments_with_failures(count, arcs, seed, compiled, first, second)
 
 
 @pytest.mark.parametrize("func", [weigh, weigh.py_func], ids=["compiled", "python"])
+@pytest.mark.slow
 def test_all_arguments_on_a_cluster(client, func):
     tasks, shards = ph.Runner(client), ph.Runner(client, shards=3)
     check_failing_and_resuming(200, random_edges(200, 400), 1, func, tasks, shards)

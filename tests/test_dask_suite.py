@@ -18,6 +18,7 @@ PARTS = {
 
 
 @pytest.mark.parametrize("part", PARTS)
+@pytest.mark.slow
 def test_they_pass_and_reach_us(part, tmp_path):
     (file, chosen, least), package = PARTS[part], Path(dask.__file__).parent
     (tmp_path / "pytest.ini").touch()

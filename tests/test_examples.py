@@ -24,6 +24,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
     ("name", "figures"),
     [("round_dag", 4), ("local_cluster", 2), ("your_own", 3), ("dask_graphs", 2)],
 )
+@pytest.mark.slow
 def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -72,10 +72,6 @@ def kill_at(client, tmp_path):
     assert (tmp_path / "killed").exists()
 
 
-def slow_deaths(*cases):
-    return [pytest.param(*case, marks=pytest.mark.slow) for case in cases]
-
-
 def kill_a_holder(client, collection=None):
     """By default of a kept graph, which has a shard on every worker."""
     address = running(client)[0]
@@ -119,17 +115,16 @@ def test_a_worker_dies_while_it_reconciles(client, tmp_path):
         ("activities", "-collect"),
         ("huffman", "-load"),
         ("tree", "-report"),
-        *slow_deaths(
-            ("lis-pivot", "lis-pivot-reconcile"),
-            ("moles", "moles-reconcile"),
-            ("grid", "moles-process"),
-            ("activities", "activities-process"),
-            ("knapsack", "knapsack-process"),
-            ("huffman", "huffman-reconcile"),
-            ("list", "list-rank-process"),
-        ),
+        ("lis-pivot", "lis-pivot-reconcile"),
+        ("moles", "moles-reconcile"),
+        ("grid", "moles-process"),
+        ("activities", "activities-process"),
+        ("knapsack", "knapsack-process"),
+        ("huffman", "huffman-reconcile"),
+        ("list", "list-rank-process"),
     ],
 )
+@pytest.mark.slow
 def test_a_worker_dies_under_dask_series(client, kill_at, name, words):
     kill_at(words)
     result = SEQUENCE_JOBS[name](dd.from_pandas(table(300), 4), ph.Runner(client, shards=3))
@@ -144,15 +139,14 @@ def test_a_worker_dies_under_dask_series(client, kill_at, name, words):
         ("mis", "build-graph-process"),
         ("match", "simplify-graph-reconcile"),
         ("sssp", "phasedask-read"),  # as the source is looked up
-        *slow_deaths(
-            ("mis", "mis-reconcile"),
-            ("color", "color-process"),
-            ("color-2", "color-tas-reconcile"),
-            ("match", "match-process"),
-            ("dag", "dag-reconcile"),
-        ),
+        ("mis", "mis-reconcile"),
+        ("color", "color-process"),
+        ("color-2", "color-tas-reconcile"),
+        ("match", "match-process"),
+        ("dag", "dag-reconcile"),
     ],
 )
+@pytest.mark.slow
 def test_a_worker_dies_under_a_kept_graph(client, kill_at, name, words):
     frame = edge_frame(300, "text")
     kill_at(words)

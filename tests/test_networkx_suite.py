@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import networkx as nx
+import pytest
 from networkx_plugin import ALGORITHMS, EXPECTED_FAILURES
 
 from phasedask.nx_backend.info import get_info
@@ -22,6 +23,7 @@ FILES = [
 ]
 
 
+@pytest.mark.slow
 def test_they_pass_and_reach_the_backend(tmp_path):
     package = Path(nx.__file__).parent
     (tmp_path / "pytest.ini").touch()

@@ -53,6 +53,7 @@ def test_box_stacking(count, most, seed, runner):
 
 
 @pytest.mark.parametrize("name", ["edit_distance", "box_stacking"])
+@pytest.mark.slow
 def test_an_example_is_short_and_public_and_runs_on_a_cluster(name):
     source = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
     modules = [

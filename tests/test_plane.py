@@ -154,6 +154,7 @@ def test_small_cells_and_both_methods_agree(shape, monkeypatch):
     assert np.array_equal(*hulls)
 
 
+@pytest.mark.slow
 def test_many_points_agree_with_scipy_in_little_memory():
     rng = np.random.default_rng(0)
     points, asked = rng.random((150_000, 2)), rng.random((3000, 2)) * 1.2 - 0.1
@@ -190,6 +191,7 @@ def test_the_dependences_are_shallow(algorithm):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_points_on_the_workers(client, method):
     points, runner = np.random.default_rng(0).integers(0, 30, (900, 2)), ph.Runner(client, shards=3)
     expected = ph.delaunay(points)

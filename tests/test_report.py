@@ -108,11 +108,13 @@ def crowded_trace():
     return trace
 
 
+@pytest.mark.slow
 def test_the_fullest_report_stays_under_2_mb(tmp_path):
     crowded_trace().to_html(tmp_path / "run.html", title="&" * 10**6, summary="&" * 10**6)
     assert 1_000_000 < (tmp_path / "run.html").stat().st_size < 2_000_000
 
 
+@pytest.mark.slow
 def test_ten_thousand_rounds_can_be_stepped_through(visit, tmp_path):
     trace = ph.lis(range(5), runner=ph.Runner(shards=2)).trace
     trace.rounds = trace.rounds[1:2] * 10_000

@@ -85,6 +85,7 @@ def test_the_ways_out(table):
 
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("labels", ["dense", "sparse", "text"])
+@pytest.mark.slow
 def test_many_edges_are_built_on_threads(labels, directed):
     edges = edge_frame(600_000, labels)
     with using_threads(3):
@@ -122,6 +123,7 @@ def test_labels_that_arrow_cannot_hold_leave_the_old_file(tmp_path, nodes):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_damage_anywhere_is_refused(tmp_path):
     ph.Graph.from_edges([1, 2], [2, 7], [1, 2]).save(tmp_path / "g.arrow")
     whole = (tmp_path / "g.arrow").read_bytes()
