@@ -10,7 +10,9 @@ import time
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import start_cluster
 from distributed import Client, Nanny, get_client, worker_client
@@ -133,6 +135,30 @@ def test_lazy_input_avoids_a_silent_worker_and_held_input_is_given_up():
                     assert ph.lis(values, runner=runner).length == 3000
                 with pytest.raises(ph.ClusterError, match="silent"):
                     ph.lis(held, runner=runner)
+            finally:
+                os.kill(frozen, signal.SIGCONT)
+
+
+@pytest.mark.slow
+def test_input_is_read_again_without_a_worker_that_froze_after_it_was_loaded():
+    frame, handles = dd.from_pandas(pd.DataFrame({"x": range(3000)}), 12), []
+
+    class Freezing:
+        name, size = "freezing", ph.Size(9, 100)
+
+        def drive(self, run):
+            handles.append(pieces := run.split(frame.x))  # as a traceback would keep them
+            run.load(lambda piece: piece.columns[0], pieces)
+            if len(handles) == 2:
+                os.kill(frozen, signal.SIGSTOP)
+            return sum(run.collect(len))
+
+    with own_cluster(2) as client:
+        frozen = max(client.run(os.getpid).values())
+        ph.run(Freezing(), runner=ph.Runner(client, shards=2))  # whose tasks Dask then remembers
+        with dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
+            try:
+                assert ph.run(Freezing(), runner=ph.Runner(client, shards=2)) == 3000
             finally:
                 os.kill(frozen, signal.SIGCONT)
 

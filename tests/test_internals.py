@@ -37,6 +37,8 @@ def test_ask_scheduler(client):
     assert {"last_seen", "status", "nthreads", "memory_limit", "resources", "host"} <= set(facts)
     assert {"memory", "managed_bytes", "spilled_bytes", "task_counts"} <= set(facts["metrics"])
     assert set(internals.ask_scheduler(client, "processing", 9, workers=None)) == set(workers)
+    states = internals.ask_scheduler(client, "get_task_status", 9, keys=[future.key, ("no", 1)])
+    assert states == {future.key: "memory", ("no", 1): None}
     internals.ask_scheduler(client, "set_restrictions", 9, worker={future.key: None})
 
 

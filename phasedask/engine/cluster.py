@@ -129,6 +129,9 @@ class Cluster:
             self._futures = self._futures[: -len(futures)] + futures[len(tasks) :]
         return [delayed(future) for future in kept], results
 
+    def forget(self, kept: Sequence[Delayed]) -> None:
+        _release(futures_of(list(kept)))
+
     def holds(self, kept: Sequence[Delayed]) -> bool:
         futures = futures_of(list(kept))
         if len(futures) < len(kept) or any(own.client is not self._client for own in futures):
@@ -157,8 +160,7 @@ class Cluster:
         running = self._available if self._homes else self._roster.await_first(self._wait)
         self._tasks, self._avoided = tasks, set(self._roster.silent)
         self._allowed = running.keys() - self._avoided
-        # Dask would give tasks to a silent worker, and wait. Pinned ones keep their own worker.
-        elsewhere = {"workers": [*self._allowed]} if self._avoided else {}
+        elsewhere = self._steer_clear(tasks) if self._avoided else {}
         with dask.annotate(**self._annotations, **elsewhere):
             # Optimising would drop the annotations that pin tasks.
             futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
@@ -174,6 +176,16 @@ class Cluster:
             if future.status == "error":  # `result` would raise it inside a coroutine
                 raise future.exception().with_traceback(future.traceback())
         return futures
+
+    def _steer_clear(self, tasks: Sequence[Delayed]) -> dict[str, Any]:
+        """Dask would give tasks to a silent worker, and wait. Pinned ones keep their own worker.
+
+        Returns an annotation. That reaches only new tasks, not those known from an earlier read.
+        """
+        states = self._roster.ask("get_task_status", keys=[*graph_of(tasks)])
+        known = [key for key, state in states.items() if state == "released"]
+        self._roster.ask("set_restrictions", worker={key: [*self._allowed] for key in known})
+        return {"workers": [*self._allowed]}
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client, and give up if a worker of the run is lost meanwhile."""

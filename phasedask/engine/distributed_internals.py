@@ -25,7 +25,7 @@ def keys_known_to(client: Client) -> Container[Any]:
 
 
 def ask_scheduler(client: Client, question: str, seconds: float, **arguments: Any) -> Any:
-    """Call one of its handlers: identity, who_has, processing, set_restrictions or set_metadata."""
+    """Call one of its handlers, such as identity, who_has or set_restrictions."""
     return client.sync(getattr(client.scheduler, question), **arguments, callback_timeout=seconds)
 
 

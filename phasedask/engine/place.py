@@ -58,6 +58,9 @@ class Place(Protocol):
         The values of `reads`, which depend on them, come back in the same trip.
         """
 
+    def forget(self, kept: Sequence[Delayed]) -> None:
+        """Now, though a traceback may still hold the handles, so that none is computed again."""
+
     def holds(self, kept: Sequence[Delayed]) -> bool:
         """Whether these results were kept here, and none has been lost."""
 
@@ -103,6 +106,9 @@ class ThisProcess:
         values = self.compute([*(call("weigh", weigh, task) for task in tasks), *reads])
         kept = [delayed(Parcel(value).open, pure=False)() for value in values[: len(tasks)]]
         return kept, values[len(tasks) :]
+
+    def forget(self, kept: Sequence[Delayed]) -> None:
+        pass
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
         return holder_of(*kept) is None

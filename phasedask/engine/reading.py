@@ -65,6 +65,9 @@ class Reading:
 
     def release(self) -> None:
         """Whatever is read from now on comes from a new computation."""
+        for kept in self._kept.values():
+            if any(kept.stamps):
+                self.place.forget(kept.chunks)
         self._kept = {}
 
     def _read(self) -> list[Kept]:
