@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +14,7 @@ from phasedask.cli.options import check_format, check_weighing, column_option, w
 
 if TYPE_CHECKING:
     from phasedask.io.columns import Field
+    from phasedask.io.records import Records
 
 _FORMATS = (
     "dimacs edgelist feather gexf gml graphml json metis mtx npy npz pajek parquet sif table tntp"
@@ -81,17 +83,24 @@ def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]
 
 
-def listed_vertices(job: Job, path: str, graph: "ph.Graph") -> list[int | str]:
-    """From a file with a label in each row."""
+def read_labels(job: Job, path: str, graph: "ph.Graph", width: int) -> "Records":
+    """From a file with so many labels in each row. Each field is a list of them."""
     from phasedask.engine.fetching import computed
-    from phasedask.graph.coding import positions_of
-    from phasedask.graph.graph import open_graph
     from phasedask.io.files import read_file
     from phasedask.io.orders import read_order
 
     file, vertices = read_file(path, job.max_bytes), set(map(str, computed(graph.nodes).tolist()))
-    records = read_order(file, 1, vertices, job.encoding)
-    labels = labels_of(records.fields[0], graph)
+    records = read_order(file, width, vertices, job.encoding)
+    return replace(records, fields=[labels_of(column, graph) for column in records.fields])
+
+
+def listed_vertices(job: Job, path: str, graph: "ph.Graph") -> list[int | str]:
+    """From a file with a label in each row. An unknown one is refused with its line."""
+    from phasedask.graph.coding import positions_of
+    from phasedask.graph.graph import open_graph
+
+    records = read_labels(job, path, graph, 1)
+    labels: list[int | str] = records.fields[0]
     with records.located():
         positions_of(open_graph(graph, None).labels, labels, "labels")
     return labels

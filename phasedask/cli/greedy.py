@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 import phasedask as ph
-from phasedask.cli.graphs import graph_job_options, labels_of
+from phasedask.cli.graphs import graph_job_options, read_labels
 from phasedask.cli.job import Job
 
 Result = TypeVar("Result")
@@ -47,10 +47,6 @@ def _solve(
     order_file: str | None,
     **options: Any,
 ) -> Result:
-    from phasedask.engine.fetching import computed
-    from phasedask.io.files import read_file
-    from phasedask.io.orders import read_order
-
     if order is not None and order_file is not None:
         raise click.UsageError("give --order or --order-file, not both")
     if order_file == job.file == "-":
@@ -59,10 +55,8 @@ def _solve(
         if order is not None:
             options["order"] = order
         elif order_file is not None:
-            file = read_file(order_file, job.max_bytes)
-            vertices = set(map(str, computed(graph.nodes).tolist()))
-            records = read_order(file, labels_in_row, vertices, job.encoding)
-            labels = [labels_of(column, graph) for column in records.fields]
+            records = read_labels(job, order_file, graph, labels_in_row)
+            labels = records.fields
             options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)
             stack.enter_context(records.located())
         return function(graph, **options, runner=job.runner)
