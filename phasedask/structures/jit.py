@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from phasedask.structures import compile_clock
 from phasedask.structures.numba_internals import keep_on_disk
 
 Array: TypeAlias = NDArray[Any]
@@ -22,6 +23,8 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 
 # Each may take the notice that compiling has begun to where a user sees it, and then returns True.
 messengers: set[Callable[[str], bool]] = set()
+
+compile_clock.listen()
 
 
 def kernel(function: Function) -> Function:
