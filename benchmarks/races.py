@@ -8,7 +8,6 @@ import baselines
 import numpy as np
 import scipy.sparse as sp
 import workloads
-from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
 
@@ -20,14 +19,14 @@ class Race(NamedTuple):
     given: Any = None  # what a peer needs
 
 
-def paths(matrix: Any, **options: Any) -> Race:
-    """Against SciPy."""
+def paths(matrix: Any, by_heap: bool = False, **options: Any) -> Race:
+    """Buckets need small whole weights, and lose to a heap on a path."""
     source = hub(matrix)
-    with_tree = options.get("predecessors", False)
+    loop = baselines.dijkstra if by_heap else baselines.dial
 
     def baseline() -> Any:
-        found = dijkstra(matrix, indices=source, return_predecessors=with_tree)
-        return found[0] if with_tree else found
+        tree = [np.full(matrix.shape[0], -1, np.int32)] if options.get("predecessors") else []
+        return loop(matrix.indptr, matrix.indices, matrix.data, source, *tree)
 
     return Race(
         lambda runner: ph.shortest_paths(matrix, source, **options, runner=runner).distances,
@@ -35,11 +34,6 @@ def paths(matrix: Any, **options: Any) -> Race:
         bytes_of(matrix),
         matrix,
     )
-
-
-def paths_by_heap(matrix: Any) -> Race:
-    loop = partial(baselines.dijkstra, matrix.indptr, matrix.indices, matrix.data, hub(matrix))
-    return paths(matrix)._replace(baseline=loop)
 
 
 def hub(matrix: Any) -> int:
@@ -82,7 +76,7 @@ def matching(matrix: Any, method: Any = "auto") -> Race:
     solve = partial(ph.maximal_matching, graph, order="heaviest", method=method)
     return Race(
         lambda runner: solve(runner=runner).mate,
-        lambda: baselines.heaviest_matching(upper),
+        lambda: baselines.heaviest_matching(upper.row, upper.col, upper.data, upper.shape[0]),
         bytes_of(matrix),
         matrix,
     )
@@ -131,9 +125,11 @@ def huffman(counts: Any) -> Race:
 
 
 def knapsack(items: tuple[Any, Any], capacity: int, method: Any = "auto") -> Race:
+    """Both sides prune, or both fill the whole table."""
+    baseline = baselines.whole_knapsack if method == "window" else baselines.pruned_knapsack
     return Race(
         lambda runner: ph.knapsack(*items, capacity, method=method, runner=runner).value,
-        lambda: baselines.knapsack_value(*items, capacity),
+        lambda: baseline(*items, capacity),
         8 * capacity,  # its table
         (*items, capacity),
     )

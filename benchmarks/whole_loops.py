@@ -7,10 +7,8 @@ Those in `baselines` find only its value, on the inputs that they are given. Non
 from typing import Any
 
 import baselines
-import numba
 import numpy as np
-
-compiled = numba.njit(nogil=True, cache=True)
+from baselines import compiled
 
 
 @compiled
@@ -172,7 +170,9 @@ def huffman_lengths(frequencies: Any, kind: Any) -> Any:
     leaves = frequencies[order]
     unused = leaves.searchsorted(0, "right")
     if unused < len(leaves):
-        lengths[order[unused:]] = baselines.depths_by_two_queues(leaves[unused:]).clip(1)
+        counts = baselines.leaves_by_depth(leaves[unused:])
+        depths = np.arange(len(counts), dtype=np.uint8).clip(1)
+        lengths[order[unused:]] = depths[::-1].repeat(counts[::-1])
     return lengths
 
 
@@ -207,6 +207,11 @@ def clusters(starts: Any, targets: Any, order: Any) -> Any:
                 if pivots[targets[arc]] < 0:
                     pivots[targets[arc]] = vertex
     return selected, pivots
+
+
+def heaviest_matching(upper: Any) -> Any:
+    order = np.argsort(-upper.data, kind="stable")
+    return baselines.take_edges(upper.row[order], upper.col[order], upper.shape[0])
 
 
 @compiled

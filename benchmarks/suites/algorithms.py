@@ -54,10 +54,10 @@ class Trial(NamedTuple):
 
 PROBLEMS = {
     "sssp-power-law": Problem(
-        1 << 21, "vertices", lambda n: races.paths_by_heap(w.power_law(n)), peers.PATHS
+        1 << 21, "vertices", lambda n: races.paths(w.power_law(n)), peers.PATHS
     ),
     "sssp-grid": Problem(
-        1400**2, "vertices", lambda n: races.paths_by_heap(w.grid(math.isqrt(n))), peers.PATHS
+        1400**2, "vertices", lambda n: races.paths(w.grid(math.isqrt(n))), peers.PATHS
     ),
     "independent-set": Problem(
         1 << 21, "vertices", lambda n: races.greedy("mis", w.power_law(n)), peers.INDEPENDENT_SET

@@ -155,7 +155,7 @@ def matching(shape: str, order: str, weights: str, arcs: int) -> Duel:
         return Duel(ours, [partial(whole_loops.natural_matching, matrix.indptr, matrix.indices)])
     upper = sp.triu(matrix, format="coo")
     if order == "heaviest":
-        return Duel(ours, [partial(baselines.heaviest_matching, upper)])
+        return Duel(ours, [partial(whole_loops.heaviest_matching, upper)])
 
     def loop() -> Any:
         drawn = np.random.default_rng(0).permutation(upper.nnz)
