@@ -20,10 +20,12 @@ def save(path: Path, panels: list[Panel]) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = Figure(figsize=(4.2 * len(panels), 3.9), layout="constrained")
+    colors: dict[str, str] = {}  # the same in all panels, and for "x" and "serial, x"
     for axes, panel in zip(figure.subplots(1, len(panels)), panels, strict=True):
         for name, curve in panel.curves.items():
             style = "--." if name.startswith("serial") else "-o"
-            axes.plot(*zip(*curve, strict=True), style, markersize=4, label=name)
+            color = colors.setdefault(name.removeprefix("serial, "), f"C{len(colors)}")
+            axes.plot(*zip(*curve, strict=True), style, color=color, markersize=4, label=name)
         if panel.rings:
             axes.plot(*zip(*panel.rings, strict=True), "ko", markersize=10, fillstyle="none")
         if panel.x_base:

@@ -1,6 +1,7 @@
 """The experiments of Shen, Wan, Gu and Sun at the scale of one small machine, on all threads."""
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -13,9 +14,11 @@ import races
 import workloads
 from harness import (
     Call,
+    Check,
     Options,
     agree,
     is_installed,
+    median,
     medians,
     once,
     print_header,
@@ -45,22 +48,69 @@ def add_times(curves: dict[str, Curve], x: float, calls: dict[str, Call], quick:
         curves.setdefault(name, []).append((x, own))
 
 
+class Apart:
+    """Curves of whole calls, of their phases alone, and of the threads that those used."""
+
+    def __init__(self, step: str, quick: bool) -> None:
+        self.step, self.quick = step, quick  # the name of the rounds that run the phases
+        self.whole: dict[str, Curve] = {}
+        self.phases: dict[str, Curve] = {}
+        self.threads: dict[str, Curve] = defaultdict(list)
+
+    def add(self, x: float, calls: dict[str, Call], core: Call, check: Check) -> None:
+        """The last of the `calls` is the serial one, and `core` is its counterpart of phases."""
+        *ours, serial = calls
+        runs: dict[str, list[Any]] = {name: [] for name in ours}
+
+        def traced(name: str) -> Any:
+            with ph.traces() as traces:
+                answer = calls[name]()
+            runs[name].append([own for own in traces[-1].rounds if own.name == self.step])
+            return answer
+
+        add_times(self.whole, x, calls | {name: partial(traced, name) for name in ours}, self.quick)
+        for name, own in runs.items():
+            seconds = statistics.median(sum(one.seconds for one in rounds) for rounds in own[-3:])
+            self.phases.setdefault(name, []).append((x, seconds))
+            self.threads[name].append((x, threads_used(own[-1])))
+        self.phases.setdefault(serial, []).append((x, median(core, check, 1 if self.quick else 3)))
+
+    def panels(self, title: str, x_label: str, phases: str, x_base: int | None = 10) -> list[Panel]:
+        return [
+            Panel(f"{title}: the whole call", x_label, "seconds", self.whole, x_base),
+            Panel(phases, x_label, "seconds", self.phases, x_base),
+            Panel("Threads that the phases used", x_label, "threads", self.threads, x_base),
+        ]
+
+
+def threads_used(rounds: list[Any]) -> float:
+    """All objects over those of each round's busiest task. A task that had none does not count."""
+    busiest = sum(max(task.objects for task in own.tasks) for own in rounds)
+    return sum(own.objects for own in rounds) / busiest
+
+
+def for_each(by_size: dict[str, Curve]) -> dict[str, Curve]:
+    return {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+
+
 def activities(quick: bool) -> list[Panel]:
     def calls(columns: tuple[Any, ...]) -> dict[str, Call]:
         methods = {"Type 1": "range", "Type 2": "pivot", "default": "auto"}
         each = {name: races.activities(columns, method) for name, method in methods.items()}
         ours = {name: partial(race.ours, ph.Runner()) for name, race in each.items()}
-        return ours | {"serial sweep": each["default"].baseline}
+        return ours | {"serial": each["default"].baseline}
 
-    count, by_rank, by_size = 1000 if quick else 5_000_000, {}, {}
+    count, by_rank, by_size = 1000 if quick else 5_000_000, Apart("Phases", quick), {}
     for aim in [10, 100] if quick else [10**power for power in range(1, 8)]:
         columns = workloads.activities(count, aim)
-        add_times(by_rank, baselines.longest_schedule(*columns[:2]), calls(columns), quick)
+        sweep = partial(baselines.sweep, *baselines.prefixes(*columns))
+        check = partial(agree, expected=ph.select_activities(*columns).weight)
+        by_rank.add(baselines.longest_schedule(*columns[:2]), calls(columns), sweep, check)
     for size in [100, 1000] if quick else [300_000, 10**6, 3 * 10**6, 10**7, 2 * 10**7]:
         add_times(by_size, size, calls(workloads.activities(size)), quick)
-    each = {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+    each = for_each(by_size)
     return [
-        Panel(f"{count:,} activities", "rank", "seconds", by_rank),
+        *by_rank.panels(f"{count:,} activities", "rank", "The phases or the sweep alone"),
         Panel("Lengths for a rank of up to 45,000", "activities", "nanoseconds for each", each),
     ]
 
@@ -76,16 +126,18 @@ def huffman(quick: bool) -> list[Panel]:
         race = races.huffman(counts)
         return {kind: partial(race.ours, ph.Runner()), f"serial, {kind}": race.baseline}
 
-    count, by_phases, by_size = 1000 if quick else 5_000_000, {}, {}
+    count, by_phases, by_size = 1000 if quick else 5_000_000, Apart("Pair", quick), {}
     for kind, make in kinds.items():
         for bits in [32] if quick or kind == "Zipf" else [4, 10, 32]:
-            counts = make(count, (1 << bits) - 1)
-            add_times(by_phases, ph.huffman(counts).trace.phases, calls(kind, counts), quick)
+            code = ph.huffman(counts := make(count, (1 << bits) - 1))
+            merge = partial(baselines.leaves_by_depth, np.sort(counts))
+            check = partial(agree, expected=np.bincount(code.lengths))
+            by_phases.add(code.trace.phases, calls(kind, counts), merge, check)
         for size in [100, 1000] if quick else [10**5, 10**6, 10**7]:
             add_times(by_size, size, calls(kind, make(size, 1000)), quick)
-    each = {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+    each = for_each(by_size)
     return [
-        Panel(f"{count:,} symbols", "phases", "seconds", by_phases, x_base=None),
+        *by_phases.panels(f"{count:,} symbols", "phases", "The phases or the merge alone", None),
         Panel("Frequencies up to 1,000, or Zipf's", "symbols", "nanoseconds for each", each),
     ]
 
