@@ -9,15 +9,27 @@ from scipy.spatial import Delaunay
 FOLDER = Path(__file__).parent
 
 
-def roads(rng: np.random.Generator, junctions: int = 1500) -> pd.DataFrame:
+def _junctions(rng: np.random.Generator, count: int = 1500) -> tuple[np.ndarray, np.ndarray]:
+    places = rng.random((count, 2)) * 100
+    names = np.array(["Harbour", *(f"J{number}" for number in range(1, count))])
+    names[np.hypot(*(places - [12, 15]).T).argmin()] = "Airport"
+    return names, places
+
+
+def junctions(rng: np.random.Generator) -> pd.DataFrame:
+    """Where the ends of the roads lie, in km."""
+    names, places = _junctions(rng)
+    return pd.DataFrame({"name": names, "x": places[:, 0], "y": places[:, 1]}).round(2)
+
+
+def roads(rng: np.random.Generator) -> pd.DataFrame:
     """Winding roads between neighbouring junctions on an island 100 km across."""
-    places = rng.random((junctions, 2)) * 100
+    names, places = _junctions(rng)
     triangles = Delaunay(places).simplices
     sides = np.concatenate([triangles[:, pair] for pair in ([0, 1], [1, 2], [0, 2])])
     ends = np.unique(np.sort(sides), axis=0)
     km = np.hypot(*(places[ends[:, 0]] - places[ends[:, 1]]).T) * rng.uniform(1, 1.5, len(ends))
     built = (km < 8) & (rng.random(len(ends)) < 0.75)
-    names = np.array(["Harbour", *(f"J{number}" for number in range(1, junctions))])
     tails, heads = names[ends[built]].T
     return pd.DataFrame({"from": tails, "to": heads, "km": km[built].round(2)})
 
@@ -39,5 +51,5 @@ def bookings(rng: np.random.Generator, requests: int = 300) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    for make in (roads, readings, bookings):
+    for make in (junctions, roads, readings, bookings):
         make(np.random.default_rng(1)).to_csv(FOLDER / f"{make.__name__}.csv", index=False)

@@ -1,18 +1,32 @@
 """The records of tasks and rounds, which the engine writes and the pictures read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     import networkx as nx
 
 TASK_COLUMNS = (
     *("round", "step", "kind", "worker", "shard", "partition", "objects"),
-    *("start", "seconds", "exchange_seconds", "bytes_sent"),
+    *("start", "seconds", "exchange_seconds", "bytes_sent", "compile_seconds"),
 )
 
+Record = TypeVar("Record", bound=type)
 
+
+def _opens_shorter_pickles(kind: Record) -> Record:
+    """A record is pickled as a list. One from an earlier release lacks the last fields."""
+
+    def set_state(record: Any, state: list[Any]) -> None:
+        for at, own in enumerate(fields(record)):
+            object.__setattr__(record, own.name, state[at] if at < len(state) else own.default)
+
+    kind.__setstate__ = set_state  # type: ignore[attr-defined]
+    return kind
+
+
+@_opens_shorter_pickles
 @dataclass(frozen=True, slots=True)
 class TaskRecord:
     """One task, as its worker measured it.
@@ -29,6 +43,8 @@ class TaskRecord:
         The part of `seconds` that went into delivering messages.
     messages
         Bytes sent to each other shard. A shard's last partition sends for all its partitions.
+    compile_seconds
+        The part of `seconds` in which its process was compiling kernels or loading them from disk.
     """
 
     kind: str
@@ -40,10 +56,16 @@ class TaskRecord:
     seconds: float
     exchange_seconds: float
     messages: Mapping[int, int]
+    compile_seconds: float = field(default=0.0, kw_only=True)
 
     @property
     def bytes_sent(self) -> int:
         return sum(self.messages.values())
+
+    @property
+    def work_seconds(self) -> float:
+        """Without the time of compiling."""
+        return self.seconds - self.compile_seconds
 
     @property
     def end(self) -> float:
@@ -109,15 +131,24 @@ def wall_seconds(rounds: Sequence[RoundRecord]) -> float:
     return max(own.start + own.seconds for own in rounds) - min(own.start for own in rounds)
 
 
+def compile_seconds(rounds: Sequence[RoundRecord]) -> float:
+    """The part of `wall_seconds` that went into compiling. Tasks of one kind compile together."""
+    return sum(
+        max(task.compile_seconds for task in round_.tasks if task.kind == kind)
+        for round_ in rounds
+        for kind in {task.kind for task in round_.tasks}
+    )
+
+
 def kind_rows(rounds: Sequence[RoundRecord]) -> list[tuple[str, int, float]]:
-    """Each kind of work with its objects and seconds, the longest first."""
+    """Each kind of work with its objects and seconds, the longest first. Compiling is left out."""
     totals: dict[str, tuple[int, float]] = {}
     for round_ in rounds:
         for task in round_.tasks:
             kinds = (
                 task.kinds
                 if isinstance(task, BlockRecord)
-                else {round_.name: (task.objects, task.seconds)}
+                else {round_.name: (task.objects, task.work_seconds)}
             )
             for kind, (objects, seconds) in kinds.items():
                 before = totals.get(kind, (0, 0.0))

@@ -35,8 +35,29 @@ def trace_fields(state: dict[str, Any]) -> dict[str, Any]:
     rounds, pivots = fields.pop("rounds", {}), fields.pop("pivots", {})
     if kind == "Subject":
         kind, fields = "Undrawn", {"reason": fields["_lack"]}
+    if "has_arc" in fields:
+        fields = _with_arcs(fields)
     del state["_sightings"]
     return state | {"_picture_data": PictureData(kind, fields, rounds, pivots)}
+
+
+def _with_arcs(fields: dict[str, Any]) -> dict[str, Any]:
+    """The first release kept a graph as a matrix, and a set of vertices as a list."""
+    import numpy as np
+
+    has_arc = fields.pop("has_arc")
+    tails, heads = has_arc.nonzero()
+    if "is_tight" in fields:  # only the weights on shortest paths can be told
+        distances, weights = fields["distances"], np.full(len(tails), np.inf)
+        is_tight = fields.pop("is_tight")[tails, heads]
+        weights[is_tight] = distances[heads[is_tight]] - distances[tails[is_tight]]
+        fields["weights"] = weights
+    if "selected" in fields:
+        fields["selected"] = np.isin(range(len(has_arc)), fields["selected"])
+    for name in fields.keys() & {"sources", "colors", "mate", "found"}:
+        fields[name] = np.array(fields[name], np.int64)
+    arcs = tails.searchsorted(range(len(has_arc) + 1)), heads
+    return fields | {"arcs": arcs, "directed": bool((has_arc != has_arc.T).any())}
 
 
 class _FormerModule(ModuleType):

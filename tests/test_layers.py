@@ -69,7 +69,8 @@ def test_imports_point_down(path):
                 assert path == PACKAGE / "engine" / "trace.py"
                 continue
             assert LAYERS.index(imported) >= LAYERS.index(layer)
-            assert not (layer == "engine" and imported == "structures" and rest[1] != "jit")
+            if layer == "engine" and imported == "structures":
+                assert rest[1] in ("jit", "compile_clock")
         elif top in ("dask", "distributed"):
             assert layer in ("engine", "scheduler", "cli")
         elif top in ("numba", "llvmlite"):

@@ -3,12 +3,15 @@
 import dataclasses
 import datetime
 import io
+import itertools
 import pickle
 import sys
+import time
 from xml.etree import ElementTree
 
 import dask.array as da
 import networkx as nx
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +25,8 @@ from strategies import runners
 
 import phasedask as ph
 from phasedask.engine.trace import pictures_of
-from phasedask.viz import colors, layout
-from phasedask.viz.chart import Box, Dot, Line
+from phasedask.viz import colors, frontier, layout
+from phasedask.viz.chart import Box, Dot, Line, Text
 
 pyplot.switch_backend("agg")
 VALUES = np.random.default_rng(0).integers(0, 99, 60)
@@ -37,6 +40,10 @@ def no_figure_is_left():
 
 def marks(chart, kind, color=None):
     return [m for m in chart.marks if isinstance(m, kind) and color in (None, m.color)]
+
+
+def task_dots(chart):
+    return [dot for dot in marks(chart, Dot) if dot.color != colors.VIOLET]
 
 
 def rendered(figure):
@@ -61,21 +68,21 @@ def test_folding_loses_no_round_task_or_object(rounds):
     trace = ph.lis([1, 2, 3, 4], runner=ph.Runner(shards=2)).trace
     load, work, *_ = trace.rounds
     trace.rounds = [load, *[work] * (rounds - 1)]
-    dag, frontier = pictures_of(trace).chart("rounds"), pictures_of(trace).chart("frontier")
-    columns = sorted({dot.rounds for dot in marks(dag, Dot)}, key=min)
+    dag, by_round = pictures_of(trace).chart("rounds"), frontier.chart(trace.rounds)
+    columns = sorted({dot.rounds for dot in task_dots(dag)}, key=min)
     assert len(columns) <= 30
     assert [number for column in columns for number in column] == list(range(rounds))
-    tasks = sum(int(dot.tip.split("\n")[1].split()[0].replace(",", "")) for dot in marks(dag, Dot))
+    tasks = sum(int(dot.tip.split("\n")[1].split()[0].replace(",", "")) for dot in task_dots(dag))
     assert tasks == len(trace.to_pandas())
-    area = sum(bar.ys[1] * len(bar.rounds) for bar in marks(frontier, Box))
+    area = sum(bar.ys[1] * len(bar.rounds) for bar in marks(by_round, Box))
     assert area == pytest.approx(work.objects * (rounds - 1))
 
 
 def test_tasks_are_sized_by_time_and_messages_by_bytes():
     trace = ph.select_activities(VALUES, VALUES + 5, runner=ph.Runner(shards=3, threads=1)).trace
     chart, tasks = pictures_of(trace).chart("rounds"), trace.to_pandas()
-    slowest = tasks.loc[tasks["seconds"].idxmax()]
-    largest = max(marks(chart, Dot), key=lambda dot: dot.radius)
+    slowest = tasks.loc[(tasks["seconds"] - tasks["compile_seconds"]).idxmax()]
+    largest = max(task_dots(chart), key=lambda dot: dot.radius)
     assert (largest.rounds[0], round(largest.y)) == (slowest["round"], slowest["shard"])
     sizes = [
         size
@@ -102,6 +109,7 @@ def test_the_timeline_parts_kernels_from_exchange_though_a_clock_is_off(count):
                 start=number + 3600 * task.shard + 0.8 * (task.kind != "process"),
                 seconds=0.8 if task.kind == "process" else 0.2,
                 exchange_seconds=0.3,
+                compile_seconds=0,
                 messages={0: 1},
             )
             for task in round_.tasks
@@ -138,9 +146,9 @@ def test_every_result_shows_itself(job, count, tmp_path):
     assert f"{len(result.trace.rounds)} rounds" in text
     trace = pickle.loads(pickle.dumps(result.trace))
     trace.to_html(tmp_path / "run.html")
-    is_too_large = count > 500 and job in [*GRAPH_JOBS, "list", "tree"]
-    # A run of Python tasks also shows which kinds of task took the time.
-    pictures = 4 - is_too_large + (job == "dag")
+    is_too_large = count > 500 and job in ["list", "tree"]
+    # A run of Python tasks also shows their kinds, the slowest and the critical path.
+    pictures = 4 - is_too_large + 3 * (job == "dag")
     assert (tmp_path / "run.html").read_text("utf-8").count("<svg") == pictures
     if is_too_large:
         with pytest.raises(ph.InputError, match="a picture takes at most 500"):
@@ -164,7 +172,7 @@ def test_the_lis_picture_is_the_points_by_rank_and_the_subsequence():
 
 def test_a_trace_keeps_only_a_sample_of_a_long_input():
     result = ph.lis(np.random.default_rng(0).random(300_000))
-    assert len(pickle.dumps(result.trace)) < 50_000
+    assert len(pickle.dumps(result.trace)) < 60_000
     assert "A sample of" in pictures_of(result.trace).chart("problem").caption
 
 
@@ -263,3 +271,83 @@ def test_a_run_is_one_span_of_readable_tasks_in_the_dashboard(client):
     assert {key_split(task["key"]) for task in stream.data} - {"phasedask-hold"} == names
     names.add("phasedask-hold")
     assert client.run_on_scheduler(spans_by_name)[before:] == [(("phasedask color-2",), names)]
+
+
+def test_steps_have_plain_names_that_are_not_cut_off():
+    runner = ph.Runner(shards=3)
+    edges = edge_frame(60, "text")
+    graph = ph.Graph.from_frame(edges, "u", "v", "w")
+    traces = [job(table(40), runner).trace for job in SEQUENCE_JOBS.values()]
+    traces += [job(graph, edges["u"][0], runner).trace for job in GRAPH_JOBS.values()]
+    for trace in traces:
+        chart = pictures_of(trace).chart("rounds")
+        written = " ".join(text.text for text in marks(chart, Text))
+        assert written == written.lower()
+        assert set(marks(chart, Box)[0].tip.split(": ")[1].split(",")[0].split()) <= set(
+            written.split()
+        )
+        assert "…" not in written
+    figure = pictures_of(traces[4]).plot("rounds", None)
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent().padded(-1.5) for text in figure.axes[0].texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+class Compiles(ph.Step):
+    def reconcile(self, shard, inbox):
+        return numba.njit(lambda number: number + 1)(shard)
+
+
+class CompilesOnce:
+    name, size = "once", ph.Size(objects=1, seconds=0)
+
+    def drive(self, run):
+        run.load(int, [1])
+        run.round(Compiles())
+        run.collect(lambda shard: time.sleep(0.02))
+        return run.trace
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_compiling_does_not_pass_for_work(on_cluster, client):
+    trace = ph.run(CompilesOnce(), runner=ph.Runner(client if on_cluster else None))
+    tasks = trace.to_pandas().set_index("kind")
+    compiling = tasks.compile_seconds["reconcile"]
+    assert tasks.compile_seconds["collect"] == 0 < compiling <= tasks.seconds["reconcile"]
+    assert trace.kinds().seconds["Compiles"] == pytest.approx(
+        tasks.seconds[["process", "reconcile"]].sum() - compiling
+    )
+    chart = pictures_of(trace).chart("timeline")
+    (box,) = marks(chart, Box, colors.VIOLET)
+    assert np.ptp(box.xs) == pytest.approx(compiling, abs=1e-5)
+    assert (colors.VIOLET, "compiling or loading kernels") in chart.legend
+    assert "went into compiling" in trace._repr_html_()
+
+
+def test_the_slowest_tasks_and_the_critical_path_are_named(client, tmp_path):
+    """The slowest task lies off the path, and the path has more tasks than are named."""
+    graph = {"<slow>": (time.sleep, 0.3), "fetch": (time.sleep, 0.2), ("step", 0): (str, "fetch")}
+    graph |= {("step", i): (str, ("step", i - 1)) for i in range(1, 40)}
+    graph["fit"] = (lambda _: time.sleep(0.2), ("step", 39))
+    graph["end"] = (list, ["<slow>", "fit"])
+    for runner in (None, ph.Runner(client)):
+        with ph.traces() as traces:
+            ph.get(graph, "end", runner=runner)
+        slowest, path = (pictures_of(traces[0]).chart(own) for own in ("slowest", "critical_path"))
+        assert slowest.y.ticks[0][1] == "<slow>"
+        names = [name for _, name in path.y.ticks]
+        assert (names[0], names[-2:]) == ("fetch", ["fit", "end"])
+        assert sum(int(own.split()[0]) if "more" in own else 1 for own in names) == 43
+        traces[0].to_html(tmp_path / "run.html")
+        assert "&lt;slow&gt; (" in (tmp_path / "run.html").read_text("utf-8")
+    with pytest.raises(ph.InputError, match="only in a graph of Python tasks"):
+        ph.lis(VALUES).trace.plot("slowest")
+
+
+def test_the_critical_path_of_a_dag_has_its_labels():
+    dag = ph.Graph.from_edges([*"aabc"], [*"bcdd"])
+    trace = ph.run_dag(
+        dag, lambda node, _, slow: time.sleep(0.2 * (node == slow)), args=("c",)
+    ).trace
+    assert [name for _, name in pictures_of(trace).chart("critical_path").y.ticks] == [*"acd"]
+    assert trace.phases == 3

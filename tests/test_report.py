@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 import phasedask as ph
 from phasedask.cli import main
 from phasedask.history import LostAttempt, RoundRecord, TaskRecord
+from phasedask.viz.steps import in_words
 
 HOSTILE = "</title></script><img src=x onerror=alert(1)>&amp;"
 READINGS = str(Path(__file__).parents[1] / "examples" / "readings.csv")
@@ -56,7 +57,7 @@ def test_stepping_and_hovering(visit, tmp_path):
     for number, round_ in enumerate(result.trace.rounds):
         page.click("#next")
         waiting -= round_.objects
-        expect(current).to_contain_text(f"Round {number}, {round_.name}")
+        expect(current).to_contain_text(f"Round {number}, {in_words(round_.name)}")
         expect(points.locator("circle.later")).to_have_count(waiting)
     page.keyboard.press("ArrowLeft")
     expect(current).to_contain_text(f"Round {number - 1},")
@@ -121,7 +122,7 @@ def test_ten_thousand_rounds_can_be_stepped_through(visit, tmp_path):
     trace.to_html(tmp_path / "run.html")
     page = visit(tmp_path / "run.html")
     page.locator("#slider").press("End")
-    expect(page.locator("#current")).to_contain_text("to 9,999, SettleBand")
+    expect(page.locator("#current")).to_contain_text("to 9,999, rank the values")
 
 
 def test_the_command_writes_a_report(tmp_path):

@@ -15,7 +15,7 @@ from phasedask.algorithms.chains import pivots as by_pivots
 from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, Slice
+from phasedask.engine.run import Run, Slice, next_stage
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
@@ -86,8 +86,8 @@ def lis(
     decreasing
         Find a decreasing subsequence instead.
     method
-        "auto" is a wavefront of tiles. "pivot" is Algorithm 3 of the paper,
-        which is much slower. Both give the same result.
+        "auto" is patience sorting, and with weights a wavefront of tiles. "pivot" is Algorithm 3
+        of the paper, which is much slower. Both give the same result.
     pivots
         Which unfinished predecessor an object waits for under `method="pivot"`.
     seed
@@ -130,6 +130,8 @@ def lis(
 
     def drive(run: Run) -> Subsequence:
         run.load(partial(_points, strict, decreasing), run.split(keys, weights))
+        if weights is not None:
+            next_stage(run, 0.02 if method == "pivot" else 0.15)
         if method == "pivot" and weights is None:
             run.trace.phases = by_pivots.rank_by_pivots(run, count, random_seed)
         else:

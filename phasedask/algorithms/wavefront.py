@@ -19,8 +19,9 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.engine.collections import bytes_of
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.runner import Runner
+from phasedask.engine.snapshots import SampledRanks
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs, shared_arguments
@@ -144,6 +145,7 @@ def _fill(cells: _Cells, seconds: float, run: Run) -> Wavefront:
     width = min(max(_SIDE, _TILE // rows), -(-cells.columns // (least * plan.shards)))
     height = min(_TILE // width, -(-rows // least))
     run.load(Columns, run.split(range(cells.rows)))
+    watch_ranks(run, cells.rows * cells.columns)
     become(run, _Rows, cells, height, width, seconds)
     run_loop(run, "SweepTiles", partitions, -(-cells.columns // width) * plan.shards)
     run.trace.phases = cells.rows + cells.columns - 1
@@ -175,6 +177,14 @@ class _Rows(Tiling[Columns, Array]):
         self.fill_tile(*place, row, left, self.corners[block], self.table[rows], self.cells.args)
         self.corners[block] = border[-1]
         return len(row) * len(left), row
+
+    def sampled_ranks(self, sample: Array) -> SampledRanks:
+        """The objects are the cells, row by row."""
+        width = self.cells.columns
+        first, end = sample.searchsorted([self.first * width, (self.first + self.count) * width])
+        rows, columns = np.divmod(sample[first:end], width)
+        is_done = columns < self.bands_taken * self.width
+        return SampledRanks(int(first), (rows + columns + 1) * is_done)
 
     def deliver(self, band: dict[int, Array]) -> Mapping[int, Any]:
         for number, row in band.items():

@@ -11,6 +11,7 @@ import click
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
 from phasedask.cli.options import check_format, check_weighing, column_option, weight_options
+from phasedask.errors import InputError
 
 if TYPE_CHECKING:
     from phasedask.io.columns import Field
@@ -66,6 +67,43 @@ def graph_job_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
         option(run)
     return job_options(run)
+
+
+def map_job_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Like `graph_job_options`, for a subcommand whose report draws the graph."""
+
+    @click.option(
+        "--pos",
+        metavar="FILE",
+        help="A table of each vertex's label, x and y. The report then draws the graph as a map.",
+    )
+    @graph_job_options
+    @functools.wraps(command)
+    def run(job: Job, graph: "ph.Graph", pos: str | None, **options: Any) -> None:
+        if pos is not None and (job.report is None or job.on_workers):
+            raise click.UsageError("--pos needs --report, and a graph that is not --on-workers")
+        if pos is not None:
+            job.places = _read_places(job, pos, graph)
+        command(job, graph, **options)
+
+    return run
+
+
+def _read_places(job: Job, path: str, graph: "ph.Graph") -> Any:
+    """They are checked now, so that no run is wasted."""
+    from phasedask.graph.graph import open_graph
+    from phasedask.graph.places import places_of
+    from phasedask.io.files import read_file
+    from phasedask.io.places import read_places
+
+    file = read_file(path, job.max_bytes)
+    places = read_places(file, job.dialect._replace(header=None))
+    places.index = labels_of(places.index, graph)
+    try:
+        places_of(places, open_graph(graph, None).labels)
+    except InputError as error:
+        raise file.error(str(error).removeprefix("pos ")) from None
+    return places
 
 
 def _on_workers(job: Job, fields: "Sequence[Field]", directed: bool) -> "ph.Graph":

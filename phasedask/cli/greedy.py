@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 import phasedask as ph
-from phasedask.cli.graphs import graph_job_options, read_labels
+from phasedask.cli.graphs import map_job_options, read_labels
 from phasedask.cli.job import Job
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ def _greedy_options(listed: str, *orders: str) -> Callable[[Callable[..., None]]
                 help="tas is the paper's algorithm, and slower.",
             ),
         ]
-        command = graph_job_options(command)
+        command = map_job_options(command)
         for option in reversed(options):
             option(command)
         return command

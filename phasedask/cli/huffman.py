@@ -1,10 +1,15 @@
 """`phasedask huffman`."""
 
+from typing import TYPE_CHECKING, Any
+
 import click
 
 import phasedask as ph
 from phasedask.cli.job import Job, job_options
 from phasedask.cli.options import column_option
+
+if TYPE_CHECKING:
+    from phasedask.io.records import Records
 
 
 @click.command(short_help="A Huffman code for a table of counts, or for a file's bytes.")
@@ -38,8 +43,9 @@ def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int
     else:
         file = stored_file(job.file, job.max_bytes)
         records, as_bytes = read_counts(file, column, as_bytes, job.dialect)
+    counts = _named(records, as_bytes) if job.report and not job.on_workers else records.fields[0]
     with records.located():
-        code = ph.huffman(records.fields[0], max_length=max_length, runner=job.runner)
+        code = ph.huffman(counts, max_length=max_length, runner=job.runner)
     symbols = int((code.lengths > 0).sum())
     longest = int(code.lengths.max()) if len(code.lengths) else 0
     job.finish(
@@ -49,3 +55,20 @@ def huffman(job: Job, column: str | None, as_bytes: bool | None, max_length: int
         code,
         records,
     )
+
+
+def _named(records: "Records", as_bytes: bool | None) -> Any:
+    """For the report's tree: the counts by character, or by the table's first column of text."""
+    import pandas as pd
+
+    from phasedask.io.output import TextColumn
+    from phasedask.io.table import is_text
+    from phasedask.picture_data import MOST_WATCHED
+
+    (counts,) = records.fields
+    if as_bytes:
+        return pd.Series(counts, [repr(bytes([own]))[1:] for own in range(256)])
+    for _, column in records.columns if len(counts) <= MOST_WATCHED else ():
+        if is_text(typed := column.typed() if isinstance(column, TextColumn) else column):
+            return pd.Series(counts, typed.to_pylist())
+    return counts

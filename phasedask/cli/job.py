@@ -7,13 +7,13 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from phasedask.cli.options import whole_number
+from phasedask.cli.options import shard_count, whole_number
 from phasedask.errors import InputError, InputNotice, PhaseDaskError
 from phasedask.writing import check_writable
 
@@ -51,7 +51,13 @@ _OPTIONS = [
         help="Let the workers read FILE in partitions, and write -o as a folder of Parquet parts. "
         "FILE is Parquet or clean CSV: a file, a folder, a pattern or a URL that all of them see.",
     ),
-    click.option("--shards", type=click.IntRange(min=1), help="Use exactly this many shards."),
+    click.option(
+        "--shards",
+        type=shard_count,
+        metavar="N|all",
+        help="Use exactly this many shards, or one on every worker. The default is as many as the "
+        "input pays for.",
+    ),
     click.option("--threads", type=click.IntRange(min=1), help="The most threads for a shard."),
     click.option("--fuse/--no-fuse", default=True, help="--no-fuse runs a round for each phase."),
     click.option(
@@ -97,7 +103,7 @@ class _BadInput(click.ClickException):
     exit_code = 2
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     """The values of the shared options."""
 
@@ -108,7 +114,7 @@ class Job:
     max_bytes: int | None
     cluster: str | None
     on_workers: bool
-    shards: int | None
+    shards: int | Literal["all"] | None
     threads: int | None
     fuse: bool
     progress: bool | None
@@ -121,6 +127,7 @@ class Job:
     day_first: bool | None  # only subcommands that read times have these two
     timezone: str | None
     resources: contextlib.ExitStack  # which are closed when the command ends
+    places: Any  # of a graph's vertices, for the report
 
     @property
     def dialect(self) -> "Dialect":
@@ -154,15 +161,17 @@ class Job:
     @functools.cached_property
     def runner(self) -> "Runner":
         """A cluster is started only now, so that a bad file is refused without one."""
-        from phasedask.engine.runner import Runner
+        from phasedask.engine.runner import Runner, place_of
 
         client = None
         if self.cluster is not None:
             from phasedask.cli.clusters import connect
 
             client = self.resources.enter_context(connect(self.cluster))
-        names = "shards", "threads", "fuse", "progress", "retries", "wait", "detail"
-        return Runner(client, **{name: getattr(self, name) for name in names})
+        names = "threads", "fuse", "progress", "retries", "wait", "detail"
+        runner = Runner(client, **{name: getattr(self, name) for name in names})
+        shards = place_of(runner).resources().workers if self.shards == "all" else self.shards
+        return replace(runner, shards=shards)
 
     def finish(
         self,
@@ -190,7 +199,7 @@ class Job:
         trace = result.trace
         if self.report is not None:
             title = f"{trace.algorithm} on {'standard input' if self.file == '-' else self.file}"
-            trace.to_html(self.report, title=title, summary=sentence)
+            trace.to_html(self.report, title=title, summary=sentence, pos=self.places)
         rounds, shards = len(trace.rounds), trace.plan.shards
         if self.as_json:
             click.echo(json.dumps({**totals, "rounds": rounds, "shards": shards}))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
@@ -19,6 +19,12 @@ def whole_number(text: str) -> int:
     except InvalidOperation:
         pass
     raise click.BadParameter(f"{text!r} is not a whole number from 0 to 2**63 - 1")
+
+
+def shard_count(text: str) -> int | Literal["all"]:
+    if text != "all" and int(text) < 1:
+        raise click.BadParameter(f"{text} is not 1 or more")
+    return "all" if text == "all" else int(text)
 
 
 def column_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

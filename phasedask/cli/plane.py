@@ -30,13 +30,9 @@ def _points_options(command: Callable[[Job, Callable[..., Any]], None]) -> Calla
     def run(job: Job, x: str | None, y: str | None, **options: Any) -> None:
         import pandas as pd
 
-        from phasedask.io.columns import Field
+        from phasedask.io.places import coordinate_fields
 
-        names = (
-            ("x", "easting", "east", "lon", "lng", "longitude"),
-            ("y", "northing", "north", "lat", "latitude"),
-        )
-        records = job.records([Field("--x", x, names[0]), Field("--y", y, names[1])])
+        records = job.records(coordinate_fields(x, y))
         if job.on_workers:
             points = records.columns[[own.name for own in records.fields]]
         else:

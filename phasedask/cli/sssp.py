@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import phasedask as ph
-from phasedask.cli.graphs import graph_job_options, labels_of
+from phasedask.cli.graphs import labels_of, map_job_options
 from phasedask.cli.job import Job
 
 
@@ -56,7 +56,7 @@ def _as_in_file(text: str, graph: "ph.Graph") -> str:
     callback=_delta,
     help="Settle windows of this width. The default needs no tuning, and is faster.",
 )
-@graph_job_options
+@map_job_options
 def sssp(
     job: Job, graph: "ph.Graph", sources: tuple[str, ...], targets: tuple[str, ...], **options: Any
 ) -> None:

@@ -30,7 +30,7 @@ from phasedask.engine.plan import Plan, Size
 from phasedask.engine.progress import Progress
 from phasedask.engine.reading import Reading
 from phasedask.engine.shards import Report, Ticket, Transport
-from phasedask.engine.snapshots import SnapshotLog
+from phasedask.engine.snapshots import RankLog, SnapshotLog
 from phasedask.engine.spread import Spread
 from phasedask.engine.step import Exchange, Step, Summary
 from phasedask.engine.trace import Trace, with_picture_data
@@ -70,7 +70,8 @@ class Run:
         self._name = "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
         self._transport: Transport | None = None
         self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
-        self._snapshots = SnapshotLog()
+        self._snapshots, self._seconds = SnapshotLog(), size.seconds
+        self._ranks: RankLog | None = None
         self._setups: dict[int, list[Callable[[Any], Any]]] = {}  # by shard, for its next round
         self._releases: set[Callable[[], None]] = set()  # of the input that was loaded
 
@@ -164,7 +165,8 @@ class Run:
         """
         share = min(done / total, 1.0) if total else 1.0
         self._pace.note(share, seconds, self.trace.rounds[-1].seconds)
-        self._progress.update(share, len(self.trace.rounds))
+        self._progress.advance(share)
+        self._progress.draw(len(self.trace.rounds))
 
     def should_gather(self, nbytes: int) -> bool:
         """Whether rounds have been so thin that the unfinished `nbytes` should move to shard 0."""
@@ -176,7 +178,6 @@ class Run:
         return is_time
 
     def _close(self) -> None:
-        self._progress.close()
         self._releases.clear()
         self._place.close(self._id)
 
@@ -209,10 +210,9 @@ class Run:
         if not 0 <= shard < self.plan.shards:
             raise InputError(f"there is no shard {shard} among {self.plan.shards}")
         present, setups = present or range(self.plan.shards), self._setups.get(shard, ())
-        address = self._id, len(self.trace.rounds), shard
-        return Ticket(
-            *address, self._transport, present, self._is_watched, setups, self.plan.threads
-        )
+        address = self._id, len(self.trace.rounds), shard, self._transport
+        ranked = self._ranks.objects if self._ranks else 0
+        return Ticket(*address, present, self._is_watched, setups, self.plan.threads, ranked)
 
     def _on_each(
         self,
@@ -247,9 +247,13 @@ class Run:
             self._setups.pop(shard, None)
             if report.snapshot is not None:
                 self._snapshots.note(len(self.trace.rounds), shard, report.snapshot)
+            if report.ranks is not None and self._ranks:
+                self._ranks.note(len(self.trace.rounds), report.ranks)
         records = tuple(task for report in reports for task in report.tasks)
         seconds = time.perf_counter() - began
         self.trace.rounds.append(RoundRecord(name, records, time.time() - seconds, seconds))
+        self._progress.creep(sum(own.work_seconds for own in records), self._seconds)
+        self._progress.draw(len(self.trace.rounds))
         return [report.value for report in reports]
 
 
@@ -266,6 +270,16 @@ def become(
 
 def _made(make: Callable[..., Any], arguments: Sequence[Any], shard: Any) -> Any:
     return make(shard, *arguments)
+
+
+def next_stage(run: Run, part: float) -> None:
+    """For the progress bar: the rounds that next `advance` take this part of the time left."""
+    run._progress.next_stage(part)
+
+
+def watch_ranks(run: Run, objects: int, measure: str = "rank") -> None:
+    """From now on, each round notes the ranks that shards have found. See `Ranks` for `measure`."""
+    run._ranks = RankLog(objects, measure)
 
 
 def release_input(run: Run) -> None:
@@ -299,8 +313,9 @@ def keep_column(run: Run, read: Callable[[Any], Any], only: Sequence[int] | None
 
 def keep_picture_data(run: Run, data: PictureData) -> None:
     """Leave in the trace what its pictures need, with the rounds and pivots of the objects."""
-    seen = run._snapshots
-    with_picture_data(run.trace, replace(data, rounds=seen.rounds, pivots=seen.pivots()))
+    seen, ranks = run._snapshots, run._ranks.ranks() if run._ranks else data.ranks
+    data = replace(data, rounds=seen.rounds, pivots=seen.pivots(), ranks=ranks)
+    with_picture_data(run.trace, data)
 
 
 def _shape_of(values: Any) -> tuple[tuple[int, ...], Any]:

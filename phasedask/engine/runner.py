@@ -101,7 +101,13 @@ class _Unbound(Runner):
 
 def execute(program: Program[Answer], runner: Runner | None) -> Answer:
     """Drive a program to its answer, from the start again whenever a worker is lost."""
-    runner, lost_attempts = checked_runner(runner), list[LostAttempt]()
+    runner = checked_runner(runner)
+    with contextlib.closing(Progress(program.name, runner.progress)) as progress:
+        return _attempts(program, runner, progress)
+
+
+def _attempts(program: Program[Answer], runner: Runner, progress: Progress) -> Answer:
+    lost_attempts = list[LostAttempt]()
     stays = isinstance(runner, _Unbound) and _is_small(program.size)
     place = ThisProcess() if stays else place_of(runner)
     place.name_span(f"phasedask {program.name}")
@@ -112,7 +118,7 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
             plan = _plan(size, place, runner, len(lost_attempts))
             if stays:
                 plan = replace(plan, reason=f"{plan.reason}: here, since the cluster would not pay")
-            run = Run(program.name, size, plan, place, Progress(program.name, runner.progress))
+            run = Run(program.name, size, plan, place, progress)
             run.trace.lost_attempts, rounds = tuple(lost_attempts), run.trace.rounds
             try:
                 answer = program.drive(run)
@@ -127,6 +133,7 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
             if len(lost_attempts) == runner.retries:
                 raise ClusterError(f"{lost}, and retries={runner.retries} is spent") from lost
             lost_attempts.append(LostAttempt(tuple(rounds), time.time(), str(lost)))
+            progress.next_stage()
 
 
 def _is_small(size: Size) -> bool:

@@ -16,11 +16,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from phasedask.engine.remote import Parcel, unpack
-from phasedask.engine.snapshots import Snapshot, Watched
+from phasedask.engine.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.engine.step import Rebuilt, Step, Task
 from phasedask.engine.threads import using_threads
 from phasedask.errors import ClusterError, InputError
 from phasedask.history import TaskRecord
+from phasedask.picture_data import rank_sample
+from phasedask.structures import compile_clock
 
 
 class ShardLost(ClusterError):
@@ -48,6 +50,7 @@ class Ticket(NamedTuple):
     watched: bool
     setups: Sequence[Callable[[Any], Any]] = ()  # which rebuild the shard before the round
     threads: int = 1
+    ranked: int = 0  # objects, of which a sample is asked for its ranks
 
 
 @dataclass
@@ -59,6 +62,7 @@ class Report:
     counters: Counter[str] = field(default_factory=Counter)
     refusal: InputError | None = None  # it is carried, so that the earliest shard's is raised
     snapshot: Snapshot | None = None
+    ranks: SampledRanks | None = None
 
 
 @dataclass
@@ -116,7 +120,7 @@ def rebuild(ticket: Ticket, setup: Callable[[Any], Any]) -> Report:
 
 
 def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: int) -> None:
-    slot, start = _find(ticket.run, ticket.shard), time.time()
+    slot, start, compiled = _find(ticket.run, ticket.shard), time.time(), compile_clock.seconds()
     with slot.lock, using_threads(ticket.threads):
         if slot.admit(ticket, "process", partition):
             slot.is_prepared = False
@@ -137,15 +141,14 @@ def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: in
         raise InputError(
             f"{step.name} sent a message to shard {absent[0]}, which is not in its round"
         )
-    sending = time.time()
+    compiling, sending = compile_clock.seconds() - compiled, time.time()
     if messages:
         ticket.transport.deliver(ticket, messages, slot.cancelled)
     end = time.time()
     sizes = {int(shard): _nbytes(sent) for shard, sent in messages.items() if shard != ticket.shard}
     worker, seconds, exchange = ticket.transport.worker(), end - start, end - sending
-    record = TaskRecord(
-        "process", worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes
-    )
+    facts = worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes
+    record = TaskRecord("process", *facts, compile_seconds=compiling)
     with slot.lock:
         slot.report.tasks.append(record)
         slot.report.counters.update(task.counters)
@@ -218,7 +221,7 @@ def _find(run: str, shard: int) -> _Slot:
 
 def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     """Run the task that ends a shard's round, and hand over the round's report."""
-    slot, start = _find(ticket.run, ticket.shard), time.time()
+    slot, start, compiled = _find(ticket.run, ticket.shard), time.time(), compile_clock.seconds()
     with slot.lock, using_threads(ticket.threads):
         try:
             if slot.admit(ticket, kind):
@@ -228,14 +231,17 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
             return Report(refusal=error.with_traceback(None))  # whose frames hold the shard
         if isinstance(value, Rebuilt):
             slot.state, value = value
-    seconds = time.time() - start
-    record = TaskRecord(
-        kind, ticket.transport.worker(), ticket.shard, 0, 0, start, seconds, 0.0, {}
-    )
+    compiling, seconds = compile_clock.seconds() - compiled, time.time() - start
+    facts = ticket.transport.worker(), ticket.shard, 0, 0, start, seconds, 0.0
     tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
-    is_watched = ticket.watched and kind == "reconcile" and isinstance(slot.state, Watched)
-    snapshot = slot.state.snapshot() if is_watched else None
-    return Report(value, [*tasks, record], slot.report.counters, snapshot=snapshot)
+    tasks.append(TaskRecord(kind, *facts, {}, compile_seconds=compiling))
+    report = Report(value, tasks, slot.report.counters)
+    if kind == "reconcile" and isinstance(slot.state, Watched):
+        if ticket.watched:
+            report.snapshot = slot.state.snapshot()
+        if ticket.ranked:
+            report.ranks = slot.state.sampled_ranks(rank_sample(ticket.ranked))
+    return report
 
 
 def _nbytes(message: Any) -> int:

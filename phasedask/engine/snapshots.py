@@ -1,8 +1,15 @@
-"""What a small run notes of single objects, for its pictures and its detailed trace."""
+"""What a run notes of single objects, for its pictures and its detailed trace.
+
+A small run notes all of them. Any run may follow a sample, to show the phases inside its rounds.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask.picture_data import Ranks, rank_sample
 
 
 class Snapshot(NamedTuple):
@@ -12,11 +19,22 @@ class Snapshot(NamedTuple):
     pivots: Sequence[tuple[int, int]] = ()  # all (object, pivot) so far, if `plan.detail`
 
 
+class SampledRanks(NamedTuple):
+    """Of the sample's objects from the one at `first`. One that is unfinished has the rank 0."""
+
+    first: int
+    ranks: Any
+
+
 class Watched(ABC):
     """A shard that is asked after each round what has become of its objects."""
 
     @abstractmethod
     def snapshot(self) -> Snapshot | None: ...
+
+    @abstractmethod
+    def sampled_ranks(self, sample: Any) -> SampledRanks | None:
+        """`sample` has rising numbers of objects, from all shards."""
 
 
 class SnapshotLog:
@@ -38,3 +56,24 @@ class SnapshotLog:
             for waiter, pivot in snapshot.pivots:
                 found.setdefault(waiter, []).append(pivot)
         return found
+
+
+class RankLog:
+    """The rank of each object of the sample, and the round in which it got that."""
+
+    def __init__(self, objects: int, measure: str) -> None:
+        self.objects, self._measure, count = objects, measure, len(rank_sample(objects))
+        self._ranks, self._rounds = np.zeros(count), np.full(count, -1, np.int32)
+        self._last_round = 0
+
+    def note(self, round_: int, found: SampledRanks) -> None:
+        own = slice(found.first, found.first + len(found.ranks))
+        is_new = (found.ranks != self._ranks[own]) & (found.ranks > 0)
+        np.copyto(self._ranks[own], found.ranks, where=is_new)
+        self._rounds[own][is_new] = self._last_round = round_
+
+    def ranks(self) -> Ranks:
+        ranks, rounds = self._ranks, self._rounds.astype(np.min_scalar_type(~self._last_round))
+        if self._measure != "distance":  # a trace should stay small
+            ranks = ranks.astype(np.min_scalar_type(int(ranks.max(initial=0))))
+        return Ranks(self.objects, ranks, rounds, self._measure)

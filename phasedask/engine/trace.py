@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from phasedask import checks, history, moved
 from phasedask.engine.plan import Plan
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
     from phasedask.viz.traces import Pictures
 
-Picture = Literal["rounds", "frontier", "timeline", "kinds", "dependences"]
+Picture = Literal[
+    "rounds", "frontier", "timeline", "kinds", "slowest", "critical_path", "dependences"
+]
 
 
 @dataclass(repr=False)
@@ -78,7 +80,7 @@ class Trace:
         """The `objects` and `seconds` of each kind of work, the longest first.
 
         For a graph of Python tasks, a kind is a function, or the name in the key of one of Dask's
-        own. For an algorithm it is a step.
+        own. For an algorithm it is a step, without the time of compiling.
 
         Examples
         --------
@@ -131,26 +133,31 @@ class Trace:
         Parameters
         ----------
         picture
-            "rounds" is the round DAG, "frontier" the objects in each round, and "timeline" what
-            each worker did when. By default all three. "kinds" is what took the time, and joins
-            them for a graph of tasks. "dependences" needs `Runner(detail=True)`.
+            "rounds" is the round DAG, "frontier" the objects of each rank and the rounds that
+            finished them, and "timeline" what each worker did when. By default all three. "kinds"
+            is what took the time, and joins them for a graph of Python tasks, which also has
+            "slowest" and "critical_path". "dependences" needs `Runner(detail=True)`.
         ax
             The axes to draw one picture on, by default the round DAG.
         """
         if picture is not None:
-            checks.choice(
-                picture, "picture", ("rounds", "frontier", "timeline", "kinds", "dependences")
-            )
+            checks.choice(picture, "picture", get_args(Picture))
         return pictures_of(self).plot(picture, ax)
 
     def to_html(
-        self, path: str | os.PathLike[str], *, title: str | None = None, summary: str = ""
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        summary: str = "",
+        pos: Any = None,
     ) -> None:
         """Write a report: one page under 2 MB that needs no network, with all the pictures.
 
-        `title` and `summary` are plain text for its head.
+        `title` and `summary` are plain text for its head. `pos` has the coordinates of a graph's
+        vertices, as in the result's `plot`.
         """
-        pictures_of(self).write_report(path, title, summary)
+        pictures_of(self, pos).write_report(path, title, summary)
 
     def __repr__(self) -> str:
         return (
@@ -170,8 +177,15 @@ def with_picture_data(trace: Trace, data: PictureData) -> Trace:
     return trace
 
 
-def pictures_of(trace: Trace) -> "Pictures":
+def with_problem(trace: Trace, data: PictureData) -> Trace:
+    """What the trace has noted of the run stays."""
+    return with_picture_data(
+        trace, replace(trace._picture_data, kind=data.kind, fields=data.fields)
+    )
+
+
+def pictures_of(trace: Trace, pos: Any = None) -> "Pictures":
     """What draws a trace. `viz` is loaded only once something is to be drawn."""
     from phasedask.viz.traces import Pictures
 
-    return Pictures(trace, trace._picture_data)
+    return Pictures(trace, trace._picture_data, pos)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, overload
 
 from phasedask.engine.collections import bytes_of
 from phasedask.engine.program import Program, Run, Size
-from phasedask.engine.run import become
+from phasedask.engine.run import become, watch_ranks
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.spread import Spread
 from phasedask.errors import InputError
@@ -121,6 +121,7 @@ class Job:
     def drive(self, run: Run) -> Evaluation:
         program, count, check = self.program, self.program.objects, _StallCheck(self.program)
         self.load(run)
+        watch_ranks(run, count)
         become(run, ByPivots if isinstance(program, PivotProgram) else ByFrontiers)
         partitions = run.plan.spread(count * program.seconds_per_object)
         run_loop(run, "Phases", partitions, count, until=check)
@@ -152,4 +153,5 @@ class _StallCheck:
 
 
 def _picture(result: Evaluation) -> PictureData:
-    return sampled("Objects", {"found": result.ranks}, phases=result.trace.phases)
+    values = {"values": result.values} if result.values.dtype.kind in "biuf" else {}
+    return sampled("Objects", {"found": result.ranks, **values}, phases=result.trace.phases)

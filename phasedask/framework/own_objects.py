@@ -123,6 +123,9 @@ class Objects(Columns):
     def own_values(self) -> Array:
         return self.values[self.own.start : self.own.stop]
 
+    def ranks_of(self, own: Array) -> Array:
+        return self.ranks[own]
+
     def own_ranks(self) -> Array:
         return self.ranks
 

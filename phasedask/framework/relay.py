@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, next_stage
 from phasedask.engine.step import Task
 from phasedask.framework.loops import run_loop
 from phasedask.framework.routing import by_owner
@@ -70,6 +70,7 @@ class Relay(Waker[Host]):
 def relay_all(run: Run, wakeups: int, seconds: float) -> int:
     """Run every shard's `Relay` to the end. Returns the rounds in which objects were woken."""
     partitions = run.plan.spread(seconds)
+    next_stage(run, 0.35)  # a contraction may do this several times
     started = run_loop(run, "Start", partitions, wakeups, until=lambda _: True)
     before = len(run.trace.rounds)
     if any(own.partitions for own in started):

@@ -57,13 +57,21 @@ class Result:
         """
         return self._table().to_dask(beside, runner)
 
-    def plot(self, *, ax: Any = None) -> "Figure":
-        """Draw the problem and its answer with Matplotlib, on `ax` or in a new figure.
+    def plot(self, *, ax: Any = None, pos: Any = None) -> "Figure":
+        """Draw the problem and its answer with Matplotlib.
 
-        A long sequence is drawn from a sample. A graph may have at most 500 vertices, and input in
-        Dask collections is not drawn.
+        A long sequence is drawn from a sample. Input in Dask collections is not drawn.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default there is a new figure.
+        pos
+            For a graph, the coordinates of its vertices: a dictionary from each label to (x, y), a
+            DataFrame with the labels as its index, or an array with a row for each of the graph's
+            `nodes`. With these a graph may have a million vertices, and otherwise 20,000.
         """
-        return pictures_of(self.trace).plot("problem", ax)
+        return pictures_of(self.trace, pos).plot("problem", ax)
 
     def _repr_html_(self) -> str:
         return pictures_of(self.trace).card(repr(self), "frontier")

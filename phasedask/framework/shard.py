@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from phasedask.engine.plan import Plan
 from phasedask.engine.run import Slice
-from phasedask.engine.snapshots import Snapshot, Watched
+from phasedask.engine.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.engine.step import Rebuilt
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures.jit import Array
@@ -31,6 +31,15 @@ class Shard(Watched):
 
     def snapshot(self) -> Snapshot | None:
         return None
+
+    def ranks_of(self, own: Array) -> Array | None:
+        """For the picture of the frontier: those of some of its objects, or 0 while unfinished."""
+        return None
+
+    def sampled_ranks(self, sample: Array) -> SampledRanks | None:
+        first, end = sample.searchsorted([self.first, self.first + self.count]).tolist()
+        ranks = self.ranks_of(sample[first:end] - self.first)
+        return None if ranks is None else SampledRanks(first, ranks)
 
 
 class Columns(Shard):
@@ -70,6 +79,9 @@ class Stage(Shard, Generic[Host]):
 
     def snapshot(self) -> Snapshot | None:
         return self.host.snapshot()
+
+    def ranks_of(self, own: Array) -> Array | None:
+        return self.host.ranks_of(own)
 
     def leave(self) -> Host:
         return self.host

@@ -12,12 +12,19 @@ from phasedask.engine.run import Run, keep_picture_data
 from phasedask.engine.runner import execute
 from phasedask.framework.inputs import Inputs
 from phasedask.graph.graph import OpenGraph
-from phasedask.picture_data import MOST_WATCHED, PictureData, check_detail, picture_of, too_large
-from phasedask.structures.csr import sources_of
+from phasedask.picture_data import (
+    MOST_MAPPED,
+    MOST_WATCHED,
+    PictureData,
+    check_detail,
+    picture_of,
+    too_large,
+)
 
 Answer = TypeVar("Answer")
 
 _ON_WORKERS = "the input is a Dask collection, and stays on the workers"
+_MOST_COPIED = 50_000  # vertices and arcs
 
 
 def solve(
@@ -37,7 +44,7 @@ def solve(
     """
     check_detail(given.runner.detail, max(objects, size.objects), _ON_WORKERS * given.is_spread)
     if given.is_spread:
-        picture = _on_workers
+        picture = on_workers
     elif isinstance(given, OpenGraph) and draws_graph:
         picture = partial(with_graph, given, picture)
 
@@ -54,15 +61,28 @@ def method_name(problem: str, method: str) -> str:
     return problem if method == "auto" else f"{problem}-{method}"
 
 
-def _on_workers(_: Any) -> PictureData:
+def on_workers(_: Any) -> PictureData:
     return picture_of("Undrawn", reason=_ON_WORKERS)
 
 
 def with_graph(graph: OpenGraph, picture: Callable[[Any], PictureData], result: Any) -> PictureData:
-    """`picture(result)` with the labels and arcs of a graph in this process, if it is small."""
-    if (count := len(graph.labels)) > MOST_WATCHED:
-        return too_large(count, "vertices")
-    arcs, has_arc, data = graph.origin.edges.arcs, np.zeros((count, count), bool), picture(result)
-    has_arc[sources_of(arcs), arcs.targets] = True
-    np.fill_diagonal(has_arc, False)
-    return picture_of(data.kind, labels=graph.labels, has_arc=has_arc, **data.fields)
+    """`picture(result)` with the labels and arcs of a graph in this process.
+
+    A large graph's arrays are not copied, and a field that is a function is left to be called.
+    """
+    if (count := len(graph.labels)) > MOST_MAPPED:
+        return too_large(count, "vertices", MOST_MAPPED)
+    arcs, data = graph.origin.edges.arcs, picture(result)
+    if data.kind == "Undrawn":
+        return data
+    fields = {"labels": graph.labels, "directed": graph.directed, "arcs": arcs[:2], **data.fields}
+    if count <= MOST_WATCHED or count + len(arcs.targets) <= _MOST_COPIED:
+        return PictureData(data.kind, {name: _copied(own) for name, own in fields.items()})
+    data = PictureData(data.kind, fields, borrows_arcs=True)
+    return data if len(arcs.targets) <= MOST_MAPPED else data.without_arcs()
+
+
+def _copied(field: Any) -> Any:
+    if isinstance(field, tuple):
+        return tuple(map(_copied, field))
+    return field.copy() if isinstance(field, np.ndarray) else field() if callable(field) else field

@@ -1,6 +1,7 @@
 """A block: tasks that one thread runs one after another, as a single task of Dask's."""
 
 import time
+from array import array
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -31,6 +32,7 @@ class Report(NamedTuple):
     start: float
     seconds: float
     kinds: Sequence[Sequence[Any]]  # each with its tasks, their seconds, and the bytes of a value
+    task_seconds: bytes = b""  # a float32 for each finished task
     large: Sequence[int] = ()  # the tasks whose values are
     is_busy: bool = False  # with one more task, which is slow. Another report will follow
 
@@ -41,11 +43,12 @@ def run_tasks(
     users: Mapping[int, float] | Sequence[float],
     seconds: float,
     noun: str,
+    times: "array[float]",
 ) -> dict[int, list[Any]]:
     """Put each task's value in `values`, and drop one once all its `users` have run here.
 
     It stops after the task during which the `seconds` run out. Returns the number of tasks and
-    their seconds, by kind.
+    their seconds, by kind, and adds the seconds of each to `times`.
     """
     left: dict[int, float] = {}
     kinds: dict[int, list[Any]] = {}
@@ -63,7 +66,8 @@ def run_tasks(
                 del values[need]
         total, now = kinds.get(kind) or kinds.setdefault(kind, [0, 0.0]), clock()
         total[0] += 1
-        total[1] += now - before
+        total[1] += (took := now - before)
+        times.append(took)
         if (before := now) > deadline:
             break
     return kinds

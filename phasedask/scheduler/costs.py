@@ -45,6 +45,11 @@ class Costs:
             )
             self.weights[kind] = max(seconds / tasks, share * self.block_seconds)
 
+    def share_done(self) -> float:
+        """By time, since the last few tasks may be the slow ones."""
+        left = sum(count * self.weights[kind] for kind, count in self._left.items())
+        return self.seconds_run / (self.seconds_run + max(left, 1e-9))
+
     def distrust(self, kind: int) -> None:
         """A task of this kind is taking far longer than it should."""
         self._trusted[kind], self.weights[kind] = 0, self.block_seconds

@@ -82,7 +82,9 @@ class Driver(ABC):
                 self.submit(self.cut_blocks())
                 for report in self.next_reports():
                     self.take_in(report)
-                progress.update(1 - left / len(self.graph), len(self.ended), "block")
+                if progress.is_due():
+                    progress.advance(self.costs.share_done())
+                    progress.draw(len(self.ended), "block")
             return self.wanted_values()
         finally:
             progress.close()

@@ -16,7 +16,7 @@ from phasedask.engine import tracing
 from phasedask.engine.clients import checked_client
 from phasedask.engine.place import on_threads
 from phasedask.engine.runner import Runner, checked_runner, with_client
-from phasedask.engine.trace import Trace, with_picture_data
+from phasedask.engine.trace import Trace, with_problem
 from phasedask.history import RoundRecord
 from phasedask.picture_data import PictureData, check_detail
 from phasedask.scheduler.reading import NeedsDask, Reader, materialized
@@ -68,14 +68,14 @@ def get(graph: Any, keys: Any, *, runner: Runner | None = None, **ignored: Any) 
     try:
         with collector_paused():
             tasks, runner = _read(graph, wanted, runner, options)
-            depth = sum(1 for _ in tasks.phases())
+            phases = list(tasks.phases())
     except NeedsDask as reason:
         return _by_dask(graph, keys, runner, options, str(reason))
     check_detail(runner.detail, len(tasks))
     values, driver = run_graph("get", tasks, runner)
     if tracing.is_wanted():
-        trace, rounds = trace_of("get", driver, runner, depth)
-        tracing.note(with_picture_data(trace, _picture(tasks, rounds)) if runner.detail else trace)
+        trace = trace_of("get", driver, runner, phases)
+        tracing.note(with_problem(trace, _picture(tasks)) if runner.detail else trace)
     return nested_get(keys, dict(zip(wanted, values, strict=True)))
 
 
@@ -150,6 +150,6 @@ def _in_tuples(keys: Any, values: Any) -> Any:
     return tuple(map(_in_tuples, keys, values)) if isinstance(keys, list) else values
 
 
-def _picture(graph: TaskGraph, rounds: Mapping[int, int]) -> PictureData:
+def _picture(graph: TaskGraph) -> PictureData:
     pairs = [(need, task) for task, needs in enumerate(graph.needs) for need in needs]
-    return PictureData("Tasks", {"keys": list(graph.names), "pairs": pairs}, rounds)
+    return PictureData("Tasks", {"keys": list(graph.names), "pairs": pairs})

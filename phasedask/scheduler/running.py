@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from dask.system import CPU_COUNT
 
 from phasedask.engine.clients import checked_client
@@ -14,13 +16,14 @@ from phasedask.engine.plan import Plan
 from phasedask.engine.progress import Progress
 from phasedask.engine.remote import Parcel
 from phasedask.engine.runner import Runner
-from phasedask.engine.trace import Trace
+from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.errors import ClusterError
 from phasedask.history import BlockRecord, RoundRecord
-from phasedask.picture_data import MOST_WATCHED
+from phasedask.picture_data import MOST_WATCHED, PictureData, Ranks, rank_sample
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.tasks import TaskGraph
 from phasedask.scheduler.threads import Threads
+from phasedask.scheduler.timings import task_times
 
 
 def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], Driver]:
@@ -56,13 +59,10 @@ def plan_for(runner: Runner, workers: int, threads: int, reason: str) -> Plan:
     return Plan(workers, each, runner.fuse, False, 0, math.inf, math.inf, reason, runner.detail)
 
 
-def trace_of(name: str, driver: Driver, runner: Runner, depth: int) -> tuple[Trace, dict[int, int]]:
-    """A block's round is one more than the latest of its inputs'.
-
-    Also returns the round of each task, if there are few enough to draw.
-    """
+def trace_of(name: str, driver: Driver, runner: Runner, phases: Sequence[Sequence[int]]) -> Trace:
+    """A block's round is one more than the latest of its inputs'."""
     reason = f"blocks of about {driver.block_seconds * 1000:g} ms, from the measured times of tasks"
-    trace = Trace(name, plan_for(runner, driver.workers, driver.threads, reason), phases=depth)
+    trace = Trace(name, plan_for(runner, driver.workers, driver.threads, reason))
     round_of, by_round = dict[int, int](), defaultdict(list)
     for ended in sorted(driver.ended, key=lambda own: own[0].number):
         number = 1 + max((round_of[source] for source in ended[0].sources), default=-1)
@@ -89,5 +89,17 @@ def trace_of(name: str, driver: Driver, runner: Runner, depth: int) -> tuple[Tra
         trace.rounds.append(RoundRecord(step, tuple(records), start, end - start))
     trace.counters = {"tasks": sum(own.objects for own in trace.rounds), "blocks": len(rows)}
     trace.notes = driver.notes
-    blocks_of = enumerate(driver.block_of if len(driver.graph) <= MOST_WATCHED else ())
-    return trace, {task: round_of[block] for task, block in blocks_of if block is not None}
+    data = _ranks_and_rounds(driver, phases, round_of)
+    trace.phases = len(phases) - driver.graph.unnamed
+    return with_picture_data(trace, replace(data, times=task_times(driver, phases)))
+
+
+def _ranks_and_rounds(
+    driver: Driver, phases: Sequence[Sequence[int]], round_of: dict[int, int]
+) -> PictureData:
+    sample = rank_sample(count := len(driver.graph) - driver.graph.unnamed)
+    blocks = [driver.block_of[task] for task in sample.tolist()]
+    rounds = [-1 if block is None else round_of[block] for block in blocks]
+    ranks = Ranks(count, driver.graph.ranks(phases)[sample], np.array(rounds, np.int32))
+    each = {task: own for task, own in enumerate(rounds) if own >= 0 and count <= MOST_WATCHED}
+    return PictureData("Tasks", {"keys": [], "pairs": []}, each, ranks=ranks)

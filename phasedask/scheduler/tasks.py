@@ -4,7 +4,10 @@ import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeAlias
+
+import numpy as np
 
 # A task is `function(*arguments, *inputs)`, where the inputs are the values of the tasks it needs.
 Call: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -36,6 +39,7 @@ class TaskGraph:
     roots: Sequence[int]  # the tasks that need nothing, in the order in which they should start
     wanted: Sequence[int]
     noun: str = "task"
+    unnamed: int = 0  # 1 if the last task is our own, and needed by all. No picture shows it
     has_chunks: bool = False  # of an array, a bag or a dataframe, which may be large
     futures: Mapping[int, Any] = field(default_factory=dict)  # roots that a cluster has already
     annotations: dict[int, Mapping[str, Any]] = field(default_factory=dict)
@@ -64,6 +68,12 @@ class TaskGraph:
             phase = following
         if any(waiting):
             raise Cycle(self._cycle(waiting), self.names)
+
+    def ranks(self, phases: Sequence[Sequence[int]]) -> np.ndarray:
+        """Of the users' tasks, from 1."""
+        ranks, order = np.zeros(len(self), np.int32), np.fromiter(chain(*phases), np.int64)
+        ranks[order] = np.repeat(np.arange(len(phases)), list(map(len, phases))) + 1 - self.unnamed
+        return ranks[: len(self) - self.unnamed]
 
     def _cycle(self, waiting: list[int]) -> list[int]:
         """Each task that still waits needs another that does, so going back has to come round."""

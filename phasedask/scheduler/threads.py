@@ -3,6 +3,7 @@
 import contextvars
 import queue
 import time
+from array import array
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -70,14 +71,15 @@ class Threads(Driver):
 
     def _run(self, block: int, entries: Iterator[Entry]) -> None:
         start, began, seconds = time.time(), time.perf_counter(), 3 * self.block_seconds
+        users, times = self.frontier.users, array("f")
         try:
-            found = run_tasks(entries, self._values, self.frontier.users, seconds, self.graph.noun)
+            found = run_tasks(entries, self._values, users, seconds, self.graph.noun, times)
         except BaseException as error:
             self._reports.put(error)
             return
         kinds = [(kind, *total, 0) for kind, total in found.items()]
         finished, seconds = sum(own[1] for own in kinds), time.perf_counter() - began
-        self._reports.put(Report(block, finished, "local", start, seconds, kinds))
+        self._reports.put(Report(block, finished, "local", start, seconds, kinds, times.tobytes()))
 
     def _recall_overdue(self) -> list[Report]:
         """Take back what waits behind a slow task, and let out what has finished before it."""

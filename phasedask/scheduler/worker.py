@@ -9,9 +9,11 @@ import itertools
 import math
 import pickle
 import time
+from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from dask.sizeof import sizeof
@@ -54,15 +56,17 @@ def run_block(order: Order, *inputs: Any) -> Any:
     """Returns a lone task's value as it is, and otherwise a `Bundle`."""
     worker, start, began = get_worker(), time.time(), time.perf_counter()
     values, users = dict[int, Any](), defaultdict[int, float](lambda: math.inf)
+    times = array("f")
+    run = partial(run_tasks, values=values, users=users, noun=order.noun, times=times)
     for task, value in zip(order.inputs, inputs, strict=True):
         values |= value.values if isinstance(value, Bundle) else {task: value}
     if not isinstance(order.tasks, bytes):
         entries = [order.tasks]
-        kinds = run_tasks(entries, values, users, math.inf, order.noun)
+        kinds = run(entries, seconds=math.inf)
     else:
         entries, counts = pickle.loads(order.tasks)
         users |= counts
-        kinds = _run_or_repeat(worker, order, entries, values, users)
+        kinds = _run_or_repeat(worker, order, entries, run)
     made = {task: (kind, values[task]) for task, _, _, kind, _ in entries if task in values}
     sizes, by_kind = {task: sizeof(own[1]) for task, own in made.items()}, defaultdict(list)
     for task, size in sizes.items():
@@ -70,7 +74,8 @@ def run_block(order: Order, *inputs: Any) -> Any:
     totals = [(kind, *own, max(by_kind[kind], default=0)) for kind, own in kinds.items()]
     finished, seconds = sum(own[1] for own in totals), time.perf_counter() - began
     large = [task for task, size in sizes.items() if size >= LARGE_BYTES]
-    report = Report(order.block, finished, worker.address, start, seconds, totals, large)
+    where = order.block, finished, worker.address
+    report = Report(*where, start, seconds, totals, times.tobytes(), large)
     worker.log_event(order.topic, [order.run, *report])
     if isinstance(order.tasks, bytes):
         return Bundle({task: value for task, (_, value) in made.items()}, sum(sizes.values()))
@@ -78,12 +83,12 @@ def run_block(order: Order, *inputs: Any) -> Any:
 
 
 def _run_or_repeat(
-    worker: Worker, order: Order, entries: list[Entry], values: dict[int, Any], users: Any
+    worker: Worker, order: Order, entries: list[Entry], run: Callable[..., dict[int, list[Any]]]
 ) -> dict[int, list[Any]]:
     place = ["phasedask", order.run, order.block]
     if (count := read_note(worker, place)) is not None:
-        return run_tasks(itertools.islice(entries, count), values, users, math.inf, order.noun)
-    kinds = run_tasks(entries, values, users, order.seconds, order.noun)
+        return run(itertools.islice(entries, count), seconds=math.inf)
+    kinds = run(entries, seconds=order.seconds)
     count = sum(tasks for tasks, _ in kinds.values())
     write_note(worker, place, count)
     return kinds

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from phasedask.history import RoundRecord
-from phasedask.viz.wording import brief
+from phasedask.history import RoundRecord, has_blocks
+from phasedask.viz.steps import in_words
 
 
 def evenly(numbers: range, most: int) -> list[range]:
@@ -33,4 +33,5 @@ def fold(rounds: Sequence[RoundRecord], most: int) -> list[range]:
 
 def step_of(rounds: Sequence[RoundRecord], numbers: range) -> str:
     """The commonest among these rounds."""
-    return brief(Counter(rounds[number].name for number in numbers).most_common(1)[0][0], 24)
+    names = Counter(rounds[number].name for number in numbers)
+    return in_words(names.most_common(1)[0][0], has_blocks(rounds))

@@ -1,4 +1,4 @@
-"""The frontier's size by round."""
+"""The frontier's size by round, for a run whose objects' ranks are not known."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     ticks = [tick for tick in axis_for("", [0, last], whole=True).ticks if 0 <= tick[0] <= last]
     y = axis_for("objects", [0, 1, *map(fmean, sizes)], whole=True, padded=False)
     legend = [(palette[step], step) for step in bars if step in palette]
-    caption = "The objects that each round processed."
+    caption = "The objects that each round processed. Their ranks are not known."
     caption += " A bar is the mean of several rounds." if is_folded else ""
     x = Axis("round", -0.5, last + 0.5, ticks)
     return Chart("The frontier", x, y, 220, marks, legend, caption)

@@ -1,26 +1,83 @@
-"""The kinds of work that took the time."""
+"""What took the time: the kinds of work, and of a graph of Python tasks the tasks themselves."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from phasedask.history import RoundRecord, kind_rows
-from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Mark, axis_for
-from phasedask.viz.colors import BLUE
-from phasedask.viz.wording import brief, counted, duration
+from phasedask.history import RoundRecord, has_blocks, kind_rows
+from phasedask.picture_data import TaskTimes, Timed
+from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Mark, Text, time_axis
+from phasedask.viz.colors import BLUE, GREY, INK, RED, VIOLET
+from phasedask.viz.steps import COMPILING, in_words
+from phasedask.viz.wording import brief, counted, duration, task_name
 
 _BARS = 12
 
 
+class _Bar(NamedTuple):
+    name: str
+    seconds: float
+    tip: str
+    color: str = BLUE
+    start: float = 0
+
+
 def chart(rounds: Sequence[RoundRecord]) -> Chart:
-    rows, marks, ticks = kind_rows(rounds), list[Mark](), []
+    rows = [(in_words(own[0], has_blocks(rounds)), *own[1:]) for own in kind_rows(rounds)]
     if len(rest := rows[_BARS - 1 :]) > 1:
         others = f"{len(rest):,} others", sum(own[1] for own in rest), sum(own[2] for own in rest)
         rows[_BARS - 1 :] = [others]
-    for row, (kind, count, seconds) in enumerate(rows):
-        each = f", {duration(seconds / count)} each" if count else ""
-        tip = f"{brief(kind, 60)}\n{counted(count, 'object')} in {duration(seconds)}{each}"
-        marks.append(Box((0, seconds), (row - 0.38, row + 0.38), color=BLUE, tip=tip))
-        ticks.append((row, f"{brief(kind, 24)} × {count:,}"))
-    longest, bars = max([1e-6, *(own[2] for own in rows)]), max(len(rows), 1)
-    x = axis_for("time", [0, longest], spell=lambda at: duration(at) if at else "0", padded=False)
-    y, caption = Axis("", bars - 0.5, -0.5, ticks), "Summed over all threads."
-    return Chart("What took the time", x, y, TOP + BOTTOM + 24 * bars + 16, marks, [], caption)
+    bars = [_kind_bar(*row) for row in rows]
+    if compiling := sum(task.compile_seconds for round_ in rounds for task in round_.tasks):
+        bars.append(_Bar(COMPILING, compiling, COMPILING, VIOLET))
+    return _bar_chart("What took the time", bars, "Summed over all threads.")
+
+
+def slowest(times: TaskTimes) -> Chart:
+    bars = [_Bar(task_name(own.name), own.seconds, brief(own.name, 200)) for own in times.slowest]
+    caption = f"All tasks together took {duration(times.seconds)}."
+    return _bar_chart("The slowest tasks", bars, caption)
+
+
+def critical_path(times: TaskTimes) -> Chart:
+    bars, start = [], 0.0
+    for own in times.critical_path:
+        color = RED if own.tasks == 1 else GREY
+        bars.append(_Bar(_name_of(own), own.seconds, brief(own.name, 200), color, start))
+        start += own.seconds
+    caption = "Each of these tasks needs the one before, so no number of workers could finish in"
+    return _bar_chart("The critical path", bars, f"{caption} under {duration(start)}.")
+
+
+def task_facts(times: TaskTimes) -> list[tuple[str, str]]:
+    if not (path := times.critical_path):
+        return []
+    slow = (f"{task_name(own.name)} ({duration(own.seconds)})" for own in times.slowest[:3])
+    length = counted(sum(own.tasks for own in path), "task")
+    seconds, way = sum(own.seconds for own in path), " → ".join(map(_name_of, path))
+    return [
+        ("Slowest", ", ".join(slow)),
+        ("Critical path", f"{length} in {duration(seconds)}: {way}"),
+    ]
+
+
+def _name_of(step: Timed) -> str:
+    return task_name(step.name) if step.tasks == 1 else f"{step.tasks:,} more tasks"
+
+
+def _kind_bar(name: str, count: int, seconds: float) -> _Bar:
+    if not count:
+        return _Bar(name, seconds, name)
+    tip = f"{name}\n{counted(count, 'object')}, {duration(seconds / count)} each"
+    return _Bar(f"{name} × {count:,}", seconds, tip)
+
+
+def _bar_chart(title: str, bars: Sequence[_Bar], caption: str) -> Chart:
+    longest, marks = max([1e-6, *(own.start + own.seconds for own in bars)]), list[Mark]()
+    for row, (_, seconds, tip, color, start) in enumerate(bars):
+        end = start + max(seconds, longest / 500)
+        marks.append(Box((start, end), (row - 0.38, row + 0.38), color=color, tip=tip))
+        marks.append(Text(end + longest / 150, row, duration(seconds), anchor="start", color=INK))
+    rows = max(len(bars), 1)
+    y = Axis("", rows - 0.5, -0.5, [(row, own.name) for row, own in enumerate(bars)])
+    height = TOP + BOTTOM + 20 * rows + 16
+    return Chart(title, time_axis(1.08 * longest), y, height, marks, [], caption)

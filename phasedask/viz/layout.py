@@ -1,11 +1,12 @@
-"""Where the vertices of a small graph go. Each function returns a row of (x, y) for each."""
+"""Where the vertices of a graph go. Each function returns a row of (x, y) for each."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 Pairs = Sequence[tuple[int, int]]
-_STEPS = 300
+_STEPS, _PIVOTS, _PARTS = 300, 40, 100
 
 
 def by_distance(count: int, edges: Pairs) -> np.ndarray:
@@ -65,3 +66,49 @@ def as_forest(parents: Sequence[int]) -> np.ndarray:
         if own := children[node]:
             places[node] = places[own, 0].mean(), places[own, 1].max() + 1
     return places
+
+
+def by_pivots(count: int, edges: np.ndarray) -> np.ndarray:
+    """For a larger graph: each connected part by itself, and the parts in rows by their size."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count)).tocsr()
+    parts = connected_components(graph, directed=False)[1]
+    members = np.split(np.argsort(parts, kind="stable"), np.bincount(parts).cumsum()[:-1])
+    members.sort(key=len, reverse=True)
+    places, width = np.empty((count, 2)), max(1.5 * count**0.5, len(members[0]) ** 0.5 + 2)
+    left = top = bottom = 0.0
+    for number, own in enumerate(members):
+        if number < _PARTS and len(own) > 3:
+            found = _by_pivots(graph[own][:, own])
+        else:
+            turns = np.arange(len(own)) * 2 * np.pi / len(own)
+            found = np.c_[np.cos(turns), np.sin(turns)]
+        found = (found - found.min(axis=0)) / (np.ptp(found, axis=0).max() or 1) * len(own) ** 0.5
+        across, down = found.max(axis=0) + 1
+        if left + across > width:
+            left, top = 0.0, bottom
+        places[own], left, bottom = (
+            found + np.array([left, top]),
+            left + across,
+            max(bottom, top + down),
+        )
+    return places * [1, -1]
+
+
+def _by_pivots(graph: Any) -> np.ndarray:
+    """Classical scaling from the distances to a few vertices (Brandes and Pich's pivot MDS)."""
+    from scipy.sparse.csgraph import shortest_path
+
+    hops, nearest = [], np.full(graph.shape[0], np.inf)
+    for _ in range(min(_PIVOTS, graph.shape[0])):
+        pivot = nearest.argmax()
+        hops.append(shortest_path(graph, "D", directed=False, unweighted=True, indices=pivot))
+        nearest = np.minimum(nearest, hops[-1])
+    squares = np.square(hops).T
+    squares -= squares.mean(axis=0)
+    directions, sizes, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), False)
+    jitter = np.random.default_rng(0).normal(0, 1e-3, (len(squares), 2))  # parts twins
+    places = directions[:, :2] * np.sqrt(sizes[:2])
+    return places + jitter * np.ptp(places)

@@ -37,6 +37,7 @@ def write_report(
     path: str | os.PathLike[str],
     title: str,
     summary: str,
+    answers: Sequence[Chart],
     facts: Facts,
     charts: Sequence[Chart],
     rounds: Sequence[RoundRecord],
@@ -57,6 +58,8 @@ def write_report(
     add(head, "style", style)
     add(body, "h1", brief(title, 300))
     add(body, "p", brief(summary, 2000))
+    for chart in answers:
+        svg.draw(add(body, "figure"), chart)
     _add_facts(body, facts)
     _add_stepper(body, rounds)
     for chart in charts:

@@ -1,11 +1,12 @@
 """The round DAG: rounds from left to right, and a track for each shard."""
 
 import math
+import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from phasedask.history import RoundRecord, TaskRecord, has_blocks
 from phasedask.viz import colors
@@ -21,13 +22,15 @@ from phasedask.viz.chart import (
     Mark,
     Text,
 )
-from phasedask.viz.colors import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK
+from phasedask.viz.colors import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, VIOLET
 from phasedask.viz.folding import evenly, fold, step_of, stretches
+from phasedask.viz.steps import COMPILING
 from phasedask.viz.wording import counted, duration, numbered, volume
 
 _COLUMNS, _TRACKS, _PARTITIONS = 30, 8, 4  # the most that are drawn
 _LINES = 60  # into one column of blocks
 _PLOT_WIDTH = 850
+_LETTER, _LINE, _MOST_LINES = 0.9 * LETTER, 12, 4  # of the steps' names
 _COLORS = {"process": BLUE, "reconcile": GREEN, "load": PINK, "collect": PINK}
 _LEGEND = [(PINK, "load or collect"), (BLUE, "process"), (GREEN, "reconcile"), (ORANGE, "message")]
 
@@ -39,18 +42,23 @@ class _Work:
     kind: str = ""
     tasks: int = 0
     objects: int = 0
-    seconds: float = 0
+    seconds: float = 0  # without compiling
+    compiling: float = 0
     sent: int = 0
 
     def add(self, task: TaskRecord) -> None:
         self.kind = self.kind if self.kind == "reconcile" else task.kind
         self.tasks, self.objects = self.tasks + 1, self.objects + task.objects
-        self.seconds, self.sent = self.seconds + task.seconds, self.sent + task.bytes_sent
+        self.seconds, self.sent = self.seconds + task.work_seconds, self.sent + task.bytes_sent
+        self.compiling += task.compile_seconds
 
     def __str__(self) -> str:
         parts = [f"{counted(self.tasks, f'{self.kind} task')}, {duration(self.seconds)}"]
         parts += [counted(self.objects, "object")] if self.kind == "process" else []
-        return ", ".join(parts + ([f"{volume(self.sent)} sent"] if self.sent else []))
+        parts += [f"{volume(self.sent)} sent"] if self.sent else []
+        return ", ".join(parts) + f"\n{COMPILING}: {duration(self.compiling)}" * bool(
+            self.compiling
+        )
 
 
 class _Column:
@@ -83,7 +91,8 @@ class _Column:
         ) * 0.9 / len(slots)
 
 
-def chart(rounds: Sequence[RoundRecord]) -> Chart:
+def chart(rounds: Sequence[RoundRecord], covered: Callable[[range], str]) -> Chart:
+    """`covered` says in words which ranks some rounds finished."""
     shards = 1 + max((task.shard for round_ in rounds for task in round_.tasks), default=0)
     tracks, of_blocks = evenly(range(shards), _TRACKS), has_blocks(rounds)
     track_of = [track for track, own in enumerate(tracks) for _ in own]
@@ -93,8 +102,13 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     radius = min(0.21 * _PLOT_WIDTH / count, 0.42 * track_height / slots, 20)
     longest = max((work.seconds for column in columns for work in column.works()), default=0)
     heaviest = max((size for column in columns for size in column.messages.values()), default=0)
+    heads = _heads(columns, covered)
+    head_height = 10 + max((head.height for head in heads), default=0)
+    legend = [(BLUE, "blocks of tasks")] if of_blocks else _LEGEND[:]
+    if any(work.compiling for column in columns for work in column.works()):
+        legend.append((VIOLET, f"also {COMPILING}"))
     marks = [
-        *_step_names(columns, len(tracks), 22 / track_height),
+        *_step_names(heads, len(tracks), head_height / track_height),
         *(
             _block_lines(rounds, columns, track_of)
             if of_blocks
@@ -119,23 +133,51 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     return Chart(
         "The round DAG",
         Axis("round", 0, count, ticks[::every]),
-        Axis("", len(tracks) - 0.5, -0.5 - 22 / track_height, names),
-        TOP + BOTTOM + 22 + track_height * len(tracks),
+        Axis("", len(tracks) - 0.5, -0.5 - head_height / track_height, names),
+        TOP + BOTTOM + head_height + track_height * len(tracks),
         marks,
-        [(BLUE, "blocks of tasks")] if of_blocks else _LEGEND,
+        legend,
         caption,
     )
 
 
-def _step_names(columns: list[_Column], tracks: int, room: float) -> Iterator[Mark]:
-    for number, run in enumerate(stretches([column.step for column in columns])):
-        step, xs = columns[run.start].step, (run.start, run.stop)
+class _Head(NamedTuple):
+    """The name over the columns of one step. Where it would not fit, it reads upwards."""
+
+    xs: range
+    lines: list[str]
+    is_upright: bool
+    tip: str
+
+    @property
+    def height(self) -> int:
+        return round(_LETTER * len(self.lines[0])) if self.is_upright else _LINE * len(self.lines)
+
+
+def _heads(columns: list[_Column], covered: Callable[[range], str]) -> list[_Head]:
+    heads = []
+    for run in stretches([column.step for column in columns]):
         numbers = range(columns[run.start].numbers.start, columns[run[-1]].numbers.stop)
-        color, tip = colors.PAPER if number % 2 else PALE, f"{numbered('round', numbers)}: {step}"
+        texts = columns[run.start].step, covered(numbers)
+        letters = int((len(run) * _PLOT_WIDTH / len(columns) - 4) / _LETTER)
+        lines = [
+            line for own in texts for line in textwrap.wrap(own, letters, break_long_words=False)
+        ]
+        is_upright = len(lines) > _MOST_LINES or any(len(line) > letters for line in lines)
+        tip = f"{numbered('round', numbers)}: {', '.join(filter(None, texts))}"
+        heads.append(_Head(run, [texts[0]] if is_upright else lines, is_upright, tip))
+    return heads
+
+
+def _step_names(heads: list[_Head], tracks: int, room: float) -> Iterator[Mark]:
+    for number, (run, lines, is_upright, tip) in enumerate(heads):
+        xs, color = (run.start, run.stop), colors.PAPER if number % 2 else PALE
         yield Box(xs, (-0.5 - room, tracks - 0.5), color=color, tip=tip)
-        letters = int(len(run) * _PLOT_WIDTH / len(columns) / (0.86 * LETTER))
-        text = step if len(step) <= letters else f"{step[: letters - 1]}…"
-        yield Text(sum(xs) / 2, -0.5 - room / 2, text, 10, color=INK)
+        if is_upright:
+            yield Text(sum(xs) / 2, -0.5, lines[0], 10, -4, "start", is_upright=True, color=INK)
+            continue
+        for below, line in enumerate(reversed(lines)):
+            yield Text(sum(xs) / 2, -0.5, line, 10, -10 - _LINE * below, color=INK)
 
 
 def _track_lines(columns: list[_Column], tracks: int) -> Iterator[Mark]:
@@ -187,4 +229,7 @@ def _tasks(
         for slot, work in [*column.process.get(track, {}).items(), *closing]:
             size = max(radius * math.sqrt(work.seconds / (most or 1)), min(radius / 2, 3))
             (left, top), color = column.place(x, track, slot), _COLORS[work.kind]
-            yield Dot(left, top, size, color=color, tip=f"{head}\n{work}", rounds=column.numbers)
+            style: dict[str, Any] = {"tip": f"{head}\n{work}", "rounds": column.numbers}
+            if work.compiling:
+                yield Dot(left, top, size + min(radius / 3, 4), color=VIOLET, **style)
+            yield Dot(left, top, size, color=color, **style)

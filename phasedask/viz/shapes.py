@@ -7,13 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.viz import layout
-from phasedask.viz.chart import LETTER, Axis, Box, Chart, Dot, Line, Mark, Text, axis_for, bare_axis
+from phasedask.viz.chart import (
+    LETTER,
+    WIDTH,
+    Axis,
+    Box,
+    Chart,
+    Dot,
+    Line,
+    Mark,
+    Text,
+    axis_for,
+    bare_axis,
+)
 from phasedask.viz.colors import GREY, INK, RED, Ramp, legible_on
 from phasedask.viz.scales import on_axis
 from phasedask.viz.wording import brief
 
 _HEIGHT = 480
-_MOST_EDGES = 2000
+_MOST_EDGES, _MOST_ARROWS = 2000, 400
 
 
 class Item(NamedTuple):
@@ -24,7 +36,8 @@ class Item(NamedTuple):
     is_chosen: bool = False
     details: str = ""
     round: int | None = None  # that finished it
-    badge: str = ""  # written on it, in place of its name
+    note: str = ""  # its part of the answer, which is written on or beside it
+    color: str = ""  # in place of that of its shade
 
 
 class Palette:
@@ -35,7 +48,7 @@ class Palette:
         facts = {"round": item.round, self.noun: item.shade}
         known = [f"{name} {value:,}" for name, value in facts.items() if value is not None]
         tip = "\n".join(filter(None, [item.name, item.details, ", ".join(known)]))
-        return {"color": self.ramp[item.shade], "tip": tip, "rounds": rounds_of(item)}
+        return {"color": item.color or self.ramp[item.shade], "tip": tip, "rounds": rounds_of(item)}
 
     def legend(self, chosen: str = "") -> list[tuple[str, str]]:
         return self.ramp.legend(self.noun) + [(RED, chosen)] * bool(chosen)
@@ -67,7 +80,7 @@ def scatter(
             style["color"] = RED
         marks.append(Dot(xs[i], ys[i], radius, item.is_chosen and radius >= 4, **style))
         if item.shade is not None:
-            marks += _inscription(xs[i], ys[i], str(item.shade), radius, style)
+            marks += _inside(xs[i], ys[i], str(item.shade), radius, style)
     return Chart(title, x, y, _HEIGHT, marks, palette.legend(meaning))
 
 
@@ -78,6 +91,7 @@ def intervals(
     places, x = on_axis(times, "time")
     palette, marks, ticks, rows = Palette(items, "rank"), list[Mark](), [], 0
     starts, ends, gap = places[: len(items)], places[len(items) :], (x.end - x.start) / 200
+    written = []
     for name, members in groups:
         free = [math.inf]  # when each row is; the first is kept for the chosen
         ticks.append((rows, name))
@@ -87,11 +101,20 @@ def intervals(
             free[row : row + 1] = [ends[i] + gap if row else math.inf]
             xs, style = (starts[i], max(ends[i], starts[i] + gap / 2)), palette.style(items[i])
             marks += _bar(xs, rows + row, items[i].is_chosen, style)
-            if len(items) <= 60 and xs[1] - xs[0] > 4 * gap:
-                marks += _inscription(sum(xs) / 2, rows + row, str(items[i].shade), 10, style)
+            room = (xs[1] - xs[0]) / (x.end - x.start) * 0.88 * WIDTH / 2
+            written.append((sum(xs) / 2, rows + row, items[i].note, room, style))
         rows += len(free) + 1
+    for middle, row, note, room, style in written if rows <= 60 else ():
+        marks += _inside(middle, row, note, room, style)
     y = Axis("", max(rows, 2) - 1.2, -0.8, ticks if len(ticks) <= 16 else ())
-    return Chart(title, x, y, min(max(110 + 22 * rows, 200), 640), marks, palette.legend("chosen"))
+    return Chart(
+        title,
+        x,
+        y,
+        max(110 + min(22 * rows, max(14 * rows, 530), 840), 200),
+        marks,
+        palette.legend("chosen"),
+    )
 
 
 def _bar(xs: tuple[float, float], row: int, is_chosen: bool, style: dict[str, Any]) -> list[Mark]:
@@ -102,41 +125,47 @@ def _bar(xs: tuple[float, float], row: int, is_chosen: bool, style: dict[str, An
 
 
 def network(
-    title: str,
+    chart: Chart,
     items: Sequence[Item],
     places: np.ndarray,
     edges: dict[tuple[int, int], str],
     noun: str,
-    meaning: str = "",
-    layers: Axis | None = None,
+    *,
+    directed: bool = False,
+    layered: bool = False,
 ) -> Chart:
-    """`edges` gives each one's colour. If they are too many, grey ones are left out first."""
+    """Fill an empty chart. `edges` gives each one's colour. Of too many, grey ones are left out."""
     palette, points = Palette(items, noun), [(x, y) for x, y in places.tolist()]
     columns = max(np.unique(places[:, 0].round(6), return_counts=True)[1], default=1)
     radius = max(min(radius_for(len(items)), 180 / columns), 2.2)
-    kept, marks = sorted(edges, key=lambda edge: edges[edge] != GREY)[-_MOST_EDGES:], list[Mark]()
+    kept = sorted(edges, key=lambda edge: (edges[edge] != GREY, edges[edge] == RED))[-_MOST_EDGES:]
     for u, v in kept:
         width = (0.9 if edges[u, v] == GREY else 2.2) * min(radius / 6, 1)
         later = max(items[u], items[v], key=lambda item: item.round or 0)
-        is_skipping = layers is not None and points[v][0] - points[u][0] > 1
+        is_skipping = layered and points[v][0] - points[u][0] > 1
         path = _arch(points[u], points[v]) if is_skipping else [points[u], points[v]]
-        marks.append(Line(path, width, color=edges[u, v], rounds=rounds_of(later)))
+        arrow = radius + 1 if directed and len(kept) <= _MOST_ARROWS else None
+        chart.marks.append(Line(path, width, arrow, color=edges[u, v], rounds=rounds_of(later)))
     for item, (x, y) in zip(items, points, strict=True):
         style = palette.style(item)
-        marks.append(Dot(x, y, radius, item.is_chosen, **style))
-        marks += _inscription(x, y, item.badge or item.name, radius, style)
-    x_axis, y_axis = (bare_axis(own) for own in places.T)
-    chart = Chart(title, layers or x_axis, y_axis, _HEIGHT, marks, palette.legend(meaning))
+        chart.marks.append(Dot(x, y, radius, item.is_chosen, **style))
+        chart.marks += _inscription(x, y, item, radius, style, has_room=columns <= 8)
+    chart.legend = chart.legend or palette.legend()
     if len(kept) < len(edges):
-        chart.caption = f"{len(kept):,} of {len(edges):,} edges are drawn. "
+        chart.caption = f"{len(kept):,} of {len(edges):,} edges are drawn. {chart.caption}"
     return chart
 
 
+def bare_chart(title: str, places: np.ndarray) -> Chart:
+    return Chart(title, bare_axis(places[:, 0]), bare_axis(places[:, 1]), _HEIGHT)
+
+
 def by_rank(title: str, items: Sequence[Item], edges: dict[tuple[int, int], str]) -> Chart:
-    """A DAG, whose items are shaded by their ranks."""
+    """A DAG, whose items' shades are their ranks."""
     ranks = [item.shade or 0 for item in items]
-    places, axis = layout.by_layer(ranks, list(edges)), axis_for("rank", ranks, whole=True)
-    return network(title, items, places, edges, "rank", layers=axis)
+    places = layout.by_layer(ranks, list(edges))
+    chart = Chart(title, axis_for("rank", ranks, whole=True), Axis("", -0.08, 1.02), _HEIGHT)
+    return network(chart, items, places, edges, "rank", directed=True, layered=True)
 
 
 def _arch(start: tuple[float, float], end: tuple[float, float]) -> list[tuple[float, float]]:
@@ -146,10 +175,30 @@ def _arch(start: tuple[float, float], end: tuple[float, float]) -> list[tuple[fl
     return list(zip(xs, ys + bulge * steps * (1 - steps), strict=True))
 
 
-def _inscription(x: float, y: float, text: str, radius: float, style: dict[str, Any]) -> list[Mark]:
-    """Inside a dot if it fits, and under one that is large."""
-    if radius >= 7 and len(text) * LETTER * 0.85 <= 2 * radius:
-        return [Text(x, y, text, 10, color=legible_on(style["color"]), rounds=style["rounds"])]
-    if radius >= 12:
-        return [Text(x, y, brief(text, 14), 10, radius + 7, color=INK, rounds=style["rounds"])]
-    return []
+def _inside(x: float, y: float, text: str, radius: float, style: dict[str, Any]) -> list[Mark]:
+    if not text or radius < 7 or len(text) * LETTER * 0.85 > 2 * radius:
+        return []
+    return [Text(x, y, text, 10, color=legible_on(style["color"]), rounds=style["rounds"])]
+
+
+def _inscription(
+    x: float, y: float, item: Item, radius: float, style: dict[str, Any], has_room: bool
+) -> list[Mark]:
+    """Where there is room for only one of the two, the answer counts for more than the name."""
+    if radius < 10 or (radius < 12 and not has_room):
+        return _inside(x, y, item.note or item.name, radius, style)
+    inside = _inside(x, y, item.name, radius, style)
+    under = [own for own in ("" if inside else item.name, item.note) if own]
+    return inside + [
+        Text(
+            x,
+            y,
+            brief(own, 20),
+            10,
+            radius + 7 + 11 * row,
+            has_halo=True,
+            color=INK,
+            rounds=style["rounds"],
+        )
+        for row, own in enumerate(under)
+    ]

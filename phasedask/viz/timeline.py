@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.history import LostAttempt, RoundRecord, TaskRecord
-from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Line, Mark, axis_for
-from phasedask.viz.colors import BLUE, GREEN, ORANGE, PALE, PINK, RED
+from phasedask.history import BlockRecord, LostAttempt, RoundRecord, TaskRecord
+from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Line, Mark, time_axis
+from phasedask.viz.colors import BLUE, GREEN, ORANGE, PALE, PINK, RED, VIOLET
+from phasedask.viz.steps import COMPILING, in_words
 from phasedask.viz.wording import brief, counted, duration
 
 _WORKERS, _TASKS, _SLOTS, _RESTARTS = 12, 700, 1000, 20  # the most that are drawn
 _COLORS = {"kernel": BLUE, "exchange": ORANGE, "reconcile": GREEN, "load or collect": PINK}
+_COLORS |= {COMPILING: VIOLET, "your tasks": BLUE}
 _HALF = 0.42  # of a track
 
 
@@ -26,11 +28,15 @@ class _Span(NamedTuple):
     step: str
 
     def parts(self) -> list[tuple[str, float, float]]:
+        """Compiling is put first, though a task may have done it in between."""
+        if isinstance(self.task, BlockRecord):
+            return [("your tasks", self.start, self.end)]
+        compiling = COMPILING, self.start, (ready := self.start + self.task.compile_seconds)
         if self.task.kind != "process":
             doing = "reconcile" if self.task.kind == "reconcile" else "load or collect"
-            return [(doing, self.start, self.end)]
+            return [compiling, (doing, ready, self.end)]
         sending = self.end - self.task.exchange_seconds * bool(self.task.messages)
-        return [("kernel", self.start, sending), ("exchange", sending, self.end)]
+        return [compiling, ("kernel", ready, sending), ("exchange", sending, self.end)]
 
 
 def chart(rounds: Sequence[RoundRecord], lost: Sequence[LostAttempt]) -> Chart:
@@ -57,10 +63,12 @@ def chart(rounds: Sequence[RoundRecord], lost: Sequence[LostAttempt]) -> Chart:
     names = [
         (track, brief(own.partition("://")[2] or own, 24)) for track, own in enumerate(workers)
     ]
-    legend = [(color, doing) for doing, color in _COLORS.items()]
+    parts = (part for worker in workers for span in spans[worker] for part in span.parts())
+    done = {doing for doing, start, end in parts if end > start}
+    legend = [(color, doing) for doing, color in _COLORS.items() if doing in done]
     return Chart(
         "The workers' time",
-        axis_for("time", [0, total], spell=lambda at: duration(at) if at else "0", padded=False),
+        time_axis(total),
         Axis("", tracks - 0.5, -0.5, names),
         TOP + BOTTOM + max(80, 36 * tracks),
         marks,
@@ -100,7 +108,7 @@ def _background(track: int, worker: str, spans: list[_Span], threads: int, total
     for doing, start, end in (part for span in spans for part in span.parts()):
         seconds[doing] += end - start
     seconds["waiting"] = max(threads * total - sum(seconds.values()), 0)
-    shares = "\n".join(f"{doing}: {duration(own)}" for doing, own in seconds.items())
+    shares = "\n".join(f"{doing}: {duration(own)}" for doing, own in seconds.items() if own)
     tip = f"{brief(worker, 60)}, {counted(threads, 'thread')}\n{shares}"
     return Box((0, total), (track - _HALF, track + _HALF), color=PALE, tip=tip)
 
@@ -111,7 +119,8 @@ def _tasks(track: int, spans: list[_Span], rows: list[int]) -> Iterator[Box]:
         top = track - _HALF + row * height
         rounds = None if span.round is None else range(span.round, span.round + 1)
         when = "a lost attempt" if span.round is None else f"round {span.round:,}"
-        head = f"{when}, {brief(span.step, 24)}, shard {span.task.shard}"
+        step = in_words(span.step, isinstance(span.task, BlockRecord))
+        head = f"{when}, {step}, shard {span.task.shard}"
         for doing, start, end in span.parts():
             if end > start:
                 style = {

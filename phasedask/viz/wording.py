@@ -1,5 +1,7 @@
 """Figures and users' labels as short text."""
 
+import re
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -33,3 +35,8 @@ def brief(label: object, most: int = 32) -> str:
     """At most so many characters, all of which can be printed."""
     text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label)[: most + 1])
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def task_name(key: str) -> str:
+    """Dask's keys end in a long token, whose first digits tell them apart well enough."""
+    return brief(re.sub(r"(-[0-9a-f]{6})[0-9a-f-]{26,30}\b", r"\1", key), 40)

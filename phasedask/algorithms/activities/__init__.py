@@ -29,7 +29,7 @@ from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Chosen, Result
 from phasedask.framework.solve import method_name, solve
 from phasedask.framework.weights import total_weight
-from phasedask.picture_data import PictureData, Sample, picture_of
+from phasedask.picture_data import PictureData, Sample, picture_of, with_ranks
 from phasedask.structures.jit import Array
 
 __all__ = ["Schedule", "select_activities"]
@@ -138,7 +138,8 @@ def _picture(activities: Activities, labels: Any, result: Schedule) -> PictureDa
     names, has_positions = ["chosen"] * len(codes), hasattr(labels, "__getitem__")
     if len(codes) <= _NAMED_GROUPS and has_positions and not isinstance(labels, Mapping):
         names = [f"{element(labels, own)!s:.32}" for own in sample.positions[firsts].tolist()]
-    drawn = {"start": start, "end": end, "lengths": lengths, "groups": groups}
-    return picture_of(
-        "Intervals", sample=sample, labels=dict(zip(codes, names, strict=True)), **drawn
-    )
+    drawn: dict[str, Any] = {"start": start, "end": end, "lengths": lengths, "groups": groups}
+    if activities.weights is not None:
+        drawn |= {"weights": sample.of(activities.weights), "weight": result.weight}
+    named = dict(zip(codes, names, strict=True))
+    return with_ranks(picture_of("Intervals", sample=sample, labels=named, **drawn), result.ranks)

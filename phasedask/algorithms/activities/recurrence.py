@@ -14,7 +14,7 @@ import numpy as np
 
 from phasedask.algorithms.activities.prefixes import CARRY, NOTHING
 from phasedask.algorithms.activities.timeline import Layout, Timeline
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.engine.snapshots import Snapshot
 from phasedask.framework.loops import Loop, run_loop
 from phasedask.framework.passes import fold
@@ -130,6 +130,9 @@ class Recurrence(Stage[Timeline]):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.host.origins[self.cells.ranks > 0])
 
+    def ranks_of(self, own: Array) -> Array:
+        return self.cells.ranks[own]
+
     def choose_greedily(self) -> None:
         cells = self.cells
         choose_greedily(cells.ranks, cells.group_bounds, int(cells.most[CARRY]), self.host.chosen)
@@ -152,6 +155,8 @@ def choose(
 ) -> None:
     """Give every `Timeline` its activities' `ranks`, and which are `chosen`."""
     count = layout.bounds[-1]
+    watch_ranks(run, int(count))
+    next_stage(run, 0.5)
     become(run, Recurrence)
     become(run, method)
     run_loop(run, "Phases", run.plan.spread(count * SECONDS_PER_ACTIVITY), count)

@@ -14,7 +14,7 @@ import numpy as np
 
 from phasedask.algorithms.chains.pile_kernels import Piles, new_scratch, settle_block
 from phasedask.algorithms.chains.points import Points
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
 from phasedask.framework.loops import Loop, run_loop
@@ -34,6 +34,7 @@ _NO_TOPS = np.empty(0, np.int64)
 def rank_by_piles(run: Run, count: int) -> int:
     """Give every shard of `Points` its `ranks`, and return the highest."""
     partitions = run.plan.spread(count * SECONDS_PER_POINT)
+    watch_ranks(run, count)
     become(run, Patience, partitions[0])
     highest = run_loop(run, "SettleBand", partitions, count)[-1].summary
     become(run, Stage.leave)
@@ -81,6 +82,9 @@ class Patience(Pipeline[Points, Array]):
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.host.ranks)))
+
+    def ranks_of(self, own: Array) -> Array:
+        return self.host.ranks[own]
 
 
 class Band(Loop[Patience]):

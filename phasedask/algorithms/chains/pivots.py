@@ -17,7 +17,7 @@ import numpy as np
 
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.step import Task
 from phasedask.framework.loops import run_loop
 from phasedask.framework.pivots import CompiledPivotLoop
@@ -113,6 +113,9 @@ class PlanePivots(CompiledPivotLoop[Points]):
     def run_phases(self, budget: int, thick: int) -> int:
         return _run_phases(self.plane, self.pivots, budget, thick)
 
+    def ranks_of(self, own: Array) -> Array | None:
+        return self.host.totals[own] if self.host.weights is None else None
+
     def should_send(self, task: Task) -> bool:
         enough = max(self.count, self.plan.band_seconds / self.seconds_per_object)
         return not self.is_last and task.counters["wakeups"] >= enough
@@ -152,6 +155,7 @@ def total_by_pivots(run: Run, count: int, random_seed: int | None = None) -> Non
 
 def rank_by_pivots(run: Run, count: int, random_seed: int | None = None) -> int:
     """The same for `ranks`, which are the totals without weights. Returns the highest."""
+    watch_ranks(run, count)
     total_by_pivots(run, count, random_seed)
     return max(run.collect(_keep_ranks))
 

@@ -17,12 +17,13 @@ from phasedask.algorithms.dag.as_tasks import FEW_NODES, evaluate_as_tasks, know
 from phasedask.algorithms.dag.job import checked_job
 from phasedask.algorithms.dag.sharded import OnShards
 from phasedask.checks import flag
+from phasedask.engine.collections import is_collection
 from phasedask.engine.fetching import computed
 from phasedask.engine.runner import Runner
 from phasedask.framework.evaluation import Evaluation
-from phasedask.framework.solve import solve
+from phasedask.framework.solve import on_workers, solve
 from phasedask.graph.graph import open_graph
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, value_text
 
 __all__ = ["run_dag"]
 
@@ -104,4 +105,14 @@ def run_dag(
 
 
 def _picture(result: Evaluation) -> PictureData:
-    return picture_of("Dag", found=computed(result.ranks).tolist())
+    """Of values that are Python objects it keeps short texts, since those may be large."""
+    values: Any = result.values
+    is_small = len(values) <= MOST_WATCHED
+    if is_collection(values) and not is_small:
+        return on_workers(result)
+    if values.dtype.kind not in "biuf":
+        values = [value_text(own) for own in computed(values)] if is_small else None
+    elif is_small:
+        values = computed(values)
+    done = computed(result.done) if result.errors else None
+    return picture_of("Dag", found=computed(result.ranks), values=values, done=done)

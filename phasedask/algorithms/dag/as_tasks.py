@@ -15,7 +15,7 @@ import numpy as np
 from phasedask.algorithms.dag.function import Failure, Function, blank, noted, refuse_change
 from phasedask.algorithms.dag.job import Job
 from phasedask.engine import tracing
-from phasedask.engine.trace import with_picture_data
+from phasedask.engine.trace import with_problem
 from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.loops import Status
@@ -49,16 +49,14 @@ def evaluate_as_tasks(
     graph, function, count = job.graph, job.function, len(job.graph.labels)
     check_detail(graph.runner.detail, count)
     with collector_paused():
-        tasks, ranks = _tasks_of(job, known), np.zeros(count + 1, np.int32)
+        tasks = _tasks_of(job, known)
         try:
-            for rank, phase in enumerate(tasks.phases(), 0 if function.args else 1):
-                ranks[phase if len(phase) > 1 else phase[0]] = rank
+            phases = list(tasks.phases())
         except Cycle as cycle:
             raise InputError(f"dag has a cycle: {cycle.path}") from None
     with with_our_errors(graph.runner, (function, job.given.data)):
         found, driver = run_graph("dag", tasks, graph.runner)
-    trace, rounds = trace_of("dag", driver, graph.runner, int(ranks.max()))
-    rounds.pop(count, None)
+    trace = trace_of("dag", driver, graph.runner, phases)
     failures, done = (
         {node: own for node, own in enumerate(found) if type(own) is Failure},
         np.ones(count, bool),
@@ -66,9 +64,8 @@ def evaluate_as_tasks(
     for node in failures:
         found[node], done[node] = blank(function.dtype), False
     values = np.fromiter(found, function.dtype, count)
-    result = job.result(values, ranks[:count], trace, done, failures)
-    data = with_graph(graph, picture, result)
-    tracing.note(with_picture_data(trace, PictureData(data.kind, data.fields, rounds)))
+    result = job.result(values, tasks.ranks(phases), trace, done, failures)
+    tracing.note(with_problem(trace, with_graph(graph, picture, result)))
     return result
 
 
@@ -100,6 +97,7 @@ def _tasks_of(job: Job, known: Mapping[int, Any]) -> TaskGraph:
         roots=shared or np.flatnonzero(np.diff(inputs.offsets) == 0).tolist(),
         wanted=range(count),
         noun="node",
+        unnamed=len(shared),
     )
 
 

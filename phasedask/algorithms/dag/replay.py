@@ -36,12 +36,13 @@ class Phases(NamedTuple):
     bounds: Array  # where each phase begins in it, and where the last ends
     ranks: Array
     is_wide: bool  # whether enough of the nodes lie in phases that threads can share
+    is_by_rank: bool
 
 
-def _phases(order: Array, bounds: Array, ranks: Array) -> Phases:
+def _phases(order: Array, bounds: Array, ranks: Array, is_by_rank: bool = False) -> Phases:
     widths = np.diff(bounds)
     is_wide = bool(4 * widths[widths > _THIN].sum() >= len(order))
-    return Phases(frozen(order), frozen(bounds), ranks, is_wide)
+    return Phases(frozen(order), frozen(bounds), ranks, is_wide, is_by_rank)
 
 
 class Replay(Loop[Nodes]):
@@ -71,13 +72,13 @@ class Replay(Loop[Nodes]):
         """After a pass that has found the ranks."""
         ranks = nodes.own_ranks()
         bounds, order = group_by_source(ranks, int(ranks.max(initial=0)) + 1)
-        return cls(nodes, _phases(order.astype(np.int32), bounds[1:], ranks))
+        return cls(nodes, _phases(order.astype(np.int32), bounds[1:], ranks, is_by_rank=True))
 
     def partitions(self) -> int:
         return 0 if self.is_slow or self.progress() == self.count else self.plan.threads
 
     def work(self, task: Task) -> int:
-        order, bounds, _, is_wide = self.phases
+        order, bounds, _, is_wide, _ = self.phases
         if task.partition and not is_wide:
             return 0
         flow, threads = flow_of(self.host, _THIN), task.partitions if is_wide else 1
@@ -95,6 +96,15 @@ class Replay(Loop[Nodes]):
 
     def progress(self) -> float:
         return int(self.cells[_FINISHED])
+
+    def ranks_of(self, own: Array) -> Array:
+        """The order goes by rank, or else it is the nodes' own, forwards or backwards."""
+        order, ranks, done = self.phases.order, self.phases.ranks, int(self.progress())
+        if done == self.count:
+            return ranks[own]
+        if self.phases.is_by_rank:
+            return ranks[own] * (ranks[own] < ranks[order[done]])
+        return ranks[own] * (abs(own - order[0]) < done)
 
     def leave(self) -> Nodes:
         """The wake-ups are told which nodes need no call."""

@@ -18,7 +18,7 @@ from phasedask.algorithms.dag.nodes import Entering, Nodes
 from phasedask.algorithms.dag.replay import Phases, Replay
 from phasedask.algorithms.dag.waking import Pass
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.errors import InputError
 from phasedask.framework.evaluation import Evaluation
 from phasedask.framework.loops import run_loop
@@ -67,6 +67,7 @@ class OnShards:
         load_nodes(run, self.arcs, given, job.function, here.entering.get(is_weighted))
         if here is learned and is_weighted not in here.entering:
             (here.entering[is_weighted],) = run.collect(attrgetter("entering"))
+        watch_ranks(run, self.arcs.vertices)
         if is_lone and job.function.is_compiled:
             self._replay(run, here)
         else:
@@ -96,7 +97,9 @@ class OnShards:
             self._wake(run, calling=True)
 
     def _find_ranks(self, run: Run) -> None:
+        next_stage(run, 0.4 if self.job.function.is_compiled else 0.02)
         self._wake(run, calling=False)
+        next_stage(run, 0.95)
         unfinished, highest = zip(*run.collect(Nodes.survey), strict=True)
         if any(unfinished):
             raise InputError(f"dag has a cycle: {cycles.find_one(run, self.job.graph.labels)}")

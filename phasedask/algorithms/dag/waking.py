@@ -35,6 +35,12 @@ class Pass(GraphWaker[Nodes]):
 
         return self.host.caller(wake) if self.calling else partial(wake, NO_CALLER)
 
+    def ranks_of(self, own: Array) -> Array | None:
+        if not self.calling:
+            return None
+        cells = self.host.cells[own]
+        return (cells[:, RANK] + 1) * (cells[:, WAITING] == FINISHED)
+
     def send(self) -> Mapping[int, tuple[Array, ...]]:
         return self.feed.changes(*self.sent)
 

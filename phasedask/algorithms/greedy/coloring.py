@@ -108,7 +108,7 @@ def greedy_coloring(
 
 
 def _picture(result: Coloring, order: dict[str, Any]) -> PictureData:
-    return picture_of("Colored", colors=result.colors.tolist(), **order)
+    return picture_of("Colored", colors=result.colors, **order)
 
 
 class FirstFit(Rule):

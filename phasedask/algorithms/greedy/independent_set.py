@@ -99,7 +99,7 @@ def maximal_independent_set(
 
 
 def _picture(result: IndependentSet, order: dict[str, Any]) -> PictureData:
-    return picture_of("Selected", selected=np.flatnonzero(result.selected).tolist(), **order)
+    return picture_of("Selected", selected=result.selected, **order)
 
 
 def _from_clusters(clusters: Array, trace: Trace, labels: Labels) -> IndependentSet:

@@ -111,7 +111,7 @@ def maximal_matching(
 
     def picture(result: Matching) -> PictureData:
         ends = keys.ends_in_order(arcs).tolist() if result.trace.plan.detail else []
-        return picture_of("Matched", mate=result.mate.tolist(), ends=ends)
+        return picture_of("Matched", mate=result.mate, ends=ends)
 
     if method == "tas":
         size = arcs.size(2 * trees.SECONDS_PER_ARC, bytes_per_arc=80, bytes_per_vertex=60)

@@ -112,6 +112,10 @@ class Vertices(Gatherable):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.own_cells() < 0)))
 
+    def ranks_of(self, own: Array) -> Array:
+        """No method finds them, so this only tells which are decided."""
+        return self.cells[own] < 0
+
     def own_cells(self) -> Array:
         return self.cells[: self.count]
 

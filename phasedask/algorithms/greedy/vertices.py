@@ -15,7 +15,7 @@ from phasedask.algorithms.greedy.bands import decide_in_bands
 from phasedask.algorithms.greedy.orders import Order, vertex_order
 from phasedask.algorithms.greedy.rule import Rule, Vertices
 from phasedask.engine.plan import Plan
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.trace import Trace
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Subgraph
@@ -61,6 +61,7 @@ def decide_vertices(
         become(run, _Ordering.with_room_for_ghosts)
         ghosts.refresh_ghosts(run, attrgetter("turns"))
         become(run, _Ordering.in_order, rule)
+        watch_ranks(run, arcs.vertices, "")
         if by_trees:
             trees.decide_by_trees(run, arcs.vertices, arcs.count)
         else:
@@ -69,7 +70,7 @@ def decide_vertices(
         return result(run.column(Vertices.own_cells), run.trace, graph.labels)
 
     def pictured(answer: Answer) -> PictureData:
-        return picture(answer, {"turns": turns.all_turns(), "distance": rule.distance})
+        return picture(answer, {"turns": turns.all_turns, "distance": rule.distance})
 
     each = rule.seconds_per_arc + (method == "tas") * trees.SECONDS_PER_ARC
     size = arcs.size(each, bytes_per_arc=48 if method == "tas" else 8, bytes_per_vertex=100)

@@ -15,6 +15,7 @@ import numpy as np
 from phasedask import arrays, checks
 from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.tree import SortedLeaves, Tree, count_by_depth
+from phasedask.containers import is_pandas
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice
 from phasedask.engine.runner import Runner
@@ -78,7 +79,7 @@ def huffman(
         max_length = checks.whole_number(max_length, "max_length", least=1)
     size = Size(count, count * _SECONDS_PER_SYMBOL, count * 36, crossing_bytes=count * 16)
     drive = partial(_find_code, counts, max_length)
-    return solve(given, "huffman", size, drive, partial(_picture, counts))
+    return solve(given, "huffman", size, drive, partial(_picture, counts, frequencies))
 
 
 def _checked_frequencies(frequencies: Any, name: str) -> Array:
@@ -156,10 +157,14 @@ class Symbols(Columns):
         return checked_sum(terms, "frequencies", range(self.first, self.first + self.count), total)
 
 
-def _picture(frequencies: Any, code: HuffmanCode) -> PictureData:
+def _picture(frequencies: Any, given: Any, code: HuffmanCode) -> PictureData:
+    """The index of a Series that was `given` names the symbols."""
     if len(frequencies) > MOST_WATCHED:
         return sampled("CodeLengths", {"frequencies": frequencies, "lengths": code.lengths})
     symbols, rounds = np.flatnonzero(frequencies), enumerate(code.trace.rounds)
+    names = (
+        given.index if is_pandas(given) and hasattr(given, "index") else np.arange(len(frequencies))
+    )
     # Nodes are made in order, and the rounds that pair count them.
     made_in = [number for number, own in rounds if own.name == "Pair" for _ in range(own.objects)]
     return picture_of(
@@ -167,5 +172,7 @@ def _picture(frequencies: Any, code: HuffmanCode) -> PictureData:
         symbols=symbols.tolist(),
         weights=frequencies[symbols].tolist(),
         is_limited=code.trace.phases != int(code.lengths.max(initial=0)),
+        lengths=code.lengths[symbols].tolist(),
+        labels=[f"{own!s:.32}" for own in names[symbols]],
         made_in=made_in[: max(len(symbols) - 1, 0)],
     )

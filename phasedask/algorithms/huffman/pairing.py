@@ -28,6 +28,7 @@ class Pairing(PhaseLoop[Host]):
     """Makes some nodes from the fronts of the two queues. In Huffman's tree, they `join` theirs."""
 
     seconds_per_object = 8e-9
+    phases_before = 0  # that made earlier nodes
 
     def __init__(
         self, host: Host, leaves: Array, nodes: list[Array], wanted: range, real: bool, join: bool
@@ -40,6 +41,7 @@ class Pairing(PhaseLoop[Host]):
         np.concatenate(nodes, out=self.nodes[: self.supplied])
         self.is_leaf = np.empty(2 * self.count, np.bool_)  # of each child
         self.made = self.leaves_used = 0
+        self.phase_ends: list[int] = []
         self.frontier = self._find_frontier()
 
     def frontier_size(self) -> int:
@@ -55,11 +57,16 @@ class Pairing(PhaseLoop[Host]):
 
     def advance(self) -> None:
         first, self.made = self.made, self.made + self.frontier
+        self.phase_ends.append(self.made)
         self.leaves_used += int(np.count_nonzero(self.is_leaf[2 * first : 2 * self.made]))
         self.frontier = self._find_frontier()
 
     def progress(self) -> float:
         return self.first + self.made
+
+    def ranks_of(self, own: Array) -> Array | None:
+        phases = self.phases_before + 1 + np.searchsorted(self.phase_ends, own, "right")
+        return phases * (own < self.made) if self.join else None
 
     def summary(self) -> int:
         return self.leaves_used

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from phasedask.algorithms.huffman.pairing import Pairing
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.loops import run_loop
 from phasedask.framework.passes import fold
@@ -58,6 +58,7 @@ class Portion(NamedTuple):
     size: int
     next_leaf: int
     leaves_before: int
+    phases_before: int
 
 
 class Descent(NamedTuple):
@@ -95,7 +96,9 @@ class Tree(Stage[Columns]):
             range(portion.first, portion.first + portion.size),
             is_real(self.host.columns[0]),
         )
-        return Rebuilt(Pairing(self, whole, nodes, wanted, real, join=portion.level == 0))
+        pairing = Pairing(self, whole, nodes, wanted, real, join=portion.level == 0)
+        pairing.phases_before = portion.phases_before
+        return Rebuilt(pairing)
 
     def keep(self, pairing: Pairing[Self], portion: Portion) -> Self:
         level, weights = portion.level, pairing.nodes[pairing.supplied :]
@@ -129,10 +132,13 @@ def count_by_depth(run: Run, leaves: SortedLeaves, levels: int | None) -> list[i
         return [1] * leaves.size
     bounds = run.plan.bounds(leaves.size - 1)
     if levels is None:
+        watch_ranks(run, leaves.size - 1)
+        next_stage(run, 0.1)
         _make_level(run, leaves, bounds, 0, leaves.size - 1)
     nodes = 0
     for level in range(1, (levels or 0) + 1):
         nodes = (leaves.size + nodes) // 2
+        next_stage(run, 1 / ((levels or 0) + 2 - level))
         _make_level(run, leaves, bounds, level, nodes)
     root = Descent(leaves.size - 1, levels or 0, [])
     return fold(run, Tree.descend, root, backwards=True).reaching
@@ -142,7 +148,8 @@ def _make_level(run: Run, leaves: SortedLeaves, bounds: list[int], level: int, n
     leaves_used = 0
     for maker, first, size in _portions(bounds, nodes):
         next_leaf = int(leaves.bounds[-1]) - leaves.size + leaves_used
-        portion = Portion(maker, level, first, size, next_leaf, leaves_used)
+        phases = run.trace.counters.get("pairing_phases", 0)
+        portion = Portion(maker, level, first, size, next_leaf, leaves_used, phases)
         run.exchange(partial(Tree.supply, portion=portion), partial(Tree.begin, portion=portion))
         threads = run.plan.partitions(size * Pairing.seconds_per_object)
         leaves_used += run_loop(run, "Pair", {maker: threads}, nodes)[0].summary

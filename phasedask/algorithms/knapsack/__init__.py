@@ -22,7 +22,7 @@ from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
 from phasedask.algorithms.knapsack.shortlist import shortlist, spread_counts
 from phasedask.engine.fetching import per_chunk
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, next_stage
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
@@ -137,7 +137,9 @@ def _pack(weights: Array, values: Array, problem: Problem, run: Run) -> Packing:
     counts = np.zeros(len(weights), np.int64)
     if problem.reduced and len(problem.weights) >= _MANY_ITEMS:
         core = problem.core()
+        next_stage(run, 0.3)
         problem = problem.able_to_reach(int(table.best_counts(run, core) @ core.values))
+        next_stage(run, 0.9)
     counts[problem.positions] = table.best_counts(run, problem)
     for position, copies in problem.set_aside.items():
         counts[position] += copies

@@ -17,7 +17,8 @@ from phasedask.algorithms.knapsack.items import Problem, too_valuable
 from phasedask.algorithms.knapsack.kernels import FINISHED, TILE, Band
 from phasedask.algorithms.knapsack.windows import SECONDS_PER_STATE, Windows, seconds_per_state
 from phasedask.engine.plan import Plan, Size
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, watch_ranks
+from phasedask.engine.snapshots import SampledRanks
 from phasedask.engine.step import FUSED_SECONDS
 from phasedask.errors import InputError
 from phasedask.framework.loops import Status, run_loop
@@ -96,6 +97,7 @@ def _fill(run: Run, problem: Problem, states: int) -> int:
         return problem.reduced and statuses[-1].summary[1] >= problem.weights.max(initial=1)
 
     partitions = run.plan.spread(states * seconds_per_state(len(problem.weights)))
+    watch_ranks(run, states)
     statuses = run_loop(run, "Improve", partitions, states, until=repeats)
     if (filled := statuses[-1].summary[0]) <= problem.capacity:
         if not repeats(statuses):
@@ -184,6 +186,12 @@ class Items(Pipeline[Shard, States]):
 
     def progress(self) -> float:
         return self.filled / self.plan.shards
+
+    def sampled_ranks(self, sample: Array) -> SampledRanks | None:
+        """A state is finished once it has left the last shard."""
+        if not self.is_last or not len(self.problem.weights):
+            return None
+        return SampledRanks(0, sample[sample < self.filled] // self.problem.weights[0])
 
     def summary(self) -> tuple[int, int]:
         return self.filled, int(self.repeats)

@@ -11,7 +11,7 @@ from phasedask.algorithms.paths.search import Rules, Search, Standing
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, cutoff_of, settle
 from phasedask.algorithms.paths.tree import find_tree
 from phasedask.containers import EXACT_INTEGERS
-from phasedask.engine.run import Run, become
+from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
 from phasedask.framework.shard import Subgraph
@@ -19,7 +19,6 @@ from phasedask.framework.solve import solve
 from phasedask.graph.graph import OpenGraph, open_graph
 from phasedask.graph.labels import Labels
 from phasedask.picture_data import PictureData, picture_of
-from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
 from phasedask.structures.radix_queue import EMPTY
 
@@ -50,6 +49,8 @@ def find_paths(
         bounds, pieces = arcs.cut(run)
         run.load(partial(Subgraph.of_piece, plan), pieces)
         own = rules._replace(width=_least_weight(run) * _SHADE if by_rank else float(delta or 0))
+        watch_ranks(run, len(graph.labels), "distance")
+        next_stage(run, 0.55 if predecessors else 0.95)
         standings = search(run, bounds, sources, own, threads)
         if rules.targets is not None:
             become(run, Search.cut_off, cutoff_of(own, standings))
@@ -59,10 +60,11 @@ def find_paths(
             run.trace.phases = len(np.unique(np.concatenate(run.collect(_windows))))
         distances, parents, nearest = run.column(own_distances), None, None
         if predecessors:
+            next_stage(run, 0.8)
             parents, nearest = find_tree(run, sources, threads)
         return ShortestPaths(distances, parents, nearest, run.trace, graph.labels)
 
-    return solve(graph, "sssp", size, drive, partial(_picture, graph, sources))
+    return solve(graph, "sssp", size, drive, partial(_picture, graph, sources, rules.targets))
 
 
 def search(run: Run, bounds: Array, sources: Array, rules: Rules, threads: int) -> list[Standing]:
@@ -120,12 +122,9 @@ def _windows(shard: Search) -> Array:
         return np.unique(np.floor(distances[distances < np.inf] / shard.rules.width))
 
 
-def _picture(graph: OpenGraph, sources: Array, result: ShortestPaths) -> PictureData:
-    arcs, distances = graph.origin.edges.arcs, result.distances.copy()
-    tails, heads = sources_of(arcs), arcs.targets
-    with np.errstate(over="ignore"):
-        is_on_path = distances[tails] + arcs.weights == distances[heads]
-    is_on_path &= (distances[tails] < distances[heads]) & (distances[heads] < np.inf)
-    is_tight = np.zeros((len(distances),) * 2, bool)
-    is_tight[tails[is_on_path], heads[is_on_path]] = True
-    return picture_of("Paths", sources=sources.tolist(), distances=distances, is_tight=is_tight)
+def _picture(
+    graph: OpenGraph, sources: Array, targets: Array | None, result: ShortestPaths
+) -> PictureData:
+    answer = {"distances": result.distances, "predecessors": result.predecessors}
+    weights = graph.origin.edges.arcs.weights
+    return picture_of("Paths", sources=sources, targets=targets, weights=weights, **answer)

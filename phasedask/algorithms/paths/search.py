@@ -172,9 +172,9 @@ class Search(Gatherable):
         ghosts, distances = zip(*thread_map(lowered, shares(len(now))), strict=True)
         return arrays.joined(ghosts), arrays.joined(distances)
 
-    def unsettled(self, front: int) -> Array:
+    def unsettled(self, front: int, which: slice | Array = slice(None)) -> Array:
         """A mask of our own vertices that may yet fall, when no shard has a key below `front`."""
-        own = self.distances[: self.count]
+        own = self.distances[: self.count][which]
         if self.rules.width:
             with np.errstate(over="ignore"):
                 own = np.floor(own.view(np.float64) / self.rules.width).view(np.int64)
@@ -203,6 +203,12 @@ class Search(Gatherable):
     def snapshot(self) -> Snapshot | None:
         is_done = ~self.unsettled(self.front) & (self.distances[: self.count] != UNREACHED)
         return Snapshot(self.positions(np.flatnonzero(is_done)))
+
+    def ranks_of(self, own: Array) -> Array | None:
+        """Distances stand in for them, since only windows need the least weight."""
+        bits, cutoff = self.distances[own], min(self._frontier.control[CUTOFF], UNREACHED - 1)
+        is_done = ~self.unsettled(self.front, own) & (bits <= cutoff)
+        return (np.maximum(bits, 1) * is_done).view(np.float64)  # a source has to be above 0
 
     def _is_ours(self, positions: Array) -> Array:
         return (positions >= self.first) & (positions < self.first + self.count)

@@ -55,6 +55,9 @@ class HopSearch(Search):
     def snapshot(self) -> None:
         return None
 
+    def ranks_of(self, own: Array) -> None:
+        return None
+
 
 class TightArcs(Subgraph):
     def __init__(self, search: Search) -> None:

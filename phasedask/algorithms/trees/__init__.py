@@ -23,7 +23,7 @@ from phasedask.framework import contraction, tour
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Result
 from phasedask.framework.solve import solve
-from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large
+from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large, with_ranks
 from phasedask.structures.jit import Array
 
 __all__ = ["ContractedTree", "ListRanks", "contract_tree", "list_rank"]
@@ -179,5 +179,6 @@ def _refuse_cycle(stuck: list[int | None], name: str) -> None:
 
 def _picture(parents: Any, depths: Array) -> PictureData:
     if len(parents) > MOST_WATCHED:
-        return too_large(len(parents), "elements")
-    return picture_of("Forest", parents=parents.tolist(), depths=depths.tolist())
+        return with_ranks(too_large(len(parents), "elements"), depths, 0)
+    data = picture_of("Forest", parents=parents.tolist(), depths=depths.tolist())
+    return with_ranks(data, depths, 0)

@@ -1,9 +1,10 @@
 """Each problem's picture and dependence graph, from the `PictureData` that its run has left."""
 
 from phasedask.picture_data import PictureData
-from phasedask.viz.problems import graphs, plane, problem, sequences, trees
+from phasedask.viz.problems import graphs, greedy, paths, plane, problem, sequences, trees
 
-_KINDS = vars(problem) | vars(graphs) | vars(plane) | vars(sequences) | vars(trees)
+_MODULES = problem, graphs, greedy, paths, plane, sequences, trees
+_KINDS = {name: kind for module in _MODULES for name, kind in vars(module).items()}
 
 
 def problem_of(data: PictureData) -> problem.Problem:

@@ -1,149 +1,190 @@
-"""The problems that are graphs."""
+"""The problems that are graphs. Each describes its answer, which is drawn as a network or a map."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import combinations
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phasedask.graph.labels import Labels
+from phasedask.graph.places import Places
+from phasedask.picture_data import MOST_WATCHED, value_text
 from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
-from phasedask.viz.chart import Axis, Box, Chart, Mark, Text
-from phasedask.viz.colors import GREY, PALE, RED, Ramp, legible_on
-from phasedask.viz.problems.problem import NoPicture, Problem, pairs_where
+from phasedask.viz.chart import Chart, Cloud, Dot, Line, Text, map_chart
+from phasedask.viz.colors import GREY, INK, RED, Scale
+from phasedask.viz.problems.problem import NoPicture, Problem
 from phasedask.viz.shapes import Item
 from phasedask.viz.wording import brief, counted
 
-_SHADES = 32
+_MOST_LAID_OUT = 20_000  # vertices without coordinates
+_MOST_WITH_TIPS, _MOST_NAMED, _MOST_TURNS = 2000, 12, 2000  # vertices, of a map or a route
+NO_PAIRS = np.empty((0, 2), int)
 
 
-@dataclass
+class Answer(NamedTuple):
+    title: str
+    caption: str
+    colors: Sequence[str]
+    shades: Array  # each vertex's place among the colours
+    legend: list[tuple[str, str]]
+    details: Callable[[int], str]  # of a vertex, on hover
+    note: Callable[[int], str] = lambda vertex: ""  # written beside it
+    ringed: Sequence[int] = ()
+    strong: Array = NO_PAIRS  # the edges that are red
+    routes: Sequence[Sequence[int]] = ()
+    tints_edges: bool = False  # of a map, by the later shade of their ends
+
+
+@dataclass(kw_only=True)
 class Vertices(Problem):
     labels: Labels
-    has_arc: Array  # by source, and then by target
+    directed: bool
+    arcs: tuple[Array, Array] | None  # offsets and heads, unless there were too many to keep
+    places: Places | None = None
+
+    @abstractmethod
+    def answer(self) -> Answer: ...
 
     def names(self) -> Sequence[Any]:
         return self.labels.array.tolist()
 
-    def by_round(
-        self,
-        title: str,
-        details: list[str],
-        chosen: Iterable[int] = (),
-        strong: Iterable[tuple[int, int]] = (),
-        meaning: str = "",
-        badges: Sequence[int] | None = None,
-    ) -> Chart:
-        ringed, rounds = set(chosen), self.rounds
-        items = [
-            Item(brief(self.labels[v]), rounds.get(v), v in ringed, details[v], rounds.get(v))
-            for v in range(len(self.labels))
+    @cached_property
+    def arc_ends(self) -> Array:
+        """The tail and the head of each arc."""
+        if self.arcs is None:
+            return NO_PAIRS
+        offsets, heads = self.arcs
+        return np.c_[np.repeat(np.arange(len(self.labels)), np.diff(offsets)), heads]
+
+    def pairs(self, directed: bool) -> Array:
+        """The distinct arcs, or the edges from their lower ends, without loops."""
+        ends = self.arc_ends if directed else np.sort(self.arc_ends, axis=1)
+        return distinct(ends[ends[:, 0] != ends[:, 1]])
+
+    def picture(self) -> Chart:
+        count, places = len(self.labels), self.places
+        if places is None and (count > _MOST_LAID_OUT or self.arcs is None):
+            advice = "give the coordinates of its vertices as pos, or with --pos"
+            raise NoPicture(f"a graph of {count:,} vertices is drawn only as a map: {advice}")
+        answer = self.answer()
+        if places is not None:
+            xy, chart = places.xy, map_chart(answer.title, places.xy, places.names, places.aspect)
+        elif count > MOST_WATCHED:
+            xy = layout.by_pivots(count, self.pairs(False))
+            chart = map_chart(answer.title, xy, ("", ""))
+            chart.x, chart.y = chart.x._replace(ticks=()), chart.y._replace(ticks=())
+        else:
+            xy = layout.by_distance(count, self.pairs(False).tolist())
+            chart = shapes.bare_chart(answer.title, xy)
+        chart = replace(chart, caption=answer.caption, legend=answer.legend)
+        return (self._as_map if count > MOST_WATCHED else self.as_network)(chart, answer, xy)
+
+    def items(self, answer: Answer) -> list[Item]:
+        ringed = set(answer.ringed)
+        return [
+            Item(
+                brief(self.labels[v]),
+                None,
+                v in ringed,
+                answer.details(v),
+                self.rounds.get(v),
+                answer.note(v),
+                answer.colors[shade],
+            )
+            for v, shade in enumerate(answer.shades.tolist())
         ]
-        if badges is not None:
-            items = [own._replace(badge=str(b)) for own, b in zip(items, badges, strict=True)]
-        edges = dict.fromkeys(pairs_where(np.triu(self.has_arc | self.has_arc.T)), GREY)
-        edges |= {(min(edge), max(edge)): RED for edge in strong}
-        places = layout.by_distance(len(items), list(edges))
-        chart = shapes.network(title, items, places, edges, "round", meaning)
-        chart.caption += "Vertices by the round that settled them."
-        if len(set(rounds.values())) == 1:
-            chart.caption += " With Runner(fuse=False), each phase has a round of its own."
+
+    def as_network(self, chart: Chart, answer: Answer, xy: Array) -> Chart:
+        edges = dict.fromkeys(as_tuples(self.pairs(self.directed)), GREY)
+        strong = [answer.strong, *(np.c_[own[:-1], own[1:]] for own in answer.routes)]
+        for u, v in as_tuples(np.concatenate(strong).astype(int)):
+            edges[(u, v) if (u, v) in edges else (v, u)] = RED
+        return shapes.network(chart, self.items(answer), xy, edges, "", directed=self.directed)
+
+    def _as_map(self, chart: Chart, answer: Answer, xy: Array) -> Chart:
+        edges, radius = self.pairs(False), min(max(130 / len(xy) ** 0.5, 0.9), 4)
+        width = min(max(radius / 3, 0.5), 1.2)
+        if answer.tints_edges:
+            tints = answer.shades[edges].max(axis=1, initial=0)
+            chart.clouds.append(Cloud(xy[edges], tints, answer.colors, width))
+        else:
+            chart.clouds.append(Cloud(xy[edges], np.zeros(len(edges), int), [GREY], width))
+        if len(xy) > _MOST_WITH_TIPS:
+            chart.clouds.append(Cloud(xy[:, None], answer.shades, answer.colors, 2 * radius))
+        else:
+            for item, (x, y) in zip(self.items(answer), xy.tolist(), strict=True):
+                tip = f"{item.name}\n{item.details}"
+                chart.marks.append(Dot(x, y, radius * 0.8, color=item.color, tip=tip))
+        reds = np.zeros(len(answer.strong), int)
+        chart.clouds.append(Cloud(xy[answer.strong], reds, [RED], 2.5 * width))
+        for route in answer.routes:
+            turns = [*route[: -1 : 1 + len(route) * len(answer.routes) // _MOST_TURNS], route[-1]]
+            chart.marks.append(Line(xy[turns].tolist(), 3.5, color=RED))
+        for vertex in answer.ringed[:_MOST_WITH_TIPS]:
+            (x, y), name = xy[vertex].tolist(), brief(self.labels[vertex])
+            color, tip = answer.colors[answer.shades[vertex]], f"{name}\n{answer.details(vertex)}"
+            chart.marks.append(Dot(x, y, 5, True, color=color, tip=tip))
+            if len(answer.ringed) <= _MOST_NAMED:
+                chart.marks.append(Text(x, y, name, 14, -17, has_halo=True, color=INK))
+        chart.caption += " The edges were too many to keep." * (self.arcs is None)
         return chart
 
 
-@dataclass
-class Paths(Vertices):
-    sources: list[int]
-    distances: Array
-    is_tight: Array  # as `has_arc`, for the arcs on shortest paths
-
-    def picture(self) -> Chart:
-        reached = int(np.count_nonzero(self.distances < np.inf))
-        title = f"Shortest paths to {reached} of {len(self.labels)} vertices"
-        details = [f"distance {distance:g}" for distance in self.distances]
-        return self.by_round(title, details, self.sources, self.needs(), "on a shortest path")
-
-    def needs(self) -> Iterable[tuple[int, int]]:
-        """An edge of weight 0 is left out, since its ends share a phase."""
-        return pairs_where(self.is_tight)
+def distinct(pairs: Array) -> Array:
+    return np.stack(
+        np.divmod(np.unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]), 1 << 32), 1
+    )
 
 
-@dataclass
-class InTurn(Vertices):
-    """A vertex needs its earlier neighbours."""
-
-    turns: Array
-    distance: int
-
-    def needs(self) -> Iterable[tuple[int, int]]:
-        near = self.has_arc | self.has_arc.T
-        near = near | near @ near if self.distance == 2 else near
-        return pairs_where(near & np.less.outer(self.turns, self.turns))
+def as_tuples(pairs: Array) -> list[tuple[int, int]]:
+    return [(u, v) for u, v in pairs.tolist()]
 
 
-@dataclass
-class Selected(InTurn):
-    selected: list[int]
-
-    def picture(self) -> Chart:
-        title = (
-            f"An independent set of {len(self.selected)} among {len(self.labels)} vertices, ringed"
-        )
-        return self.by_round(title, [f"turn {turn}" for turn in self.turns], self.selected)
-
-
-@dataclass
-class Colored(InTurn):
-    colors: list[int]
-
-    def picture(self) -> Chart:
-        title = f"{counted(len(set(self.colors)), 'colour')} for {len(self.labels)} vertices"
-        details = [
-            f"colour {c}, turn {turn}" for c, turn in zip(self.colors, self.turns, strict=True)
-        ]
-        return self.by_round(f"{title}, written on them", details, badges=self.colors)
-
-
-@dataclass
-class Matched(Vertices):
-    """The objects are the edges. One needs the earlier ones that share an end with it."""
-
-    mate: list[int]
-    ends: list[list[int]]  # of each edge, in their order
-
-    def picture(self) -> Chart:
-        pairs = [(u, v) for u, v in enumerate(self.mate) if u < v]
-        details = ["unmatched" if v < 0 else f"mate {brief(self.labels[v])}" for v in self.mate]
-        title = f"A matching of {counted(len(pairs), 'pair')} among {len(self.labels)} vertices"
-        return self.by_round(title, details, strong=pairs, meaning="matched")
-
-    def names(self) -> Sequence[Any]:
-        return [(self.labels[u], self.labels[v]) for u, v in self.ends]
-
-    def needs(self) -> Iterable[tuple[int, int]]:
-        pairs = combinations(enumerate(map(set, self.ends)), 2)
-        return [(earlier, later) for (earlier, one), (later, other) in pairs if one & other]
-
-    def finished_in(self, node: int) -> int | None:
-        """An edge is decided once an end of it is matched."""
-        return min(
-            (self.rounds[end] for end in self.ends[node] if end in self.rounds), default=None
-        )
-
-
-@dataclass
+@dataclass(kw_only=True)
 class Dag(Vertices):
-    found: list[int]  # the ranks
+    found: Array  # the ranks
+    values: Array | list[str] | None = None  # numbers, or short texts
+    done: Array | None = None  # if some have failed
+
+    def answer(self) -> Answer:
+        values, done = (
+            self.values,
+            np.ones(len(self.found), bool) if self.done is None else self.done,
+        )
+        numbers, noun = (
+            (values, "value") if isinstance(values, np.ndarray) else (self.found, "rank")
+        )
+        scale = Scale(numbers, known=done)
+
+        def note(node: int) -> str:
+            return (
+                "no value" if not done[node] else "" if values is None else value_text(values[node])
+            )
+
+        return Answer(
+            f"{counted(len(self.found), 'node')} by rank",
+            "An arrow leads to the node that needs the value." * (len(done) <= MOST_WATCHED),
+            scale.colors,
+            scale.shades,
+            scale.legend(noun, "not finite" if self.done is None else "failed, or not run"),
+            note,
+            note,
+        )
 
     def picture(self) -> Chart:
-        items = [Item(brief(self.labels[node]), rank) for node, rank in enumerate(self.found)]
-        title = f"{counted(len(items), 'node')} by rank"
-        return shapes.by_rank(title, items, dict.fromkeys(self.needs(), GREY))
+        if self.places is not None or len(self.found) > MOST_WATCHED:
+            return replace(super().picture(), title=counted(len(self.found), "node"))
+        answer = self.answer()
+        ranked = zip(self.items(answer), self.found.tolist(), strict=True)
+        items = [item._replace(shade=rank) for item, rank in ranked]
+        chart = shapes.by_rank(answer.title, items, dict.fromkeys(self.needs(), GREY))
+        return replace(chart, legend=answer.legend, caption=chart.caption + answer.caption)
 
     def needs(self) -> Iterable[tuple[int, int]]:
-        return pairs_where(self.has_arc)
+        return as_tuples(self.pairs(True))
 
 
 @dataclass
@@ -161,42 +202,3 @@ class Tasks(Problem):
 
     def needs(self) -> Iterable[tuple[int, int]]:
         return self.pairs
-
-
-@dataclass
-class Matrix(Problem):
-    """Of `distance_matrix`."""
-
-    corner: Array  # its first rows and columns
-    rows: Sequence[Any]
-    columns: Sequence[Any]
-    shape: tuple[int, int]
-
-    def picture(self) -> Chart:
-        farthest = self.corner.max(initial=0, where=self.corner < np.inf) or 1
-        ramp, marks = Ramp(range(_SHADES + 1)), list[Mark]()
-        for (row, column), distance in np.ndenumerate(self.corner):
-            pair = f"{brief(self.rows[row])} to {brief(self.columns[column])}"
-            color = ramp[round(distance / farthest * _SHADES)] if distance < np.inf else PALE
-            xs, ys = ((own - 0.48, own + 0.48) for own in (column, row))
-            marks.append(Box(xs, ys, color=color, tip=f"{pair}: {distance:,.6g}"))
-            if len(self.columns) <= 12 and len(self.rows) <= 24 and distance < np.inf:
-                marks.append(Text(column, row, f"{distance:,.5g}", color=legible_on(color)))
-        height, width = (max(own, 1) for own in self.corner.shape)
-        across = [(at, brief(own, 10)) for at, own in enumerate(self.columns)][:: 1 + width // 13]
-        down = [(at, brief(own, 16)) for at, own in enumerate(self.rows)]
-        x, y = (
-            Axis("destination", -0.5, width - 0.5, across),
-            Axis("origin", height - 0.5, -0.5, down),
-        )
-        title = f"{counted(self.shape[0], 'origin')} by {counted(self.shape[1], 'destination')}"
-        chart = Chart(title, x, y, min(160 + 24 * height, 680), marks, [(PALE, "no route")])
-        chart.legend += [
-            (ramp[own], f"{farthest * (own / _SHADES):,.4g}") for own in (0, _SHADES // 2, _SHADES)
-        ]
-        if self.corner.shape != self.shape:
-            chart.caption = f"The first {height} rows and {width} columns are drawn."
-        return chart
-
-    def names(self) -> Sequence[Any]:
-        raise NoPicture("there is no dependence graph: each origin is searched by itself")

@@ -1,21 +1,16 @@
 """The problems whose objects are points in the plane."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from phasedask.picture_data import Sample
 from phasedask.structures.jit import Array
-from phasedask.viz.chart import BOTTOM, RIGHT, TOP, WIDTH, Chart, Dot, Line, Mark, axis_for
+from phasedask.viz.chart import Chart, Dot, Line, Mark, map_chart
 from phasedask.viz.colors import BLUE, GREY, RED
 from phasedask.viz.problems.problem import NoPicture, Problem
 from phasedask.viz.shapes import radius_for
 from phasedask.viz.wording import counted
-
-_HEIGHT = 620
-_ASPECT = (WIDTH - RIGHT - 74) / (_HEIGHT - TOP - BOTTOM)  # of the area between the axes
 
 
 @dataclass
@@ -26,11 +21,7 @@ class _Points(Problem):
         )
 
     def chart(self, title: str, xy: Array, marks: list[Mark]) -> Chart:
-        """Both axes have one scale, so that circles stay round."""
-        low, high = (xy.min(axis=0), xy.max(axis=0)) if len(xy) else (np.zeros(2), np.ones(2))
-        half = max((high - low) / [_ASPECT, 1]) * np.array([_ASPECT, 1]) / 2
-        ends = np.stack([(low + high) / 2 - half, (low + high) / 2 + half], axis=1).tolist()
-        return Chart(title, axis_for("x", ends[0]), axis_for("y", ends[1]), _HEIGHT, marks)
+        return replace(map_chart(title, xy), marks=marks)
 
 
 def _closed(corners: Array) -> list[tuple[float, float]]:

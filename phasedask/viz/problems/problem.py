@@ -46,6 +46,10 @@ class Problem(ABC):
         layers = enumerate(nx.topological_generations(graph, backend="networkx"), 1)
         return {node: rank for rank, layer in layers for node in layer}
 
+    def find_ranks(self) -> np.ndarray | None:
+        """Of all objects, where the run itself has found none."""
+        return None
+
     def finished_in(self, node: int) -> int | None:
         return self.rounds.get(node)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phasedask import arrays
-from phasedask.picture_data import Sample
+from phasedask.picture_data import Sample, value_text
 from phasedask.structures.jit import Array
 from phasedask.viz import shapes
 from phasedask.viz.chart import Chart
@@ -110,18 +110,30 @@ class Intervals(Sampled):
     lengths: Array
     groups: Array
     labels: Mapping[Any, Any]  # of the groups
+    weights: Array | None = None
+    weight: float = 0
 
     def picture(self) -> Chart:
         title = f"A choice of {self.sample.chosen_count:,} among {self.sample.count:,} activities"
-        items = self.items(self.lengths, {"from": self.start, "to": self.end})
+        columns = {"from": self.start, "to": self.end}
+        if self.weights is None:
+            items = self.items(self.lengths, columns)
+            items = [own._replace(note=str(own.shade)) for own in items]
+            caption = "The number is its rank: the most that fit in a row, ending with it."
+        else:
+            weighed = zip(
+                self.items(self.lengths, columns | {"weight": self.weights}),
+                self.weights,
+                strict=True,
+            )
+            items = [own._replace(note=value_text(weight)) for own, weight in weighed]
+            caption = f"The numbers are weights. The chosen add up to {value_text(self.weight)}."
         groups = [
             (brief(label, 20), np.flatnonzero(self.groups == group).tolist())
             for group, label in self.labels.items()
         ]
         chart = shapes.intervals(title, items, np.concatenate([self.start, self.end]), groups)
-        return self.captioned(
-            chart, "An activity's rank is the most that fit in a row, ending with it."
-        )
+        return self.captioned(chart, f"A bar is an activity. {caption}")
 
     def needs(self) -> Iterable[tuple[int, int]]:
         fits = np.less_equal.outer(self.end, self.start) & np.equal.outer(self.groups, self.groups)
@@ -206,13 +218,14 @@ class Objects(Sampled):
 
     found: Array  # the ranks
     phases: int
+    values: Array | None = None  # if they are numbers
 
     def picture(self) -> Chart:
         title = f"{counted(self.sample.count, 'object')} in {counted(self.phases, 'phase')}"
-        columns = {"object": self.sample.positions, "rank": self.found}
-        return self.captioned(
-            shapes.scatter(title, self.items(self.found, {}), columns, "rank"), ""
-        )
+        known = {} if self.values is None else {"value": self.values}
+        columns = {"object": self.sample.positions} | (known or {"rank": self.found})
+        chart = shapes.scatter(title, self.items(self.found, known), columns, "rank")
+        return self.captioned(chart, "The colours are ranks.")
 
     def ranks(self, graph: Any) -> Mapping[int, int]:
         return dict(enumerate(self.found.tolist()))

@@ -1,21 +1,23 @@
 """The problems that are forests."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phasedask.picture_data import MOST_WATCHED
+from phasedask.picture_data import MOST_WATCHED, value_text
 from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
-from phasedask.viz.chart import Chart
-from phasedask.viz.colors import GREY
+from phasedask.viz.chart import BOTTOM, LETTER, TOP, Axis, Chart, Dot, Line, Mark, Text, axis_for
+from phasedask.viz.colors import BLUE, GREY, INK, SLATE
 from phasedask.viz.problems.problem import Problem
 from phasedask.viz.problems.sequences import Sampled
 from phasedask.viz.shapes import Item
-from phasedask.viz.wording import counted
+from phasedask.viz.wording import brief, counted
+
+_MOST_NAMED = 128  # symbols
 
 
 @dataclass
@@ -29,9 +31,8 @@ class Forest(Problem):
         items = [Item(str(node), depth) for node, depth in enumerate(self.depths)]
         places, edges = layout.as_forest(self.parents), dict.fromkeys(self.needs(), GREY)
         places[:, 1] = np.negative(self.depths)
-        return shapes.network(
-            f"{counted(len(items), 'node')} by depth", items, places, edges, "depth"
-        )
+        chart = shapes.bare_chart(f"{counted(len(items), 'node')} by depth", places)
+        return shapes.network(chart, items, places, edges, "depth")
 
     def names(self) -> Sequence[Any]:
         return range(len(self.parents))
@@ -48,6 +49,8 @@ class HuffmanTree(Problem):
     weights: list[float]
     is_limited: bool
     made_in: list[int]  # the round of each node
+    lengths: list[int] | None = None  # the first release kept neither of these
+    labels: list[str] | None = None
 
     def grow(self) -> tuple[list[int], list[float]]:
         """Each object's parent and weight. The run keeps only the depths of this same tree."""
@@ -63,17 +66,57 @@ class HuffmanTree(Problem):
         return parents, weights
 
     def picture(self) -> Chart:
-        (parents, weights), items = self.grow(), []
-        for node, (name, weight) in enumerate(zip(self.names(), weights, strict=True)):
-            round_, is_leaf = self.finished_in(node), node < len(self.symbols)
-            text = f"{weight:,}" if isinstance(weight, int) else f"{weight:.3g}"
-            items.append(Item(text, round_, False, f"symbol {name}" if is_leaf else name, round_))
+        """The tree of the canonical codes, whose leaves have the depths of the one that grew."""
+        codes, rows, marks = self._codes(), defaultdict[str, list[int]](list), list[Mark]()
+        for row, code in enumerate(codes):
+            for depth in range(len(code) + 1):
+                rows[code[:depth]].append(row)
+        places = {path: (len(path), (own[0] + own[-1]) / 2) for path, own in rows.items()}
+        weights, labels = (
+            [self.weights[leaf] for leaf in codes.values()],
+            self.labels or self.symbols,
+        )
+        deepest, is_named = max(map(len, codes), default=1), len(codes) <= _MOST_NAMED
+        step = 500 / deepest  # about the pixels from one depth to the next
+        for path, (x, y) in places.items():
+            weight = value_text(sum(weights[row] for row in rows[path]))
+            if path:
+                _, fork = places[path[:-1]]
+                marks.append(Line([(x - 1, fork), (x - 1, y), (x, y)], color=GREY))
+            if path and len(codes) <= 40 and step > 20:
+                marks.append(Text(x - 0.5, y, path[-1], 10, -6, color=SLATE))
+            if path not in codes:
+                marks.append(Dot(x, y, 2.5, color=GREY, tip=f"{path}…, frequency {weight}"))
+                continue
+            label = brief(labels[codes[path]], 16)
+            label = label if label.strip() else repr(label)
+            text = f"{label} = {brief(path, 32)}  (frequency {weight})"
+            marks.append(Dot(x, y, 4 if is_named else 2, color=BLUE, tip=text))
+            marks += [Text(x + LETTER / step, y, text, anchor="start", color=INK)] * is_named
+        bits = axis_for("bits", [0, deepest], whole=True)
+        bits = bits._replace(end=deepest * 1.7 if is_named else bits.end)
+        height = TOP + BOTTOM + max(min(24 * len(codes), max(14 * len(codes), 500)), 60)
         title = f"The Huffman tree of {counted(len(self.symbols), 'symbol')}"
-        places, edges = layout.as_forest(parents), dict.fromkeys(self.needs(), GREY)
-        chart = shapes.network(title, items, places, edges, "round")
-        chart.caption = "Nodes by the round that made them, with their frequencies."
-        chart.caption += " The limit on lengths then gave another code." * self.is_limited
+        down = Axis("", max(len(codes), 1) - 0.3, -0.7)
+        chart = Chart(title, bits, down, height if is_named else 900, marks)
+        chart.caption = "A symbol's code is the way to it from the root: 0 is up, and 1 is down."
+        if self.is_limited and self.lengths is None:
+            chart.caption += " The limit on lengths then gave another code."
         return chart
+
+    def _codes(self) -> dict[str, int]:
+        """The leaf of each code, in their order."""
+        lengths = self.lengths
+        if lengths is None:
+            depths = [0] * len(parents := self.grow()[0])
+            for node in reversed(range(len(parents) - 1)):
+                depths[node] = depths[parents[node]] + 1
+            lengths = [max(depth, 1) for depth in depths[: len(self.symbols)]]
+        codes, number, last = {}, 0, 0
+        for leaf in sorted(range(len(lengths)), key=lengths.__getitem__):
+            number, last = number << (lengths[leaf] - last), lengths[leaf]
+            codes[f"{number:0{last}b}"], number = leaf, number + 1
+        return codes
 
     def names(self) -> Sequence[Any]:
         return [*self.symbols, *(f"node {number}" for number in range(len(self.made_in)))]
