@@ -1,5 +1,6 @@
 """The notebooks, and the scripts for real jobs."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -20,17 +21,34 @@ from triangular_solve import solver
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-@pytest.mark.parametrize(
+each_notebook = pytest.mark.parametrize(
     ("name", "figures"),
-    [("round_dag", 4), ("local_cluster", 2), ("your_own", 3), ("dask_graphs", 2)],
+    [("round_dag", 4), ("local_cluster", 3), ("your_own", 3), ("dask_graphs", 2)],
 )
+
+
+def outputs_of(notebook):
+    return [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", [])]
+
+
+@each_notebook
+def test_a_notebook_is_stored_with_its_outputs(name, figures):
+    text = (EXAMPLES / f"{name}.ipynb").read_text("utf-8")
+    notebook = nbformat.reads(text, as_version=4)
+    assert sum("image/png" in own for own in outputs_of(notebook)) == figures
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    assert len(text) < 350_000
+    assert not re.search(r"site-packages|[\s\"'](/\w+){2,}|\"stderr\"|\"error\"", text)
+
+
+@each_notebook
 @pytest.mark.slow
 def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": str(EXAMPLES)}}).execute()
-    shown = [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", [])]
+    shown = outputs_of(notebook)
     assert sum("image/png" in own for own in shown) == figures
     assert any("<svg" in own.get("text/html", "") for own in shown)
 
