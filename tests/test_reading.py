@@ -12,6 +12,10 @@ from oracles import ranks_by_bisection
 
 import phasedask as ph
 from phasedask.engine import place
+from phasedask.engine.place import ThisProcess
+from phasedask.engine.plan import Resources
+from phasedask.engine.program import PlainProgram
+from phasedask.graph import numbering
 
 rng = np.random.default_rng(0)
 EDGES = pd.DataFrame(rng.integers(0, 200, (3000, 3)), columns=["u", "v", "road"])
@@ -89,3 +93,22 @@ def test_kept_graphs_and_their_results_can_be_pickled(client):
         expected = ph.shortest_paths(graph, 0).to_pandas()
         found = ph.shortest_paths(pickle.loads(pickle.dumps(graph)), 0)
         pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(found)).to_pandas(), expected)
+
+
+def test_labels_that_are_too_many_to_hash_are_searched(monkeypatch):
+    monkeypatch.setattr(numbering, "_FEW", 0)
+    monkeypatch.setattr(numbering, "_MOST_HASHED", 0)
+    ends = np.random.default_rng(0).integers(-40, 40, (2, 300))
+    ends[:, 200:] *= 2**31  # so that only some chunks' labels fit in 32 bits
+    spread = ph.Graph.from_edges(*da.from_array(ends, chunks=(1, 50))).persist(ph.Runner(shards=3))
+    assert sorted(spread.to_pandas()[["source", "target"]].values.tolist()) == sorted(
+        ends.T.tolist()
+    )
+
+
+def test_memory_that_was_just_freed_does_not_have_a_kept_graph_cut_anew(monkeypatch):
+    roomy = Resources(3, 1, 100, 0.03)
+    offers = iter([roomy._replace(memory=1, smaller=(roomy._replace(workers=2),)), roomy])
+    monkeypatch.setattr(ThisProcess, "resources", lambda _: next(offers))
+    program = PlainProgram("kept", ph.Size(9, 1, 180, shards=3), lambda run: run.plan.shards)
+    assert ph.run(program) == 3

@@ -107,9 +107,15 @@ class Cluster:
             self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
         return self._futures[-1]
 
-    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
+    def compute(
+        self,
+        tasks: Sequence[Delayed],
+        *,
+        lease: bool = False,
+        once_sent: Callable[[], None] | None = None,
+    ) -> list[Any]:
         with self._trip():
-            futures = self._finish(tasks)
+            futures = self._finish(tasks, once_sent)
             results = list(self._call(self._client.gather, futures))
             if lease:
                 self._leases += futures
@@ -154,7 +160,9 @@ class Cluster:
             if there:
                 self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
 
-    def _finish(self, tasks: Sequence[Delayed]) -> "list[Future[Any]]":
+    def _finish(
+        self, tasks: Sequence[Delayed], once_sent: Callable[[], None] | None = None
+    ) -> "list[Future[Any]]":
         if not self._available:
             self.resources()
         running = self._available if self._homes else self._roster.await_first(self._wait)
@@ -165,6 +173,8 @@ class Cluster:
             # Optimising would drop the annotations that pin tasks.
             futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
         self._futures += futures
+        if once_sent:
+            once_sent()
         for future in futures:
             while not future.done():
                 try:

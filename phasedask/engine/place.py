@@ -1,7 +1,7 @@
 """Where rounds run: what the engine needs of a place, and the place that is this process."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from threading import Event, local
@@ -47,8 +47,17 @@ class Place(Protocol):
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         """Something that gives the parcel to a task of the next `compute`."""
 
-    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
-        """With `lease`, the shards are freed if the cluster forgets these tasks before `close`."""
+    def compute(
+        self,
+        tasks: Sequence[Delayed],
+        *,
+        lease: bool = False,
+        once_sent: Callable[[], None] | None = None,
+    ) -> list[Any]:
+        """With `lease`, the shards are freed if the cluster forgets these tasks before `close`.
+
+        `once_sent` is called as soon as the tasks themselves hold on to their inputs.
+        """
 
     def keep(
         self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
@@ -94,9 +103,17 @@ class ThisProcess:
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         return parcel
 
-    def compute(self, tasks: Sequence[Delayed], *, lease: bool = False) -> list[Any]:
+    def compute(
+        self,
+        tasks: Sequence[Delayed],
+        *,
+        lease: bool = False,
+        once_sent: Callable[[], None] | None = None,
+    ) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
         graph, keys = graph_of(tasks), [task.key for task in tasks]
+        if once_sent:
+            once_sent()
         return list(on_threads(graph, keys, self._threads))
 
     def keep(

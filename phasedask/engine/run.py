@@ -94,6 +94,14 @@ class Run:
 
     def load(self, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
         """Make each shard as `setup(piece)` on its worker, from one piece of the input each."""
+        self._load(setup, pieces)
+
+    def _load(
+        self,
+        setup: Callable[[Piece], Any],
+        pieces: Iterable[Piece],
+        once_sent: Callable[[], None] | None = None,
+    ) -> None:
         began, packed = time.perf_counter(), [remote.pack(piece) for piece in pieces]
         if len(packed) != self.plan.shards:
             raise InputError(f"load got {len(packed)} pieces for {self.plan.shards} shards")
@@ -107,7 +115,7 @@ class Run:
             shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
             load = partial(shards.load, self._ticket(shard))
             tasks.append(self._task("load", shard, load, shipped, *needs[shard]))
-        self._record("load", self._place.compute(tasks, lease=True), began)
+        self._record("load", self._place.compute(tasks, lease=True, once_sent=once_sent), began)
 
     def rebuild(self, setup: Callable[[Any], Any]) -> None:
         """Replace each shard by `setup(shard)`, for the next stage of a program."""
@@ -280,6 +288,11 @@ def next_stage(run: Run, part: float) -> None:
 def watch_ranks(run: Run, objects: int, measure: str = "rank") -> None:
     """From now on, each round notes the ranks that shards have found. See `Ranks` for `measure`."""
     run._ranks = RankLog(objects, measure)
+
+
+def load_and_release(run: Run, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
+    """Like `load`, for input that is not read again. Each chunk is freed as soon as it is used."""
+    run._load(setup, pieces, partial(release_input, run))
 
 
 def release_input(run: Run) -> None:

@@ -151,7 +151,10 @@ def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
             resources = place.resources()
             try:
                 plan = make_plan(size, resources, runner.shards, runner.threads, runner.fuse)
-                return replace(plan, detail=runner.detail)
+                # Cutting a kept graph anew takes far longer than waiting for fresh figures.
+                would_recut = runner.shards is None and size.shards not in (None, plan.shards)
+                if not would_recut or time.monotonic() - began >= _STALE_SECONDS:
+                    return replace(plan, detail=runner.detail)
             except TooLarge as refusal:
                 if is_worth_waiting is None:
                     may_grow = demand.enter_context(place.asking_for(refusal.workers))

@@ -19,7 +19,7 @@ from phasedask import arrays
 from phasedask.engine.collections import is_collection
 from phasedask.engine.program import PlainProgram, Size
 from phasedask.engine.reading import Reading
-from phasedask.engine.run import Run, keep_column, release_input
+from phasedask.engine.run import Run, keep_column, load_and_release
 from phasedask.engine.runner import Runner, execute, place_of
 from phasedask.engine.spread import Spread, by_chunks
 from phasedask.engine.threads import thread_map
@@ -127,7 +127,13 @@ def _encode(first: int, u: Array, v: Array, weights: Array | None = None) -> Blo
         return f"the edge from {ends} (position {first + edge})"
 
     values, whole, negative = check_weights(weights, describe)
-    return Block(labels.array, Pairs(sources, targets, values), whole, negative)
+    return Block(_narrowed(labels.array), Pairs(sources, targets, values), whole, negative)
+
+
+def _narrowed(labels: Array) -> Array:
+    """A block may have more labels than edges, and for a while two workers hold it."""
+    is_small = labels.dtype == np.int64 and np.array_equal(short := labels.astype(np.int32), labels)
+    return short if is_small else labels
 
 
 class Builder(Loose):
@@ -137,7 +143,8 @@ class Builder(Loose):
         self.whole = all(block.whole for block in blocks)
         self.negative = next((block.negative for block in blocks if block.negative), None)
         self.met = _distinct([block.labels for block in blocks])
-        self.places = thread_map(positions_among(self.met), [block.labels for block in blocks])
+        find, dtype = positions_among(self.met), self.met.dtype
+        self.places = thread_map(lambda block: find(block.labels.astype(dtype, copy=False)), blocks)
         self.asked: Mapping[int, Array] = {}
         self.labels = self.met[:0]  # the run of them that this shard numbers
 
@@ -192,9 +199,8 @@ def _read_edges(
         (shard, by_chunks(columns, first, end, _encode))
         for shard, (first, end) in enumerate(pairwise(run.plan.bounds(count)))
     ]
-    run.load(partial(Builder, len(columns) > 2), pieces)
+    load_and_release(run, partial(Builder, len(columns) > 2), pieces)
     del pieces
-    release_input(run)
     samples, wholes, negatives = zip(*run.collect(Builder.survey), strict=True)
     if listed is None:
         labels = _number(run, _distinct(samples))

@@ -17,6 +17,7 @@ from phasedask.structures.bits import prefetch, scramble, unsigned
 from phasedask.structures.jit import Array, frozen, kernel
 
 _FEW = 1 << 17  # labels, which a library numbers in less time than loading a kernel takes
+_MOST_HASHED = 1 << 21  # sorted labels. A table of more could take all the room that a worker has
 _BLOCK = 1 << 16
 _AHEAD = 32
 _MOST_TABLES = 8  # each of which may come to hold every label
@@ -96,9 +97,18 @@ def positions_among(labels: Array) -> Callable[[Array], Array]:
     """A function that finds any of these sorted labels as int32, and that threads may share."""
     if labels.dtype != np.int64 or len(labels) <= _FEW:
         return lambda wanted: labels.searchsorted(wanted).astype(np.int32)
+    if len(labels) > _MOST_HASHED:
+        return partial(_search_in_order, labels)
     table = _HashTable(len(labels) + _BLOCK)
     table.add(labels)
     return table.add
+
+
+def _search_in_order(labels: Array, wanted: Array) -> Array:
+    """Rising keys keep the search in the cache."""
+    order, positions = wanted.argsort(), np.empty(len(wanted), np.int32)
+    positions[order] = labels.searchsorted(wanted[order])
+    return positions
 
 
 def numbered(cells: Any) -> tuple[Any, Array]:

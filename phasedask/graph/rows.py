@@ -5,6 +5,7 @@ Everything goes a block at a time, so that a shard holds each arc about twice at
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -93,14 +94,14 @@ def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, lis
     def split(number: int) -> list[tuple[int, Pairs]]:
         block = blocks.pop(number)
         ways = [block, block.reversed(is_mirror=True)] if both_ways else [block]
-        return [part for pairs in ways for part in _by_owner(pairs, bounds)]
+        return [part for pairs in ways for part in _by_owner(pairs, bounds, shard.index)]
 
     for owner, part in chain.from_iterable(thread_map(split, list(blocks))):
         messages.setdefault(owner, []).append(part)
     return messages
 
 
-def _by_owner(pairs: Pairs, bounds: Array) -> list[tuple[int, Pairs]]:
+def _by_owner(pairs: Pairs, bounds: Array, sender: int) -> list[tuple[int, Pairs]]:
     if len(bounds) == 2:
         return [(0, pairs)]
     is_weighted, count, pairs = pairs.weights is not None, len(pairs.sources), typed(pairs)
@@ -111,7 +112,9 @@ def _by_owner(pairs: Pairs, bounds: Array) -> list[tuple[int, Pairs]]:
     _split(pairs, frozen(bounds), np.empty(count, np.int32), ends, split)
     split = Pairs(*split[:2], split.weights if is_weighted else None, pairs.is_mirror)
     cuts = enumerate(pairwise([0, *ends[:-1].tolist()]))
-    return [(owner, split.some(slice(*own))) for owner, own in cuts if own[0] < own[1]]
+    parts = [(owner, split.some(slice(*own))) for owner, own in cuts if own[0] < own[1]]
+    # As a view, the part that stays here would keep all the others alive once they are sent.
+    return [(owner, deepcopy(part) if owner == sender else part) for owner, part in parts]
 
 
 def _keep_rows(
