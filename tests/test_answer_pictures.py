@@ -168,6 +168,12 @@ def test_a_map_of_a_hundred_thousand_vertices(tmp_path):
     assert red_lines(pickle.loads(stored), pos) == route
 
 
+def test_a_pickle_leaves_out_the_arcs_of_a_dag_that_ran_as_tasks():
+    tails, heads = np.divmod(np.arange(60_000), 400)
+    result = ph.run_dag(ph.Graph.from_edges(tails, 150 + heads), lambda node, inputs: 0)
+    assert len(pickle.dumps(result)) < 4 * len(tails)
+
+
 def test_a_graph_of_several_parts_is_laid_out_without_coordinates():
     parts = [nx.grid_2d_graph(20, 30), nx.path_graph(9), nx.empty_graph(40)]
     graph = nx.disjoint_union_all(parts)

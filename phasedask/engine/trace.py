@@ -179,9 +179,9 @@ def with_picture_data(trace: Trace, data: PictureData) -> Trace:
 
 def with_problem(trace: Trace, data: PictureData) -> Trace:
     """What the trace has noted of the run stays."""
-    return with_picture_data(
-        trace, replace(trace._picture_data, kind=data.kind, fields=data.fields)
-    )
+    run = trace._picture_data
+    data = replace(data, rounds=run.rounds, ranks=run.ranks, times=run.times)
+    return with_picture_data(trace, data)
 
 
 def pictures_of(trace: Trace, pos: Any = None) -> "Pictures":
