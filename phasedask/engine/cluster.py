@@ -107,19 +107,16 @@ class Cluster:
             self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
         return self._futures[-1]
 
-    def compute(
-        self,
-        tasks: Sequence[Delayed],
-        *,
-        lease: bool = False,
-        once_sent: Callable[[], None] | None = None,
-    ) -> list[Any]:
+    def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
+        with self._trip():
+            return list(self._call(self._client.gather, self._finish(tasks)))
+
+    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
         with self._trip():
             futures = self._finish(tasks, once_sent)
             results = list(self._call(self._client.gather, futures))
-            if lease:
-                self._leases += futures
-                del self._futures[len(self._futures) - len(futures) :]
+            self._leases += futures
+            del self._futures[len(self._futures) - len(futures) :]
         return results
 
     def keep(

@@ -47,14 +47,10 @@ class Place(Protocol):
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         """Something that gives the parcel to a task of the next `compute`."""
 
-    def compute(
-        self,
-        tasks: Sequence[Delayed],
-        *,
-        lease: bool = False,
-        once_sent: Callable[[], None] | None = None,
-    ) -> list[Any]:
-        """With `lease`, the shards are freed if the cluster forgets these tasks before `close`.
+    def compute(self, tasks: Sequence[Delayed]) -> list[Any]: ...
+
+    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
+        """Compute tasks that make shards, which are freed if the cluster forgets those tasks.
 
         `once_sent` is called as soon as the tasks themselves hold on to their inputs.
         """
@@ -103,18 +99,13 @@ class ThisProcess:
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         return parcel
 
-    def compute(
-        self,
-        tasks: Sequence[Delayed],
-        *,
-        lease: bool = False,
-        once_sent: Callable[[], None] | None = None,
-    ) -> list[Any]:
+    def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
-        graph, keys = graph_of(tasks), [task.key for task in tasks]
-        if once_sent:
-            once_sent()
-        return list(on_threads(graph, keys, self._threads))
+        return list(on_threads(graph_of(tasks), [task.key for task in tasks], self._threads))
+
+    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
+        once_sent()
+        return self.compute(tasks)
 
     def keep(
         self, tasks: Sequence[Delayed], reads: Sequence[Delayed]

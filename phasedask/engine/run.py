@@ -94,13 +94,10 @@ class Run:
 
     def load(self, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
         """Make each shard as `setup(piece)` on its worker, from one piece of the input each."""
-        self._load(setup, pieces)
+        self._load(setup, pieces, lambda: None)
 
     def _load(
-        self,
-        setup: Callable[[Piece], Any],
-        pieces: Iterable[Piece],
-        once_sent: Callable[[], None] | None = None,
+        self, setup: Callable[[Piece], Any], pieces: Iterable[Piece], once_sent: Callable[[], None]
     ) -> None:
         began, packed = time.perf_counter(), [remote.pack(piece) for piece in pieces]
         if len(packed) != self.plan.shards:
@@ -115,7 +112,7 @@ class Run:
             shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
             load = partial(shards.load, self._ticket(shard))
             tasks.append(self._task("load", shard, load, shipped, *needs[shard]))
-        self._record("load", self._place.compute(tasks, lease=True, once_sent=once_sent), began)
+        self._record("load", self._place.load(tasks, once_sent), began)
 
     def rebuild(self, setup: Callable[[Any], Any]) -> None:
         """Replace each shard by `setup(shard)`, for the next stage of a program."""

@@ -64,16 +64,17 @@ class RankLog:
     def __init__(self, objects: int, measure: str) -> None:
         self.objects, self._measure, count = objects, measure, len(rank_sample(objects))
         self._ranks, self._rounds = np.zeros(count), np.full(count, -1, np.int32)
-        self._last_round = 0
 
     def note(self, round_: int, found: SampledRanks) -> None:
         own = slice(found.first, found.first + len(found.ranks))
         is_new = (found.ranks != self._ranks[own]) & (found.ranks > 0)
         np.copyto(self._ranks[own], found.ranks, where=is_new)
-        self._rounds[own][is_new] = self._last_round = round_
+        self._rounds[own][is_new] = round_
 
     def ranks(self) -> Ranks:
-        ranks, rounds = self._ranks, self._rounds.astype(np.min_scalar_type(~self._last_round))
-        if self._measure != "distance":  # a trace should stay small
+        """In the narrowest types, since a trace should stay small."""
+        last = int(self._rounds.max(initial=0))
+        ranks, rounds = self._ranks, self._rounds.astype(np.min_scalar_type(~last))
+        if self._measure != "distance":
             ranks = ranks.astype(np.min_scalar_type(int(ranks.max(initial=0))))
         return Ranks(self.objects, ranks, rounds, self._measure)
