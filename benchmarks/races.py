@@ -4,10 +4,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import baselines
 import numpy as np
 import scipy.sparse as sp
 import workloads
+from baselines.activities import heaviest_schedule, longest_schedule
+from baselines.chains import heaviest_subsequence, moles_on_a_line, ranks_by_binary_search
+from baselines.dags import dag_values, depth
+from baselines.greedy import (
+    first_fit,
+    first_fit_at_two,
+    heaviest_matching,
+    independent_set,
+    largest_first,
+)
+from baselines.huffman import huffman_lengths
+from baselines.knapsack import pruned_knapsack, whole_knapsack
+from baselines.paths import dial, dijkstra
+from baselines.trees import depths_and_sums, fisher_yates, list_ranks
 
 import phasedask as ph
 
@@ -22,7 +35,7 @@ class Race(NamedTuple):
 def paths(matrix: Any, by_heap: bool = False, **options: Any) -> Race:
     """Buckets need small whole weights, and lose to a heap on a path."""
     source = hub(matrix)
-    loop = baselines.dijkstra if by_heap else baselines.dial
+    loop = dijkstra if by_heap else dial
 
     def baseline() -> Any:
         tree = [np.full(matrix.shape[0], -1, np.int32)] if options.get("predecessors") else []
@@ -46,9 +59,9 @@ def bytes_of(matrix: Any) -> int:
 
 def greedy(problem: str, matrix: Any, natural: bool = False, method: Any = "auto") -> Race:
     solve, field, baseline = {
-        "mis": (ph.maximal_independent_set, "selected", baselines.independent_set),
-        "color": (ph.greedy_coloring, "colors", baselines.first_fit),
-        "color-2": (partial(ph.greedy_coloring, distance=2), "colors", baselines.first_fit_at_two),
+        "mis": (ph.maximal_independent_set, "selected", independent_set),
+        "color": (ph.greedy_coloring, "colors", first_fit),
+        "color-2": (partial(ph.greedy_coloring, distance=2), "colors", first_fit_at_two),
     }[problem]
     graph, count = ph.Graph.from_scipy(matrix, directed=False), matrix.shape[0]
     order = np.arange(count) if natural else np.random.default_rng(0).permutation(count)
@@ -65,7 +78,7 @@ def coloring(matrix: Any) -> Race:
     graph, starts = ph.Graph.from_scipy(matrix, directed=False), matrix.indptr
     return Race(
         lambda runner: ph.greedy_coloring(graph, runner=runner).colors,
-        lambda: baselines.first_fit(starts, matrix.indices, baselines.largest_first(starts)),
+        lambda: first_fit(starts, matrix.indices, largest_first(starts)),
         bytes_of(matrix),
         matrix,
     )
@@ -76,7 +89,7 @@ def matching(matrix: Any, method: Any = "auto") -> Race:
     solve = partial(ph.maximal_matching, graph, order="heaviest", method=method)
     return Race(
         lambda runner: solve(runner=runner).mate,
-        lambda: baselines.heaviest_matching(upper.row, upper.col, upper.data, upper.shape[0]),
+        lambda: heaviest_matching(upper.row, upper.col, upper.data, upper.shape[0]),
         bytes_of(matrix),
         matrix,
     )
@@ -85,7 +98,7 @@ def matching(matrix: Any, method: Any = "auto") -> Race:
 def lis(values: Any, **options: Any) -> Race:
     return Race(
         lambda runner: ph.lis(values, **options, runner=runner).ranks,
-        lambda: baselines.ranks_by_binary_search(values),
+        lambda: ranks_by_binary_search(values),
         values.nbytes,
     )
 
@@ -94,7 +107,7 @@ def weighted_lis(values: Any) -> Race:
     weights = workloads.frequencies(len(values))
     return Race(
         lambda runner: ph.lis(values, weights=weights, runner=runner).weight,
-        lambda: baselines.heaviest_subsequence(values, weights),
+        lambda: heaviest_subsequence(values, weights),
         values.nbytes + weights.nbytes,
     )
 
@@ -102,13 +115,13 @@ def weighted_lis(values: Any) -> Race:
 def moles(times: Any, places: Any) -> Race:
     return Race(
         lambda runner: ph.whac_a_mole(times, places, runner=runner).hits,
-        lambda: baselines.moles_on_a_line(times, places),
+        lambda: moles_on_a_line(times, places),
         times.nbytes + places.nbytes,
     )
 
 
 def activities(columns: tuple[Any, ...], method: Any = "auto") -> Race:
-    baseline = baselines.heaviest_schedule if len(columns) == 3 else baselines.longest_schedule
+    baseline = heaviest_schedule if len(columns) == 3 else longest_schedule
     return Race(
         lambda runner: ph.select_activities(*columns, method=method, runner=runner).weight,
         lambda: baseline(*columns),
@@ -119,14 +132,14 @@ def activities(columns: tuple[Any, ...], method: Any = "auto") -> Race:
 def huffman(counts: Any) -> Race:
     return Race(
         lambda runner: ph.huffman(counts, runner=runner).cost,
-        lambda: counts @ baselines.huffman_lengths(counts),
+        lambda: counts @ huffman_lengths(counts),
         counts.nbytes,
     )
 
 
 def knapsack(items: tuple[Any, Any], capacity: int, method: Any = "auto") -> Race:
     """Both sides prune, or both fill the whole table."""
-    baseline = baselines.whole_knapsack if method == "window" else baselines.pruned_knapsack
+    baseline = whole_knapsack if method == "window" else pruned_knapsack
     return Race(
         lambda runner: ph.knapsack(*items, capacity, method=method, runner=runner).value,
         lambda: baseline(*items, capacity),
@@ -145,7 +158,7 @@ def shuffle(count: int, by_numpy: bool = False) -> Race:
         )
     return Race(
         lambda runner: ph.random_permutation(count, runner=runner).permutation,
-        lambda: baselines.shuffle(swaps),
+        lambda: fisher_yates(swaps),
         8 * count,  # its result
         count,
     )
@@ -154,7 +167,7 @@ def shuffle(count: int, by_numpy: bool = False) -> Race:
 def list_rank(successors: Any) -> Race:
     return Race(
         lambda runner: ph.list_rank(successors, runner=runner).ranks,
-        lambda: baselines.list_ranks(successors),
+        lambda: list_ranks(successors),
         successors.nbytes,
     )
 
@@ -164,14 +177,14 @@ def contract_tree(parents: Any) -> Race:
         result = ph.contract_tree(parents, runner=runner)
         return result.depths, result.subtree_sums
 
-    return Race(ours, lambda: baselines.depths_and_sums(parents), parents.nbytes)
+    return Race(ours, lambda: depths_and_sums(parents), parents.nbytes)
 
 
 def dag(matrix: Any) -> Race:
     """A `Graph` would keep its ranks from one call to the next, as the loop does not."""
     return Race(
-        lambda runner: ph.run_dag(matrix, baselines.depth, runner=runner).values,
-        lambda: baselines.dag_values(matrix.indptr, matrix.indices),
+        lambda runner: ph.run_dag(matrix, depth, runner=runner).values,
+        lambda: dag_values(matrix.indptr, matrix.indices),
         matrix.indptr.nbytes + matrix.indices.nbytes,
         matrix,
     )

@@ -6,9 +6,10 @@ Those in `baselines` find only its value, on the inputs that they are given. Non
 
 from typing import Any
 
-import baselines
 import numpy as np
 from baselines import compiled
+from baselines.greedy import take_edges
+from baselines.huffman import leaves_by_depth
 
 
 @compiled
@@ -170,7 +171,7 @@ def huffman_lengths(frequencies: Any, kind: Any) -> Any:
     leaves = frequencies[order]
     unused = leaves.searchsorted(0, "right")
     if unused < len(leaves):
-        counts = baselines.leaves_by_depth(leaves[unused:])
+        counts = leaves_by_depth(leaves[unused:])
         depths = np.arange(len(counts), dtype=np.uint8).clip(1)
         lengths[order[unused:]] = depths[::-1].repeat(counts[::-1])
     return lengths
@@ -211,7 +212,7 @@ def clusters(starts: Any, targets: Any, order: Any) -> Any:
 
 def heaviest_matching(upper: Any) -> Any:
     order = np.argsort(-upper.data, kind="stable")
-    return baselines.take_edges(upper.row[order], upper.col[order], upper.shape[0])
+    return take_edges(upper.row[order], upper.col[order], upper.shape[0])
 
 
 @compiled

@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-import baselines
 import hostile
 import numpy as np
 import scipy.sparse as sp
 import validity
 import whole_loops
 import workloads
+from baselines.dags import dag_values, depth
+from baselines.greedy import first_fit, largest_first, take_edges
+from baselines.paths import dijkstra
+from baselines.trees import depths_and_sums, fisher_yates, list_ranks
 from harness import Call, Options, agree, once, print_header, print_row, times
 from hostile import FORESTS, SEQUENCES, WEIGHTS
 
@@ -98,32 +101,32 @@ def knapsack(weights: Any, values: Any, capacity: int) -> Duel:
 
 def shuffle(count: int) -> Duel:
     """The loop is spared drawing the swaps."""
-    loop = partial(baselines.shuffle, ph.random_permutation(count).swaps)
+    loop = partial(fisher_yates, ph.random_permutation(count).swaps)
     return Duel(fields("permutation", ph.random_permutation, count), [loop])
 
 
 def list_rank(shape: str, count: int) -> Duel:
-    loop = baselines.list_ranks if "path" in shape else whole_loops.forest_ranks
+    loop = list_ranks if "path" in shape else whole_loops.forest_ranks
     successors = FORESTS[shape](count)
     return Duel(fields("ranks", ph.list_rank, successors), [partial(loop, successors)])
 
 
 def tree(parents: Any, values: Any = None) -> Duel:
     ours = fields("depths subtree_sums", ph.contract_tree, parents, values=values)
-    return Duel(ours, [partial(baselines.depths_and_sums, parents, values)])
+    return Duel(ours, [partial(depths_and_sums, parents, values)])
 
 
 def paths(shape: str, weights: str, from_last: bool, arcs: int) -> Duel:
     matrix = hostile.graph(shape, arcs, weights)
     source = (matrix.shape[0] - 1) * from_last
-    loop = partial(baselines.dijkstra, matrix.indptr, matrix.indices, matrix.data, source)
+    loop = partial(dijkstra, matrix.indptr, matrix.indices, matrix.data, source)
     return Duel(fields("distances", ph.shortest_paths, matrix, source), [loop])
 
 
 def dag(shape: str, backwards: bool, arcs: int) -> Duel:
     matrix = hostile.dag(shape, arcs, backwards=backwards)
-    loop = partial(baselines.dag_values, matrix.indptr, matrix.indices)
-    return Duel(fields("values", ph.run_dag, matrix, baselines.depth), [loop])
+    loop = partial(dag_values, matrix.indptr, matrix.indices)
+    return Duel(fields("values", ph.run_dag, matrix, depth), [loop])
 
 
 def by_vertex(problem: str, shape: str, order: str, arcs: int) -> Duel:
@@ -135,11 +138,11 @@ def by_vertex(problem: str, shape: str, order: str, arcs: int) -> Duel:
         "natural": lambda: np.arange(count, dtype=np.int32),
         "reversed": lambda: given,
         "random": lambda: np.random.default_rng(0).permutation(count),
-        "largest_first": lambda: baselines.largest_first(matrix.indptr),
+        "largest_first": lambda: largest_first(matrix.indptr),
     }[order]
     if problem == "color":
         ours = fields("colors", ph.greedy_coloring, matrix, order=given)
-        return Duel(ours, [lambda: baselines.first_fit(*rows, listed())])
+        return Duel(ours, [lambda: first_fit(*rows, listed())])
     ours = fields("selected clusters", ph.maximal_independent_set, matrix, order=given)
     duel = Duel(ours, [lambda: whole_loops.clusters(*rows, listed())])
     if order == "random":  # the two draws differ
@@ -159,7 +162,7 @@ def matching(shape: str, order: str, weights: str, arcs: int) -> Duel:
 
     def loop() -> Any:
         drawn = np.random.default_rng(0).permutation(upper.nnz)
-        return baselines.take_edges(upper.row[drawn], upper.col[drawn], matrix.shape[0])
+        return take_edges(upper.row[drawn], upper.col[drawn], matrix.shape[0])
 
     return Duel(ours, [loop], lambda mate: validity.maximal_matching(upper, mate))
 

@@ -3,13 +3,13 @@
 import tempfile
 import time
 
-import baselines
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 import workloads
+from baselines.chains import ranks_by_binary_search
 from distributed import wait
 from harness import (
     Call,
@@ -58,7 +58,7 @@ def speed(options: Options) -> list[str]:
         race(
             "lis",
             lambda: ph.lis(spread).length,
-            lambda: baselines.ranks_by_binary_search(values).max(),
+            lambda: ranks_by_binary_search(values).max(),
             4,
         )
         count = 1 << (12 if quick else 20)
@@ -95,7 +95,7 @@ def capacity(options: Options) -> list[str]:
         report("lis", values.nbytes, result.trace, began)
         agree(
             computed(result.ranks),
-            baselines.ranks_by_binary_search(values.compute(scheduler="threads")),
+            ranks_by_binary_search(values.compute(scheduler="threads")),
         )
         del result
 

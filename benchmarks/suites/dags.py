@@ -9,17 +9,17 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-import baselines
 import dask.threaded
 import numpy as np
 import scipy.sparse as sp
 import workloads
+from baselines.dags import dag_values, depth, values_in_order
 from dask.task_spec import List, Task, TaskRef
 from harness import Call, Options, agree, medians, once, peak_bytes, print_header, print_row, times
 
 import phasedask as ph
 
-COMPILED, PYTHON = baselines.depth, baselines.depth.py_func
+COMPILED, PYTHON = depth, depth.py_func
 
 
 def edges(name: str, count: int) -> Any:
@@ -63,11 +63,11 @@ def loops(ends: Any, count: int, func: Any) -> tuple[Call, Call]:
         needs, users = lists_of(matrix.T.tocsr()), lists_of(matrix)
         again = partial(python_values, needs, python_order(needs, users))
         return lambda: python_values(needs, python_order(needs, users)), again
-    first = partial(baselines.dag_values, matrix.indptr, matrix.indices)
+    first = partial(dag_values, matrix.indptr, matrix.indices)
     order, places = first().argsort(kind="stable").astype(np.int32), np.empty(count, np.int32)
     places[order] = np.arange(count)
     rows = matrix_of(places[ends[::-1]], count)
-    return first, partial(baselines.values_in_order, order, rows.indptr, rows.indices)
+    return first, partial(values_in_order, order, rows.indptr, rows.indices)
 
 
 def against_dask(ends: Any, count: int, repeats: int) -> float:

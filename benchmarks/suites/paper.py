@@ -7,11 +7,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import baselines
 import numpy as np
 import plots
 import races
 import workloads
+from baselines.activities import longest_schedule, prefixes, sweep
+from baselines.chains import ranks_by_binary_search, ranks_by_fenwick
+from baselines.huffman import leaves_by_depth
+from baselines.paths import dijkstra
 from harness import (
     Call,
     Check,
@@ -103,9 +106,9 @@ def activities(quick: bool) -> list[Panel]:
     count, by_rank, by_size = 1000 if quick else 5_000_000, Apart("Phases", quick), {}
     for aim in [10, 100] if quick else [10**power for power in range(1, 8)]:
         columns = workloads.activities(count, aim)
-        sweep = partial(baselines.sweep, *baselines.prefixes(*columns))
+        loop = partial(sweep, *prefixes(*columns))
         check = partial(agree, expected=ph.select_activities(*columns).weight)
-        by_rank.add(baselines.longest_schedule(*columns[:2]), calls(columns), sweep, check)
+        by_rank.add(longest_schedule(*columns[:2]), calls(columns), loop, check)
     for size in [100, 1000] if quick else [300_000, 10**6, 3 * 10**6, 10**7, 2 * 10**7]:
         add_times(by_size, size, calls(workloads.activities(size)), quick)
     each = for_each(by_size)
@@ -130,7 +133,7 @@ def huffman(quick: bool) -> list[Panel]:
     for kind, make in kinds.items():
         for bits in [32] if quick or kind == "Zipf" else [4, 10, 32]:
             code = ph.huffman(counts := make(count, (1 << bits) - 1))
-            merge = partial(baselines.leaves_by_depth, np.sort(counts))
+            merge = partial(leaves_by_depth, np.sort(counts))
             check = partial(agree, expected=np.bincount(code.lengths))
             by_phases.add(code.trace.phases, calls(kind, counts), merge, check)
         for size in [100, 1000] if quick else [10**5, 10**6, 10**7]:
@@ -149,7 +152,7 @@ def by_delta(title: str, shape: Any, lightest: list[int], quick: bool) -> list[P
     for bits in lightest:
         weights = np.random.default_rng(0).integers(1 << bits, HEAVIEST_ARC, shape.nnz)
         matrix, name = workloads.with_weights(shape, weights), f"w* = 2^{bits}"
-        expected = baselines.dijkstra(matrix.indptr, matrix.indices, matrix.data, source)
+        expected = dijkstra(matrix.indptr, matrix.indices, matrix.data, source)
         arcs, relaxed = np.diff(matrix.indptr)[expected < np.inf].sum(), []
 
         def check(result: Any, expected: Any = expected, relaxed: Any = relaxed) -> None:
@@ -192,7 +195,7 @@ def line_of_rank(count: int, rank: int) -> Any:
     for _ in range(20):
         middle = (low + high) / 2
         values = workloads.sloped(count, math.sinh(middle))
-        found = baselines.ranks_by_binary_search(values).max()
+        found = ranks_by_binary_search(values).max()
         if abs(found - rank) <= rank / 100:
             break
         low, high = (middle, high) if found < rank else (low, middle)
@@ -206,7 +209,7 @@ def lis(quick: bool) -> list[Panel]:
         curves: dict[str, Curve] = {}
         for aim, theirs in list(zip(RANKS, WAKE_UPS[pattern], strict=True))[: 2 if quick else None]:
             values, means = make(count, aim), {}
-            ranks = baselines.ranks_by_binary_search(values)
+            ranks = ranks_by_binary_search(values)
 
             def pivot(pivots: Any, values: Any = values, means: Any = means) -> Any:
                 result = ph.lis(values, method="pivot", pivots=pivots)
@@ -217,7 +220,7 @@ def lis(quick: bool) -> list[Panel]:
             calls = {
                 "pivot": partial(pivot, "rightmost"),
                 "default": partial(race.ours, ph.Runner()),
-                "serial Fenwick tree": partial(baselines.ranks_by_fenwick, values),
+                "serial Fenwick tree": partial(ranks_by_fenwick, values),
                 "serial binary search": race.baseline,
             }
             add_times(curves, rank := ranks.max(), calls, quick)
