@@ -71,6 +71,21 @@ def test_a_running_cluster_by_address_or_file(client, tmp_path):
         assert summary("lis", "-", "--cluster", cluster, input="3\n1\n2\n")["length"] == 2
 
 
+def test_all_shards_are_one_for_each_worker(client):
+    words, workers = ["lis", "-", "--shards", "all"], len(client.nthreads())
+    there = invoke(*words, "--cluster", client.scheduler.address, input="3\n1\n2\n")
+    assert workers > 1
+    assert f"on {workers} shards" in there.output
+    assert "on 1 shard " in invoke(*words, input="3\n1\n2\n").output
+
+
+@pytest.mark.parametrize("shards", ["0", "-1", "1.5", "every", ""])
+def test_a_bad_number_of_shards_is_refused(shards):
+    done = invoke("lis", "-", f"--shards={shards}", input="1\n")
+    assert done.exit_code == 2
+    assert f"{shards!r} is neither 'all' nor a whole number" in done.stderr
+
+
 def test_lis_keeps_the_users_columns(tmp_path):
     given = pd.read_csv(EXAMPLES / "readings.csv", dtype=str)
     ranks = ranks_by_bisection((-given.level.astype(float)).tolist(), strict=False)

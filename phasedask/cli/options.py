@@ -1,5 +1,6 @@
 """Options that several subcommands have, but not all."""
 
+import contextlib
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Literal
@@ -22,9 +23,12 @@ def whole_number(text: str) -> int:
 
 
 def shard_count(text: str) -> int | Literal["all"]:
-    if text != "all" and int(text) < 1:
-        raise click.BadParameter(f"{text} is not 1 or more")
-    return "all" if text == "all" else int(text)
+    if text == "all":
+        return "all"
+    with contextlib.suppress(ValueError):
+        if int(text) >= 1:
+            return int(text)
+    raise click.BadParameter(f"{text!r} is neither 'all' nor a whole number from 1 up")
 
 
 def column_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
