@@ -10,7 +10,7 @@ import pytest
 import reading
 import scipy.io
 import scipy.sparse
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from reading import arcs_in
 
@@ -94,11 +94,13 @@ def test_a_skew_symmetric_matrix_has_both_signs(save):
 
 
 @given(weighted_pairs, st.sampled_from(["csr", "csc", "coo", "bsr", "dia"]))
+@example(pairs={(0, 2): 5, (0, 3): 0, (1, 2): 7}, kind="bsr")
 def test_whatever_scipy_saves_as_npz(save, pairs, kind):
     matrix = matrix_of(pairs).asformat(kind)
-    entries = matrix.tocoo()
+    # These forms are padded with zeros, which cannot be told from edges of weight 0.
+    is_padded = kind == "dia" or (kind == "bsr" and matrix.blocksize != (1, 1))
     path = save(npz(matrix), "unnamed")
-    assert arcs_in(path) == set(zip(entries.row, entries.col, entries.data, strict=True))
+    assert arcs_in(path) == {(*ends, own) for ends, own in pairs.items() if own or not is_padded}
     assert ph.read_graph(path).nodes.tolist() == [*range(VERTICES)]
 
 
