@@ -2,6 +2,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import threading
 
 import dask
 import pytest
@@ -67,6 +68,14 @@ def runner(request):
         return ph.Runner(request.getfixturevalue("client"), shards=3)
     options = {"default": {}, "threads": {"shards": 1, "threads": 8}, "shards": {"shards": 4}}
     return ph.Runner(**options[request.param])
+
+
+@pytest.fixture
+def ctrl_c_after():
+    """A KeyboardInterrupt is lost if it falls in a callback of the collector, as Hypothesis has."""
+    callbacks, gc.callbacks[:] = gc.callbacks[:], []
+    yield lambda seconds: threading.Timer(seconds, os.kill, [os.getpid(), signal.SIGINT]).start()
+    gc.callbacks[:0] = callbacks
 
 
 @pytest.fixture(autouse=True)

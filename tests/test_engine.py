@@ -1,7 +1,4 @@
-import os
-import signal
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
@@ -72,10 +69,10 @@ def test_a_programs_error_arrives_as_it_is(three_shards, moment):
     assert kept.value.args == (moment,)
 
 
-def test_ctrl_c_ends_a_run_and_frees_its_shards(three_shards):
+def test_ctrl_c_ends_a_run_and_frees_its_shards(three_shards, ctrl_c_after):
     def interrupt_soon(run):
         if len(run.trace.rounds) == 2:
-            threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
+            ctrl_c_after(0.1)
 
     with pytest.raises(KeyboardInterrupt):
         execute(Ring(rounds=10**6, busy=True, after_round=interrupt_soon), three_shards)

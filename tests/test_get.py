@@ -3,7 +3,6 @@
 import gc
 import operator
 import os
-import signal
 import threading
 import time
 from collections import Counter, namedtuple
@@ -282,9 +281,9 @@ def test_no_task_begins_after_an_error():
     assert begun == list(range(501))
 
 
-def test_ctrl_c_cancels_the_rest(place):
+def test_ctrl_c_cancels_the_rest(place, ctrl_c_after):
     graph = {("sleep", i): (time.sleep, 0.1) for i in range(5000)}
-    threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+    ctrl_c_after(1)
     with pytest.raises(KeyboardInterrupt):
         ph.get(graph, list(graph), runner=place)
 
