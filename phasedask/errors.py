@@ -1,5 +1,6 @@
 """The exceptions that phasedask raises, and its warning."""
 
+import contextlib
 import operator
 import warnings
 from typing import SupportsIndex
@@ -36,6 +37,15 @@ def bad_element(name: str, position: SupportsIndex, problem: str) -> InputError:
     return InputError(f"{name}[{position}] {problem}", operator.index(position))
 
 
+def note_origin(error: BaseException, noun: str, name: object) -> None:
+    """Say which task raised it. An exception that is raised again and again keeps one such note."""
+    start = f"This was raised for the {noun} "
+    with contextlib.suppress(AttributeError, TypeError):  # it may be a frozen dataclass
+        notes = getattr(error, "__notes__", ())
+        others = [note for note in notes if not note.startswith(start)]
+        error.__notes__ = [*others, f"{start}{name!r}."]
+
+
 def type_name(value: object) -> str:
     """With its library, since several have a `DataFrame` or a `Graph`."""
     library = type(value).__module__.partition(".")[0]
@@ -52,6 +62,10 @@ def moved(error: InputError, by: int) -> InputError:
 
 class ClusterError(PhaseDaskError):
     """A run cannot go on with the workers that it has."""
+
+
+class Mismatch(ClusterError):
+    """A scheduler or a worker lacks the client's version of phasedask or of Python."""
 
 
 class InputNotice(UserWarning):

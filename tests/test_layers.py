@@ -115,6 +115,9 @@ def test_private_members_stay_in_their_package(layer):
         "_adaptive",
         "_name",
         "_fields",
+        "_broker",
+        "_topics",
+        "_DaskPickler",
     }  # libraries' members
     foreign = {
         node.attr

@@ -3,6 +3,7 @@
 import os
 import sys
 import weakref
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import dask.base
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _ASYNCHRONOUS = "the Dask client is asynchronous; phasedask needs a blocking one"
+_DASKS_OWN = "dask.", "distributed."
 
 # A forked child has its parent's clients without their threads, so they would never answer.
 _inherited: "weakref.WeakSet[Client]" = weakref.WeakSet()
@@ -27,33 +29,46 @@ def checked_client(client: "Client | None") -> "Client | None":
 
 
 def active_client() -> "Client | None":
-    if "distributed" not in sys.modules:
+    """The one that Dask would compute on. Tasks that each call us should keep to their workers."""
+    if "distributed" not in sys.modules or is_in_task():
         return None
     from distributed import Client, get_client
 
-    from phasedask.engine.distributed_internals import running_task
-
-    if running_task() is not None:  # many tasks that each call us should each keep to their worker
-        return None
-    owner: Any
     try:
-        # Our own scheduler runs on the active client, and so does not hide it.
-        if getattr(dask.config.get("scheduler", None), "__module__", "").startswith("phasedask."):
-            owner = get_client()
-        else:
-            owner = getattr(dask.base.get_scheduler(), "__self__", None)
+        scheduler = _unwrapped(dask.base.get_scheduler())
+        # A scheduler that is not Dask's may be `ph.get`, bare or wrapped. That hides no client.
+        if scheduler and not str(getattr(scheduler, "__module__", "")).startswith(_DASKS_OWN):
+            scheduler = dask.base.get_scheduler(scheduler=get_client())
     except ValueError:  # there is none
         return None
     except RuntimeError as error:
         if "asynchronous" not in str(error):
             raise
         raise InputError(_ASYNCHRONOUS) from None
+    owner = getattr(scheduler, "__self__", None)
     return owner if isinstance(owner, Client) and owner not in _inherited else None
+
+
+def _unwrapped(scheduler: Any) -> Any:
+    return _unwrapped(scheduler.func) if isinstance(scheduler, partial) else scheduler
+
+
+def is_in_task() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    from phasedask.engine.distributed_internals import running_task
+
+    return running_task() is not None
+
+
+def client_of_task() -> "Client | None":
+    """That of the worker, if this thread runs one of its tasks."""
+    return sys.modules["distributed"].get_client() if is_in_task() else None
 
 
 def holder_of(*collections: Any) -> Any:
     """The client whose cluster holds a part of these collections, or None."""
-    if "distributed" not in sys.modules:
+    if not _all_clients():
         return None
     from distributed import futures_of
 

@@ -17,15 +17,15 @@ from typing import Any
 import cloudpickle
 import dask
 from dask.delayed import Delayed, delayed
-from distributed import Client, Future, KilledWorker, futures_of, rejoin, secede, span
+from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
 from phasedask.engine.collections import graph_of
 from phasedask.engine.dask_internals import keys_needed_by
-from phasedask.engine.distributed_internals import running_task, start_call
+from phasedask.engine.distributed_internals import thread_given_up
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
-from phasedask.engine.roster import Roster, Workers, timeout
+from phasedask.engine.roster import Roster, Workers, timeout, with_annotated_resources
 from phasedask.engine.shards import ShardLost, Transport
 from phasedask.engine.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.errors import ClusterError, InputError
@@ -51,7 +51,7 @@ class Cluster:
         self._allowed: set[str] = set()  # and those that its tasks were then kept to
 
     def resources(self) -> Resources:
-        workers = _with_annotated_resources(self._roster.await_first(self._wait))
+        workers = with_annotated_resources(self._roster.await_first(self._wait))
         self._watch(tuple(workers))
         self._roster.check_versions(workers, self._call)
         self._watch(())
@@ -196,30 +196,17 @@ class Cluster:
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client, and give up if a worker of the run is lost meanwhile."""
-        called = start_call(self._client, method, *arguments, **options)
-        try:
-            while not concurrent.futures.wait([called], POLL_SECONDS).done:
-                self._check_homes()
-            return called.result()
-        finally:
-            called.cancel()
+        return self._roster.call(self._check_homes, method, *arguments, **options)
 
     @contextlib.contextmanager
     def _trip(self) -> Iterator[None]:
-        """Inside a task, our tasks might wait for the very thread that waits for them."""
-        has_seceded = False
-        with contextlib.suppress(KeyError):  # which it raises if the task has done so itself
-            if running_task() is not None:
-                secede()
-                has_seceded = True
-        try:
-            with self._blaming_losses():
-                yield
-        finally:
-            self._tasks = ()
-            _release(self._futures)
-            if has_seceded:
-                rejoin()
+        with thread_given_up():
+            try:
+                with self._blaming_losses():
+                    yield
+            finally:
+                self._tasks = ()
+                _release(self._futures)
 
     def _unrestricted(self) -> contextlib.AbstractContextManager[Any]:
         return dask.annotate(**self._annotations, resources={}, allow_other_workers=False)
@@ -269,20 +256,6 @@ class Cluster:
             raise ShardLost(f"worker {stuck[0]} is silent")
         if self._avoided and not self._allowed & (workers.keys() - silent):
             raise ShardLost("all workers that could compute the input have gone")
-
-
-def _with_annotated_resources(workers: Workers) -> Workers:
-    """Those that have what a caller's `dask.annotate(resources=...)` asks for."""
-    wanted = dask.get_annotations().get("resources")
-    amounts = wanted.items() if isinstance(wanted, dict) else ()
-    able = {
-        address: worker
-        for address, worker in workers.items()
-        if all(worker["resources"].get(name, 0) >= amount for name, amount in amounts)
-    }
-    if not able:
-        raise ClusterError(f"no worker has the resources {wanted} that the call is annotated with")
-    return able
 
 
 def _release(futures: "list[Future[Any]]") -> None:

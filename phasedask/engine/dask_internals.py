@@ -44,6 +44,11 @@ def is_shuffle_barrier(node: Any) -> bool:
     return bool(node.block_fusion)
 
 
+def is_write(task: Any) -> bool:
+    """Whether it writes a chunk for `da.store` or `to_hdf`, under a lock that Dask chose."""
+    return getattr(task.func, "__name__", None) in ("load_store_chunk", "_pd_to_hdf")
+
+
 def optimized_together(frames: Sequence[Any]) -> tuple[dict[Any, Any], list[list[Any]]]:
     """One graph for these frames and Series, and the keys of each.
 

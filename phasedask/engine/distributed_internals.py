@@ -5,12 +5,18 @@ tests/test_internals.py has a test for each function here, named after it.
 
 import asyncio
 import concurrent.futures
-from collections.abc import Awaitable, Callable, Container
+import contextlib
+import time
+from collections.abc import Awaitable, Callable, Container, Iterator
 from typing import Any
 
-from distributed import Client, Worker
+from distributed import Client, Scheduler, Worker, rejoin, secede
 from distributed.protocol import pickle, to_serialize
+from distributed.sizeof import safe_sizeof
+from distributed.threadpoolexecutor import thread_state as pool_state
 from distributed.utils import sync, thread_state
+
+_OURS = "phasedask"  # the start of our topics, and the key of our notes
 
 
 def all_clients() -> list[Client]:
@@ -52,9 +58,37 @@ def pickled(value: Any) -> bytes:
     return bytes(pickle.dumps(value))
 
 
+def pickler_of_last_resort() -> Any:
+    """A `Pickler` class that also takes what only Dask can send, such as an HDF5 dataset."""
+    return pickle._DaskPickler
+
+
+def size_of(value: Any) -> int:
+    """In bytes, as a worker counts it. A value that cannot be measured is taken for large."""
+    return safe_sizeof(value)
+
+
 def running_task() -> Any:
     """The key of the task that this thread runs for a worker, or None."""
     return getattr(thread_state, "key", None)
+
+
+def has_seceded() -> bool:
+    """Whether the task of this thread has left its worker's pool, and not joined it again."""
+    return not getattr(pool_state, "proceed", True)
+
+
+@contextlib.contextmanager
+def thread_given_up() -> Iterator[None]:
+    """Inside a task, our tasks might otherwise wait for the very thread that waits for them."""
+    if running_task() is None or not getattr(pool_state, "proceed", False):
+        yield
+        return
+    secede()
+    try:
+        yield
+    finally:
+        rejoin()
 
 
 def is_wanted(worker: Worker, key: Any) -> bool:
@@ -77,10 +111,51 @@ def on_loop(worker: Worker, work: Callable[[], Awaitable[Any]]) -> Any:
     return sync(worker.loop, work)
 
 
-def read_note(worker: Worker, place: list[Any]) -> Any:
+def publish(worker: Worker, key: Any, value: Any, client: str) -> None:
+    """From another thread, give the worker a value as if the client with this id had scattered it.
+
+    A task that is later submitted under the key runs only if the value is lost.
+    """
+
+    async def store() -> dict[Any, int]:
+        return worker.update_data({key: value})["nbytes"]
+
+    facts = {"who_has": {key: [worker.address]}, "nbytes": on_loop(worker, store), "client": client}
+    _tell_scheduler(worker, "update_data", **facts)
+
+
+def topic_of(client: str) -> str:
+    """For events that are meant for the client with this id."""
+    return f"{_OURS}-{client}"
+
+
+def read_note(worker: Worker, run: str, name: Any) -> Any:
     """What `write_note` left on the scheduler, or None."""
-    return sync(worker.loop, worker.scheduler.get_metadata, keys=place, default=None)
+    return _tell_scheduler(worker, "get_metadata", keys=[_OURS, run, name], default=None)
 
 
-def write_note(worker: Worker, place: list[Any], value: Any) -> None:
-    sync(worker.loop, worker.scheduler.set_metadata, keys=place, value=value)
+def write_note(worker: Worker, run: str, name: Any, value: Any) -> None:
+    """It may be cleared up once no task has `run` in its name."""
+    _tell_scheduler(worker, "set_metadata", keys=[_OURS, run, name], value=value)
+
+
+def clear_up(ended: str, dask_scheduler: Scheduler) -> None:
+    """On the scheduler, drop the notes of runs that have ended, and the events of past clients."""
+    notes, topics = dask_scheduler.task_metadata.get(_OURS, {}), dask_scheduler._broker._topics
+    for run in list(notes):
+        if run == ended or not any(run in name for name in dask_scheduler.task_groups):
+            del notes[run]
+    heard = set(map(topic_of, dask_scheduler.clients))
+    for topic in [own for own in topics if str(own).startswith(topic_of("")) and own not in heard]:
+        del topics[topic]
+
+
+def _tell_scheduler(worker: Worker, handler: str, **arguments: Any) -> Any:
+    """A busy scheduler refuses new connections. A worker that really loses it closes."""
+    while True:
+        try:
+            return sync(worker.loop, getattr(worker.scheduler, handler), **arguments)
+        except OSError:
+            if worker.status.name not in ("running", "paused"):
+                raise
+            time.sleep(0.1)

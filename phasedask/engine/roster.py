@@ -1,5 +1,6 @@
 """Which of a cluster's workers can be used, as its scheduler knows them."""
 
+import concurrent.futures
 import contextlib
 import math
 import platform
@@ -13,8 +14,9 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
-from phasedask.engine.distributed_internals import ask_scheduler, most_workers
-from phasedask.errors import ClusterError
+from phasedask.engine.distributed_internals import ask_scheduler, most_workers, start_call
+from phasedask.engine.transport import POLL_SECONDS
+from phasedask.errors import ClusterError, Mismatch
 
 Workers = dict[str, dict[str, Any]]
 
@@ -43,6 +45,18 @@ class Roster:
             return ask_scheduler(self._client, question, timeout("connect"), **arguments)
         except (OSError, RuntimeError) as error:  # the second if its pool has been closed
             raise ClusterError(f"the scheduler cannot be reached ({error!r})") from error
+
+    def call(
+        self, look: Callable[[], Any], method: Callable[..., Any], *arguments: Any, **options: Any
+    ) -> Any:
+        """Call a method of the client. Meanwhile `look` is called now and then, and may raise."""
+        called = start_call(self._client, method, *arguments, **options)
+        try:
+            while not concurrent.futures.wait([called], POLL_SECONDS).done:
+                look()
+            return called.result()
+        finally:
+            called.cancel()
 
     def workers(self) -> Workers:
         """One that sends no heartbeats gets the status "silent". Dask would wait five minutes."""
@@ -113,12 +127,26 @@ class Roster:
         for who, theirs in found.items():
             if theirs != ours:
                 has = "cannot import phasedask" if theirs is None else f"has phasedask {theirs}"
-                raise ClusterError(f"{who} {has}; install version {ours} there, as on this client")
+                raise Mismatch(f"{who} {has}; install version {ours} there, as on this client")
             vouched.add(who)
+
+
+def with_annotated_resources(workers: Workers) -> Workers:
+    """Those that have what a caller's `dask.annotate(resources=...)` asks for."""
+    wanted = dask.get_annotations().get("resources")
+    amounts = wanted.items() if isinstance(wanted, dict) else ()
+    able = {
+        address: worker
+        for address, worker in workers.items()
+        if all(worker["resources"].get(name, 0) >= amount for name, amount in amounts)
+    }
+    if not able:
+        raise ClusterError(f"no worker has the resources {wanted} that the call is annotated with")
+    return able
 
 
 def _check_python(who: str, theirs: str) -> None:
     """Functions travel as byte code, which changes with each minor version."""
     ours = ".".join(platform.python_version_tuple()[:2])
     if not theirs.startswith(f"{ours}."):
-        raise ClusterError(f"{who} runs Python {theirs}, but this client {ours}; use one version")
+        raise Mismatch(f"{who} runs Python {theirs}, but this client {ours}; use one version")

@@ -3,8 +3,11 @@
 Dask spends a quarter of a millisecond on each task with threads, and over a millisecond on a
 cluster. A block of thousands of quick tasks pays that once.
 
-    get        the public functions
+    get        the public functions, with the `identity` that other libraries ask about
+    request    one call: where it runs, with which `locks`, and whether it is a `handover` to Dask
     reading    a Dask graph as `tasks`
     frontier   cuts `blocks` along the ranks, as large as the measured `costs` allow
-    driver     sends them to `threads` or to a `cluster`, on whose `worker` they run
+    driver     sends them to `threads` or to a `cluster`
+    cluster    keeps its `holdings`, its `pins` and a `lookout`
+    worker     runs a block there, on copies of its `arguments`, and returns `bundles` of values
 """

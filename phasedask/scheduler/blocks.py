@@ -1,11 +1,13 @@
 """A block: tasks that one thread runs one after another, as a single task of Dask's."""
 
+import contextvars
 import time
 from array import array
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+from phasedask.errors import note_origin
 from phasedask.scheduler.tasks import Call
 
 # A task's number, its call, the tasks that it needs, its kind and its name.
@@ -35,6 +37,8 @@ class Report(NamedTuple):
     task_seconds: bytes = b""  # a float32 for each finished task
     large: Sequence[int] = ()  # the tasks whose values are
     is_busy: bool = False  # with one more task, which is slow. Another report will follow
+    immovable: Sequence[int] = ()  # the tasks whose values cannot leave the worker
+    has_seceded: bool = False  # a task gave up its thread, which ended the block
 
 
 def run_tasks(
@@ -44,30 +48,35 @@ def run_tasks(
     seconds: float,
     noun: str,
     times: "array[float]",
-) -> dict[int, list[Any]]:
+) -> None:
     """Put each task's value in `values`, and drop one once all its `users` have run here.
 
-    It stops after the task during which the `seconds` run out. Returns the number of tasks and
-    their seconds, by kind, and adds the seconds of each to `times`.
+    It stops after the task during which the `seconds` run out, and adds the seconds of each to
+    `times`. As in Dask, each has its own copy of the context variables, such as NumPy's errstate.
     """
     left: dict[int, float] = {}
-    kinds: dict[int, list[Any]] = {}
-    read, clock = values.__getitem__, time.perf_counter
+    read, clock, context = values.__getitem__, time.perf_counter, contextvars.copy_context().copy
     deadline = (before := clock()) + seconds
-    for task, (function, arguments), needs, kind, name in entries:
+    for task, (function, arguments), needs, _, name in entries:
         try:
-            values[task] = function(*arguments, *map(read, needs))
+            values[task] = context().run(function, *arguments, *map(read, needs))
         except BaseException as error:
-            error.add_note(f"This was raised for the {noun} {name!r}.")
+            note_origin(error, noun, name)
             raise
         for need in needs:
             left[need] = remaining = (left.get(need) or users[need]) - 1
             if not remaining:
                 del values[need]
-        total, now = kinds.get(kind) or kinds.setdefault(kind, [0, 0.0]), clock()
-        total[0] += 1
-        total[1] += (took := now - before)
-        times.append(took)
+        times.append((now := clock()) - before)
         if (before := now) > deadline:
             break
-    return kinds
+
+
+def kind_totals(entries: Iterable[Entry], times: Iterable[float]) -> dict[int, list[Any]]:
+    """The number of finished tasks and their seconds, by kind."""
+    totals: dict[int, list[Any]] = {}
+    for entry, seconds in zip(entries, times, strict=False):
+        total = totals.get(entry[3]) or totals.setdefault(entry[3], [0, 0.0])
+        total[0] += 1
+        total[1] += seconds
+    return totals

@@ -5,27 +5,28 @@ from blocks, and would lose by coming one report at a time. Once they are all th
 gets them together, and orders and queues them as it always does.
 """
 
-import contextlib
+import concurrent.futures
 import queue
 import time
 import uuid
-from collections.abc import Mapping
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
-from distributed import Client, Future
+from distributed import Client
 
-from phasedask.engine.distributed_internals import pickled
+from phasedask.engine import distributed_internals as internals
 from phasedask.engine.progress import Progress
-from phasedask.engine.roster import Roster, timeout
-from phasedask.errors import ClusterError
 from phasedask.scheduler.blocks import Block, Report
+from phasedask.scheduler.bundles import immovable_keys
 from phasedask.scheduler.costs import LARGE_BYTES
 from phasedask.scheduler.driver import Driver
+from phasedask.scheduler.holdings import Holdings
+from phasedask.scheduler.lookout import Lookout
+from phasedask.scheduler.pins import Pins
 from phasedask.scheduler.tasks import TaskGraph
-from phasedask.scheduler.worker import Bundle, Order, run_block
+from phasedask.scheduler.worker import Order, early_key, run_block
 
 _DASK_SECONDS = 0.001  # that Dask's scheduler spends on a task
 _SLOW_SECONDS = 0.025  # beside which its wait from one task to the next matters little
@@ -33,6 +34,8 @@ _FEW_TASKS = 50  # Dask runs so many in less time than measuring them would take
 _BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
+_EXPLAIN_SECONDS = 5  # without a report, after which we look for a cause
+_PLAIN_MODULES = "numpy", "pandas", "pyarrow"  # whose values can travel
 
 _inboxes: dict[str, "queue.SimpleQueue[Any]"] = {}  # by run
 
@@ -40,37 +43,46 @@ _inboxes: dict[str, "queue.SimpleQueue[Any]"] = {}  # by run
 class Cluster(Driver):
     latency = 0.01
 
-    def __init__(self, graph: TaskGraph, fuse: bool, client: Client, wait: float | None) -> None:
-        self._client, self._roster, self._id = client, Roster(client), uuid.uuid4().hex
-        self._wait = timeout("connect") if wait is None else wait
+    def __init__(
+        self, graph: TaskGraph, fuse: bool, client: Client, wait: float | None, reason: str = ""
+    ) -> None:
+        """With a `reason`, Dask gets all tasks at once."""
+        self._client, self._id, self._lookout = client, uuid.uuid4().hex, Lookout(client, wait)
+        self._lookout.check_versions()
         self._count_threads()
         # Many threads would swamp the scheduler, unless their tasks are longer.
         self.slow_seconds = max(_SLOW_SECONDS, _DASK_SECONDS * self.threads)
         self.block_seconds = 4 * self.slow_seconds
         super().__init__(graph, fuse)
-        self._given = graph.futures
-        self._keys: dict[int, Any] = {}  # by block
-        self._futures: dict[int, Future[Any]] = {}  # of the blocks whose values are needed
-        self._live: dict[int, int] = {}  # how many of those each has
-        self._large = self._large_futures()
-        self._is_handed_over, self._heard = False, time.monotonic()
-        self._reason = ""  # for handing the rest over, once there is one
+        self._inbox = queue.SimpleQueue[Any]()  # of reports, and of futures that have failed
+        self._held, self._pins = Holdings(graph, self.block_of, client, self._inbox), Pins(graph)
+        self._large: set[int] = set()
+        is_small = fuse and len(graph) - len(graph.futures) <= _FEW_TASKS
+        self._reason = reason or "the graph is small" * is_small  # for handing the rest over
+        self._is_handed_over = False
+        self._heard = self._explained = time.monotonic()
         self._has_noted_ends = False  # whether blocks leave something on the scheduler
-        self._inbox, self._topic = queue.SimpleQueue[Any](), f"phasedask-{client.id}"
 
     def run(self, progress: Progress) -> list[Any]:
-        _inboxes[self._id] = self._inbox
-        self._client.subscribe_topic(self._topic, _receive)
-        return super().run(progress)
+        self._client.subscribe_topic(internals.topic_of(self._client.id), _receive)
+        if not self._reason:
+            self._look_at_futures()
+        with internals.thread_given_up():
+            _inboxes[self._id] = self._inbox
+            return super().run(progress)
+
+    def take_dask_order(self) -> None:
+        if not self._reason:  # or else Dask's scheduler is about to find it
+            super().take_dask_order()
 
     def cut_blocks(self) -> list[Block]:
-        if self.fuse and len(self.graph) - len(self._given) <= _FEW_TASKS:
-            self._reason = "the graph is small"
         if self._reason and not self._is_handed_over:
             self._hand_over()
-        self.can_join = self._can_join if self._large or self.graph.annotations else None
+        is_restricted = self._large or self.graph.annotations or self._pins.workers
+        self.can_join = self._can_join if is_restricted else None
         if self.graph.annotations:
-            self.frontier.ready.sort(key=lambda task: self._annotations(task).get("priority", 0))
+            annotations_of = self._pins.annotations_of
+            self.frontier.ready.sort(key=lambda task: annotations_of(task).get("priority", 0))
         return [] if self._is_handed_over else super().cut_blocks()
 
     def has_room_for(self, weight: float) -> bool:
@@ -85,140 +97,184 @@ class Cluster(Driver):
         try:
             found = [self._inbox.get(timeout=_POLL_SECONDS)]
         except queue.Empty:
-            self._count_threads()
-            silence = time.monotonic() - self._heard
-            if (
-                self.fuse
-                and self.frontier.ready
-                and silence > max(_SILENT_SECONDS, self._dask_overhead())
-            ):
-                self._reason = "no task had finished for a while"
+            self._look_around()
+            self._heed_silence()
             return []
         while not self._inbox.empty():
             found.append(self._inbox.get())
-        for block in (own for own in found if not isinstance(own, Report)):
-            if block in self._futures:  # or else we have let go of it
-                _raise_error_of(self._futures[block])
+        for future in (own for own in found if not isinstance(own, Report)):
+            self._held.raise_error_of(future)
         self._heard = time.monotonic()
-        if self._heard - self._counted > 1:
-            self._count_threads()
+        if self._heard - self._lookout.looked > 1:
+            self._look_around()
         return [own for own in found if isinstance(own, Report)]
 
     def take_in(self, report: Report) -> None:
-        if report.block in self.running:
-            self._live[report.block] = report.finished
-            self._large.update(report.large)
+        if (block := self.running.get(report.block)) is None:
+            return
+        finished = block.tasks[block.finished : report.finished]
+        self._large.update(report.large)
+        if report.has_seceded:
+            self._reason = self._reason or "a task gave up its thread"
+        source = self._held.block_keys[block.number]
+        if report.is_busy:
+            source, whole = early_key(self._id, block.number), source
+            self._held.split_off(source, whole, block.number, finished)
+        if report.immovable and not self._is_handed_over:
+            self._keep_in_place(block, finished, source, report)
+        # A running block counts as one more value, so that it is not let go too soon.
+        self._held.count_live(block.number, len(finished) - (not report.is_busy))
         super().take_in(report)
 
     def forget(self, tasks: list[int]) -> None:
         for task in tasks:
             if (block := self.block_of[task]) is not None:
-                self._live[block] -= 1
-                if not self._live[block] and block in self._futures:
-                    self._futures.pop(block).release()
+                self._held.count_live(block, -1)
 
     def follow_dask(self) -> None:
         # A few slow tasks are too little evidence to give up the gain on a million.
         if self._dask_overhead() < max(4 * self.costs.seconds_run, _BEARABLE_SECONDS):
-            self._reason = "the tasks were slow"
+            self._reason = self._reason or "the tasks were slow"
 
     def wanted_values(self) -> list[Any]:
-        blocks = {task: self.block_of[task] for task in self.graph.wanted}
-        futures = {
-            task: self._given[task] if block is None else self._futures[block]
-            for task, block in blocks.items()
-        }
-        distinct = {future.key: future for future in futures.values()}
-        values = dict(zip(distinct, self._client.gather(list(distinct.values())), strict=True))
-        found = ((task, values[futures[task].key]) for task in self.graph.wanted)
-        return [own.values[task] if isinstance(own, Bundle) else own for task, own in found]
+        self._split_off_wanted()
+        fetch = partial(self._lookout.roster.call, self._look_around, self._client.gather)
+        return self._held.gather(self.graph.wanted, fetch)
 
     def close(self) -> None:
         del _inboxes[self._id]
-        while self._futures:
-            self._futures.popitem()[1].release()
-        if self._has_noted_ends:
-            with contextlib.suppress(ClusterError):
-                self._roster.ask("set_metadata", keys=["phasedask", self._id], value=None)
+        self._held.keep_only(())
+        if self._client.status == "running":
+            clear_up = self._client.run_on_scheduler, internals.clear_up, self._id
+            cleared = internals.start_call(self._client, *clear_up)
+            concurrent.futures.wait([cleared], _SILENT_SECONDS * self._has_noted_ends)
 
     def _count_threads(self) -> None:
-        workers = self._roster.workers() or self._roster.await_first(self._wait)
-        self.workers, self.threads = len(workers), sum(own["nthreads"] for own in workers.values())
-        self._counted = time.monotonic()
+        threads = [worker["nthreads"] for worker in self._lookout.workers.values()] or [1]
+        self.workers, self.threads = len(threads), sum(threads)
+
+    def _look_around(self) -> None:
+        self._lookout.look()
+        self._count_threads()
+        self._pins.check(self._lookout.workers)
+
+    def _heed_silence(self) -> None:
+        now = time.monotonic()
+        if now - max(self._heard, self._explained) > _EXPLAIN_SECONDS:
+            self._lookout.explain_wait(map(self._held.block_keys.get, self.running))
+            self._explained = now
+        if not self._lookout.workers:  # that says nothing of the tasks
+            self._heard = self._explained
+        elif self.frontier.ready and now - self._heard > max(
+            _SILENT_SECONDS, self._dask_overhead()
+        ):
+            self._reason = self._reason or "no task had finished for a while"
 
     def _dask_overhead(self) -> float:
         return self.frontier.unfinished * _DASK_SECONDS
 
-    def _large_futures(self) -> set[int]:
-        """One that is unfinished may yet turn out to be."""
-        keys = [future.key for future in self._given.values() if future.status == "finished"]
-        sizes = self._client.nbytes(keys, summary=False) if keys else {}
-        given = self._given.items()
-        return {task for task, own in given if sizes.get(own.key, LARGE_BYTES) >= LARGE_BYTES}
+    def _look_at_futures(self) -> None:
+        """Which are large, and which cannot travel. One that is unfinished counts as large."""
+        futures = self.graph.futures
+        done = {own.key: task for task, own in futures.items() if own.status == "finished"}
+        sizes = self._client.nbytes(list(done), summary=False) if done else {}
+        self._large = {
+            task for task, own in futures.items() if sizes.get(own.key, LARGE_BYTES) >= LARGE_BYTES
+        }
+        small = (futures[task] for task in done.values() if task not in self._large)
+        if doubtful := [own.key for own in small if not _is_plain(own.type)]:
+            try:
+                found = self._lookout.call_briefly(self._client.run, immovable_keys, doubtful)
+            except OSError:
+                self._large.update(done[key] for key in doubtful)
+            else:
+                for worker, keys in found.items():
+                    self._pins.keep([done[key] for key in keys], worker)
 
-    def _annotations(self, task: int) -> Mapping[str, Any]:
-        return self.graph.annotations.get(task, {})
+    def _keep_in_place(
+        self, block: Block, finished: list[int], source: Any, report: Report
+    ) -> None:
+        """What needs these values goes to their worker. The block's other values are set free."""
+        self._pins.keep(report.immovable, report.worker)
+        if report.is_busy:  # the last task's value will share a bundle with them
+            self._pins.keep([block.tasks[report.finished]], report.worker)
+        stuck = set(report.immovable)
+        if others := [task for task in finished if task not in stuck]:
+            key = f"movable-values-0{self._id}", block.number, report.finished
+            there = self._pins.annotations_for(report.worker)
+            self._held.split_off(key, source, block.number, others, **there)
+
+    def _split_off_wanted(self) -> None:
+        """The client may be unable to load the other values of their bundles."""
+        wanted, block_of, dependents = set(self.graph.wanted), self.block_of, self.graph.dependents
+        for block, *_ in self.ended:
+            others = (task for task in block.tasks if task not in wanted)
+            if wanted.isdisjoint(block.tasks) or all(
+                block_of[user] == block.number for task in others for user in dependents[task]
+            ):
+                continue
+            by_source = defaultdict(list)
+            for task in wanted.intersection(block.tasks):
+                by_source[self._held.key_of(task)].append(task)
+            for number, (source, tasks) in enumerate(by_source.items()):
+                key = f"wanted-values-0{self._id}", block.number, number
+                self._held.split_off(key, source, block.number, tasks)
 
     def _can_join(self, first: int, task: int) -> bool:
         """A block draws its inputs to one worker, has one set of annotations, and fails whole."""
-        annotations, needs = self._annotations(first), self.graph.needs
-        if annotations != self._annotations(task) or annotations.get("retries"):
+        annotations, needs = self._pins.annotations_of(first), self.graph.needs
+        if annotations != self._pins.annotations_of(task) or annotations.get("retries"):
             return False
         return all(need in needs[first] for need in self._large.intersection(needs[task]))
 
     def _hand_over(self) -> None:
         """Not while a block may yet stop early, since tasks could not name their inputs."""
         self.fuse = False  # so that no more such blocks are cut
-        if any(len(own.tasks) > 1 for own in self.running.values()):
+        if any(len(own.tasks) - own.finished > 1 for own in self.running.values()):
             return
-        rest = self._unsent_in_order()
+        self._is_handed_over, rest = True, self._unsent_in_order()
         blocks, wanted = [self.new_block([task]) for task in rest], set(self.graph.wanted)
         self._submit(blocks, held=[own for own in blocks if own.tasks[0] in wanted])
-        for block in set(self._futures) - {self.block_of[task] for task in wanted}:
-            self._futures.pop(block).release()
-        self._is_handed_over = True
+        self._held.keep_only(self.block_of[task] for task in wanted)
         if rest:
             self.notes.append(
                 f"{self._reason}, so Dask got the last {len(rest):,} together, each alone"
             )
 
     def _unsent_in_order(self) -> list[int]:
-        tasks = (task for phase in self.graph.phases() for task in phase)
-        return [task for task in tasks if self.block_of[task] is None and task not in self._given]
+        tasks, given = (task for phase in self.graph.phases() for task in phase), self.graph.futures
+        return [task for task in tasks if self.block_of[task] is None and task not in given]
 
     def _submit(self, blocks: list[Block], held: list[Block]) -> None:
-        if not blocks:
-            return
-        layers: dict[str, tuple[dict[Any, Task], Mapping[str, Any]]] = {}
-        for block in blocks:
-            task, annotations = self._task_for(block), self._annotations(block.tasks[0])
-            layers.setdefault(repr(annotations), ({}, annotations))[0][task.key] = task
-        graph: Any = next(iter(layers.values()))[0]
-        if self.graph.annotations:
-            made = {
-                name: MaterializedLayer(own, dict(notes)) for name, (own, notes) in layers.items()
-            }
-            graph = HighLevelGraph(made, {name: set() for name in made})
-        futures = self._client.get(graph, [self._keys[own.number] for own in held], sync=False)
-        for block, future in zip(held, futures, strict=True):
-            self._futures[block.number] = future
-            future.add_done_callback(partial(_watch, self._inbox, block.number))
+        if blocks:
+            annotations_of, keys = self._pins.annotations_of, self._held.block_keys
+            tasks = [(self._task_for(block), annotations_of(block.tasks[0])) for block in blocks]
+            self._held.submit(tasks, {keys[block.number]: block.number for block in held})
 
     def _task_for(self, block: Block) -> Task:
         graph, entries = self.graph, self.entries_of(block.tasks)
         inputs: dict[Any, int] = {}
         for need in {need: None for task in block.tasks for need in graph.needs[task]}:
-            if (source := self.block_of[need]) != block.number:
-                inputs[self._given[need].key if source is None else self._keys[source]] = need
+            if self.block_of[need] != block.number:
+                inputs[self._held.key_of(need)] = need
         tasks: Any = entries[0]
         if len(entries) > 1:
             self._has_noted_ends = True
-            tasks = pickled((entries, {task: self.frontier.users[task] for task in block.tasks}))
-        seconds = 3 * self.block_seconds
+            users = {task: self.frontier.users[task] for task in block.tasks}
+            tasks = internals.pickled((entries, users))
         order = Order(
-            self._topic, self._id, block.number, graph.noun, seconds, [*inputs.values()], tasks
+            self._client.id,
+            self._id,
+            block.number,
+            graph.noun,
+            3 * self.block_seconds,
+            [*inputs.values()],
+            tasks,
+            graph.copies_calls,
+            not self._is_handed_over and any(graph.dependents[task] for task in block.tasks),
         )
-        key = self._keys[block.number] = self._key_for(block)
+        key = self._held.block_keys[block.number] = self._key_for(block)
+        self._held.count_live(block.number, 1)
         return Task(key, run_block, order, *map(TaskRef, inputs))
 
     def _key_for(self, block: Block) -> Any:
@@ -231,18 +287,12 @@ class Cluster(Driver):
         return f"{self.graph.kind_names[kind]}-0{self._id}", block.number
 
 
-def _watch(inbox: "queue.SimpleQueue[Any]", block: int, future: "Future[Any]") -> None:
-    if future.status in ("error", "cancelled"):
-        inbox.put(block)
+def _is_plain(kind: Any) -> bool:
+    module = str(getattr(kind, "__module__", "")).partition(".")[0]
+    return kind in (int, float, str, bytes) or module in _PLAIN_MODULES
 
 
 def _receive(event: tuple[float, Any]) -> None:
     run, *report = event[1]
     if (inbox := _inboxes.get(run)) is not None:
         inbox.put(Report(*report))
-
-
-def _raise_error_of(future: "Future[Any]") -> None:
-    if future.status == "error":  # `result` would raise it inside a coroutine
-        raise future.exception().with_traceback(future.traceback())
-    future.result()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask.order
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, GraphNode, Task, TaskRef
 
 from phasedask.engine.progress import Progress
 from phasedask.engine.remote import as_it_is
@@ -92,12 +92,17 @@ class Driver(ABC):
 
     def take_dask_order(self) -> None:
         """It keeps fewer values alive than ours, but finding it outlasts quick tasks."""
-        if not self._is_ordered:
-            self._is_ordered, keys = True, self.graph.names
-            inputs = ([TaskRef(keys[need]) for need in own] for own in self.graph.needs)
-            tasks = {key: Task(key, as_it_is, *own) for key, own in zip(keys, inputs, strict=True)}
-            order = dask.order.order(tasks)
-            self.frontier.prefer([order[key] for key in keys])
+        if self._is_ordered:
+            return
+        self._is_ordered, keys, nodes = True, self.graph.names, dict[Any, GraphNode]()
+        for key, (function, _), needs in zip(keys, self.graph.calls, self.graph.needs, strict=True):
+            # Dask leaves out shared constants. As tasks they can make the time quadratic.
+            if function is as_it_is and not needs:
+                nodes[key] = DataNode(key, None)
+            else:
+                nodes[key] = Task(key, as_it_is, *[TaskRef(keys[need]) for need in needs])
+        order = dask.order.order(nodes)
+        self.frontier.prefer([order[key] for key in keys])
 
     def cut_blocks(self) -> list[Block]:
         """The frontier is shared among as many threads as its work pays for."""

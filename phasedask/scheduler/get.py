@@ -1,31 +1,16 @@
 """`get` and `compute`."""
 
 import contextlib
-import time
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import dask
-from dask.callbacks import Callback
-from dask.core import flatten
-from dask.local import nested_get
-from dask.system import CPU_COUNT
 
-from phasedask.engine import tracing
-from phasedask.engine.clients import checked_client
-from phasedask.engine.place import on_threads
-from phasedask.engine.runner import Runner, checked_runner, with_client
-from phasedask.engine.trace import Trace, with_problem
-from phasedask.history import RoundRecord
-from phasedask.picture_data import PictureData, check_detail
-from phasedask.scheduler.reading import NeedsDask, Reader, materialized
-from phasedask.scheduler.running import plan_for, run_graph, trace_of
-from phasedask.scheduler.tasks import TaskGraph, collector_paused
-
-_ANNOTATIONS = ("workers", "allow_other_workers", "resources", "retries", "priority")
+from phasedask.engine.runner import Runner, checked_runner
+from phasedask.scheduler.identity import LikeClientGet
+from phasedask.scheduler.request import Request
 
 
+@LikeClientGet
 def get(graph: Any, keys: Any, *, runner: Runner | None = None, **ignored: Any) -> Any:
     """Compute some keys of a Dask graph. Give it to Dask as `scheduler=ph.get`.
 
@@ -40,8 +25,8 @@ def get(graph: Any, keys: Any, *, runner: Runner | None = None, **ignored: Any) 
     runner
         Where to run: on its client, or else on the active one, or else on its `threads`.
     **ignored
-        Dask passes on all that `compute` was given. `num_workers`, `callbacks` and the names of
-        annotations, such as `retries`, mean what they do in Dask, and the rest is ignored.
+        Dask passes on all that `compute` was given. The options of Dask's own schedulers, such as
+        `num_workers`, `pool` and `retries`, mean what they do in Dask, and the rest is ignored.
 
     Returns
     -------
@@ -60,23 +45,7 @@ def get(graph: Any, keys: Any, *, runner: Runner | None = None, **ignored: Any) 
     >>> dask.delayed(sum)(squares).compute(scheduler=ph.get)
     328350
     """
-    runner, options = with_client(runner), ignored
-    if runner.threads is None:
-        threads = options.get("num_workers") or dask.config.get("num_workers", None)
-        runner = replace(runner, threads=threads)
-    wanted = list(flatten(keys)) if isinstance(keys, list) else [keys]
-    try:
-        with collector_paused():
-            tasks, runner = _read(graph, wanted, runner, options)
-            phases = list(tasks.phases())
-    except NeedsDask as reason:
-        return _by_dask(graph, keys, runner, options, str(reason))
-    check_detail(runner.detail, len(tasks))
-    values, driver = run_graph("get", tasks, runner)
-    if tracing.is_wanted():
-        trace = trace_of("get", driver, runner, phases)
-        tracing.note(with_problem(trace, _picture(tasks)) if runner.detail else trace)
-    return nested_get(keys, dict(zip(wanted, values, strict=True)))
+    return Request(graph, keys, runner, ignored).answer()
 
 
 def compute(*things: Any, runner: Runner | None = None) -> tuple[Any, ...]:
@@ -100,56 +69,3 @@ def compute(*things: Any, runner: Runner | None = None) -> tuple[Any, ...]:
     # Dask chooses how to shuffle by the current client.
     with contextlib.nullcontext() if client is None else client.as_current():
         return dask.base.compute(*things, scheduler=get, runner=runner)
-
-
-def _read(
-    graph: Any, wanted: list[Any], runner: Runner, options: Mapping[str, Any]
-) -> tuple[TaskGraph, Runner]:
-    """The runner gets the client of any futures in the graph, unless it has one."""
-    by_key, annotations = materialized(graph)
-    tasks = Reader(by_key, checked_client(runner.client)).read(wanted)
-    if runner.client is None and tasks.futures:
-        runner = replace(runner, client=next(iter(tasks.futures.values())).client)
-    if runner.client is None:
-        if (
-            Callback.active
-            or options.get("callbacks")
-            or dask.config.get("cache", None) is not None
-        ):
-            raise NeedsDask("callbacks")
-        return tasks, runner
-    if options.get("actors"):
-        raise NeedsDask("actors")
-    common = dask.get_annotations() | {
-        key: options[key] for key in _ANNOTATIONS if options.get(key)
-    }
-    if any(map(callable, common.values())):
-        raise NeedsDask("annotations that depend on the key")
-    for task, key in enumerate(tasks.names if annotations or common else ()):
-        own = {name: values[key] for name, values in annotations.items() if key in values}
-        if own or common:
-            tasks.annotations[task] = common | own
-    return tasks, runner
-
-
-def _by_dask(graph: Any, keys: Any, runner: Runner, options: dict[str, Any], reason: str) -> Any:
-    start = time.time()
-    if runner.client is None:
-        values = on_threads(graph, keys, **options | {"num_workers": runner.threads or CPU_COUNT})
-    else:
-        values = _in_tuples(keys, runner.client.get(graph, keys, **options))
-    note = f"Dask's own scheduler ran this graph, because of {reason}"
-    plan = plan_for(runner, 1, runner.threads or CPU_COUNT, "it was left to Dask")
-    tracing.note(
-        Trace("get", plan, [RoundRecord("Dask", (), start, time.time() - start)], notes=[note])
-    )
-    return values
-
-
-def _in_tuples(keys: Any, values: Any) -> Any:
-    return tuple(map(_in_tuples, keys, values)) if isinstance(keys, list) else values
-
-
-def _picture(graph: TaskGraph) -> PictureData:
-    pairs = [(need, task) for task, needs in enumerate(graph.needs) for need in needs]
-    return PictureData("Tasks", {"keys": list(graph.names), "pairs": pairs})

@@ -24,10 +24,6 @@ _NO_CALL: Call = as_it_is, (None,)
 _MISSING = object()
 
 
-class NeedsDask(Exception):
-    """The graph has tasks that only Dask's own scheduler can run. The message says which."""
-
-
 def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[Any, Any]]]:
     """The tasks by key, and the annotations by name and then by key."""
     if isinstance(graph, HighLevelGraph):
@@ -44,7 +40,7 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
 
 
 class Reader:
-    """As in Dask, a key whose value the `client` has already needs no task."""
+    """As in Dask, a key that the `client` has already asked for needs no task."""
 
     def __init__(self, tasks: Mapping[Any, Any], client: Any) -> None:
         self._tasks, self._client = tasks, client
@@ -57,6 +53,8 @@ class Reader:
         self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
         self._held: dict[Any, Any] = {}  # futures, by key
         self._has_chunks = False
+        self.dask_only = ""  # a kind of task that was met, which only Dask's scheduler can run
+        self.missing: list[int] = []  # the keys with neither a task nor a future
 
     def read(self, keys: Sequence[Any]) -> TaskGraph:
         """Goes depth first, so that the roots of one result start together and are soon freed."""
@@ -69,10 +67,10 @@ class Reader:
             if calls[task := stack.pop()] is not None:
                 continue
             key = names[task]
-            if (found := self._parse(key)) is None:
+            if (parsed := self._parse(key)) is None:
                 outside.append(task)
-                found = as_it_is, _NO_CALL, ()
-            function, calls[task], inputs = found
+                parsed = as_it_is, _NO_CALL, ()
+            function, calls[task], inputs = parsed
             own: list[Any] = [*map(numbers.get, inputs)]
             needs[task] = own
             if None in own:
@@ -89,15 +87,17 @@ class Reader:
             kinds[task] = self._kind_of(function, key)
         wanted = [numbers[key] for key in keys]
         graph = TaskGraph(names, calls, needs, kinds, list(self._kinds), roots, wanted)
-        graph.has_chunks = self._has_chunks
-        graph.futures = {task: self._future_for(graph, task) for task in outside}
+        graph.has_chunks, graph.copies_calls = self._has_chunks, True
+        found = ((task, self._future_for(names[task])) for task in outside)
+        graph.futures = {task: future for task, future in found if future is not None}
+        self.missing = [task for task in outside if task not in graph.futures]
         return graph
 
     def _parse(self, key: Any) -> tuple[Any, Call, Sequence[Any]] | None:
         """The user's function, the call, and the keys of its inputs. None if there is no task."""
         if key in self._known:
             self._held[key] = future = future_of(key, self._client)
-            if future is not None and future.status == "finished":
+            if future is not None and future.status in ("finished", "pending"):
                 return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
             return None
@@ -113,8 +113,8 @@ class Reader:
         if isinstance(node, Alias):
             return None if node.target == key else (as_it_is, (as_it_is, ()), (node.target,))
         if dask_internals.is_shuffle_barrier(node):
-            raise NeedsDask("a peer-to-peer shuffle")
-        inputs = _inputs_of(node)
+            self.dask_only = "a peer-to-peer shuffle"
+        inputs = tuple(_inputs_of(node))
         return getattr(node, "func", as_it_is), (_call_node, (node, inputs)), inputs
 
     def _of_tuple(self, task: tuple[Any, ...]) -> tuple[Any, Call, Sequence[Any]] | None:
@@ -141,8 +141,8 @@ class Reader:
     def _kind_of(self, function: Any, key: Any) -> int:
         """Tasks are told apart by their function, or by their key if that is one of Dask's own."""
         if (name := self._functions.get(id(function))) is None:
-            if inspect.iscoroutinefunction(function):
-                raise NeedsDask("a coroutine")
+            if inspect.iscoroutinefunction(function) or hasattr(function, "__tornado_coroutine__"):
+                self.dask_only = "a coroutine"
             module = str(getattr(function, "__module__", "")).partition(".")[0]
             name = self._functions[id(function)] = (
                 "" if module in _GENERAL_MODULES else funcname(function)
@@ -151,13 +151,16 @@ class Reader:
         name = name or key_split(key[0] if type(key) is tuple and key else key).rstrip("0123456789")
         return self._kinds.setdefault(name or "task", len(self._kinds))
 
-    def _future_for(self, graph: TaskGraph, task: int) -> Any:
-        key, users = graph.names[task], graph.dependents[task]
-        if (future := self._held.get(key) or future_of(key, self._client)) is not None:
-            return future
-        if not users:
-            raise KeyError(key)
-        raise ValueError(f"Missing dependency {key!r} for the task {graph.names[users[0]]!r}")
+    def _future_for(self, key: Any) -> Any:
+        return self._held.get(key) or future_of(key, self._client)
+
+
+def error_for_missing(graph: TaskGraph, task: int) -> Exception:
+    """Of the types that Dask raises."""
+    key, users = graph.names[task], graph.dependents[task]
+    if not users:
+        return KeyError(key)
+    return ValueError(f"Missing dependency {key!r} for the task {graph.names[users[0]]!r}")
 
 
 def _of_task(task: Task) -> tuple[Any, Call, Sequence[Any]] | None:
@@ -180,11 +183,13 @@ def _of_task(task: Task) -> tuple[Any, Call, Sequence[Any]] | None:
 def _call_of(function: Callable[..., Any], arguments: list[Any], places: list[int]) -> Call:
     if not places or places[0] == len(arguments):  # the inputs come last
         return function, tuple(arguments)
-    return _call_mixed, (function, arguments, places)
+    return _call_mixed, (function, tuple(arguments), tuple(places))
 
 
-def _call_mixed(function: Any, arguments: list[Any], places: list[int], *inputs: Any) -> Any:
-    mixed = arguments.copy()
+def _call_mixed(
+    function: Any, arguments: Sequence[Any], places: Sequence[int], *inputs: Any
+) -> Any:
+    mixed = list(arguments)
     for place, value in zip(places, inputs, strict=True):
         mixed.insert(place, value)
     return function(*mixed)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from phasedask.errors import ClusterError
 from phasedask.history import BlockRecord, RoundRecord
 from phasedask.picture_data import MOST_WATCHED, PictureData, Ranks, rank_sample
 from phasedask.scheduler.driver import Driver
+from phasedask.scheduler.pins import Stranded
 from phasedask.scheduler.tasks import TaskGraph
 from phasedask.scheduler.threads import Threads
 from phasedask.scheduler.timings import task_times
@@ -28,13 +30,20 @@ from phasedask.scheduler.timings import task_times
 
 def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], Driver]:
     """The wanted values, and the driver, for `trace_of`. The graph has no cycle."""
-    if runner.client is None:
-        driver: Driver = Threads(graph, runner.fuse, runner.threads or CPU_COUNT)
-    else:
-        from phasedask.scheduler.cluster import Cluster
 
-        driver = Cluster(graph, runner.fuse, runner.client, runner.wait)
-    return driver.run(Progress(name, runner.progress)), driver
+    def run(driver: Driver) -> tuple[list[Any], Driver]:
+        return driver.run(Progress(name, runner.progress)), driver
+
+    if runner.client is None:
+        return run(Threads(graph, runner.fuse, runner.threads or CPU_COUNT))
+    from phasedask.scheduler.cluster import Cluster
+
+    on_cluster = partial(Cluster, graph, runner.fuse, runner.client, runner.wait)
+    try:
+        return run(on_cluster())
+    except Stranded as stranded:
+        reason = f"{stranded} and the run began again"
+    return run(on_cluster(reason))
 
 
 @contextmanager

@@ -41,6 +41,7 @@ class TaskGraph:
     noun: str = "task"
     unnamed: int = 0  # 1 if the last task is our own, and needed by all. No picture shows it
     has_chunks: bool = False  # of an array, a bag or a dataframe, which may be large
+    copies_calls: bool = False  # on a cluster, as Dask does, so that no two share an argument
     futures: Mapping[int, Any] = field(default_factory=dict)  # roots that a cluster has already
     annotations: dict[int, Mapping[str, Any]] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from phasedask.scheduler.blocks import Block, Entry, Report, run_tasks
+from phasedask.scheduler.blocks import Block, Entry, Report, kind_totals, run_tasks
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.tasks import TaskGraph
 
@@ -34,10 +34,11 @@ class Threads(Driver):
         return len(self.running) < self.threads and (self.is_shared(weight) or not self._unbegun)
 
     def new_block(self, tasks: list[int]) -> Block:
-        block, entries = super().new_block(tasks), iter(self.entries_of(tasks))
+        block, entries = super().new_block(tasks), self.entries_of(tasks)
+        unbegun = iter(entries)
         if len(tasks) > 1:
-            self._unbegun[block.number] = entries
-        self._pool.submit(contextvars.copy_context().run, self._run, block.number, entries)
+            self._unbegun[block.number] = unbegun
+        self._pool.submit(contextvars.copy_context().run, self._run, block.number, entries, unbegun)
         return block
 
     def submit(self, blocks: list[Block]) -> None:
@@ -69,16 +70,16 @@ class Threads(Driver):
         self._pool.shutdown(wait=False, cancel_futures=True)
         self._values = {}  # a traceback would keep them alive
 
-    def _run(self, block: int, entries: Iterator[Entry]) -> None:
+    def _run(self, block: int, entries: list[Entry], unbegun: Iterator[Entry]) -> None:
         start, began, seconds = time.time(), time.perf_counter(), 3 * self.block_seconds
         users, times = self.frontier.users, array("f")
         try:
-            found = run_tasks(entries, self._values, users, seconds, self.graph.noun, times)
+            run_tasks(unbegun, self._values, users, seconds, self.graph.noun, times)
         except BaseException as error:
             self._reports.put(error)
             return
-        kinds = [(kind, *total, 0) for kind, total in found.items()]
-        finished, seconds = sum(own[1] for own in kinds), time.perf_counter() - began
+        kinds = [(kind, *total, 0) for kind, total in kind_totals(entries, times).items()]
+        finished, seconds = len(times), time.perf_counter() - began
         self._reports.put(Report(block, finished, "local", start, seconds, kinds, times.tobytes()))
 
     def _recall_overdue(self) -> list[Report]:

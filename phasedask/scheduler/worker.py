@@ -5,30 +5,32 @@ If its worker is lost, Dask runs it again, and it has to stop at the same task. 
 notes that place on the scheduler.
 """
 
-import itertools
 import math
 import pickle
+import threading
 import time
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from dask.sizeof import sizeof
-from distributed import Worker, get_worker
+from distributed import Reschedule, get_worker, rejoin
 
-from phasedask.engine.distributed_internals import read_note, write_note
-from phasedask.scheduler.blocks import Entry, Report, run_tasks
+from phasedask.engine import distributed_internals as internals
+from phasedask.scheduler.arguments import Copier
+from phasedask.scheduler.blocks import Entry, Report, kind_totals, run_tasks
+from phasedask.scheduler.bundles import Bundle, immovable
 from phasedask.scheduler.costs import LARGE_BYTES
+
+_OVERDUE_SECONDS = 1  # past its time, after which a block no longer waits for its task to end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Order:
     """What a worker is told of a block."""
 
-    topic: str  # for its report
+    client: str  # the id of the one that waits for its report
     run: str
     block: int
     noun: str
@@ -36,59 +38,126 @@ class Order:
     inputs: Sequence[int]  # the task of each input, which does not matter for a `Bundle`
     # One task as it is. Several are pickled, with their numbers of users, to spare the scheduler.
     tasks: Entry | bytes
+    copies_calls: bool
+    feeds_blocks: bool  # and so has to say which of its values cannot travel
 
     def __dask_tokenize__(self) -> tuple[str, int]:
         return self.run, self.block
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Bundle:
-    """The values of a block of several tasks, as far as others need them."""
-
-    values: dict[int, Any]
-    nbytes: int
-
-    def __sizeof__(self) -> int:
-        return self.nbytes
+def early_key(run: str, block: int) -> tuple[str, int]:
+    """That of the values which a block lets out while it is busy with a slow task."""
+    return f"early-values-0{run}", block
 
 
 def run_block(order: Order, *inputs: Any) -> Any:
     """Returns a lone task's value as it is, and otherwise a `Bundle`."""
-    worker, start, began = get_worker(), time.time(), time.perf_counter()
-    values, users = dict[int, Any](), defaultdict[int, float](lambda: math.inf)
-    times = array("f")
-    run = partial(run_tasks, values=values, users=users, noun=order.noun, times=times)
-    for task, value in zip(order.inputs, inputs, strict=True):
-        values |= value.values if isinstance(value, Bundle) else {task: value}
-    if not isinstance(order.tasks, bytes):
-        entries = [order.tasks]
-        kinds = run(entries, seconds=math.inf)
-    else:
-        entries, counts = pickle.loads(order.tasks)
-        users |= counts
-        kinds = _run_or_repeat(worker, order, entries, run)
-    made = {task: (kind, values[task]) for task, _, _, kind, _ in entries if task in values}
-    sizes, by_kind = {task: sizeof(own[1]) for task, own in made.items()}, defaultdict(list)
-    for task, size in sizes.items():
-        by_kind[made[task][0]].append(size)
-    totals = [(kind, *own, max(by_kind[kind], default=0)) for kind, own in kinds.items()]
-    finished, seconds = sum(own[1] for own in totals), time.perf_counter() - began
-    large = [task for task, size in sizes.items() if size >= LARGE_BYTES]
-    where = order.block, finished, worker.address
-    report = Report(*where, start, seconds, totals, times.tobytes(), large)
-    worker.log_event(order.topic, [order.run, *report])
-    if isinstance(order.tasks, bytes):
-        return Bundle({task: value for task, (_, value) in made.items()}, sum(sizes.values()))
-    return values[entries[0][0]]
+    return _Execution(order, inputs).run()
 
 
-def _run_or_repeat(
-    worker: Worker, order: Order, entries: list[Entry], run: Callable[..., dict[int, list[Any]]]
-) -> dict[int, list[Any]]:
-    place = ["phasedask", order.run, order.block]
-    if (count := read_note(worker, place)) is not None:
-        return run(itertools.islice(entries, count), seconds=math.inf)
-    kinds = run(entries, seconds=order.seconds)
-    count = sum(tasks for tasks, _ in kinds.values())
-    write_note(worker, place, count)
-    return kinds
+class _Execution:
+    def __init__(self, order: Order, inputs: Sequence[Any]) -> None:
+        self._start, self._began = time.time(), time.perf_counter()
+        self._order, self._worker, self._key = order, get_worker(), internals.running_task()
+        self._values: dict[int, Any] = {}
+        for task, value in zip(order.inputs, inputs, strict=True):
+            self._values |= value.values if isinstance(value, Bundle) else {task: value}
+        self._users, self._times = defaultdict[int, float](lambda: math.inf), array("f")
+        self._entries: list[Entry]
+        if isinstance(order.tasks, bytes):
+            self._entries, users = pickle.loads(order.tasks)
+            self._users |= users
+        else:
+            self._entries = [order.tasks]
+        self._unbegun, self._note = iter(self._entries), (order.run, order.block)
+        self._is_recalled = self._has_seceded = False
+
+    def run(self) -> Any:
+        if is_lone := len(self._entries) == 1:
+            self._run(self._entries, math.inf)
+        elif (count := internals.read_note(self._worker, *self._note)) is None:
+            self._run_first_time()
+        else:
+            self._run(self._copied(_each_in_the_pool(self._entries[:count])), math.inf)
+        bundle, report = self._outcome(len(self._times))
+        self._send(report)
+        return bundle.values[self._entries[0][0]] if is_lone else bundle
+
+    def _run(self, entries: Iterable[Entry], seconds: float) -> None:
+        run_tasks(entries, self._values, self._users, seconds, self._order.noun, self._times)
+
+    def _run_first_time(self) -> None:
+        timer = threading.Timer(self._order.seconds + _OVERDUE_SECONDS, self._recall)
+        timer.start()
+        asked_to_move = None
+        try:
+            self._run(self._copied(self._until_one_secedes()), self._order.seconds)
+        except Reschedule as error:
+            asked_to_move = error
+        finally:
+            timer.cancel()
+            timer.join()
+        # If other tasks ran before it, they keep their values and the driver cuts it anew.
+        if asked_to_move and (self._is_recalled or not self._times):
+            raise asked_to_move
+        internals.write_note(self._worker, *self._note, len(self._times))
+
+    def _until_one_secedes(self) -> Iterator[Entry]:
+        """The thread then no longer counts as one of the worker's, and could not secede again."""
+        for entry in self._unbegun:
+            yield entry
+            if internals.has_seceded():
+                self._has_seceded = True
+                return
+
+    def _copied(self, entries: Iterable[Entry]) -> Iterable[Entry]:
+        if not self._order.copies_calls:
+            return entries
+        copy = Copier().copy
+        return ((task, copy(call), needs, kind, name) for task, call, needs, kind, name in entries)
+
+    def _recall(self) -> None:
+        """Give back what waits behind a slow task, and let out what has finished before it.
+
+        That task may be waiting for one of those, through an `Event` or a `Queue`.
+        """
+        if not internals.is_wanted(self._worker, self._key):
+            return
+        if not (begun := len(self._entries) - len(list(self._unbegun))):
+            return
+        self._is_recalled, order = True, self._order
+        internals.write_note(self._worker, *self._note, begun)
+        bundle, report = self._outcome(begun - 1)
+        internals.publish(self._worker, early_key(order.run, order.block), bundle, order.client)
+        self._send(report._replace(is_busy=True))
+
+    def _outcome(self, finished: int) -> tuple[Bundle, Report]:
+        entries, values = self._entries[:finished], self._values.copy()
+        made = {task: values[task] for task, *_ in entries if task in values}
+        sizes, largest = {task: internals.size_of(made[task]) for task in made}, dict[int, int]()
+        for task, _, _, kind, _ in entries:
+            largest[kind] = max(largest.get(kind, 0), sizes.get(task, 0))
+        totals = kind_totals(entries, self._times)
+        report = Report(
+            self._order.block,
+            finished,
+            self._worker.address,
+            self._start,
+            time.perf_counter() - self._began,
+            [(kind, *total, largest[kind]) for kind, total in totals.items()],
+            self._times[:finished].tobytes(),
+            large=[task for task, size in sizes.items() if size >= LARGE_BYTES],
+            immovable=immovable(made) if self._order.feeds_blocks else (),
+            has_seceded=self._has_seceded,
+        )
+        return Bundle(made, sum(sizes.values())), report
+
+    def _send(self, report: Report) -> None:
+        self._worker.log_event(internals.topic_of(self._order.client), [self._order.run, *report])
+
+
+def _each_in_the_pool(entries: Iterable[Entry]) -> Iterator[Entry]:
+    for entry in entries:
+        if internals.has_seceded():
+            rejoin()
+        yield entry

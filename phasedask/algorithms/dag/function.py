@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from phasedask.errors import InputError
+from phasedask.errors import InputError, note_origin
 from phasedask.structures.csr import Arcs, make_arcs, some_arcs
 from phasedask.structures.jit import Array
 
@@ -63,7 +63,7 @@ class Failure:
 
 
 def noted(error: Exception, label: Any) -> Exception:
-    error.add_note(f"This was raised for the node {label!r}.")
+    note_origin(error, "node", label)
     return error
 
 

@@ -1,0 +1,101 @@
+"""Where on a cluster the value of each task is, and for how long the client holds on to it."""
+
+import queue
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Task, TaskRef
+from distributed import Client, Future
+
+from phasedask.scheduler.bundles import Bundle, part_of
+from phasedask.scheduler.tasks import TaskGraph
+
+
+class Holdings:
+    """A block has one key, and one more for each part that was split off from its `Bundle`."""
+
+    def __init__(
+        self,
+        graph: TaskGraph,
+        block_of: Sequence[int | None],
+        client: Client,
+        failed: "queue.SimpleQueue[Any]",
+    ) -> None:
+        self._graph, self._block_of, self._client, self._failed = graph, block_of, client, failed
+        self.block_keys: dict[int, Any] = {}
+        self._part_keys: dict[int, Any] = {}  # by task
+        self._futures = defaultdict[int, dict[Any, Future[Any]]](dict)  # by block and key
+        self._live = Counter[int]()  # of each block's tasks, those whose values are needed
+
+    def key_of(self, task: int) -> Any:
+        if (block := self._block_of[task]) is None:
+            return self._graph.futures[task].key
+        return self._part_keys.get(task) or self.block_keys[block]
+
+    def submit(
+        self, tasks: Iterable[tuple[Task, Mapping[str, Any]]], held: Mapping[Any, int]
+    ) -> None:
+        """Tasks with their annotations. Those of the `held` keys are kept, each for its block.
+
+        The future of one that fails is put in `failed`.
+        """
+        layers: dict[str, tuple[dict[Any, Task], Mapping[str, Any]]] = {}
+        for task, annotations in tasks:
+            layers.setdefault(repr(annotations), ({}, annotations))[0][task.key] = task
+        graph: Any = next(iter(layers.values()))[0]
+        if any(annotations for _, annotations in layers.values()):
+            made = {
+                name: MaterializedLayer(layer, dict(annotations))
+                for name, (layer, annotations) in layers.items()
+            }
+            graph = HighLevelGraph(made, {name: set() for name in made})
+        for future in self._client.get(graph, list(held), sync=False):
+            self._futures[held[future.key]][future.key] = future
+            future.add_done_callback(partial(_watch, self._failed))
+
+    def split_off(
+        self, key: Any, source: Any, block: int, tasks: Sequence[int], **annotations: Any
+    ) -> None:
+        """From now on these values of a block come from a bundle of their own, under this key."""
+        self.submit([(Task(key, part_of, TaskRef(source), tasks), annotations)], {key: block})
+        self._part_keys |= dict.fromkeys(tasks, key)
+
+    def raise_error_of(self, future: "Future[Any]") -> None:
+        """Unless we have let go of it."""
+        if not any(future.key in futures for futures in self._futures.values()):
+            return
+        if future.status == "error":  # `result` would raise it inside a coroutine
+            raise future.exception().with_traceback(future.traceback())
+        future.result()
+
+    def count_live(self, block: int, change: int) -> None:
+        """A block is let go once none of its values is needed."""
+        self._live[block] += change
+        if not self._live[block]:
+            self._release(block)
+
+    def keep_only(self, blocks: Iterable[int | None]) -> None:
+        for block in self._futures.keys() - set(blocks):
+            self._release(block)
+
+    def gather(self, tasks: Sequence[int], fetch: Callable[[list[Any]], list[Any]]) -> list[Any]:
+        futures = {future.key: future for future in self._graph.futures.values()}
+        for of_block in self._futures.values():
+            futures |= of_block
+        keys = list(map(self.key_of, tasks))
+        distinct = list(dict.fromkeys(keys))
+        values = dict(zip(distinct, fetch([futures[key] for key in distinct]), strict=True))
+        found = zip(tasks, map(values.get, keys), strict=True)
+        return [value.values[task] if isinstance(value, Bundle) else value for task, value in found]
+
+    def _release(self, block: int) -> None:
+        for future in self._futures.pop(block, {}).values():
+            future.release()
+
+
+def _watch(failed: "queue.SimpleQueue[Any]", future: "Future[Any]") -> None:
+    if future.status in ("error", "cancelled"):
+        failed.put(future)

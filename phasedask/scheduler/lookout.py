@@ -1,0 +1,82 @@
+"""Keeps an eye on a cluster while blocks run, and says why a call is waiting."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from distributed import Client
+
+from phasedask.engine.roster import Roster, Workers, timeout, with_annotated_resources
+from phasedask.errors import ClusterError
+
+_BRIEF_SECONDS = 2
+
+_log = logging.getLogger("phasedask")
+
+
+class Lookout:
+    """With an endless `wait`, it puts up with no workers or a busy scheduler, as Dask does."""
+
+    def __init__(self, client: Client, wait: float | None) -> None:
+        self._client, self.roster = client, Roster(client)
+        self._wait = timeout("connect") if wait is None else wait
+        self._is_patient, self._said = wait == math.inf, set[str]()
+        self.workers: Workers = {}
+        self.look()
+        if not self._is_patient:
+            with_annotated_resources(self.workers)
+
+    def look(self) -> None:
+        with self._putting_up_with_silence():
+            self.workers = self.roster.workers()
+        if not self.workers and not self._is_patient:
+            self.workers = self.roster.await_first(self._wait)
+        self.looked = time.monotonic()
+
+    def explain_wait(self, keys: Iterable[Any]) -> None:
+        """For a call that has heard nothing of these tasks for long."""
+        for worker in self.roster.silent:
+            self._say(
+                f"worker {worker} sends no heartbeats; Dask will run its tasks elsewhere once"
+                " distributed.scheduler.worker-ttl has passed"
+            )
+        if not self.workers:
+            self._say("waiting for the cluster to have a worker")
+            return
+        with self._putting_up_with_silence():
+            if "no-worker" in self.roster.ask("get_task_status", keys=list(keys)).values():
+                self._say("waiting for a worker with the name or resources that a task asks for")
+
+    def check_versions(self) -> None:
+        """Raises `Mismatch` for a machine that lacks our version, if it answers in time."""
+        with contextlib.suppress(OSError):
+            awake = {key: own for key, own in self.workers.items() if key not in self.roster.silent}
+            self.roster.check_versions(awake, self.call_briefly)
+
+    def call_briefly(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Raises `TimeoutError` after a few seconds, since a frozen worker would never answer."""
+        deadline = time.monotonic() + _BRIEF_SECONDS
+
+        def give_up() -> None:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+        return self.roster.call(give_up, method, *arguments, **options)
+
+    @contextlib.contextmanager
+    def _putting_up_with_silence(self) -> Iterator[None]:
+        """A client that has really lost its scheduler is no longer running."""
+        try:
+            yield
+        except ClusterError:
+            if not self._is_patient or self._client.status != "running":
+                raise
+            self._say("waiting for the scheduler, which does not answer")
+
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            _log.warning("phasedask: %s", message)
