@@ -67,7 +67,7 @@ def as_arrow(values: Any, name: str) -> Any:
     try:
         is_stream = hasattr(values, "__arrow_c_stream__")
         return pa.chunked_array(values if is_stream else [pa.array(values)])
-    except pa.ArrowException as error:
+    except (pa.ArrowException, OSError) as error:  # the second for times of polars before 1.33
         raise InputError(
             f"{name} is a {type_name(values)} that Arrow cannot read ({error})"
         ) from None

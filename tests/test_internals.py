@@ -3,20 +3,26 @@
 If a new version of one fails a test here, the function of that name has to follow it.
 """
 
+import io
 import pickle
 import threading
 
 import dask
+import dask.array as da
 import dask.dataframe as dd
 import numba
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import start_cluster
+from dask.utils import SerializableLock
 from distributed import Client, get_worker
+from distributed.protocol import dask_deserialize, dask_serialize
+from programs import eventually
 
 from phasedask.engine import dask_internals
 from phasedask.engine import distributed_internals as internals
+from phasedask.scheduler.locks import writes_in
 from phasedask.structures import callback, numba_internals
 
 
@@ -79,13 +85,65 @@ def test_listen_push_and_on_loop(client):
     assert client.submit(talk).result() == [(1, "hi")]
 
 
-def test_read_note_and_write_note(client):
-    def note():
-        before = internals.read_note(get_worker(), ["test", "note"])
-        internals.write_note(get_worker(), ["test", "note"], 5)
-        return before, internals.read_note(get_worker(), ["test", "note"])
+def test_read_note_write_note_topic_of_and_clear_up(client):
+    def note(run):
+        before = internals.read_note(get_worker(), run, "name")
+        internals.write_note(get_worker(), run, "name", 5)
+        return before, internals.read_note(get_worker(), run, "name")
 
-    assert client.submit(note).result() == (None, 5)
+    def left(dask_scheduler):
+        topics = {own for own in dask_scheduler.get_events() if own.startswith("phasedask")}
+        return set(dask_scheduler.task_metadata["phasedask"]), topics
+
+    held = [client.submit(note, run, key=(f"of-{run}", 0)) for run in ("live", "ended")]
+    assert client.gather([*held, client.submit(note, "stale")]) == [(None, 5)] * 3
+    for owner in (client.id, "someone who left"):
+        client.log_event(internals.topic_of(owner), "report")
+    client.run_on_scheduler(internals.clear_up, "ended")
+    assert client.run_on_scheduler(left) == ({"live"}, {internals.topic_of(client.id)})
+
+
+def test_publish(client):
+    client.submit(lambda own: internals.publish(get_worker(), "early", 1, own), client.id).result()
+    assert client.get({"early": (abs, -2)}, "early") == 1
+    assert eventually(lambda: "early" not in client.who_has())
+
+
+def test_has_seceded_and_thread_given_up(client):
+    def look():
+        with internals.thread_given_up(), internals.thread_given_up():
+            inside = internals.has_seceded()
+        return inside, internals.has_seceded()
+
+    assert (look(), client.submit(look).result()) == ((False, False), (True, False))
+
+
+def test_size_of():
+    ring = []
+    ring.append(ring)
+    assert internals.size_of(np.zeros(100)) == 800 < internals.size_of(ring)
+
+
+def test_pickler_of_last_resort():
+    class Sent:
+        def __reduce__(self):
+            raise TypeError("only Dask can")
+
+    dask_serialize.register(Sent)(lambda value: ({}, []))
+    dask_deserialize.register(Sent)(max)
+    internals.pickler_of_last_resort()(file := io.BytesIO()).dump(Sent())
+    assert b"max" in file.getvalue()
+
+
+def test_is_write():
+    def found(collection):
+        return list(writes_in(dict(collection.dask)).values())
+
+    lock, ones = SerializableLock(), da.ones(4, chunks=2)
+    assert found(da.store(ones, np.zeros(4), lock=lock, compute=False)) == [[lock]]
+    assert found(da.from_array(np.zeros(4), lock=lock)) == []
+    frame = dd.from_pandas(pd.DataFrame({"a": range(4)}), 2)
+    assert [lock] in found(frame.to_hdf("unmade.h5", "/a*", lock=lock, compute=False))
 
 
 @pytest.mark.parametrize(("method", "count"), [("disk", 1), ("p2p", 1), ("tasks", 0)])

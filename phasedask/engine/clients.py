@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import weakref
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _ASYNCHRONOUS = "the Dask client is asynchronous; phasedask needs a blocking one"
+_CONNECTING, _CONNECTING_SECONDS = ("newly-created", "connecting"), 10
 _DASKS_OWN = "dask.", "distributed."
 
 # A forked child has its parent's clients without their threads, so they would never answer.
@@ -25,6 +27,10 @@ def checked_client(client: "Client | None") -> "Client | None":
         raise ClusterError("this process was forked after its Dask client was made; make a new one")
     if client is not None and client.asynchronous:
         raise InputError(_ASYNCHRONOUS)
+    # Two tasks may ask for their worker's client at once. The second gets it half made.
+    deadline = time.monotonic() + _CONNECTING_SECONDS
+    while client is not None and client.status in _CONNECTING and time.monotonic() < deadline:
+        time.sleep(0.01)
     return client
 
 

@@ -8,6 +8,6 @@ cluster. A block of thousands of quick tasks pays that once.
     reading    a Dask graph as `tasks`
     frontier   cuts `blocks` along the ranks, as large as the measured `costs` allow
     driver     sends them to `threads` or to a `cluster`
-    cluster    keeps its `holdings`, its `pins` and a `lookout`
+    cluster    surveys the `futures`, and keeps its `holdings`, its `pins` and a `lookout`
     worker     runs a block there, on copies of its `arguments`, and returns `bundles` of values
 """

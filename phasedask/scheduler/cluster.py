@@ -14,14 +14,13 @@ from functools import partial
 from typing import Any
 
 from dask.task_spec import Task, TaskRef
-from distributed import Client
+from distributed import Client, span
 
 from phasedask.engine import distributed_internals as internals
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Block, Report
-from phasedask.scheduler.bundles import immovable_keys
-from phasedask.scheduler.costs import LARGE_BYTES
 from phasedask.scheduler.driver import Driver
+from phasedask.scheduler.futures import await_quick_ones, survey
 from phasedask.scheduler.holdings import Holdings
 from phasedask.scheduler.lookout import Lookout
 from phasedask.scheduler.pins import Pins
@@ -35,7 +34,6 @@ _BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
 _EXPLAIN_SECONDS = 5  # without a report, after which we look for a cause
-_PLAIN_MODULES = "numpy", "pandas", "pyarrow"  # whose values can travel
 
 _inboxes: dict[str, "queue.SimpleQueue[Any]"] = {}  # by run
 
@@ -65,9 +63,11 @@ class Cluster(Driver):
 
     def run(self, progress: Progress) -> list[Any]:
         self._client.subscribe_topic(internals.topic_of(self._client.id), _receive)
-        if not self._reason:
-            self._look_at_futures()
-        with internals.thread_given_up():
+        # Dask would begin a span whenever it had been idle between blocks, and keeps them all.
+        with internals.thread_given_up(), span("phasedask blocks"):
+            if not self._reason:
+                await_quick_ones(self.graph.futures.values(), self.threads)
+                self._large = survey(self.graph.futures, self._client, self._lookout, self._pins)
             _inboxes[self._id] = self._inbox
             return super().run(progress)
 
@@ -173,24 +173,6 @@ class Cluster(Driver):
     def _dask_overhead(self) -> float:
         return self.frontier.unfinished * _DASK_SECONDS
 
-    def _look_at_futures(self) -> None:
-        """Which are large, and which cannot travel. One that is unfinished counts as large."""
-        futures = self.graph.futures
-        done = {own.key: task for task, own in futures.items() if own.status == "finished"}
-        sizes = self._client.nbytes(list(done), summary=False) if done else {}
-        self._large = {
-            task for task, own in futures.items() if sizes.get(own.key, LARGE_BYTES) >= LARGE_BYTES
-        }
-        small = (futures[task] for task in done.values() if task not in self._large)
-        if doubtful := [own.key for own in small if not _is_plain(own.type)]:
-            try:
-                found = self._lookout.call_briefly(self._client.run, immovable_keys, doubtful)
-            except OSError:
-                self._large.update(done[key] for key in doubtful)
-            else:
-                for worker, keys in found.items():
-                    self._pins.keep([done[key] for key in keys], worker)
-
     def _keep_in_place(
         self, block: Block, finished: list[int], source: Any, report: Report
     ) -> None:
@@ -285,11 +267,6 @@ class Cluster(Driver):
         if self.graph.noun == "task" and type(name) is tuple and name and type(name[0]) is str:
             return f"{name[0]}-0{self._id}", block.number
         return f"{self.graph.kind_names[kind]}-0{self._id}", block.number
-
-
-def _is_plain(kind: Any) -> bool:
-    module = str(getattr(kind, "__module__", "")).partition(".")[0]
-    return kind in (int, float, str, bytes) or module in _PLAIN_MODULES
 
 
 def _receive(event: tuple[float, Any]) -> None:

@@ -43,7 +43,7 @@ class Request:
             self._tasks = self._reader.read(self._wanted)
 
     def answer(self) -> Any:
-        self._runner = replace(self._runner, client=self._client())
+        self._runner = replace(self._runner, client=checked_client(self._client()))
         is_on_cluster = self._runner.client is not None
         writes: Writes = {}
         if is_on_cluster or handover.has_processes(handover.pool_of(self._options)):

@@ -1,0 +1,138 @@
+"""`ph.get` on clusters that are frozen, busy, empty or dying."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+
+import dask
+import networkx as nx
+import pytest
+from conftest import start_cluster
+from distributed import Client, Event
+from programs import eventually
+
+import phasedask as ph
+
+pytestmark = pytest.mark.slow
+
+IMPATIENT = {"distributed.comm.timeouts.connect": "2s"}
+GPU = {"resources": {"GPU": 1}}
+
+
+@pytest.fixture
+def start():
+    with contextlib.ExitStack() as stack:
+
+        def started(workers, settings=None, **options):
+            stack.enter_context(dask.config.set(settings or {}))
+            cluster = stack.enter_context(start_cluster(workers, 1, **options))
+            return stack.enter_context(Client(cluster, set_as_default=False))
+
+        yield started
+
+
+def once(marker):
+    try:
+        marker.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def total_of(step, count=2000):
+    graph = {("step", i): (step, i) for i in range(count)}
+    return graph | {"total": (sum, list(graph))}, "total"
+
+
+def test_a_frozen_worker_is_named_and_dask_replaces_it(start, tmp_path, caplog):
+    client = start(2, IMPATIENT | {"distributed.scheduler.worker-ttl": "9s"})
+
+    def step(number):
+        if number == 1500 and once(tmp_path / "frozen"):
+            os.kill(os.getpid(), signal.SIGSTOP)
+        return number
+
+    assert ph.get(*total_of(step), runner=ph.Runner(client)) == sum(range(2000))
+    assert "sends no heartbeats" in caplog.text
+
+
+def test_a_busy_scheduler_is_waited_for(start, tmp_path):
+    client = start(2, IMPATIENT)
+
+    def step(number):
+        if number == 1500 and once(tmp_path / "reached"):
+            time.sleep(0.5)
+        return number
+
+    with ThreadPoolExecutor(1) as pool:
+        called = pool.submit(ph.get, *total_of(step), runner=ph.Runner(client))
+        assert eventually((tmp_path / "reached").exists)
+        client.cluster.scheduler.loop.add_callback(time.sleep, 7)
+        assert called.result(120) == sum(range(2000))
+
+
+def test_a_lost_scheduler_ends_the_call(start):
+    client = start(1, IMPATIENT)
+    with ThreadPoolExecutor(1) as pool:
+        called = pool.submit(ph.get, *total_of(time.sleep), runner=ph.Runner(client))
+        time.sleep(2)
+        client.cluster.sync(client.cluster.scheduler.close)
+        assert isinstance(called.exception(120), ph.ClusterError | CancelledError)
+
+
+def test_it_waits_for_a_first_worker_as_dask_does(start, caplog):
+    client = start(0, IMPATIENT)
+    with pytest.raises(ph.ClusterError, match="no running worker"):
+        ph.get(*total_of(abs), runner=ph.Runner(client, wait=0.2))
+    with ThreadPoolExecutor(1) as pool:
+        called = pool.submit(ph.get, *total_of(abs), runner=ph.Runner(client))
+        assert eventually(lambda: "waiting for the cluster to have a worker" in caplog.text)
+        client.cluster.scale(1)
+        assert called.result(120) == sum(range(2000))
+
+
+def test_a_resource_that_no_worker_has(start, caplog):
+    client = start(1)
+    runner = ph.Runner(client)
+    with dask.annotate(resources={"GPU": 1}), pytest.raises(ph.ClusterError, match="GPU"):
+        ph.run_dag(nx.empty_graph(3, nx.DiGraph), lambda node, inputs: node, runner=runner)
+    with ThreadPoolExecutor(1) as pool:
+        called = pool.submit(ph.get, *total_of(abs), runner=runner, resources={"GPU": 1})
+        assert eventually(lambda: "waiting for a worker with the name or resources" in caplog.text)
+        client.cluster.new_spec["options"] = client.cluster.new_spec["options"] | GPU
+        client.cluster.scale(2)
+        assert called.result(120) == sum(range(2000))
+
+
+def test_a_worker_dies_with_values_that_cannot_travel(start, tmp_path):
+    client = start(2)
+
+    def read(pair):
+        if pair[0] == 250 and once(tmp_path / "died"):
+            os._exit(1)
+        return pair[0]
+
+    graph = {("opened", i): (lambda i: (i, threading.Lock()), i) for i in range(300)}
+    graph |= {("read", i): (read, ("opened", i)) for i in range(300)}
+    with ph.traces() as traces:
+        found = ph.get(graph, list(graph)[300:], runner=ph.Runner(client))
+    assert found == tuple(range(300))
+    assert "was lost with its worker" in traces[0].notes[0]
+
+
+def test_a_worker_dies_after_its_block_has_let_values_out(start, tmp_path):
+    client = start(2)
+
+    def step(number):
+        if number == 1500 and once(tmp_path / "died"):
+            Event("others are done").wait(60)
+            os._exit(1)
+        return number
+
+    graph, total = total_of(step)
+    others = [("step", i) for i in range(2000) if i != 1500]
+    graph["set"] = (lambda _: Event("others are done").set(), others)
+    assert ph.get(graph, [total, "set"], runner=ph.Runner(client))[0] == sum(range(2000))
