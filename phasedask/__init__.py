@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from phasedask.io.graphs import read_graph
     from phasedask.scheduler.get import compute, get
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 moved.install()
 

@@ -3,12 +3,16 @@
 from collections import defaultdict
 from functools import wraps
 
+import networkx as nx
 import pytest
+from packaging.version import Version
 
 import phasedask as ph
 from phasedask.nx_backend import info, interface
 
 EXPECTED_FAILURES = {"test_mis.py::test_random_seed": "it pins NetworkX's random stream"}
+if Version(nx.__version__).release >= (3, 7):
+    EXPECTED_FAILURES = {}  # that test pins only the order, and a set has none
 ALGORITHMS = [
     "shortest_paths",
     "maximal_independent_set",

@@ -29,6 +29,8 @@ from strategies import runners
 import phasedask as ph
 from phasedask.scheduler.arguments import Copier
 from phasedask.scheduler.bundles import can_travel
+from phasedask.scheduler.pins import Pins, Stranded
+from phasedask.scheduler.reading import Reader
 
 
 @pytest.fixture
@@ -163,6 +165,37 @@ def test_values_that_cannot_travel_stay_and_no_task_runs_twice(ours, tmp_path, k
         assert ours(graph, keys_of(graph, "again")) == tuple(range(1000))
     assert sorted(map(int, (tmp_path / "calls").read_text().split())) == list(range(1000))
     assert traces[0].counters["blocks"] < 1000
+
+
+def test_a_chain_that_cannot_travel_shares_blocks(ours):
+    graph = {("link", i): (lambda lock: lock, ("link", i - 1)) for i in range(1, 300)}
+    graph |= {("link", 0): (threading.Lock,), "end": (lambda lock: lock.locked(), ("link", 299))}
+    with ph.traces() as traces:
+        assert ours(graph, "end") is False
+    assert traces[0].counters["blocks"] < 50
+
+
+def test_two_such_values_on_two_workers_cannot_meet():
+    graph = Reader({"a": (id,), "b": (id,), "both": (max, "a", "b")}, None).read(["a", "b", "both"])
+    pins = Pins(graph)
+    pins.keep([0], "here")
+    assert pins.annotations_of(2)["workers"] == ["here"]
+    with pytest.raises(Stranded, match="another worker"):
+        pins.keep([1], "there")
+
+
+def test_a_run_begins_again_if_such_a_value_is_needed_elsewhere(client, ours):
+    """The two annotations differ, so we cannot tell that they mean the same worker."""
+    name, address = min(
+        (own["name"], key) for key, own in client.scheduler_info()["workers"].items()
+    )
+    with dask.annotate(workers=[name]):
+        locks = [dask.delayed(threading.Lock)() for _ in range(60)]
+    with dask.annotate(workers=(address,)):
+        states = [lock.locked() for lock in locks]
+    with ph.traces() as traces:
+        assert dask.compute(*states, scheduler=ours, optimize_graph=False) == (False,) * 60
+    assert "needed on another worker and the run began again" in traces[0].notes[0]
 
 
 def test_futures_that_cannot_travel(client, ours):

@@ -85,6 +85,12 @@ def test_without_a_client_it_answers_as_threads():
     assert kept.sum().compute() == 4950
 
 
+def test_a_new_client_replaces_the_setting_as_the_manual_warns(client):
+    with dask.config.set(scheduler=ph.get), Client(client.scheduler.address) as later:
+        assert dask.base.get_scheduler() is not ph.get
+        assert dask.base.get_scheduler() == later.get
+
+
 def test_it_is_pickled_by_name_and_can_be_a_key():
     assert pickle.loads(pickle.dumps(ph.get)) is ph.get
     assert {ph.get: 1}[ph.get] == 1
@@ -129,11 +135,12 @@ def test_netcdf_is_written_read_and_reduced(default, weather, tmp_path):
     assert not any("local" in trace.workers for trace in traces)
 
 
-def test_several_netcdf_files_are_written_later(default, weather, tmp_path):
+def test_netcdf_files_are_written_together_or_later(default, weather, tmp_path):
     halves = [weather.isel(time=half).chunk(time=2) for half in (slice(60), slice(60, None))]
     paths = [tmp_path / "early.nc", tmp_path / "late.nc"]
-    xr.save_mfdataset(halves, paths, compute=False).compute()
-    with xr.open_mfdataset(paths, parallel=False) as opened:
+    xr.save_mfdataset(halves, paths)
+    halves[1].to_netcdf(paths[1], compute=False).compute()
+    with xr.open_mfdataset(paths) as opened:
         xr.testing.assert_identical(opened.compute(), weather)
 
 
@@ -175,6 +182,7 @@ def test_persist_heeds_the_runner(default):
     with Client(default.scheduler.address, set_as_default=False) as other:
         kept = da.ones(4).persist(runner=ph.Runner(other))
         assert futures_of(kept)[0].client is other
+        other.gather(futures_of(kept))
         # Its keys are known to the scheduler, and not to the default client.
         assert kept.sum().compute() == 4
 

@@ -40,7 +40,7 @@ def test_they_pass_and_reach_the_backend(tmp_path):
     )
     print(done.stdout)
     assert done.returncode == 0, done.stderr
-    assert f" {len(EXPECTED_FAILURES)} xfailed" in done.stdout
+    assert sum(map(int, re.findall(r"(\d+) xfailed", done.stdout))) == len(EXPECTED_FAILURES)
     reached = {name: int(n) for name, n in re.findall(r"reached (\S+): (\d+)", done.stdout)}
     assert reached.keys() >= {*get_info()["functions"], *(f"ph.{name}" for name in ALGORITHMS)}
     assert reached["backend"] >= 70

@@ -106,7 +106,10 @@ def test_the_independent_set_is_maximal_or_refused_alike(graph, data, seed, runn
         return
     chosen, first = select(backend="phasedask", runner=runner), len(set(nodes or [0]))
     assert chosen == select(backend="phasedask")
-    assert chosen[:first] == select()[:first]
+    theirs = select()
+    assert type(chosen) is type(theirs)
+    assert set(nodes or ()) <= set(chosen)
+    assert type(chosen) is set or chosen[:first] == theirs[:first]
     assert len(set(chosen)) == len(chosen)
     assert nx.is_dominating_set(graph, chosen)
     assert all(u == v for u, v in graph.subgraph(chosen).edges())

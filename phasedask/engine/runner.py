@@ -53,7 +53,8 @@ class Runner:
         How often a run starts again after losing a worker.
     wait
         The seconds to wait for a cluster's first worker, or for more if the run cannot do
-        without them. By default Dask's `distributed.comm.timeouts.connect`, which is 30.
+        without them. By default Dask's `distributed.comm.timeouts.connect`, which is 30,
+        and for `get` no limit.
     detail
         Also record the objects' dependence graph, for `Trace.dependences`. A run of more than 500
         objects is then refused.

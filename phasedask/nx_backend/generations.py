@@ -70,4 +70,4 @@ def _peel(graph: Any, ready: list[Any], awaited: dict[Any, int]) -> Iterator[lis
         yield ready
         ready = freed
     if awaited:
-        raise nx.NetworkXUnfeasible("the graph has a cycle, or was changed during iteration")
+        raise nx.NetworkXUnfeasible("Graph contains a cycle, or was changed during iteration")

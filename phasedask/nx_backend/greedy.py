@@ -5,6 +5,7 @@ NetworkX refuses the kinds of graph that a function does not take before it asks
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import networkx as nx
@@ -13,10 +14,13 @@ import numpy as np
 import phasedask as ph
 from phasedask.nx_backend.converted import Converted
 
+# Before 3.7, its independent set is a list.
+_GIVES_SETS = tuple(map(int, re.findall(r"\d+", nx.__version__)[:2])) >= (3, 7)
+
 
 def maximal_independent_set(
     G: Converted, nodes: Any = None, seed: Any = None, *, runner: ph.Runner | None = None
-) -> list[Any]:
+) -> list[Any] | set[Any]:
     rows, random = G.rows(), nx.utils.create_py_random_state(seed)
     # NetworkX treats its first pick as given, and so refuses it if it has a loop.
     given = set(nodes) if nodes else {rows.nodes[random.choice(range(len(rows)))]}
@@ -30,7 +34,8 @@ def maximal_independent_set(
     np.random.default_rng(random.randrange(2**62)).shuffle(others)
     order = np.concatenate([first, others])
     selected = ph.maximal_independent_set(rows.unweighted, order=order, runner=runner).selected
-    return rows.at(order[selected[order]])
+    found = rows.at(order[selected[order]])
+    return set(found) if _GIVES_SETS else found
 
 
 def greedy_color(

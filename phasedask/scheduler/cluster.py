@@ -204,8 +204,10 @@ class Cluster(Driver):
 
     def _can_join(self, first: int, task: int) -> bool:
         """A block draws its inputs to one worker, has one set of annotations, and fails whole."""
-        annotations, needs = self._pins.annotations_of(first), self.graph.needs
-        if annotations != self._pins.annotations_of(task) or annotations.get("retries"):
+        annotations, needs = self.graph.annotations.get(first, {}), self.graph.needs
+        if annotations != self.graph.annotations.get(task, {}) or annotations.get("retries"):
+            return False
+        if not self._pins.may_follow(first, task):
             return False
         return all(need in needs[first] for need in self._large.intersection(needs[task]))
 

@@ -30,6 +30,10 @@ class Pins:
         if not all(worker in alive for worker in self.workers):
             raise Stranded("a value that cannot be pickled was lost with its worker")
 
+    def may_follow(self, first: int, task: int) -> bool:
+        """Whether a task could run wherever a block with this first one does."""
+        return self._worker_of.get(task) in (None, self._worker_of.get(first))
+
     def annotations_of(self, task: int) -> Mapping[str, Any]:
         annotations = self._graph.annotations.get(task, {})
         if task not in self._worker_of:
