@@ -185,13 +185,13 @@ def test_two_such_values_on_two_workers_cannot_meet():
 
 
 def test_a_run_begins_again_if_such_a_value_is_needed_elsewhere(client, ours):
-    """The two annotations differ, so we cannot tell that they mean the same worker."""
+    """We cannot tell that the name means the worker that has the locks."""
     name, address = min(
         (own["name"], key) for key, own in client.scheduler_info()["workers"].items()
     )
-    with dask.annotate(workers=[name]):
+    with dask.annotate(workers=[address]):
         locks = [dask.delayed(threading.Lock)() for _ in range(60)]
-    with dask.annotate(workers=(address,)):
+    with dask.annotate(workers=[name]):
         states = [lock.locked() for lock in locks]
     with ph.traces() as traces:
         assert dask.compute(*states, scheduler=ours, optimize_graph=False) == (False,) * 60
