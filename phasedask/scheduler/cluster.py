@@ -104,7 +104,7 @@ class Cluster(Driver):
             found.append(self._inbox.get())
         for future in (own for own in found if not isinstance(own, Report)):
             self._held.raise_error_of(future)
-        self._heard = time.monotonic()
+        self._heard = self._explained = time.monotonic()
         if self._heard - self._lookout.looked > 1:
             self._look_around()
         return [own for own in found if isinstance(own, Report)]
@@ -160,14 +160,12 @@ class Cluster(Driver):
 
     def _heed_silence(self) -> None:
         now = time.monotonic()
-        if now - max(self._heard, self._explained) > _EXPLAIN_SECONDS:
+        if now - self._explained > _EXPLAIN_SECONDS:
             self._lookout.explain_wait(map(self._held.block_keys.get, self.running))
             self._explained = now
-        if not self._lookout.workers:  # that says nothing of the tasks
-            self._heard = self._explained
-        elif self.frontier.ready and now - self._heard > max(
-            _SILENT_SECONDS, self._dask_overhead()
-        ):
+        if not self._lookout.workers:  # then silence says nothing of the tasks
+            self._heard = now
+        if self.frontier.ready and now - self._heard > max(_SILENT_SECONDS, self._dask_overhead()):
             self._reason = self._reason or "no task had finished for a while"
 
     def _dask_overhead(self) -> float:
