@@ -430,6 +430,21 @@ def test_a_pool_of_multiprocessings_threads():
         assert ph.get({"a": (lambda: state.mine,)}, "a", pool=pool) == 7
 
 
+def test_threads_are_kept_between_calls_unless_a_failed_call_still_has_them():
+    def thread(count):
+        return ph.get({"thread": (threading.current_thread,)}, "thread", num_workers=count)
+
+    assert thread(1) is thread(1)
+    began, may_end = threading.Event(), threading.Event()
+    graph = {"slow": (lambda: began.set() or may_end.wait(60),), "bad": (lambda: began.wait() / 0,)}
+    with pytest.raises(ZeroDivisionError):
+        ph.get(graph, list(graph), num_workers=2)
+    meeting = threading.Barrier(2, timeout=30)
+    both = dict.fromkeys("ab", (meeting.wait,))
+    assert sorted(ph.get(both, list(both), num_workers=2)) == [0, 1]
+    may_end.set()
+
+
 def test_a_cache_is_read():
     assert ph.get({"b": Task("b", abs, TaskRef("a"))}, "b", cache={"a": -3}) == 3
 

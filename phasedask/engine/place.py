@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from threading import Event, local
@@ -125,12 +126,23 @@ class ThisProcess:
         shards.close(run)
 
 
+def thread_pool(threads: int) -> Executor:
+    """Kept for the calling thread. Dask's own pools would have no threads in a forked child."""
+    pools, name = vars(_pools), f"{threads} in {os.getpid()}"
+    if name not in pools:
+        pools[name] = dask.threaded.ContextAwareThreadPoolExecutor(threads)
+    return pools[name]
+
+
+def abandon_thread_pool(threads: int) -> None:
+    """Cancel what has not begun. The next call gets new threads, and need not wait for these."""
+    if pool := vars(_pools).pop(f"{threads} in {os.getpid()}", None):
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def on_threads(graph: Any, keys: Any, num_workers: int, **options: Any) -> Any:
-    """Dask's threaded scheduler. Its own pools would have no threads in a forked child."""
-    pools, own = vars(_pools), f"{num_workers} in {os.getpid()}"
-    if own not in pools:
-        pools[own] = dask.threaded.ContextAwareThreadPoolExecutor(num_workers)
-    pool = options.pop("pool", None) or dask.config.get("pool", None) or pools[own]
+    """Dask's threaded scheduler."""
+    pool = options.pop("pool", None) or dask.config.get("pool", None) or thread_pool(num_workers)
     return dask.threaded.get(graph, keys, pool=pool, **options)
 
 

@@ -1,13 +1,12 @@
 """Runs blocks on threads of this process, which all share one table of values."""
 
-import contextvars
 import queue
 import time
 from array import array
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from phasedask.engine.place import abandon_thread_pool, thread_pool
 from phasedask.scheduler.blocks import Block, Entry, Report, kind_totals, run_tasks
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.tasks import TaskGraph
@@ -21,7 +20,8 @@ class Threads(Driver):
     block_seconds, latency, slow_seconds, workers = 0.005, 2e-4, 1e-3, 1
 
     def __init__(self, graph: TaskGraph, fuse: bool, threads: int) -> None:
-        self.threads, self._pool = threads, ThreadPoolExecutor(threads, "phasedask")
+        # New threads would lack the thread-local state, and the warm memory, of earlier calls.
+        self.threads, self._pool = threads, thread_pool(threads)
         super().__init__(graph, fuse)
         self._values: dict[int, Any] = {}
         self._reports = queue.SimpleQueue[Report | BaseException]()
@@ -38,7 +38,7 @@ class Threads(Driver):
         unbegun = iter(entries)
         if len(tasks) > 1:
             self._unbegun[block.number] = unbegun
-        self._pool.submit(contextvars.copy_context().run, self._run, block.number, entries, unbegun)
+        self._pool.submit(self._run, block.number, entries, unbegun)
         return block
 
     def submit(self, blocks: list[Block]) -> None:
@@ -67,7 +67,8 @@ class Threads(Driver):
     def close(self) -> None:
         for entries in self._unbegun.values():
             list(entries)
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        if self.running:
+            abandon_thread_pool(self.threads)
         self._values = {}  # a traceback would keep them alive
 
     def _run(self, block: int, entries: list[Entry], unbegun: Iterator[Entry]) -> None:
