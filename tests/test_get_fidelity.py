@@ -358,6 +358,42 @@ def test_calls_from_tasks_that_fill_every_thread(client, ours, how):
     assert ours(graph, list(graph)) == (4950,) * 5
 
 
+def test_calls_within_calls_within_tasks(get):
+    scheduler = ph.get if isinstance(get, partial) else None
+
+    def leaves(depth):
+        get_client()  # which then is the worker's active one
+        below = [dask.delayed(leaves)(depth - 1) for _ in range(2 * (depth > 0))]
+        return sum(dask.compute(*below, scheduler=scheduler)) or 1
+
+    graph = each("tree", 5, lambda _: leaves(3))
+    assert list(get(graph, list(graph))) == [8] * 5
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_the_tasks_of_a_call_inside_a_task_may_wait_for_the_cluster(get, depth):
+    scheduler = ph.get if isinstance(get, partial) else None
+
+    def total(depth, number):
+        if depth:
+            parts = [dask.delayed(total)(depth - 1, number) for _ in range(3)]
+            return sum(dask.compute(*parts, scheduler=scheduler))
+        with worker_client() as client:
+            return client.submit(abs, -number, pure=False).result()
+
+    graph = each("outer", 5, total, depth)
+    assert list(get(graph, list(graph))) == [number * 3**depth for number in range(5)]
+
+
+def test_the_tasks_of_a_call_inside_a_task_may_secede_to_meet(client):
+    def outer():
+        meeting = threading.Barrier(5, timeout=30)
+        graph = each("meet", 5, lambda _: secede() or meeting.wait())
+        return sorted(ph.get(graph, list(graph), num_workers=2))
+
+    assert client.submit(outer).result() == [0, 1, 2, 3, 4]
+
+
 @pytest.mark.parametrize("secedes", [False, True])
 def test_a_task_may_wait_for_others_of_its_block(client, ours, tmp_path, secedes):
     """What it waits for needs both the tasks before it and those after it."""

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 from conftest import start_cluster
 from dask.utils import SerializableLock
-from distributed import Client, get_worker
+from distributed import Client, get_worker, secede
 from distributed.protocol import dask_deserialize, dask_serialize
 from programs import eventually
 
@@ -116,6 +116,19 @@ def test_has_seceded_and_thread_given_up(client):
         return inside, internals.has_seceded()
 
     assert (look(), client.submit(look).result()) == ((False, False), (True, False))
+
+
+def test_task_pool_and_each_in_the_pool(client):
+    def secede_twice(pool):
+        return [secede() or pool.count_seceded() for _ in internals.each_in_the_pool("ab")]
+
+    def look():
+        pool = internals.TaskPool(1)
+        found = pool.submit(secede_twice, pool).result(), pool.count_seceded()
+        pool.abandon()
+        return *found, get_worker().state.tasks[internals.running_task()].state
+
+    assert client.submit(look, pure=False).result() == ([1, 1], 0, "executing")
 
 
 def test_size_of():

@@ -117,6 +117,7 @@ def test_private_members_stay_in_their_package(layer):
         "_fields",
         "_broker",
         "_topics",
+        "_threads",
         "_DaskPickler",
     }  # libraries' members
     foreign = {

@@ -6,15 +6,20 @@ tests/test_internals.py has a test for each function here, named after it.
 import asyncio
 import concurrent.futures
 import contextlib
+import contextvars
+import threading
 import time
-from collections.abc import Awaitable, Callable, Container, Iterator
-from typing import Any
+from collections.abc import Awaitable, Callable, Container, Iterable, Iterator
+from typing import Any, TypeVar
 
 from distributed import Client, Scheduler, Worker, rejoin, secede
 from distributed.protocol import pickle, to_serialize
 from distributed.sizeof import safe_sizeof
+from distributed.threadpoolexecutor import ThreadPoolExecutor
 from distributed.threadpoolexecutor import thread_state as pool_state
-from distributed.utils import sync, thread_state
+from distributed.utils import set_thread_state, sync, thread_state
+
+Item = TypeVar("Item")
 
 _OURS = "phasedask"  # the start of our topics, and the key of our notes
 
@@ -89,6 +94,40 @@ def thread_given_up() -> Iterator[None]:
         yield
     finally:
         rejoin()
+
+
+def each_in_the_pool(items: Iterable[Item]) -> Iterator[Item]:
+    """The thread joins its pool again before each item, since it cannot secede twice."""
+    for item in items:
+        if has_seceded():
+            rejoin()
+        yield item
+
+
+class TaskPool(concurrent.futures.Executor):
+    """Threads that pass for a worker's, and so may `secede`. It is made inside a task."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool, self._busy = ThreadPoolExecutor(threads), set[threading.Thread]()
+        # Not the task's own key. A worker closes if a task that has ended says that it secedes.
+        self._task = vars(thread_state) | {"key": (_OURS, running_task())}
+
+    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        def run() -> Any:
+            self._busy.add(threading.current_thread())
+            try:
+                with set_thread_state(**self._task):
+                    return function(*arguments, **options)
+            finally:
+                self._busy.remove(threading.current_thread())
+
+        return self._pool.submit(contextvars.copy_context().run, run)
+
+    def count_seceded(self) -> int:
+        return len(self._busy - self._pool._threads)
+
+    def abandon(self) -> None:
+        self._pool.shutdown(wait=False)
 
 
 def is_wanted(worker: Worker, key: Any) -> bool:

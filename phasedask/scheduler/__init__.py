@@ -7,7 +7,7 @@ cluster. A block of thousands of quick tasks pays that once.
     request    one call: where it runs, with which `locks`, and whether it is a `handover` to Dask
     reading    a Dask graph as `tasks`
     frontier   cuts `blocks` along the ranks, as large as the measured `costs` allow
-    driver     sends them to `threads` or to a `cluster`
+    driver     sends them to `threads`, which may be `nested` in a worker's task, or to a `cluster`
     cluster    surveys the `futures`, and keeps its `holdings`, its `pins` and a `lookout`
     worker     runs a block there, on copies of its `arguments`, and returns `bundles` of values
 """

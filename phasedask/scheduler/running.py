@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from dask.system import CPU_COUNT
 
-from phasedask.engine.clients import checked_client
+from phasedask.engine.clients import checked_client, is_in_task
 from phasedask.engine.plan import Plan
 from phasedask.engine.progress import Progress
 from phasedask.engine.remote import Parcel
@@ -35,7 +35,7 @@ def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], D
         return driver.run(Progress(name, runner.progress)), driver
 
     if runner.client is None:
-        return run(Threads(graph, runner.fuse, runner.threads or CPU_COUNT))
+        return run(_local_driver()(graph, runner.fuse, runner.threads or CPU_COUNT))
     from phasedask.scheduler.cluster import Cluster
 
     on_cluster = partial(Cluster, graph, runner.fuse, runner.client, runner.wait)
@@ -44,6 +44,14 @@ def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], D
     except Stranded as stranded:
         reason = f"{stranded} and the run began again"
     return run(on_cluster(reason))
+
+
+def _local_driver() -> type[Threads]:
+    if not is_in_task():
+        return Threads
+    from phasedask.scheduler.nested import ThreadsInTask
+
+    return ThreadsInTask
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import queue
 import time
 from array import array
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from typing import Any
 
 from phasedask.engine.place import abandon_thread_pool, thread_pool
@@ -19,9 +20,11 @@ _POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait
 class Threads(Driver):
     block_seconds, latency, slow_seconds, workers = 0.005, 2e-4, 1e-3, 1
 
-    def __init__(self, graph: TaskGraph, fuse: bool, threads: int) -> None:
+    def __init__(
+        self, graph: TaskGraph, fuse: bool, threads: int, pool: Executor | None = None
+    ) -> None:
         # New threads would lack the thread-local state, and the warm memory, of earlier calls.
-        self.threads, self._pool = threads, thread_pool(threads)
+        self.threads, self._pool = threads, pool or thread_pool(threads)
         super().__init__(graph, fuse)
         self._values: dict[int, Any] = {}
         self._reports = queue.SimpleQueue[Report | BaseException]()
@@ -31,7 +34,10 @@ class Threads(Driver):
         return weight >= _QUICK_SECONDS
 
     def has_room_for(self, weight: float) -> bool:
-        return len(self.running) < self.threads and (self.is_shared(weight) or not self._unbegun)
+        return self.busy_threads() < self.threads and (self.is_shared(weight) or not self._unbegun)
+
+    def busy_threads(self) -> int:
+        return len(self.running)
 
     def new_block(self, tasks: list[int]) -> Block:
         block, entries = super().new_block(tasks), self.entries_of(tasks)
@@ -67,9 +73,12 @@ class Threads(Driver):
     def close(self) -> None:
         for entries in self._unbegun.values():
             list(entries)
+        self.leave_pool()
+        self._values = {}  # a traceback would keep them alive
+
+    def leave_pool(self) -> None:
         if self.running:
             abandon_thread_pool(self.threads)
-        self._values = {}  # a traceback would keep them alive
 
     def _run(self, block: int, entries: list[Entry], unbegun: Iterator[Entry]) -> None:
         start, began, seconds = time.time(), time.perf_counter(), 3 * self.block_seconds

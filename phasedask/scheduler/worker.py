@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import Reschedule, get_worker, rejoin
+from distributed import Reschedule, get_worker
 
 from phasedask.engine import distributed_internals as internals
 from phasedask.scheduler.arguments import Copier
@@ -78,7 +78,7 @@ class _Execution:
         elif (count := internals.read_note(self._worker, *self._note)) is None:
             self._run_first_time()
         else:
-            self._run(self._copied(_each_in_the_pool(self._entries[:count])), math.inf)
+            self._run(self._copied(internals.each_in_the_pool(self._entries[:count])), math.inf)
         bundle, report = self._outcome(len(self._times))
         self._send(report)
         return bundle.values[self._entries[0][0]] if is_lone else bundle
@@ -154,10 +154,3 @@ class _Execution:
 
     def _send(self, report: Report) -> None:
         self._worker.log_event(internals.topic_of(self._order.client), [self._order.run, *report])
-
-
-def _each_in_the_pool(entries: Iterable[Entry]) -> Iterator[Entry]:
-    for entry in entries:
-        if internals.has_seceded():
-            rejoin()
-        yield entry
