@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import dask
 import networkx as nx
+import numpy as np
 import pytest
 from conftest import start_cluster
 from distributed import Client, Event
@@ -136,3 +137,42 @@ def test_a_worker_dies_after_its_block_has_let_values_out(start, tmp_path):
     others = [("step", i) for i in range(2000) if i != 1500]
     graph["set"] = (lambda _: Event("others are done").set(), others)
     assert ph.get(graph, [total, "set"], runner=ph.Runner(client))[0] == sum(range(2000))
+
+
+def test_values_that_a_later_task_makes_unable_to_travel(start):
+    """The tables that are read there share bundles with those that were opened here."""
+
+    class Table:
+        def __init__(self, number):
+            self.number = number
+
+        def read(self, *_):
+            self.connection = threading.Lock()
+            return self.number
+
+    client = start(2)
+    here, there = sorted(client.nthreads())
+    with dask.annotate(workers=[here]):
+        tables = [dask.delayed(Table)(number) for number in range(200)]
+        made = dask.delayed(len)(tables)
+        even = dask.delayed(sum)([table.read(made) for table in tables[::2]])
+    with dask.annotate(workers=[there]):
+        odd = dask.delayed(sum)([table.read(even) for table in tables[1::2]])
+    with ph.traces() as traces:
+        assert ph.compute(even, odd, runner=ph.Runner(client)) == (9900, 10_000)
+    assert "needed on another worker and the run began again" in traces[0].notes[0]
+
+
+def test_futures_of_arrays_that_cannot_travel(start):
+    client = start(2)
+    workers = sorted(client.nthreads())
+
+    def opened(number):
+        return np.array([number, threading.Lock()])
+
+    held = [client.submit(opened, i, workers=[workers[i % 2]]) for i in range(80)]
+    assert eventually(lambda: all(future.done() for future in held))
+    graph = {("read", i): (lambda pair: pair[0], future) for i, future in enumerate(held)}
+    with ph.traces() as traces:
+        assert ph.get(graph, list(graph), runner=ph.Runner(client)) == tuple(range(80))
+    assert "needed on another worker and the run began again" in traces[0].notes[0]

@@ -521,12 +521,13 @@ def test_a_shared_constant_is_data_to_dasks_order(monkeypatch):
     assert [key for key, node in ordered[0].items() if type(node) is DataNode] == ["constant"]
 
 
-def test_calls_leave_no_more_on_the_scheduler_than_dasks_do(client, ours):
+def test_calls_leave_no_notes_or_further_spans_on_the_scheduler(client, ours):
     def left(dask_scheduler):
         spans = dask_scheduler.extensions["spans"].spans
         return len(spans), dask_scheduler.task_metadata.get("phasedask", {})
 
+    assert ours({"first": (abs, -1)}, "first")
     before, _ = client.run_on_scheduler(left)
     for _ in range(5):
         assert ours({("c", i): (abs, ("c", i - 1) if i else 1) for i in range(300)}, ("c", 299))
-    assert client.run_on_scheduler(left) == (before + 5, {})
+    assert client.run_on_scheduler(left) == (before, {})

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 from conftest import start_cluster
 from dask.utils import SerializableLock
-from distributed import Client, get_worker, secede
+from distributed import Client, get_worker, secede, span
 from distributed.protocol import dask_deserialize, dask_serialize
 from programs import eventually
 
@@ -101,6 +101,16 @@ def test_read_note_write_note_topic_of_and_clear_up(client):
         client.log_event(internals.topic_of(owner), "report")
     client.run_on_scheduler(internals.clear_up, "ended")
     assert client.run_on_scheduler(left) == ({"live"}, {internals.topic_of(client.id)})
+
+
+def test_lasting_span(client):
+    def span_of(key):
+        with internals.lasting_span("ours"):
+            return client.get({key: (dask.get_annotations,)}, key)["span"]
+
+    assert span_of("first") == span_of("second") == {"name": ("ours",), "ids": ("ours",)}
+    with span("theirs"):
+        assert span_of("third")["name"] == ("theirs",)
 
 
 def test_publish(client):

@@ -12,6 +12,7 @@ import time
 from collections.abc import Awaitable, Callable, Container, Iterable, Iterator
 from typing import Any, TypeVar
 
+import dask
 from distributed import Client, Scheduler, Worker, rejoin, secede
 from distributed.protocol import pickle, to_serialize
 from distributed.sizeof import safe_sizeof
@@ -166,6 +167,12 @@ def publish(worker: Worker, key: Any, value: Any, client: str) -> None:
 def topic_of(client: str) -> str:
     """For events that are meant for the client with this id."""
     return f"{_OURS}-{client}"
+
+
+def lasting_span(name: str) -> contextlib.AbstractContextManager[Any]:
+    """The caller's span, or else the same one each time, since a scheduler never forgets one."""
+    ours = {"name": (name,), "ids": (name,)}
+    return dask.annotate(span=dask.get_annotations().get("span", ours))
 
 
 def read_note(worker: Worker, run: str, name: Any) -> Any:

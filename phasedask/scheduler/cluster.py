@@ -10,11 +10,12 @@ import queue
 import time
 import uuid
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from dask.task_spec import Task, TaskRef
-from distributed import Client, span
+from distributed import Client
 
 from phasedask.engine import distributed_internals as internals
 from phasedask.engine.progress import Progress
@@ -23,7 +24,7 @@ from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.futures import await_quick_ones, survey
 from phasedask.scheduler.holdings import Holdings
 from phasedask.scheduler.lookout import Lookout
-from phasedask.scheduler.pins import Pins
+from phasedask.scheduler.pins import NEEDED_ELSEWHERE, Pins, Stranded
 from phasedask.scheduler.tasks import TaskGraph
 from phasedask.scheduler.worker import Order, early_key, run_block
 
@@ -59,12 +60,11 @@ class Cluster(Driver):
         self._reason = reason or "the graph is small" * is_small  # for handing the rest over
         self._is_handed_over = False
         self._heard = self._explained = time.monotonic()
-        self._has_noted_ends = False  # whether blocks leave something on the scheduler
+        self._has_fused = False  # any tasks. Such a block leaves a note on the scheduler
 
     def run(self, progress: Progress) -> list[Any]:
         self._client.subscribe_topic(internals.topic_of(self._client.id), _receive)
-        # Dask would begin a span whenever it had been idle between blocks, and keeps them all.
-        with internals.thread_given_up(), span("phasedask blocks"):
+        with internals.thread_given_up(), internals.lasting_span("phasedask blocks"):
             if not self._reason:
                 await_quick_ones(self.graph.futures.values(), self.threads)
                 self._large = survey(self.graph.futures, self._client, self._lookout, self._pins)
@@ -147,7 +147,7 @@ class Cluster(Driver):
         if self._client.status == "running":
             clear_up = self._client.run_on_scheduler, internals.clear_up, self._id
             cleared = internals.start_call(self._client, *clear_up)
-            concurrent.futures.wait([cleared], _SILENT_SECONDS * self._has_noted_ends)
+            concurrent.futures.wait([cleared], _SILENT_SECONDS * self._has_fused)
 
     def _count_threads(self) -> None:
         threads = [worker["nthreads"] for worker in self._lookout.workers.values()] or [1]
@@ -162,11 +162,22 @@ class Cluster(Driver):
         now = time.monotonic()
         if now - self._explained > _EXPLAIN_SECONDS:
             self._lookout.explain_wait(map(self._held.block_keys.get, self.running))
+            self._check_transfers()
             self._explained = now
         if not self._lookout.workers:  # then silence says nothing of the tasks
             self._heard = now
         if self.frontier.ready and now - self._heard > max(_SILENT_SECONDS, self._dask_overhead()):
             self._reason = self._reason or "no task had finished for a while"
+
+    def _check_transfers(self) -> None:
+        """A task may have changed a value since it was tried, and not all futures are tried."""
+        blocks = {self._held.block_keys[number]: block for number, block in self.running.items()}
+
+        def inputs_of(key: Any) -> Iterable[Any]:
+            return self._inputs_of(blocks[key]) if key in blocks else ()
+
+        if self._has_fused and self._lookout.is_any_stuck(inputs_of):
+            raise Stranded(NEEDED_ELSEWHERE)
 
     def _dask_overhead(self) -> float:
         return self.frontier.unfinished * _DASK_SECONDS
@@ -233,15 +244,17 @@ class Cluster(Driver):
             tasks = [(self._task_for(block), annotations_of(block.tasks[0])) for block in blocks]
             self._held.submit(tasks, {keys[block.number]: block.number for block in held})
 
+    def _inputs_of(self, block: Block) -> dict[Any, int]:
+        """The keys that it reads, each with a task whose value is there."""
+        needs = {need: None for task in block.tasks for need in self.graph.needs[task]}
+        outside = (need for need in needs if self.block_of[need] != block.number)
+        return {self._held.key_of(need): need for need in outside}
+
     def _task_for(self, block: Block) -> Task:
-        graph, entries = self.graph, self.entries_of(block.tasks)
-        inputs: dict[Any, int] = {}
-        for need in {need: None for task in block.tasks for need in graph.needs[task]}:
-            if self.block_of[need] != block.number:
-                inputs[self._held.key_of(need)] = need
+        graph, entries, inputs = self.graph, self.entries_of(block.tasks), self._inputs_of(block)
         tasks: Any = entries[0]
         if len(entries) > 1:
-            self._has_noted_ends = True
+            self._has_fused = True
             users = {task: self.frontier.users[task] for task in block.tasks}
             tasks = internals.pickled((entries, users))
         order = Order(

@@ -6,7 +6,6 @@ from typing import Any
 
 from distributed import Client, Future
 
-from phasedask.scheduler.bundles import immovable_keys
 from phasedask.scheduler.costs import LARGE_BYTES
 from phasedask.scheduler.lookout import Lookout
 from phasedask.scheduler.pins import Pins
@@ -35,7 +34,7 @@ def survey(
     small = {task for key, task in done.items() if sizes.get(key, LARGE_BYTES) < LARGE_BYTES}
     if doubtful := [futures[task].key for task in small if not _is_plain(futures[task].type)]:
         try:
-            for worker, keys in lookout.call_briefly(client.run, immovable_keys, doubtful).items():
+            for worker, keys in lookout.immovable_among(doubtful).items():
                 pins.keep([done[key] for key in keys], worker)
         except OSError:
             small -= {done[key] for key in doubtful}

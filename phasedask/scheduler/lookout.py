@@ -11,6 +11,7 @@ from distributed import Client
 
 from phasedask.engine.roster import Roster, Workers, timeout, with_annotated_resources
 from phasedask.errors import ClusterError
+from phasedask.scheduler.bundles import immovable_keys
 
 _BRIEF_SECONDS = 2
 
@@ -49,6 +50,20 @@ class Lookout:
         with self._putting_up_with_silence():
             if "no-worker" in self.roster.ask("get_task_status", keys=list(keys)).values():
                 self._say("waiting for a worker with the name or resources that a task asks for")
+
+    def is_any_stuck(self, inputs_of: Callable[[Any], Iterable[Any]]) -> bool:
+        """Whether a task waits for an input that cannot leave another worker."""
+        with self._putting_up_with_silence(), contextlib.suppress(OSError):
+            tasks = self.roster.ask("processing").items()
+            needs = {(key, at) for at, keys in tasks for task in keys for key in inputs_of(task)}
+            holders = self.roster.ask("who_has", keys=[key for key, _ in needs]) if needs else {}
+            if awaited := list({key for key, at in needs if at not in holders.get(key, ())}):
+                return any(self.immovable_among(awaited).values())
+        return False
+
+    def immovable_among(self, keys: list[Any]) -> dict[str, list[Any]]:
+        """By the worker that has them. It may raise `TimeoutError`."""
+        return self.call_briefly(self._client.run, immovable_keys, keys)
 
     def check_versions(self) -> None:
         """Raises `Mismatch` for a machine that lacks our version, if it answers in time."""

@@ -5,6 +5,8 @@ from typing import Any
 
 from phasedask.scheduler.tasks import TaskGraph
 
+NEEDED_ELSEWHERE = "a value that cannot be pickled was needed on another worker"
+
 
 class Stranded(Exception):
     """Blocks have left such an input where its task cannot get at it. The message says how."""
@@ -23,7 +25,7 @@ class Pins:
             for user in self._graph.dependents[task]:
                 may_go = self._allowed(user) in (None, self._allowed(task), worker, [worker])
                 if not may_go or self._worker_of.setdefault(user, worker) != worker:
-                    raise Stranded("a value that cannot be pickled was needed on another worker")
+                    raise Stranded(NEEDED_ELSEWHERE)
 
     def check(self, alive: Container[str]) -> None:
         """Dask waits for ever on a task that is pinned to a worker that has left."""
