@@ -92,13 +92,14 @@ def test_read_note_write_note_topic_of_and_clear_up(client):
         return before, internals.read_note(get_worker(), run, "name")
 
     def left(dask_scheduler):
-        topics = {own for own in dask_scheduler.get_events() if own.startswith("phasedask")}
-        return set(dask_scheduler.task_metadata["phasedask"]), topics
+        kept = topics.intersection(dask_scheduler.get_events())
+        return set(dask_scheduler.task_metadata["phasedask"]), kept
 
+    topics = {internals.topic_of(owner) for owner in (client.id, "someone who left")}
     held = [client.submit(note, run, key=(f"of-{run}", 0)) for run in ("live", "ended")]
     assert client.gather([*held, client.submit(note, "stale")]) == [(None, 5)] * 3
-    for owner in (client.id, "someone who left"):
-        client.log_event(internals.topic_of(owner), "report")
+    for topic in topics:
+        client.log_event(topic, "report")
     client.run_on_scheduler(internals.clear_up, "ended")
     assert client.run_on_scheduler(left) == ({"live"}, {internals.topic_of(client.id)})
 
