@@ -1,6 +1,7 @@
 """`ph.get` on clusters that are frozen, busy, empty or dying."""
 
 import contextlib
+import importlib
 import os
 import signal
 import threading
@@ -176,3 +177,17 @@ def test_futures_of_arrays_that_cannot_travel(start):
     with ph.traces() as traces:
         assert ph.get(graph, list(graph), runner=ph.Runner(client)) == tuple(range(80))
     assert "needed on another worker and the run began again" in traces[0].notes[0]
+
+
+def test_a_module_that_only_the_main_thread_can_import(start, tmp_path, monkeypatch):
+    """The worker first meets it in the middle of a block."""
+    (tmp_path / "with_handler.py").write_text(
+        "import signal\n"
+        "signal.signal(signal.SIGUSR1, signal.getsignal(signal.SIGUSR1))\n"
+        "class Number(int): ...\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    client, number = start(1), importlib.import_module("with_handler").Number
+    graph = {("link", i): (max, ("link", i - 1), 0) for i in range(1, 1000)}
+    graph |= {("link", 0): 0, ("link", 700): (max, ("link", 699), number(7))}
+    assert ph.get(graph, ("link", 999), runner=ph.Runner(client)) == 7

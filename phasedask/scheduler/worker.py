@@ -65,7 +65,7 @@ class _Execution:
         self._users, self._times = defaultdict[int, float](lambda: math.inf), array("f")
         self._entries: list[Entry]
         if isinstance(order.tasks, bytes):
-            self._entries, users = pickle.loads(order.tasks)
+            self._entries, users = self._unpickled(order.tasks)
             self._users |= users
         else:
             self._entries = [order.tasks]
@@ -82,6 +82,17 @@ class _Execution:
         bundle, report = self._outcome(len(self._times))
         self._send(report)
         return bundle.values[self._entries[0][0]] if is_lone else bundle
+
+    def _unpickled(self, tasks: bytes) -> Any:
+        """Dask loads tasks on the main thread, which some modules need in order to be imported."""
+
+        async def on_main_thread() -> Any:
+            return pickle.loads(tasks)
+
+        try:
+            return pickle.loads(tasks)  # here it does not hold up the worker's messages
+        except Exception:
+            return internals.on_loop(self._worker, on_main_thread)
 
     def _run(self, entries: Iterable[Entry], seconds: float) -> None:
         run_tasks(entries, self._values, self._users, seconds, self._order.noun, self._times)
