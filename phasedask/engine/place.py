@@ -127,8 +127,8 @@ class ThisProcess:
 
 
 def thread_pool(threads: int) -> Executor:
-    """Kept for the calling thread. Dask's own pools would have no threads in a forked child."""
-    pools, name = vars(_pools), f"{threads} in {os.getpid()}"
+    """Kept for the calling thread."""
+    pools, name = vars(_pools), _pool_name(threads)
     if name not in pools:
         pools[name] = dask.threaded.ContextAwareThreadPoolExecutor(threads)
     return pools[name]
@@ -136,8 +136,13 @@ def thread_pool(threads: int) -> Executor:
 
 def abandon_thread_pool(threads: int) -> None:
     """Cancel what has not begun. The next call gets new threads, and need not wait for these."""
-    if pool := vars(_pools).pop(f"{threads} in {os.getpid()}", None):
+    if pool := vars(_pools).pop(_pool_name(threads), None):
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _pool_name(threads: int) -> str:
+    """By process too. A parent's pool, or one of Dask's own, has no threads in a forked child."""
+    return f"{threads} in {os.getpid()}"
 
 
 def on_threads(graph: Any, keys: Any, num_workers: int, **options: Any) -> Any:
