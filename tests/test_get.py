@@ -288,6 +288,16 @@ def test_ctrl_c_cancels_the_rest(place, ctrl_c_after):
         ph.get(graph, list(graph), runner=place)
 
 
+@pytest.mark.parametrize("fuse", [True, False])
+def test_no_task_is_hashed(client, monkeypatch, fuse):
+    """Ctrl-C in the middle of Dask's hashing comes out as a KeyError."""
+    hashed = []
+    monkeypatch.setattr(Task, "__dask_tokenize__", lambda task: hashed.append(task.key) or task.key)
+    graph = {("size", i): (abs, -i) for i in range(99)}
+    assert ph.get(graph, list(graph), runner=ph.Runner(client, fuse=fuse)) == tuple(range(99))
+    assert not hashed
+
+
 @pytest.mark.parametrize(
     ("broken", "error", "message"),
     [

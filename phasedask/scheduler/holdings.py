@@ -45,13 +45,12 @@ class Holdings:
         layers: dict[str, tuple[dict[Any, Task], Mapping[str, Any]]] = {}
         for task, annotations in tasks:
             layers.setdefault(repr(annotations), ({}, annotations))[0][task.key] = task
-        graph: Any = next(iter(layers.values()))[0]
-        if any(annotations for _, annotations in layers.values()):
-            made = {
-                name: MaterializedLayer(layer, dict(annotations))
-                for name, (layer, annotations) in layers.items()
-            }
-            graph = HighLevelGraph(made, {name: set() for name in made})
+        made = {
+            name: MaterializedLayer(layer, dict(annotations))
+            for name, (layer, annotations) in layers.items()
+        }
+        # Dask would hash each task of a plain dict. That is slow, and turns Ctrl-C into a KeyError.
+        graph = HighLevelGraph(made, {name: set() for name in made})
         for future in self._client.get(graph, list(held), sync=False):
             self._futures[held[future.key]][future.key] = future
             future.add_done_callback(partial(_watch, self._failed))

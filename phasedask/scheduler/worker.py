@@ -41,9 +41,6 @@ class Order:
     copies_calls: bool
     feeds_blocks: bool  # and so has to say which of its values cannot travel
 
-    def __dask_tokenize__(self) -> tuple[str, int]:
-        return self.run, self.block
-
 
 def early_key(run: str, block: int) -> tuple[str, int]:
     """That of the values which a block lets out while it is busy with a slow task."""
