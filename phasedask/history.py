@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 TASK_COLUMNS = (
     *("round", "step", "kind", "worker", "shard", "partition", "objects"),
-    *("start", "seconds", "exchange_seconds", "bytes_sent", "compile_seconds"),
+    *("start", "seconds", "exchange_seconds", "bytes_sent", "compile_seconds", "fused_task"),
 )
 
 Record = TypeVar("Record", bound=type)
@@ -45,6 +45,9 @@ class TaskRecord:
         Bytes sent to each other shard. A shard's last partition sends for all its partitions.
     compile_seconds
         The part of `seconds` in which its process was compiling kernels or loading them from disk.
+    fused_task
+        On a cluster, the number of the Dask task that ran it along with its neighbours in time.
+        None if it was a Dask task by itself.
     """
 
     kind: str
@@ -57,6 +60,7 @@ class TaskRecord:
     exchange_seconds: float
     messages: Mapping[int, int]
     compile_seconds: float = field(default=0.0, kw_only=True)
+    fused_task: int | None = field(default=None, kw_only=True)
 
     @property
     def bytes_sent(self) -> int:
@@ -90,7 +94,7 @@ class BlockRecord(TaskRecord):
 
 @dataclass(frozen=True, slots=True)
 class RoundRecord:
-    """One `dask.delayed` graph: its step's name, its tasks, and its time by the caller's clock."""
+    """One round: its step's name, its tasks, and its time by the caller's clock."""
 
     name: str
     tasks: tuple[TaskRecord, ...]

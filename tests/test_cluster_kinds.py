@@ -20,7 +20,7 @@ from programs import eventually
 
 import phasedask as ph
 from phasedask import memory
-from phasedask.engine import roster
+from phasedask.engine.cluster import roster
 
 
 @contextlib.contextmanager

@@ -91,10 +91,10 @@ class TestTickets:
     @pytest.fixture
     def ticket(self, request):
         post = ThisProcess().begin(
-            "", make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), []
+            "", "", make_plan(Size(1, 1, 1), Resources(1, 1, 1, 1), 1, 1, True), []
         )
         ticket = shards.Ticket(request.node.name, 0, 0, post, [0], watched=False)
-        shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
+        shards.load(ticket, (RingShard, Parcel((0, 1, Mishap()))))
         yield ticket
         shards.close(ticket.run)
 
@@ -107,7 +107,7 @@ class TestTickets:
     def test_a_load_after_its_run_closed_leaves_nothing(self, ticket):
         shards.close(ticket.run)
         with pytest.raises(shards.ShardLost):
-            shards.load(ticket, Parcel((RingShard, Parcel((0, 1, Mishap())))))
+            shards.load(ticket, (RingShard, Parcel((0, 1, Mishap()))))
         assert shards.held() == 0
 
 

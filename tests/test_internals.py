@@ -21,7 +21,7 @@ from distributed.protocol import dask_deserialize, dask_serialize
 from programs import eventually
 
 from phasedask.engine import dask_internals
-from phasedask.engine import distributed_internals as internals
+from phasedask.engine.cluster import internals
 from phasedask.scheduler.locks import writes_in
 from phasedask.structures import callback, numba_internals
 

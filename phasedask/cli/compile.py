@@ -50,8 +50,8 @@ def compile_kernels(algorithms: tuple[str, ...], cluster: str | None) -> None:
 def _on_each_machine(cluster: str, names: tuple[str, ...], warm_up: Any) -> None:
     """One goes first, since the others may share its folder."""
     from phasedask.cli.clusters import connect
-    from phasedask.engine.cluster import Cluster
-    from phasedask.engine.roster import Roster
+    from phasedask.engine.cluster.place import Cluster
+    from phasedask.engine.cluster.roster import Roster
 
     with connect(cluster) as client:
         Cluster(client, None).resources()  # which waits for a worker, and checks the versions

@@ -12,7 +12,7 @@ from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.sizeof import sizeof
 
-from phasedask.engine.clients import holder_of
+from phasedask.engine.cluster.clients import holder_of
 
 
 def is_collection(values: Any) -> bool:

@@ -14,11 +14,12 @@ from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from phasedask.engine import shards
-from phasedask.engine.clients import holder_of
+from phasedask.engine.cluster.clients import holder_of
 from phasedask.engine.collections import call, graph_of
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
-from phasedask.engine.shards import Ticket, Transport
+from phasedask.engine.rounds import Homes, Round
+from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.errors import ClusterError
 from phasedask.memory import usable_bytes
 
@@ -27,7 +28,7 @@ _MEMORY_SHARE = 0.8
 _pools = local()
 
 
-class Place(Protocol):
+class Place(Homes, Protocol):
     def resources(self) -> Resources: ...
 
     def workers(self) -> set[str]:
@@ -39,22 +40,15 @@ class Place(Protocol):
     def name_span(self, name: str) -> None:
         """Make all tasks from now on one span in Dask's dashboard."""
 
-    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(
+        self, name: str, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]
+    ) -> Transport:
         """Give each shard of an attempt a worker, if possible one that holds what it needs."""
 
-    def pinned(self, shard: int) -> AbstractContextManager[Any]:
-        """Tasks that are made in this context run on the shard's worker."""
-
-    def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
-        """Something that gives the parcel to a task of the next `compute`."""
+    def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
+        """`once_sent` is called as soon as the round's tasks themselves hold on to their needs."""
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]: ...
-
-    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
-        """Compute tasks that make shards, which are freed if the cluster forgets those tasks.
-
-        `once_sent` is called as soon as the tasks themselves hold on to their inputs.
-        """
 
     def keep(
         self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
@@ -90,7 +84,9 @@ class ThisProcess:
     def name_span(self, name: str) -> None:
         pass
 
-    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(
+        self, name: str, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]
+    ) -> Transport:
         self._threads = max(plan.threads, min(plan.shards * plan.threads, CPU_COUNT))
         return _LocalTransport()
 
@@ -104,9 +100,9 @@ class ThisProcess:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.
         return list(on_threads(graph_of(tasks), [task.key for task in tasks], self._threads))
 
-    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
+    def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
         once_sent()
-        return self.compute(tasks)
+        return self.compute(round_.graph(self))
 
     def keep(
         self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
@@ -162,9 +158,9 @@ class _LocalTransport:
     def worker(self) -> str:
         return "local"
 
-    def open(self, run: str) -> None:
+    def open(self) -> None:
         pass
 
     def deliver(self, ticket: Ticket, messages: Mapping[int, Any], cancelled: Event) -> None:
         for receiver, message in messages.items():
-            shards.receive(ticket.run, ticket.round, ticket.shard, receiver, message)
+            shards.receive(ticket.run, ticket.round, ticket.shard, receiver, Parcel(message))

@@ -15,7 +15,7 @@ from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from phasedask.engine.clients import holder_of
+from phasedask.engine.cluster.clients import holder_of
 from phasedask.engine.collections import call, chunks_of, is_collection
 from phasedask.engine.dask_internals import optimized_together, unordered_shuffles
 from phasedask.engine.place import Place

@@ -1,24 +1,16 @@
-r"""One attempt at a program: each round is built as a `dask.delayed` graph, run and recorded.
+"""One attempt at a program: its rounds are handed to the place where they run, and recorded."""
 
-                shard 0                     shard 1
-    process     [part 0] [part 1]           [part 0] [part 1]    the last part pushes the messages
-                     \_______\_____ barrier _____/_______/
-    reconcile   [shard 0]  <───────────┴───────> [shard 1]       only summaries reach the driver
-
-A round's graph names nothing of earlier rounds. All that carries over is in the shards.
-"""
-
+import itertools
 import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from phasedask.arrays import joined, offsets
 from phasedask.checks import whole_number
@@ -29,6 +21,7 @@ from phasedask.engine.place import Place
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.progress import Progress
 from phasedask.engine.reading import Reading
+from phasedask.engine.rounds import Assignment, Round
 from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.engine.snapshots import RankLog, SnapshotLog
 from phasedask.engine.spread import Spread
@@ -69,6 +62,7 @@ class Run:
         # The dashboard shows a task's name as far as the first word that is not all letters.
         self._name = "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
         self._transport: Transport | None = None
+        self._numbers = itertools.count()  # of rounds, of which the trace lacks any that failed
         self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
         self._snapshots, self._seconds = SnapshotLog(), size.seconds
         self._ranks: RankLog | None = None
@@ -87,7 +81,7 @@ class Run:
             for own in columns
         )
         slices = []
-        for shard, (first, end) in enumerate(pairwise(self._bounds_for(columns, bounds))):
+        for shard, (first, end) in enumerate(itertools.pairwise(self._bounds_for(columns, bounds))):
             parts = tuple(None if column is None else column[first:end] for column in columns)
             slices.append(Slice(shard, first, parts, self.plan))
         return slices
@@ -106,19 +100,16 @@ class Run:
         for part in (part for _, parts in packed for part in parts):
             self._has_collections |= part.is_collection
             self._releases.update(part.releases)
-        self._transport = self._transport or self._place.begin(self._id, self.plan, needs)
-        tasks, self._setups = [], {}
-        for shard, (parcel, _) in enumerate(packed):
-            shipped = self._place.ship(remote.Parcel((setup, parcel)), shard)
-            load = partial(shards.load, self._ticket(shard))
-            tasks.append(self._task("load", shard, load, shipped, *needs[shard]))
-        self._record("load", self._place.load(tasks, once_sent), began)
+        if self._transport is None:
+            self._transport = self._place.begin(self._name, self._id, self.plan, needs)
+        self._setups = {}
+        hows = {shard: (setup, parcel) for shard, (parcel, _) in enumerate(packed)}
+        round_ = self._round("load", shards.load, hows)._replace(needs=dict(enumerate(needs)))
+        self._record("load", self._place.run_round(round_, once_sent), began)
 
     def rebuild(self, setup: Callable[[Any], Any]) -> None:
         """Replace each shard by `setup(shard)`, for the next stage of a program."""
-        began = time.perf_counter()
-        tasks = self._on_each("load", shards.rebuild, setup, None)
-        self._record("load", self._place.compute(tasks), began)
+        self._run("load", self._round("load", shards.rebuild, self._to_each(setup)))
 
     def round(
         self, step: Step[Any, Summary], partitions: Mapping[int, int] | Sequence[int] | int = 1
@@ -128,17 +119,9 @@ class Run:
         `partitions` is the number of process tasks: on every shard, in a list by shard, or in a
         dictionary of the shards that take part. A shard with none only receives.
         """
-        began, counts, processed = time.perf_counter(), self._by_shard(partitions), []
-        present = None if len(counts) == self.plan.shards else tuple(counts)
-        for shard, count in counts.items():
-            ticket = self._ticket(shard, present)
-            for partition in range(count):
-                process = partial(shards.process, ticket, step, partition, count)
-                processed.append(self._task("process", shard, process, partition=partition))
-        if len(counts) > 1:
-            processed = [self._task("barrier", min(counts), shards.barrier, *processed)]
-        tasks = self._on_each("reconcile", shards.reconcile, step, list(counts), *processed)
-        return self._record(step.name, self._place.compute(tasks), began)
+        counts = self._by_shard(partitions)
+        steps = dict.fromkeys(counts, step)
+        return self._run(step.name, self._round("reconcile", shards.reconcile, steps, counts))
 
     def exchange(
         self,
@@ -150,9 +133,9 @@ class Run:
 
     def collect(self, read: Callable[[Any], Part], only: Sequence[int] | None = None) -> list[Part]:
         """Return `read(shard)` for every shard, or for `only` some."""
-        began = time.perf_counter()
-        tasks = self._on_each("collect", shards.collect, read, only)
-        return self._record("collect", self._place.compute(tasks), began)
+        reads = self._round("collect", shards.collect, self._to_each(read, only))
+        found = dict(zip(reads.assignments, self._run("collect", reads), strict=True))
+        return [found[shard] for shard in (found if only is None else only)]
 
     def column(self, read: Callable[[Any], Any], only: Sequence[int] | None = None) -> Any:
         """The shards' vectors `read(shard)` as one, which may no longer be changed there.
@@ -209,37 +192,35 @@ class Run:
                 )
         return {s: whole_number(count, "partitions", least=0) for s, count in partitions.items()}
 
-    def _ticket(self, shard: int, present: Sequence[int] | None = None) -> Ticket:
-        if self._transport is None:
-            raise InputError("a program has to load its shards before any other round")
-        if not 0 <= shard < self.plan.shards:
-            raise InputError(f"there is no shard {shard} among {self.plan.shards}")
-        present, setups = present or range(self.plan.shards), self._setups.get(shard, ())
-        address = self._id, len(self.trace.rounds), shard, self._transport
-        ranked = self._ranks.objects if self._ranks else 0
-        return Ticket(*address, present, self._is_watched, setups, self.plan.threads, ranked)
+    def _to_each(self, what: Any, only: Sequence[int] | None = None) -> dict[int, Any]:
+        return dict.fromkeys(range(self.plan.shards) if only is None else only, what)
 
-    def _on_each(
+    def _round(
         self,
         kind: str,
-        body: Callable[..., Any],
-        what: Any,
-        only: Sequence[int] | None,
-        *needs: Any,
-    ) -> list[Delayed]:
-        return [
-            self._task(kind, shard, partial(body, self._ticket(shard), what), *needs)
-            for shard in (range(self.plan.shards) if only is None else only)
-        ]
+        end: Callable[..., Any],
+        whats: Mapping[int, Any],
+        partitions: Mapping[int, int] | None = None,
+    ) -> Round:
+        """Of the shards that have something in `whats`. See `Assignment`."""
+        if self._transport is None:
+            raise InputError("a program has to load its shards before any other round")
+        number, assignments = next(self._numbers), {}
+        present = range(len(whats)) if len(whats) == self.plan.shards else tuple(whats)
+        ranked = self._ranks.objects if self._ranks else 0
+        for shard, what in whats.items():
+            if not 0 <= shard < self.plan.shards:
+                raise InputError(f"there is no shard {shard} among {self.plan.shards}")
+            address = self._id, number, int(shard), self._transport, present
+            setups = self._setups.get(shard, ())
+            ticket = Ticket(*address, self._is_watched, setups, self.plan.threads, ranked)
+            count = partitions[shard] if partitions else 0
+            assignments[int(shard)] = Assignment(ticket, end, what, count)
+        return Round(self._name, self._id, number, kind, assignments, {})
 
-    def _task(
-        self, kind: str, shard: int, body: Callable[..., Any], *needs: Any, partition: int = 0
-    ) -> Delayed:
-        name = f"{self._name}-{kind}-{self._id}"
-        key = name, len(self.trace.rounds), int(shard), partition
-        with self._place.pinned(shard):
-            task: Delayed = delayed(body, name=name)(*needs, dask_key_name=key)
-        return task
+    def _run(self, name: str, round_: Round) -> list[Any]:
+        began = time.perf_counter()
+        return self._record(name, self._place.run_round(round_, lambda: None), began)
 
     def _record(self, name: str, reports: Sequence[Report], began: float) -> list[Any]:
         counters = self.trace.counters
@@ -306,10 +287,11 @@ def keep_results(
 ) -> tuple[list[Delayed], list[Part]]:
     """Leave `read(shard)` on each worker as a Dask result, and return `describe` of each."""
     began = time.perf_counter()
-    tasks, reads = run._on_each("collect", shards.keep, (read, describe), only), []
-    for shard, task in zip(range(run.plan.shards) if only is None else only, tasks, strict=True):
-        reads += run._on_each("report", shards.last_report, None, [shard], task)
-    kept, reports = run._place.keep(tasks, reads)
+    tasks = run._round("collect", shards.keep, run._to_each((read, describe), only))
+    reads = run._round("report", shards.last_report, run._to_each(None, only))
+    keeping = tasks.graph(run._place)
+    after = {shard: [task] for shard, task in zip(tasks.assignments, keeping, strict=True)}
+    kept, reports = run._place.keep(keeping, reads._replace(needs=after).graph(run._place))
     return kept, run._record("collect", reports, began)
 
 

@@ -10,7 +10,7 @@ import dask.base
 
 from phasedask.checks import flag, length, whole_number
 from phasedask.engine import tracing
-from phasedask.engine.clients import active_client, checked_client, holder_of
+from phasedask.engine.cluster.clients import active_client, checked_client, holder_of
 from phasedask.engine.place import Place, ThisProcess
 from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
 from phasedask.engine.program import Program
@@ -192,6 +192,6 @@ def place_of(runner: Runner | None) -> Place:
     runner = with_client(runner)
     if (client := checked_client(runner.client)) is None:
         return ThisProcess()
-    from phasedask.engine.cluster import Cluster
+    from phasedask.engine.cluster.place import Cluster
 
-    return Cluster(client, runner.wait)
+    return Cluster(client, runner.wait, runner.fuse)

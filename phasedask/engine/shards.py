@@ -10,6 +10,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -34,7 +35,7 @@ class Transport(Protocol):
 
     def worker(self) -> str: ...
 
-    def open(self, run: str) -> None: ...
+    def open(self) -> None: ...
 
     def deliver(
         self, ticket: "Ticket", messages: Mapping[int, Any], cancelled: threading.Event
@@ -71,14 +72,16 @@ class _Slot:
     round: int = -1
     started: set[tuple[str, int]] = field(default_factory=set)
     processed: int = 0
+    at_work: int = 0  # partitions, which may outlast a round that has failed
     is_prepared: bool = False
     report: Report = field(default_factory=Report)
-    inboxes: dict[int, dict[int, Any]] = field(default_factory=dict)  # by round, then by sender
-    lock: threading.Lock = field(default_factory=threading.Lock)
+    inboxes: dict[int, dict[int, Parcel]] = field(default_factory=dict)  # by round, then by sender
+    lock: threading.Condition = field(default_factory=threading.Condition)
     cancelled: threading.Event = field(default_factory=threading.Event)
 
     def admit(self, ticket: Ticket, kind: str, partition: int = 0) -> bool:
         """Let a task in, once. True if it is the first of its round. Needs the lock."""
+        self.lock.wait_for(lambda: ticket.round <= self.round or not self.at_work)
         first = ticket.round > self.round
         if first:
             self.round, self.started, self.processed, self.report = ticket.round, set(), 0, Report()
@@ -92,15 +95,33 @@ class _Slot:
             self.state = setup(self.state)
 
 
+class _Stopwatch:
+    def __init__(self, ticket: Ticket) -> None:
+        self._ticket, self._start, self._compiled = ticket, time.time(), compile_clock.seconds()
+
+    def record(
+        self, kind: str, partition: int, objects: int, exchange: float, sizes: Mapping[int, int]
+    ) -> TaskRecord:
+        where = self._ticket.transport.worker(), self._ticket.shard, partition
+        when = self._start, time.time() - self._start, exchange
+        return TaskRecord(
+            *(kind, *where, objects, *when, sizes),
+            compile_seconds=compile_clock.seconds() - self._compiled,
+            fused_task=fused_task.get(),
+        )
+
+
 _slots: dict[tuple[str, int], _Slot] = {}
 # A load task that was under way when its run closed must not leave a shard behind.
 _closed: deque[str] = deque(maxlen=1024)
 _registry_lock = threading.Condition()
 
+fused_task = ContextVar[int | None]("fused_task", default=None)  # that this thread is running
 
-def load(ticket: Ticket, shipped: Parcel, *needs: Any) -> Report:
-    setup, piece = shipped.content
-    ticket.transport.open(ticket.run)
+
+def load(ticket: Ticket, how: tuple[Callable[[Any], Any], Parcel], *needs: Any) -> Report:
+    setup, piece = how
+    ticket.transport.open()
     with _registry_lock:
         if ticket.run not in _closed:
             _slots.setdefault((ticket.run, ticket.shard), _Slot())
@@ -120,35 +141,43 @@ def rebuild(ticket: Ticket, setup: Callable[[Any], Any]) -> Report:
 
 
 def process(ticket: Ticket, step: Step[Any, Any], partition: int, partitions: int) -> None:
-    slot, start, compiled = _find(ticket.run, ticket.shard), time.time(), compile_clock.seconds()
+    slot, stopwatch = _find(ticket.run, ticket.shard), _Stopwatch(ticket)
     with slot.lock, using_threads(ticket.threads):
         if slot.admit(ticket, "process", partition):
             slot.is_prepared = False
             slot.set_up(ticket)
             step.prepare(slot.state)
             slot.is_prepared = True
-    if not slot.is_prepared:  # the task that came first raises the error
-        return
-    task = Task(partition, partitions, slot.cancelled)
-    with using_threads(max(ticket.threads // partitions, 1)):
+        if not slot.is_prepared:  # the task that came first raises the error
+            return
+        slot.at_work += 1
+    try:
+        _work_and_send(slot, ticket, step, Task(partition, partitions, slot.cancelled), stopwatch)
+    finally:
+        with slot.lock:
+            slot.at_work -= 1
+            slot.lock.notify_all()
+
+
+def _work_and_send(
+    slot: _Slot, ticket: Ticket, step: Step[Any, Any], task: Task, stopwatch: _Stopwatch
+) -> None:
+    with using_threads(max(ticket.threads // task.partitions, 1)):
         objects = step.process(slot.state, task)
     with slot.lock:
         slot.processed += 1
-        last = slot.processed == partitions and not slot.cancelled.is_set()
+        last = slot.processed == task.partitions and not slot.cancelled.is_set()
     with using_threads(ticket.threads):
         messages = step.send(slot.state) if last else {}
     if absent := [shard for shard in messages if shard not in ticket.present]:
         raise InputError(
             f"{step.name} sent a message to shard {absent[0]}, which is not in its round"
         )
-    compiling, sending = compile_clock.seconds() - compiled, time.time()
-    if messages:
-        ticket.transport.deliver(ticket, messages, slot.cancelled)
-    end = time.time()
     sizes = {int(shard): _nbytes(sent) for shard, sent in messages.items() if shard != ticket.shard}
-    worker, seconds, exchange = ticket.transport.worker(), end - start, end - sending
-    facts = worker, ticket.shard, partition, int(objects), start, seconds, exchange, sizes
-    record = TaskRecord("process", *facts, compile_seconds=compiling)
+    sending = time.time()
+    if last:
+        ticket.transport.deliver(ticket, messages, slot.cancelled)
+    record = stopwatch.record("process", task.partition, int(objects), time.time() - sending, sizes)
     with slot.lock:
         slot.report.tasks.append(record)
         slot.report.counters.update(task.counters)
@@ -160,7 +189,8 @@ def barrier(*_processed: None) -> None:
 
 def reconcile(ticket: Ticket, step: Step[Any, Any], *_after: None) -> Report:
     def take_in(slot: _Slot) -> Any:
-        return step.reconcile(slot.state, dict(sorted(slot.inboxes.pop(ticket.round, {}).items())))
+        inbox = slot.inboxes.pop(ticket.round, {})
+        return step.reconcile(slot.state, {key: inbox.pop(key).open() for key in sorted(inbox)})
 
     return _alone(ticket, "reconcile", take_in)
 
@@ -186,7 +216,7 @@ def last_report(ticket: Ticket, *_: Any) -> Report:
     return _find(ticket.run, ticket.shard).report
 
 
-def receive(run: str, round_: int, sender: int, receiver: int, message: Any) -> None:
+def receive(run: str, round_: int, sender: int, receiver: int, message: Parcel) -> None:
     # No lock: this runs on a worker's event loop, which must not wait for a task.
     _find(run, receiver).inboxes.setdefault(round_, {})[sender] = message
 
@@ -221,7 +251,7 @@ def _find(run: str, shard: int) -> _Slot:
 
 def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
     """Run the task that ends a shard's round, and hand over the round's report."""
-    slot, start, compiled = _find(ticket.run, ticket.shard), time.time(), compile_clock.seconds()
+    slot, stopwatch = _find(ticket.run, ticket.shard), _Stopwatch(ticket)
     with slot.lock, using_threads(ticket.threads):
         try:
             if slot.admit(ticket, kind):
@@ -231,10 +261,8 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
             return Report(refusal=error.with_traceback(None))  # whose frames hold the shard
         if isinstance(value, Rebuilt):
             slot.state, value = value
-    compiling, seconds = compile_clock.seconds() - compiled, time.time() - start
-    facts = ticket.transport.worker(), ticket.shard, 0, 0, start, seconds, 0.0
     tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
-    tasks.append(TaskRecord(kind, *facts, {}, compile_seconds=compiling))
+    tasks.append(stopwatch.record(kind, 0, 0, 0.0, {}))
     report = Report(value, tasks, slot.report.counters)
     if kind == "reconcile" and isinstance(slot.state, Watched):
         if ticket.watched:

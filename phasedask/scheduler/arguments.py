@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 
-from phasedask.engine.distributed_internals import pickled
+from phasedask.engine.cluster.internals import pickled
 from phasedask.scheduler.tasks import Call
 
 _PLAIN = frozenset(

@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from phasedask.engine.distributed_internals import pickler_of_last_resort, size_of
+from phasedask.engine.cluster.internals import pickler_of_last_resort, size_of
 
 _TRIED_BYTES = 1 << 23  # of a pickle, apart from arrays. What gets so far is taken to work
 

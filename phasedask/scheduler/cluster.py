@@ -17,7 +17,7 @@ from typing import Any
 from dask.task_spec import Task, TaskRef
 from distributed import Client
 
-from phasedask.engine import distributed_internals as internals
+from phasedask.engine.cluster import internals
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Block, Report
 from phasedask.scheduler.driver import Driver

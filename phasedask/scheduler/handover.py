@@ -13,7 +13,7 @@ from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from phasedask.engine import tracing
-from phasedask.engine.clients import active_client
+from phasedask.engine.cluster.clients import active_client
 from phasedask.engine.place import on_threads
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace

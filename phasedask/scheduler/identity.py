@@ -17,7 +17,12 @@ from typing import Any, Generic, ParamSpec
 
 import dask
 
-from phasedask.engine.clients import active_client, checked_client, client_of_task, holder_of
+from phasedask.engine.cluster.clients import (
+    active_client,
+    checked_client,
+    client_of_task,
+    holder_of,
+)
 from phasedask.engine.runner import Runner, with_client
 from phasedask.scheduler.handover import persist_on
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import Client
 
-from phasedask.engine.roster import Roster, Workers, timeout, with_annotated_resources
+from phasedask.engine.cluster.roster import Roster, Workers, timeout, with_annotated_resources
 from phasedask.errors import ClusterError
 from phasedask.scheduler.bundles import immovable_keys
 

@@ -9,7 +9,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from phasedask.engine.distributed_internals import TaskPool, each_in_the_pool, thread_given_up
+from phasedask.engine.cluster.internals import TaskPool, each_in_the_pool, thread_given_up
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Entry, Report
 from phasedask.scheduler.tasks import TaskGraph

@@ -13,7 +13,7 @@ from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.utils import ensure_dict, funcname, key_split
 
 from phasedask.engine import dask_internals
-from phasedask.engine.clients import future_of
+from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.remote import as_it_is
 from phasedask.scheduler.tasks import Call, TaskGraph
 
@@ -46,7 +46,7 @@ class Reader:
         self._tasks, self._client = tasks, client
         self._known: Container[Any] = ()
         if client is not None:
-            from phasedask.engine.distributed_internals import keys_known_to
+            from phasedask.engine.cluster.internals import keys_known_to
 
             self._known = keys_known_to(client)
         self._kinds: dict[str, int] = {}

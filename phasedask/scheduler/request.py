@@ -10,7 +10,7 @@ from dask.core import flatten
 from dask.local import nested_get
 
 from phasedask.engine import tracing
-from phasedask.engine.clients import checked_client, client_of_task
+from phasedask.engine.cluster.clients import checked_client, client_of_task
 from phasedask.engine.runner import Runner, checked_runner, with_client
 from phasedask.engine.trace import with_problem
 from phasedask.errors import Mismatch
@@ -91,7 +91,7 @@ class Request:
         """A cluster may have a key that this client has never heard of."""
         missing, states = {self._tasks.names[task]: task for task in self._reader.missing}, {}
         if missing and self._runner.client is not None:
-            from phasedask.engine.roster import Roster
+            from phasedask.engine.cluster.roster import Roster
 
             states = Roster(self._runner.client).ask("get_task_status", keys=list(missing))
         for key, task in missing.items():

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from dask.system import CPU_COUNT
 
-from phasedask.engine.clients import checked_client, is_in_task
+from phasedask.engine.cluster.clients import checked_client, is_in_task
 from phasedask.engine.plan import Plan
 from phasedask.engine.progress import Progress
-from phasedask.engine.remote import Parcel
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.errors import ClusterError
@@ -62,9 +61,9 @@ def with_our_errors(runner: Runner, function: Any) -> Iterator[None]:
         return
     from distributed import KilledWorker
 
-    from phasedask.engine.cluster import pickled_size
+    from phasedask.engine.cluster.pickling import Pickled
 
-    pickled_size(Parcel(function))
+    Pickled.of(function)
     try:
         yield
     except (KilledWorker, CancelledError) as error:

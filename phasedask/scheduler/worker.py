@@ -6,7 +6,6 @@ notes that place on the scheduler.
 """
 
 import math
-import pickle
 import threading
 import time
 from array import array
@@ -17,7 +16,7 @@ from typing import Any
 
 from distributed import Reschedule, get_worker
 
-from phasedask.engine import distributed_internals as internals
+from phasedask.engine.cluster import internals
 from phasedask.scheduler.arguments import Copier
 from phasedask.scheduler.blocks import Entry, Report, kind_totals, run_tasks
 from phasedask.scheduler.bundles import Bundle, immovable
@@ -62,7 +61,7 @@ class _Execution:
         self._users, self._times = defaultdict[int, float](lambda: math.inf), array("f")
         self._entries: list[Entry]
         if isinstance(order.tasks, bytes):
-            self._entries, users = self._unpickled(order.tasks)
+            self._entries, users = internals.unpickled(order.tasks)
             self._users |= users
         else:
             self._entries = [order.tasks]
@@ -79,17 +78,6 @@ class _Execution:
         bundle, report = self._outcome(len(self._times))
         self._send(report)
         return bundle.values[self._entries[0][0]] if is_lone else bundle
-
-    def _unpickled(self, tasks: bytes) -> Any:
-        """Dask loads tasks on the main thread, which some modules need in order to be imported."""
-
-        async def on_main_thread() -> Any:
-            return pickle.loads(tasks)
-
-        try:
-            return pickle.loads(tasks)  # here it does not hold up the worker's messages
-        except Exception:
-            return internals.on_loop(self._worker, on_main_thread)
 
     def _run(self, entries: Iterable[Entry], seconds: float) -> None:
         run_tasks(entries, self._values, self._users, seconds, self._order.noun, self._times)

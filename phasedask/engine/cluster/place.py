@@ -8,43 +8,53 @@ import concurrent.futures
 import contextlib
 import itertools
 import math
-import pickle
+import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import cloudpickle
 import dask
 from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
+from phasedask.engine.cluster.fused import CLOSE_SECONDS, FusedRounds
+from phasedask.engine.cluster.fused_worker import take_rounds
+from phasedask.engine.cluster.internals import thread_given_up
+from phasedask.engine.cluster.pickling import Pickled
+from phasedask.engine.cluster.roster import Roster, Workers, timeout, with_annotated_resources
+from phasedask.engine.cluster.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.engine.collections import graph_of
 from phasedask.engine.dask_internals import keys_needed_by
-from phasedask.engine.distributed_internals import thread_given_up
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
-from phasedask.engine.roster import Roster, Workers, timeout, with_annotated_resources
-from phasedask.engine.shards import ShardLost, Transport
-from phasedask.engine.transport import POLL_SECONDS, WorkerTransport, hold
-from phasedask.errors import ClusterError, InputError
+from phasedask.engine.rounds import Round
+from phasedask.engine.shards import Report, ShardLost, Transport
+from phasedask.errors import ClusterError
 
-_ROUND_SECONDS = 0.025
-_CLOSE_SECONDS = 2
+_FUSED_ROUND_SECONDS, _GRAPH_ROUND_SECONDS = (
+    0.002,
+    0.025,
+)  # as `benchmarks/run.py cluster` times them
 _PAUSE_SECONDS = 2  # in which a worker that has paused may spill, and go on
 _SMALL_PARCEL = 1 << 16  # bytes that travel faster in a task than by themselves
+_FIRST = 1 << 30  # a priority
 
 
 class Cluster:
-    def __init__(self, client: Client, wait: float | None) -> None:
-        self._client, self._roster = client, Roster(client)
+    def __init__(self, client: Client, wait: float | None, fuse: bool = True) -> None:
+        self._client, self._roster, self._fuse = client, Roster(client), fuse
         self._wait = timeout("connect") if wait is None else wait
         self._available: Workers = {}
         self._homes: tuple[str, ...] = ()
         self._last_well = 0.0
         self._futures: list[Future[Any]] = []  # of the round under way
         self._leases: list[Future[Any]] = []
+        self._fused: FusedRounds | None = None
+        self._until_closed = contextlib.ExitStack()
+        self._missing: set[str] = set()  # modules that the workers lack
         self._annotations: dict[str, Any] = {}
         self._tasks: Sequence[Delayed] = ()  # of the trip under way
         self._avoided: set[str] = set()  # the workers that were silent when it began
@@ -54,11 +64,14 @@ class Cluster:
         workers = with_annotated_resources(self._roster.await_first(self._wait))
         self._watch(tuple(workers))
         self._roster.check_versions(workers, self._call)
+        self._missing = self._roster.missing_modules(workers, self._call)
         self._watch(())
+        is_fused = self._fuse and all(map(self._roster.may_reach, workers))
+        round_seconds = _FUSED_ROUND_SECONDS if is_fused else _GRAPH_ROUND_SECONDS
         self._available, ranked = workers, sorted(workers.values(), key=_room_on, reverse=True)
         threads = itertools.accumulate((worker["nthreads"] for worker in ranked), min)
         *smaller, whole = (
-            Resources(count, least, _room_on(worker), _ROUND_SECONDS, self._wait)
+            Resources(count, least, _room_on(worker), round_seconds, self._wait)
             for count, (worker, least) in enumerate(zip(ranked, threads, strict=True), 1)
         )
         return whole._replace(smaller=tuple(reversed(smaller)))
@@ -74,7 +87,9 @@ class Cluster:
         with span(name):
             self._annotations = {"span": dask.get_annotations()["span"]}
 
-    def begin(self, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]) -> Transport:
+    def begin(
+        self, name: str, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]
+    ) -> Transport:
         keys = [need.key for own in needs for need in own]
         holders = self._roster.ask("who_has", keys=keys) if keys else {}
         homes: list[str] = []
@@ -87,37 +102,49 @@ class Cluster:
             )
             homes.append(min(choices)[-1])
         self._watch(tuple(homes))
-        with self._unrestricted():
-            for number, home in enumerate(dict.fromkeys(homes)):
-                key = f"phasedask-hold-{run}", number
-                self._leases.append(
-                    self._client.submit(hold, run, key=key, workers=[home], priority=1)
-                )
+        # Taking the thread back after each round would wait for a fused task to end.
+        self._until_closed.enter_context(thread_given_up())
+        threads = {home: self._available[home]["nthreads"] for home in homes}
+        with dask.annotate(priority=_FIRST):
+            self._leases = self._submit("phasedask-hold", hold, run, dict(enumerate(threads)))
+        if self._client.direct_to_workers is not False:
+            self._roster.welcome(threads, self._call)
+            submit = partial(self._submit, f"{name}-rounds", take_rounds, run)
+            self._fused = FusedRounds(
+                self._client, self._roster, run, homes, threads, submit, self._check_homes
+            )
         return WorkerTransport(self._homes)
 
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
-        home = [self._homes[shard]]
-        return dask.annotate(workers=home, allow_other_workers=False, retries=0, resources={})
+        return _pinned_to(self._homes[shard])
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
-        if pickled_size(parcel) <= _SMALL_PARCEL:
+        if sys.getsizeof(parcel := self._pickled(parcel.content)) <= _SMALL_PARCEL:
             return parcel
         home = [*self._roster.await_first(self._wait)] if shard is None else [self._homes[shard]]
+        options = {"hash": False, "direct": self._is_direct(home)}
         with self._blaming_losses():
-            self._futures.append(self._call(self._client.scatter, parcel, home, hash=False))
+            self._futures.append(self._call(self._client.scatter, parcel, home, **options))
         return self._futures[-1]
+
+    def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
+        fused = self._fused if self._fuse and self._fused and self._fused.is_open else None
+        if fused and not any(round_.needs.values()):
+            once_sent()
+            with self._blaming_losses():
+                return fused.run(round_, self._pickled)
+
+        def and_call_tasks() -> None:
+            once_sent()
+            if fused:  # so that they are there for the next round
+                fused.call_tasks(Counter(self._homes))
+
+        with self._trip():
+            return self._gather(self._finish(round_.graph(self), and_call_tasks))
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
         with self._trip():
-            return list(self._call(self._client.gather, self._finish(tasks)))
-
-    def load(self, tasks: Sequence[Delayed], once_sent: Callable[[], None]) -> list[Any]:
-        with self._trip():
-            futures = self._finish(tasks, once_sent)
-            results = list(self._call(self._client.gather, futures))
-            self._leases += futures
-            del self._futures[len(self._futures) - len(futures) :]
-        return results
+            return self._gather(self._finish(tasks))
 
     def keep(
         self, tasks: Sequence[Delayed], reads: Sequence[Delayed]
@@ -125,7 +152,7 @@ class Cluster:
         with self._trip():
             futures = self._finish([*tasks, *reads])
             kept = futures[: len(tasks)]
-            results = list(self._call(self._client.gather, futures[len(tasks) :]))
+            results = self._gather(futures[len(tasks) :])
             # A lost result is computed again. Unpinned, that fails at once and does not hang.
             self._roster.ask("set_restrictions", worker=dict.fromkeys(own.key for own in kept))
             self._check_homes()
@@ -144,18 +171,48 @@ class Cluster:
         return all(alive.intersection(own) for own in holders.values())
 
     def close(self, run: str) -> None:
-        _release(self._futures)
-        _release(self._leases)
-        homes, self._homes = self._homes, ()
-        # This is only for promptness. A worker that misses it sees that the leases have gone.
+        homes, fused, self._homes, self._fused = set(self._homes), self._fused, (), None
+        with self._until_closed:
+            _release(self._futures)
+            try:
+                homes -= fused.close() if fused else set()
+            finally:
+                _release(self._leases)
+            if homes:
+                self._free_shards(run, homes)
+
+    def _free_shards(self, run: str, homes: set[str]) -> None:
+        """This is only for promptness. A worker that misses it sees that its lease has gone."""
+
+        async def free(there: list[str]) -> None:
+            await self._client.run(shards.close, run, workers=there, on_error="ignore")
+
         with contextlib.suppress(OSError, ClusterError):
-            there = [home for home in self._roster.workers() if home in homes]
+            if there := [home for home in self._roster.workers() if home in homes]:
+                self._client.sync(free, there, callback_timeout=CLOSE_SECONDS)
 
-            async def free() -> None:
-                await self._client.run(shards.close, run, workers=there, on_error="ignore")
+    def _pickled(self, value: Any) -> Pickled:
+        return Pickled.of(value, self._missing)
 
-            if there:
-                self._client.sync(free, callback_timeout=_CLOSE_SECONDS)
+    def _is_direct(self, workers: Any) -> bool | None:
+        """None leaves it to the client's own setting."""
+        return self._roster.has_reached(workers) or None
+
+    def _gather(self, futures: "list[Future[Any]]") -> list[Any]:
+        direct = self._is_direct(self._homes or self._available)
+        return list(self._call(self._client.gather, futures, direct=direct))
+
+    def _submit(
+        self, name: str, body: Callable[[str, int], None], run: str, homes: Mapping[int, str]
+    ) -> "list[Future[Any]]":
+        """One graph with the task `body(run, number)` on each of these workers."""
+        name, tasks = f"{name}-{run}", []
+        for number, home in homes.items():
+            with _pinned_to(home):
+                tasks.append(delayed(body, name=name)(run, number, dask_key_name=(name, number)))
+        with dask.annotate(**self._annotations), self._blaming_losses():
+            futures: list[Future[Any]] = self._client.compute(tasks, optimize_graph=False)
+        return futures
 
     def _finish(
         self, tasks: Sequence[Delayed], once_sent: Callable[[], None] | None = None
@@ -208,9 +265,6 @@ class Cluster:
                 self._tasks = ()
                 _release(self._futures)
 
-    def _unrestricted(self) -> contextlib.AbstractContextManager[Any]:
-        return dask.annotate(**self._annotations, resources={}, allow_other_workers=False)
-
     @contextlib.contextmanager
     def _blaming_losses(self) -> Iterator[None]:
         """Tell the loss of a worker from an error in the program, which passes as it is."""
@@ -258,6 +312,10 @@ class Cluster:
             raise ShardLost("all workers that could compute the input have gone")
 
 
+def _pinned_to(worker: str) -> contextlib.AbstractContextManager[Any]:
+    return dask.annotate(workers=[worker], allow_other_workers=False, retries=0, resources={})
+
+
 def _release(futures: "list[Future[Any]]") -> None:
     """A traceback that someone keeps would otherwise keep a round's tasks and data alive."""
     while futures:
@@ -274,13 +332,3 @@ def _room_on(worker: dict[str, Any]) -> float:
     spillable = metrics.get("managed_bytes", 0) - metrics.get("spilled_bytes", {}).get("memory", 0)
     fixed = max(metrics.get("memory", 0) - spillable, 0)
     return float(max((worker["memory_limit"] or math.inf) * pause - fixed, 1))
-
-
-def pickled_size(parcel: Parcel) -> int:
-    """Refuses what cannot be pickled."""
-    buffers: list[pickle.PickleBuffer] = []
-    try:
-        size = len(cloudpickle.dumps(parcel, protocol=5, buffer_callback=buffers.append))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(f"the input cannot be sent to the workers: {error}") from error
-    return size + sum(memoryview(buffer).nbytes for buffer in buffers)

@@ -62,7 +62,7 @@ def _unwrapped(scheduler: Any) -> Any:
 def is_in_task() -> bool:
     if "distributed" not in sys.modules:
         return False
-    from phasedask.engine.distributed_internals import running_task
+    from phasedask.engine.cluster.internals import running_task
 
     return running_task() is not None
 
@@ -93,7 +93,7 @@ def future_of(key: Any, client: "Client | None") -> Any:
 def _all_clients() -> "list[Client]":
     if "distributed" not in sys.modules:
         return []
-    from phasedask.engine.distributed_internals import all_clients
+    from phasedask.engine.cluster.internals import all_clients
 
     return all_clients()
 

@@ -2,28 +2,44 @@
 
 import concurrent.futures
 import contextlib
+import importlib.util
 import math
 import platform
 import sys
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
-from phasedask.engine.distributed_internals import ask_scheduler, most_workers, start_call
-from phasedask.engine.transport import POLL_SECONDS
+from phasedask.engine.cluster.fused_worker import welcome
+from phasedask.engine.cluster.internals import ask_scheduler, most_workers, start_call
+from phasedask.engine.cluster.transport import POLL_SECONDS
 from phasedask.errors import ClusterError, Mismatch
 
 Workers = dict[str, dict[str, Any]]
 
 _MOST_DEMAND = 10_000  # tasks
+_MISSING_SECONDS = 5  # after which a module that a worker lacked may have been installed
 
-# By client: the scheduler and the workers that were seen to have our version.
-_vouched: weakref.WeakKeyDictionary[Client, set[str]] = weakref.WeakKeyDictionary()
+
+@dataclass
+class _Known:
+    """What a client has learnt of its cluster."""
+
+    vouched: set[str] = field(default_factory=set)  # machines that have our version
+    welcomed: set[str] = field(default_factory=set)  # workers that will take a channel
+    reached: dict[str, bool] = field(default_factory=dict)  # whether the last channel opened
+    found: dict[str, set[str]] = field(default_factory=dict)  # modules that each worker can import
+    missing: set[str] = field(default_factory=set)  # and that some could not
+    searched: float = -math.inf  # when
+
+
+_known: weakref.WeakKeyDictionary[Client, _Known] = weakref.WeakKeyDictionary()
 
 
 def timeout(name: str) -> float:
@@ -33,7 +49,7 @@ def timeout(name: str) -> float:
 
 class Roster:
     def __init__(self, client: Client) -> None:
-        self._client = client
+        self._client, self._known = client, _known.setdefault(client, _Known())
         self.silent: set[str] = set()  # when we last looked
         self._heard: dict[str, tuple[float, float]] = {}  # a heartbeat, and our time when it came
 
@@ -114,7 +130,7 @@ class Roster:
                 return None
 
         client, ours = self._client, sys.modules["phasedask"].__version__
-        vouched, found = _vouched.setdefault(client, set()), {}
+        vouched, found = self._known.vouched, {}
         if "the scheduler" not in vouched:
             _check_python("the scheduler", call(client.run_on_scheduler, platform.python_version))
             found["the scheduler"] = call(client.run_on_scheduler, version)
@@ -130,6 +146,40 @@ class Roster:
                 raise Mismatch(f"{who} {has}; install version {ours} there, as on this client")
             vouched.add(who)
 
+    def missing_modules(self, workers: Collection[str], call: Callable[..., Any]) -> set[str]:
+        """The modules of this process that one of the workers cannot import."""
+        known, names = self._known, _modules_here()
+        if time.monotonic() - known.searched > _MISSING_SECONDS:
+            known.missing = set()
+        doubts = {own: names - known.found.get(own, set()) - known.missing for own in workers}
+        if asked := [worker for worker in workers if doubts[worker]]:
+            wanted = set[str]().union(*doubts.values())
+            answers = call(self._client.run, _importable, wanted, workers=asked, on_error="ignore")
+            for worker, found in answers.items():
+                known.found.setdefault(worker, set()).update(found)
+                known.missing = known.missing | (wanted - found)
+            known.searched = time.monotonic()
+        return known.missing
+
+    def welcome(self, workers: Collection[str], call: Callable[..., Any]) -> None:
+        if new := [worker for worker in workers if worker not in self._known.welcomed]:
+            done = call(self._client.run, welcome, self._client.id, workers=new, on_error="ignore")
+            self._known.welcomed.update(done)
+
+    def forget(self, worker: str) -> None:
+        """Another has taken its address."""
+        self._known.welcomed.discard(worker)
+
+    def may_reach(self, worker: str) -> bool:
+        """Whether a connection straight from the client is allowed, and did not fail last time."""
+        return self._client.direct_to_workers is not False and self._known.reached.get(worker, True)
+
+    def note_reach(self, worker: str, is_reached: bool) -> None:
+        self._known.reached[worker] = is_reached
+
+    def has_reached(self, workers: Collection[str]) -> bool:
+        return all(self._known.reached.get(worker) for worker in workers)
+
 
 def with_annotated_resources(workers: Workers) -> Workers:
     """Those that have what a caller's `dask.annotate(resources=...)` asks for."""
@@ -143,6 +193,22 @@ def with_annotated_resources(workers: Workers) -> Workers:
     if not able:
         raise ClusterError(f"no worker has the resources {wanted} that the call is annotated with")
     return able
+
+
+def _modules_here() -> set[str]:
+    """Those at the top level that came from a file or a folder, and not with Python."""
+    modules = sys.modules.copy()
+    names = {name for name in modules if "." not in name and not name.startswith("__")}
+    return {
+        name
+        for name in names - sys.stdlib_module_names
+        if not {"__file__", "__path__"}.isdisjoint(getattr(modules[name], "__dict__", ()))
+    }
+
+
+def _importable(names: set[str]) -> set[str]:
+    importlib.invalidate_caches()
+    return {name for name in names if name in sys.modules or importlib.util.find_spec(name)}
 
 
 def _check_python(who: str, theirs: str) -> None:

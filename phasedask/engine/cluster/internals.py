@@ -9,12 +9,19 @@ import contextlib
 import contextvars
 import threading
 import time
-from collections.abc import Awaitable, Callable, Container, Iterable, Iterator
+import types
+from collections.abc import Awaitable, Callable, Container, Coroutine, Iterable, Iterator, Sequence
+from pickle import PickleBuffer
+from pickle import dumps as pickle_dumps
+from pickle import loads as pickle_loads
 from typing import Any, TypeVar
 
 import dask
-from distributed import Client, Scheduler, Worker, rejoin, secede
-from distributed.protocol import pickle, to_serialize
+import distributed.comm
+from distributed import Client, Scheduler, Worker, get_worker, rejoin, secede
+from distributed.comm import Comm
+from distributed.core import clean_exception, error_message
+from distributed.protocol import Serialized, pickle
 from distributed.sizeof import safe_sizeof
 from distributed.threadpoolexecutor import ThreadPoolExecutor
 from distributed.threadpoolexecutor import thread_state as pool_state
@@ -23,6 +30,7 @@ from distributed.utils import set_thread_state, sync, thread_state
 Item = TypeVar("Item")
 
 _OURS = "phasedask"  # the start of our topics, and the key of our notes
+_SMALL_BUFFER = 1 << 15  # bytes that are quicker to copy than to send by themselves
 
 
 def all_clients() -> list[Client]:
@@ -137,13 +145,84 @@ def is_wanted(worker: Worker, key: Any) -> bool:
     return task is not None and task.state not in ("cancelled", "released")
 
 
-def listen(worker: Worker, name: str, handler: Callable[..., None]) -> None:
-    """Have `handler(address, parcel)` called on the worker's loop for each `push` to it."""
-    worker.handlers[name] = handler
+def is_short_of_threads(worker: Worker) -> bool:
+    """Whether a task is waiting for one."""
+    state = worker.state
+    return bool(state.ready or state.constrained) and state.executing_count >= state.nthreads
 
 
-async def push(worker: Worker, receiver: str, name: str, address: Any, parcel: Any) -> None:
-    await getattr(worker.rpc(receiver), name)(address=address, parcel=to_serialize(parcel))
+def listen(worker: Worker, name: str, handler: Callable[..., Any]) -> None:
+    """Have `handler(worker, ...)` called on its loop for each request of this name."""
+    worker.handlers[name] = types.MethodType(handler, worker)
+
+
+async def push(worker: Worker, receiver: str, name: str, body: Any) -> Any:
+    """Returns what the receiver's `handler(worker, body)` does."""
+    return await getattr(worker.rpc(receiver), name)(body=unsplit(body))
+
+
+async def connect(client: Client, worker: str) -> Comm:
+    """With the client's own security. Pickling has been done, so none is left to another thread."""
+    comm = await distributed.comm.connect(worker, **client.connection_args)
+    comm.allow_offload = False
+    return comm
+
+
+def unsplit(value: Any) -> Serialized:
+    """For a message. Each large array arrives in one aligned buffer of its own, without a copy.
+
+    Dask would cut it up and join it again. It also puts the first buffer behind its headers, at
+    any address, so the pickle itself goes first.
+    """
+    buffers = list[memoryview]()
+    head = bytearray(pickle_dumps(value, 5, buffer_callback=out_of_band(buffers)))
+    header = {"serializer": "pickle", "writeable": [not buffer.readonly for buffer in buffers]}
+    return Serialized(header, [head, *buffers])
+
+
+def out_of_band(buffers: list[memoryview]) -> Callable[[PickleBuffer], bool]:
+    """A `buffer_callback` that collects the large ones, and leaves the others in the pickle."""
+
+    def is_left(buffer: PickleBuffer) -> bool:
+        if (view := buffer.raw()).nbytes > _SMALL_BUFFER:
+            buffers.append(view)
+        return view.nbytes <= _SMALL_BUFFER
+
+    return is_left
+
+
+def unpickled(data: Any, buffers: Sequence[Any] = ()) -> Any:
+    """Dask loads tasks on a worker's main thread, which some modules need in order to be imported.
+
+    We first try this thread, where it does not hold up the worker's messages.
+    """
+
+    async def on_main_thread() -> Any:
+        return pickle_loads(data, buffers=buffers)
+
+    try:
+        return pickle_loads(data, buffers=buffers)
+    except Exception:
+        if running_task() is None:
+            raise
+        return on_loop(get_worker(), on_main_thread)
+
+
+def sendable_error(error: BaseException) -> Any:
+    """As a task's would be: with its causes and its traceback, or as text if it has to."""
+    message: Any = error_message(error)
+    return [getattr(message[part], "data", None) for part in ("exception", "traceback")]
+
+
+def received_error(sent: Any) -> BaseException:
+    _, error, traceback = clean_exception(*sent)
+    assert error is not None
+    return error.with_traceback(traceback)
+
+
+def start_on_loop(worker: Worker, work: Coroutine[Any, Any, Any]) -> concurrent.futures.Future[Any]:
+    loop: Any = worker.loop
+    return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
 
 
 def on_loop(worker: Worker, work: Callable[[], Awaitable[Any]]) -> Any:

@@ -1,0 +1,1 @@
+"""All that the engine knows of `distributed`. Only `clients` puts off importing it."""
