@@ -1,13 +1,14 @@
-"""One of Dask's own connections, between a run's driver and a worker, and what is said on it."""
+"""One of Dask's own connections, kept open, and what a driver and a worker say on one."""
 
 import asyncio
 import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from distributed import Status
 from distributed.comm import Comm
 
-from phasedask.engine.cluster.internals import unsplit
+from phasedask.engine.cluster.internals import packed, unpacked
 from phasedask.engine.cluster.pickling import Pickled
 
 
@@ -51,36 +52,39 @@ class Closed(NamedTuple):
 
 
 class Channel:
-    """It is made on the connection's event loop."""
+    """Messages may be sent before the connection is there."""
 
-    def __init__(self, comm: Comm) -> None:
-        self._comm, self._loop = comm, asyncio.get_running_loop()
-        self._outbox = asyncio.Queue[Any]()
-
-    @property
-    def is_open(self) -> bool:
-        return not self._comm.closed()
+    def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._loop, self._outbox, self.is_open = loop, asyncio.Queue[Any](), True
 
     def send(self, message: Any) -> None:
         """From any thread, without waiting. Messages arrive in order, or the connection ends."""
         with contextlib.suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._outbox.put_nowait, message)
 
-    async def listen(self, hear: Callable[[Any], None]) -> None:
+    async def listen(self, comm: Comm, hear: Callable[[Any], None]) -> None:
         """Until the connection ends. No variable keeps a message, which may be most of a shard."""
-        writing = asyncio.create_task(self._write())
+        comm.allow_offload = False  # to another thread, since all has been pickled
+        writing = asyncio.create_task(self._write(comm))
         try:
             with contextlib.suppress(OSError):
                 while True:
-                    hear((await self._comm.read())["body"])
+                    hear(unpacked((await comm.read())["body"]))
         finally:
+            self.is_open = False
             writing.cancel()
-            self._comm.abort()
+            comm.abort()
 
-    async def _write(self) -> None:
+    async def answer(self, comm: Comm, hear: Callable[[Any], None]) -> Any:
+        """The body of a worker's handler for `internals.call`."""
+        await comm.write(True)
+        await self.listen(comm, hear)
+        return Status.dont_reply
+
+    async def _write(self, comm: Comm) -> None:
         try:
             with contextlib.suppress(OSError):
                 while True:
-                    await self._comm.write({"body": unsplit(await self._outbox.get())})
+                    await comm.write({"body": packed(await self._outbox.get())})
         finally:
-            self._comm.abort()
+            comm.abort()

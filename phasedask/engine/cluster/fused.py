@@ -7,7 +7,6 @@ Many rounds share one `dask.delayed` graph, whose tasks stay on the workers for 
 input and results go straight to them, and so the scheduler has no part in a round.
 """
 
-import asyncio
 import concurrent.futures
 import contextlib
 import itertools
@@ -164,19 +163,16 @@ class FusedRounds:
                 raise ShardLost(f"a task on worker {home} has the status {status}")
 
     async def _talk(self, home: str, answered: "concurrent.futures.Future[None]") -> None:
+        client, channel = self._client, Channel(internals.loop_of(self._client))
         try:
-            comm = await internals.connect(self._client, home)
-            with contextlib.ExitStack() as ending:
-                ending.callback(comm.abort)
-                await comm.write({"op": HANDLER, "client": self._client.id, "run": self._run})
-                if await comm.read() is not True:
-                    self._roster.forget(home)
-                    return
-                self._channels[home] = channel = Channel(comm)
+            if comm := await internals.call(client, home, HANDLER, client=client.id, run=self._run):
+                self._channels[home] = channel
                 self._roster.note_reach(home, True)
                 answered.set_result(None)
-                await channel.listen(lambda message: self._inbox.put((home, message)))
-        except (OSError, asyncio.CancelledError):
+                await channel.listen(comm, lambda message: self._inbox.put((home, message)))
+            else:
+                self._roster.forget(home)
+        except OSError:
             pass
         finally:
             if answered.done():

@@ -48,6 +48,7 @@ class WorkQueue:
         self._round, self._ends = -1, list[Callable[[], None]]()
         # By round: partitions here and senders elsewhere. These may come before the order does.
         self._awaited = Counter[int]()
+        self.last_sent: dict[str, int] = {}  # the round of the latest letter to each worker
 
     def hear(self, message: Start | Close) -> None:
         if isinstance(message, Close):
@@ -145,6 +146,10 @@ def queue_of(run: str, worker: Worker) -> WorkQueue | None:
     return _queues.get((run, worker.address))
 
 
+def queues_on(worker: Worker) -> list[WorkQueue]:
+    return [queue for (_, address), queue in _queues.copy().items() if address == worker.address]
+
+
 def welcome(client: str, dask_worker: Worker) -> None:
     """Comes by way of the scheduler. From the client, this address might lead to another worker."""
     _welcome.add((client, dask_worker.address))
@@ -155,12 +160,10 @@ async def _serve_driver(worker: Worker, comm: Comm, client: str, run: str) -> An
     """For as long as the run lasts. A driver that vanishes ends it too."""
     if (client, worker.address) not in _welcome:
         return False
-    channel = Channel(comm)
+    channel = Channel(internals.loop_of(worker))
     queue = _queues[run, worker.address] = WorkQueue(worker, run, channel)
     try:
-        await comm.write(True)
-        await channel.listen(queue.hear)
+        return await channel.answer(comm, queue.hear)
     finally:
         del _queues[run, worker.address]
         queue.close()
-    return Status.dont_reply

@@ -10,11 +10,11 @@ import contextvars
 import threading
 import time
 import types
-from collections.abc import Awaitable, Callable, Container, Coroutine, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Sequence
 from pickle import PickleBuffer
 from pickle import dumps as pickle_dumps
 from pickle import loads as pickle_loads
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import dask
 import distributed.comm
@@ -57,8 +57,7 @@ def start_call(
     async def run() -> Any:
         return await method(*arguments, **options)
 
-    loop: Any = client.loop
-    return asyncio.run_coroutine_threadsafe(run(), loop.asyncio_loop)
+    return asyncio.run_coroutine_threadsafe(run(), loop_of(client))
 
 
 def most_workers(client: Client) -> float:
@@ -156,28 +155,34 @@ def listen(worker: Worker, name: str, handler: Callable[..., Any]) -> None:
     worker.handlers[name] = types.MethodType(handler, worker)
 
 
-async def push(worker: Worker, receiver: str, name: str, body: Any) -> Any:
-    """Returns what the receiver's `handler(worker, body)` does."""
-    return await getattr(worker.rpc(receiver), name)(body=unsplit(body))
-
-
-async def connect(client: Client, worker: str) -> Comm:
-    """With the client's own security. Pickling has been done, so none is left to another thread."""
-    comm = await distributed.comm.connect(worker, **client.connection_args)
-    comm.allow_offload = False
+async def call(caller: Client | Worker, worker: str, name: str, **arguments: Any) -> Comm | None:
+    """A connection of its own to a worker's handler, which has to write True, or else None."""
+    comm = await distributed.comm.connect(worker, **caller.connection_args)
+    with contextlib.ExitStack() as refused:
+        refused.callback(comm.abort)
+        await comm.write({"op": name, **arguments})
+        if await comm.read() is not True:
+            return None
+        refused.pop_all()
     return comm
 
 
-def unsplit(value: Any) -> Serialized:
+def packed(value: Any) -> Serialized | bytes:
     """For a message. Each large array arrives in one aligned buffer of its own, without a copy.
 
     Dask would cut it up and join it again. It also puts the first buffer behind its headers, at
     any address, so the pickle itself goes first.
     """
     buffers = list[memoryview]()
-    head = bytearray(pickle_dumps(value, 5, buffer_callback=out_of_band(buffers)))
+    head = pickle_dumps(value, 5, buffer_callback=out_of_band(buffers))
+    if not buffers:
+        return head
     header = {"serializer": "pickle", "writeable": [not buffer.readonly for buffer in buffers]}
-    return Serialized(header, [head, *buffers])
+    return Serialized(header, [bytearray(head), *buffers])
+
+
+def unpacked(body: Any) -> Any:
+    return pickle_loads(body) if isinstance(body, bytes) else body
 
 
 def out_of_band(buffers: list[memoryview]) -> Callable[[PickleBuffer], bool]:
@@ -220,9 +225,9 @@ def received_error(sent: Any) -> BaseException:
     return error.with_traceback(traceback)
 
 
-def start_on_loop(worker: Worker, work: Coroutine[Any, Any, Any]) -> concurrent.futures.Future[Any]:
-    loop: Any = worker.loop
-    return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
+def loop_of(owner: Client | Worker) -> asyncio.AbstractEventLoop:
+    loop: Any = owner.loop
+    return cast(asyncio.AbstractEventLoop, loop.asyncio_loop)
 
 
 def on_loop(worker: Worker, work: Callable[[], Awaitable[Any]]) -> Any:

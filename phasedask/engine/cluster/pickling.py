@@ -10,7 +10,6 @@ import pickle
 import sys
 import threading
 from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -31,6 +30,9 @@ class Pickled(Parcel):
     @classmethod
     def of(cls, value: Any, missing: Collection[str] = ()) -> "Pickled":
         """Code from the `missing` modules goes by value. Refuses what cannot be pickled."""
+        with contextlib.suppress(Exception):  # which is several times quicker
+            if not _mentions((frames := _frames(value, pickle.Pickler))[0], missing):
+                return cls(frames)
         try:
             with _by_value(missing):
                 return cls(_frames(value, cloudpickle.Pickler))
@@ -39,8 +41,7 @@ class Pickled(Parcel):
                 return cls(_frames(value, pickler_of_last_resort()))
             raise InputError(f"something cannot be sent to or from the workers: {error}") from error
 
-    @cached_property
-    def content(self) -> Any:
+    def open(self) -> Any:
         try:
             return unpickled(self.frames[0], self.frames[1:])
         except Exception as error:
@@ -60,6 +61,12 @@ def _frames(value: Any, pickler: Any) -> list[Any]:
     file, buffers = io.BytesIO(), list[memoryview]()
     pickler(file, protocol=5, buffer_callback=out_of_band(buffers)).dump(value)
     return [file.getvalue(), *buffers]
+
+
+def _mentions(data: bytes, missing: Collection[str]) -> bool:
+    """Whether a pickle may name a module whose code has to go by value."""
+    names = "__main__", *missing, *cloudpickle.list_registry_pickle_by_value()
+    return any(name.encode() in data for name in names)
 
 
 @contextlib.contextmanager
