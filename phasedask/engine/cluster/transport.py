@@ -13,6 +13,7 @@ from distributed.comm import Comm
 
 from phasedask.engine import shards
 from phasedask.engine.cluster import internals
+from phasedask.engine.cluster.allocator import reusing_memory
 from phasedask.engine.cluster.channel import Channel
 from phasedask.engine.cluster.fused_worker import queue_of, queues_on
 from phasedask.engine.cluster.pickling import Pickled
@@ -141,11 +142,12 @@ def hold(run: str, _number: int) -> None:
     """
     worker, key = get_worker(), internals.running_task()
     secede()
-    while not shards.await_close(run, POLL_SECONDS):
-        if not internals.is_wanted(worker, key):
-            shards.close(run)
-        if worker.status not in (Status.running, Status.paused):
-            return
+    with reusing_memory():
+        while not shards.await_close(run, POLL_SECONDS):
+            if not internals.is_wanted(worker, key):
+                shards.close(run)
+            if worker.status not in (Status.running, Status.paused):
+                return
 
 
 def _tell_clients(message: str) -> bool:
