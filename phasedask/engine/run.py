@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from dask.delayed import Delayed
 
-from phasedask.arrays import joined, offsets
+from phasedask.arrays import offsets
 from phasedask.checks import whole_number
 from phasedask.engine import remote, shards
 from phasedask.engine.collections import is_collection
@@ -26,6 +26,7 @@ from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.engine.snapshots import RankLog, SnapshotLog
 from phasedask.engine.spread import Spread
 from phasedask.engine.step import Exchange, Step, Summary
+from phasedask.engine.threads import concatenated
 from phasedask.engine.trace import Trace, with_picture_data
 from phasedask.errors import InputError
 from phasedask.history import RoundRecord
@@ -143,7 +144,7 @@ class Run:
         It is a NumPy array, or a Dask array left on the workers if the input was a Dask collection.
         """
         if not self._has_collections:
-            return joined(self.collect(read, only))
+            return concatenated(self.collect(read, only))
         return keep_column(self, read, only).as_dask_array()
 
     def advance(self, done: float, total: float, seconds: float | None = None) -> None:

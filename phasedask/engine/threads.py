@@ -4,13 +4,17 @@ That work is a few passes of kernels with no waiting between them, and so needs 
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 from dask.system import CPU_COUNT
+from numpy.typing import NDArray
+
+from phasedask.arrays import joined, offsets
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -49,3 +53,18 @@ def shares(length: int, most: int = 1 << 10) -> list[slice]:
     """`range(length)` in equal parts, one for each thread that so many elements pay for."""
     count = max(min(_allowed.get(), length // _LEAST_SHARE, most), 1)
     return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
+
+
+def concatenated(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """As `arrays.joined`. The threads share the time that new pages take."""
+    is_plain = len(parts) > 1 and all(type(part) is np.ndarray and part.ndim for part in parts)
+    if not is_plain or len({(part.dtype, part.shape[1:]) for part in parts}) > 1:
+        return joined(parts)
+    firsts = offsets([len(part) for part in parts])
+    whole = np.empty((firsts[-1], *parts[0].shape[1:]), parts[0].dtype)
+
+    def copy(number: int) -> None:
+        whole[firsts[number] : firsts[number + 1]] = parts[number]
+
+    thread_map(copy, range(len(parts)), work=whole.size)
+    return whole

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Host, Stage
+from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
-from phasedask.structures.jit import Array
+from phasedask.structures.jit import Array, frozen, kernel
 
 _SECONDS_PER_VALUE = 5e-9
 _BLOCK = 1 << 17
@@ -27,17 +29,34 @@ def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
     """Each owner with the indices of its keys. Owner k has those from `starts[k]` up."""
     parts: dict[int, list[Array]] = {}
 
-    def split(first: int) -> list[Array]:  # a block, which keeps the temporary arrays small
-        owners = starts.searchsorted(keys[first : first + _BLOCK], "right")
-        bounds, order = group_by_source(owners, len(starts) + 1)
-        return np.split((first + order).astype(np.uint32), bounds[1:-1])[1:]
+    def split(first: int) -> list[tuple[int, Array]]:  # which keeps the temporary arrays small
+        found = _in_block(starts, keys[first : first + _BLOCK])
+        return [(owner, (first + indices).astype(np.uint32)) for owner, indices in found]
 
     for block in thread_map(split, range(0, len(keys), _BLOCK), work=len(keys)):
-        for owner, indices in enumerate(block):
-            if len(indices):
-                parts.setdefault(owner, []).append(indices)
+        for owner, indices in block:
+            parts.setdefault(owner, []).append(indices)
     for owner in sorted(parts):
         yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
+
+
+def _in_block(starts: Array, keys: Array) -> list[tuple[int, Array]]:
+    starts, keys = (frozen(np.require(array, np.int64, ["C", "A"])) for array in (starts, keys))
+    _count_starts(starts, keys, passed := np.empty(len(keys), np.int32))
+    bounds, order = group_by_source(passed, len(starts) + 1)
+    runs = enumerate(pairwise(bounds[1:].tolist()))
+    return [(owner, order[first:end]) for owner, (first, end) in runs if first < end]
+
+
+@kernel
+def _count_starts(starts: Array, keys: Array, passed: Array) -> None:
+    """Those up to each key. NumPy's search would branch, and guess wrong half of the time."""
+    for i in range(len(keys)):
+        low, size = 0, len(starts)
+        while size > 1:
+            low += (size >> 1) * (starts[unsigned(low + (size >> 1))] <= keys[i])
+            size -= size >> 1
+        passed[i] = low + (starts[unsigned(low)] <= keys[i])
 
 
 def deliver(
@@ -77,10 +96,14 @@ class Delivery(Stage[Host]):
         if len(self.bounds) == 2:
             self.own[targets] = values
             return {}
-        return {
-            owner: Addressed((targets[own] - self.bounds[owner]).astype(np.int32), values[own])
-            for owner, own in by_owner(self.bounds[:-1], targets)
-        }
+        parts = {}
+        for owner, chosen in _in_block(self.bounds[:-1], targets):
+            places, found = targets[chosen] - self.bounds[owner], values[chosen]
+            if owner == self.index:
+                self.own[places] = found
+            else:
+                parts[owner] = Addressed(places.astype(np.int32), found)
+        return parts
 
     def messages(self, blocks: list[dict[int, Addressed]]) -> Mapping[int, list[Addressed]]:
         owners = {owner for block in blocks for owner in block}
@@ -89,7 +112,7 @@ class Delivery(Stage[Host]):
     def receive(self, inbox: Mapping[int, list[Addressed]]) -> Rebuilt:
         for blocks in inbox.values():
             for places, values in blocks:
-                self.own[places] = values
+                self.own[places.astype(np.intp)] = values
         return self.hand_over(self.keep, self.own)
 
 

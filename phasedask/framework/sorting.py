@@ -11,7 +11,7 @@ sample is in order, `presorted` first tries its short cut.
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -137,37 +137,46 @@ class _Scatter(Stage[Host]):
     def send(self, _: list[None]) -> Mapping[int, _BucketRows]:
         if self.plan.shards == 1:
             return {}
+        output, self.output = self.output, _room_for(self.rows, 0, 0)
+        self.rows, self.buckets = Rows(self.output.keys, self.output.columns, 0), np.empty(0)
         messages, bounds, each = {}, offsets(self.sizes), len(self.sizes) // self.plan.shards
         for receiver in range(self.plan.shards):
             own = bounds[receiver * each :][: each + 1]
-            arrays = [array[own[0] : own[-1]] for array in self.output.arrays]
-            if receiver == self.index:  # a view would keep all that was sent from being freed
+            arrays = [array[own[0] : own[-1]] for array in output.arrays]
+            # A view keeps all that was sent from being freed. Of two halves, a copy frees nothing.
+            if receiver == self.index and self.plan.shards > 2:
                 arrays = [array.copy() for array in arrays]
             messages[receiver] = _BucketRows(np.diff(own), arrays)
-        self.output = _room_for(self.rows, 0, 0)
-        self.rows, self.buckets = Rows(self.output.keys, self.output.columns, 0), np.empty(0)
         return messages
 
     def receive(self, inbox: Mapping[int, _BucketRows], shard_bounds: Array) -> Rebuilt:
         if not inbox:  # the rows of a lone shard are where they belong
             return Rebuilt(_Buckets(self.host, self.output, offsets(self.sizes)))
         bounds = offsets(sum(message.sizes for message in inbox.values()))
-        output, cursors = (
-            _room_for(self.rows, bounds[-1], int(shard_bounds[self.index])),
-            bounds[:-1],
-        )
-        for sizes, arrays in inbox.values():
-            slots = np.repeat(cursors - offsets(sizes)[:-1], sizes) + np.arange(len(arrays[0]))
-            for target, source in zip(output.arrays, arrays, strict=True):
-                target[slots] = source
-            cursors = cursors + sizes
-        return Rebuilt(_Buckets(self.host, output, bounds))
+        output = _room_for(self.rows, bounds[-1], int(shard_bounds[self.index]))
+        return Rebuilt(_Buckets(self.host, output, bounds, inbox.values()))
 
 
 class _Buckets(Stage[Host]):
-    def __init__(self, host: Host, output: Sorted, bounds: Array) -> None:
+    """Their rows are in `output` already, or else in the parts that the shards have `sent`."""
+
+    def __init__(
+        self, host: Host, output: Sorted, bounds: Array, sent: Iterable[_BucketRows] = ()
+    ) -> None:
         super().__init__(host)
-        self.output, self.unclaimed = output, iter([*itertools.pairwise(bounds.tolist())])
+        self.output, self.unclaimed = (
+            output,
+            iter([*enumerate(itertools.pairwise(bounds.tolist()))]),
+        )
+        self.sent = [(offsets(sizes), arrays) for sizes, arrays in sent]
+
+    def fetch(self, bucket: int, first: int) -> None:
+        """Just before it is sorted, so that its rows are then in the cache."""
+        for bounds, arrays in self.sent:
+            start, end = bounds[bucket : bucket + 2].tolist()
+            for target, source in zip(self.output.arrays, arrays, strict=True):
+                target[first : first + end - start] = source[start:end]
+            first += end - start
 
 
 def _one_bucket(shard: Unsorted[Host]) -> _Buckets[Host]:
@@ -182,9 +191,10 @@ class SortBuckets(Step[_Buckets[Host], Any]):
 
     def process(self, shard: _Buckets[Host], task: Task) -> int:
         rows = 0
-        for first, end in shard.unclaimed:
+        for bucket, (first, end) in shard.unclaimed:
             if task.cancelled.is_set():
                 break
+            shard.fetch(bucket, first)
             order = stable_order(np.asarray(shard.output.keys), first, end)
             for array in shard.output.arrays:
                 array[first:end] = array[first:end].take(order, mode="wrap")  # which has no checks
@@ -192,4 +202,5 @@ class SortBuckets(Step[_Buckets[Host], Any]):
         return rows
 
     def reconcile(self, shard: _Buckets[Host], inbox: Mapping[int, Any]) -> Rebuilt:
+        shard.sent = []
         return shard.hand_over(self.keep, shard.output.read_only())

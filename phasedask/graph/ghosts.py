@@ -33,10 +33,11 @@ def _keep_watched(shard: HasGraph, inbox: Mapping[int, Array]) -> None:
     shard.graph.watched = inbox
 
 
-def refresh_ghosts(run: Run, values: Callable[[Any], Array]) -> None:
+def refresh_ghosts(run: Run, values: Callable[[Any], Array], *, is_again: bool = False) -> None:
     """In the per-vertex array `values(shard)`, give every ghost the value that its owner has."""
-    if run.plan.shards > 1:
+    if not is_again:
         watch_owners(run)
+    if run.plan.shards > 1:
         run.exchange(partial(_ghost_values, values), partial(_keep_values, values))
 
 

@@ -26,6 +26,7 @@ from phasedask.structures.jit import Array
 from phasedask.structures.search_index import PADDING, aligned
 
 SECONDS_PER_POINT = 1e-8
+_PASSES_PER_SORT = 10  # passes that only filter the keys, in the time that ranking them takes
 _BLOCK = 1 << 16  # positions whose keys and ranks stay in a core's cache between bands
 _ALL_PILES = 1 << 40
 _NO_TOPS = np.empty(0, np.int64)
@@ -53,8 +54,9 @@ class Patience(Pipeline[Points, Array]):
             host.ranks[::1024] = 0
         self.unranked, self.piles_done = self.count, 0
         self.next_width = max(1, int(self.count**0.5) // 16)
-        # How many objects a band should rank, so that later shards can start early.
-        self.wanted = max(self.count / (4 * plan.shards), plan.band_seconds / SECONDS_PER_POINT)
+        # The last shard starts a band later for each shard before it, and each band is a pass.
+        bands = (_PASSES_PER_SORT * plan.shards) ** 0.5
+        self.wanted = max(self.count / bands, plan.band_seconds / SECONDS_PER_POINT)  # objects
 
     def take(self, bands: list[Array]) -> "Band":
         tops = np.concatenate([_NO_TOPS, *bands])

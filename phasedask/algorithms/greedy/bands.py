@@ -43,6 +43,7 @@ def decide_in_bands(run: Run, rule: type[Rule], vertices: int, arcs: int) -> Non
     rate = count * _SAMPLES_PER_BAND / (vertices + arcs)
     sample = np.sort(np.concatenate(run.collect(partial(_sample_turns, rate))))
     cuts = np.unique([0, *sample[len(sample) * np.arange(1, count) // count], vertices])
+    become(run, Vertices.cut_into_bands, cuts[:-1])
     for number, band in enumerate(map(Band._make, pairwise(cuts.tolist()))):
         decider = number % plan.shards
         become(run, _Residues)
@@ -78,7 +79,7 @@ class _Listening(Loop[Vertices]):
     def receive(self, inbox: Mapping[int, Array]) -> None:
         for cells in inbox.values():
             vertices = self.host.in_band(self.band)
-            self.host.cells[vertices] = cells[self.host.turns[vertices] - self.band.first]
+            self.host.cells[vertices] = cells.take(self.host.turns[vertices] - self.band.first)
 
 
 class _Deciding(_Listening):

@@ -33,6 +33,7 @@ from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Buffer, Worklist
 
 _BATCH = 64
+_AHEAD = 6  # vertices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +125,7 @@ class FirstFit(Rule):
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
         vertices, arcs = shard.rows_to_reduce(band, task)
-        pairs, cells = np.empty((arcs, 2), np.int32), np.empty(len(vertices), np.int32)
+        pairs, cells = np.empty((arcs + 1, 2), np.int32), np.empty(len(vertices), np.int32)
         taken = cls(shard.graph.arcs, shard.cells).scratch()
         count = _reduce(shard.graph.arcs, shard.cells, taken, band, vertices, pairs, cells)
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
@@ -192,13 +193,21 @@ def _reduce(
     """
     count = 0
     for i, vertex in enumerate(vertices):
+        prefetch(arcs.targets, arcs.offsets[vertices[min(i + 2 * _AHEAD, len(vertices) - 1)]])
+        for neighbour in row(arcs, vertices[min(i + _AHEAD, len(vertices) - 1)])[:8]:
+            prefetch(cells, neighbour)
         neighbours, turn, before = row(arcs, vertex), cells[vertex], count
-        if not _mark_taken(cells, neighbours, taken, turn):
+        most = len(neighbours)
+        taken[: most + 1] = False
+        for neighbour in neighbours:  # as `_mark_taken`, which would need a second pass
+            cell = cells[unsigned(neighbour)]
+            taken[unsigned(min(cell - DECIDED, most))] = True
+            pairs[unsigned(count), 1] = cell - band.first
+            count += 1 if np.uint32(cell) < np.uint32(turn) else 0
+        taken[most] = False
+        if count == before:
             found[i] = DECIDED + _next_free(taken, 0)
             continue
-        for neighbour in neighbours:
-            if 0 <= cells[unsigned(neighbour)] < turn:
-                pairs[count, 1], count = cells[unsigned(neighbour)] - band.first, count + 1
         spare, color = count - before, 0
         while spare >= 0:
             if taken[color]:

@@ -1,8 +1,8 @@
 """What a greedy rule for vertices has to say, and the shard that holds its state."""
 
-import bisect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from phasedask.engine.plan import Plan
 from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
 from phasedask.framework.gather import Gatherable
+from phasedask.framework.routing import by_owner
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
@@ -103,11 +104,14 @@ class Vertices(Gatherable):
         super().__init__(plan, graph)
         self.rule, self.turns, self.cells = rule, turns, turns.copy()
         self.is_whole = graph.owned == graph.bounds[-1]
+        self._listed, self._bands = listed, dict[int, Array]()  # by their first turns
+
+    @cached_property
+    def by_turn(self) -> Array:
         if self.is_whole:
-            self.by_turn = inverse(turns) if listed is None else listed
-        else:
-            words = turns.astype(np.int64) << 32 | np.arange(len(turns))
-            self.by_turn = np.sort(words).astype(np.int32)  # the low half of each word
+            return inverse(self.turns) if self._listed is None else self._listed
+        words = self.turns.astype(np.int64) << 32 | np.arange(len(self.turns))
+        return np.sort(words).astype(np.int32)  # the low half of each word
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.own_cells() < 0)))
@@ -132,17 +136,21 @@ class Vertices(Gatherable):
     def outcome(self) -> list[Array]:
         return [self.own_cells()]
 
+    def cut_into_bands(self, firsts: Array) -> Self:
+        self._bands = dict.fromkeys(firsts.tolist(), np.empty(0, np.int64))
+        self._bands |= {int(firsts[band]): found for band, found in by_owner(firsts, self.turns)}
+        return self
+
     def in_band(self, band: Band) -> Array:
-        """The local vertices whose turns lie in a band, in order."""
-        first, end = (bisect.bisect_left(self.by_turn, turn, key=self.turns.item) for turn in band)
-        return self.by_turn[first:end]
+        """The local vertices whose turns lie in a band, rising."""
+        return self._bands[band.first]
 
     def own_part(self, band: Band, task: Task) -> Array:
         """One thread's part of the shard's own vertices in a band."""
-        vertices = self.in_band(band)[task.partition :: task.partitions]
-        return vertices[vertices < self.graph.owned]
+        vertices = self.in_band(band)
+        return vertices[task.partition : vertices.searchsorted(self.count) : task.partitions]
 
     def rows_to_reduce(self, band: Band, task: Task) -> tuple[Array, int]:
-        """That part in the order of its rows, and how many arcs they have."""
-        vertices, offsets = np.sort(self.own_part(band, task)), self.graph.arcs.offsets
-        return vertices, int((offsets[vertices + 1] - offsets[vertices]).sum())
+        """That part, and how many arcs it has."""
+        vertices, offsets = self.own_part(band, task), self.graph.arcs.offsets
+        return vertices.astype(np.int32), int((offsets[vertices + 1] - offsets[vertices]).sum())

@@ -30,8 +30,9 @@ _WORTH_SHARING = 64  # entries in a queue
 _ROWS_AHEAD = 3
 _BATCHES_AHEAD = 4  # how far a thread may lead a queue before it helps there
 
-# The cells of `Frontier.control`. The last two change often, and have a cache line of their own.
-LIMIT, HORIZON, STOP, OVERFLOW, CUTOFF, ROUNDED, _GATE, _BUSY = 0, 1, 2, 3, 4, 5, 16, 17
+# The cells of `Frontier.control`. There is news once a ghost has fallen.
+LIMIT, HORIZON, STOP, OVERFLOW, CUTOFF, ROUNDED, HAS_NEWS = range(7)
+_GATE, _BUSY = 16, 17  # which change often, and have a cache line of their own
 CONTROL_CELLS = 32
 
 
@@ -113,6 +114,17 @@ def offer(frontier: Frontier, vertices: Array, distances: Array, lowered: Array)
     if frontier.width > 0 and len(vertices) == 0:
         _drop_stale_fronts(frontier, lowered)
     return _least_front(frontier.queues)
+
+
+@kernel
+def list_lowered(now: Array, sent: Array, first: int, ghosts: Array, distances: Array) -> int:
+    """Of the ghosts from the one numbered `first`, which then count as `sent`. Returns how many."""
+    count = 0
+    for i in range(len(now)):
+        ghosts[unsigned(count)], distances[unsigned(count)] = first + i, now[i]
+        count += now[i] < sent[i]
+        sent[i] = now[i]
+    return count
 
 
 @inline
@@ -267,6 +279,8 @@ def _accept(frontier: Frontier, entries: Array, first: int, end: int) -> int:
         elif frontier.width > 0:
             # The ghost's owner may answer in the window after this one.
             fetch_min(frontier.control, HORIZON, key_of(offered, frontier.width))
+        elif not load(frontier.control, HAS_NEWS):
+            store(frontier.control, HAS_NEWS, 1)
     return kept
 
 

@@ -1,6 +1,7 @@
 """One shard's tentative distances, and the queues of those that are due."""
 
 import math
+import time
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from phasedask import arrays
 from phasedask.algorithms.paths import kernels
 from phasedask.algorithms.paths.kernels import (
     CUTOFF,
+    HAS_NEWS,
     HORIZON,
     LIMIT,
     OVERFLOW,
@@ -40,6 +42,21 @@ class Rules(NamedTuple):
     targets: Array | None = None  # rising positions. The farthest of them is a cutoff too
 
 
+class Stint(NamedTuple):
+    """How long a thread works between two exchanges.
+
+    Equal efforts take unequal times, and the shards would wait for the slowest. So within a factor
+    of two of its `effort`, a thread goes by the clock.
+    """
+
+    effort: float
+    seconds: float
+    is_alone: bool  # no other shard has work, so it need not stop before it has something to send
+
+    def is_over(self, effort: float, seconds: float) -> bool:
+        return effort >= (self.effort / 2 if seconds >= self.seconds else 2 * self.effort)
+
+
 class Standing(NamedTuple):
     """What the program knows of a shard after a round."""
 
@@ -67,7 +84,8 @@ class Search(Gatherable):
         super().__init__(plan, graph)
         self.arcs, self.rules, self.distances = arcs, rules, np.full(graph.size, UNREACHED)
         self._sent = self.distances[self.count :].copy()
-        queues = radix_queue.new_queues(threads, self.count // (4 * threads))
+        # Room that is never written takes no memory, and making more would cost a round.
+        queues = radix_queue.new_queues(threads, 2 * self.count // threads)
         control, spilled = np.zeros(kernels.CONTROL_CELLS, np.int64), np.zeros(self.count, bool)
         self._frontier = Frontier(
             self.distances, queues, control, spilled, rules.width, rules.whole
@@ -139,22 +157,28 @@ class Search(Gatherable):
     def begin_round(self, horizon: int, cutoff: float) -> None:
         control = self._frontier.control
         control[STOP], control[HORIZON], control[CUTOFF] = 0, horizon, bits_of(cutoff)
+        control[HAS_NEWS] = 0
         control[LIMIT] = -1 if self.rules.width else EMPTY  # the first thread opens a window
 
-    def relax(self, task: Task, effort: float) -> tuple[int, int]:
-        """One thread's part of a round, up to about `effort`. Returns (vertices, arcs)."""
+    def relax(self, task: Task, stint: Stint) -> tuple[int, int]:
+        """One thread's part of a round. Returns (vertices, arcs)."""
         batch = np.empty(kernels.BATCH_CELLS, np.int64)
         lowered = np.empty(kernels.LOWERED_CELLS, np.int64)
-        control, queue = self._frontier.control, task.partition
-        wasteful, vertices, relaxed = self.wasteful, 0, 0
+        control, queue, began = self._frontier.control, task.partition, time.monotonic()
+        wasteful, vertices, relaxed, effort = self.wasteful, 0, 0, 0
         most = 1 if wasteful else kernels.MOST_BATCH
         try:
             while not control[STOP]:
-                budget = int(min(effort, _SLICE, 2 * self.size, self._watch_targets()))
+                budget = int(
+                    min(1 + stint.effort / 16, _SLICE, 2 * self.size, self._watch_targets())
+                )
                 done = kernels.relax(self.arcs, self._frontier, queue, most, budget, batch, lowered)
-                vertices, relaxed, effort = vertices + done[0], relaxed + done[1], effort - done[2]
+                vertices, relaxed, effort = vertices + done[0], relaxed + done[1], effort + done[2]
                 self._efforts[queue] += done[2]
-                if effort < 1 or task.should_return() or self.wasteful != wasteful:
+                if stint.is_alone and not control[HAS_NEWS]:
+                    effort, began = 0, time.monotonic()
+                is_over = stint.is_over(effort, time.monotonic() - began)
+                if is_over or task.should_return() or self.wasteful != wasteful:
                     break
         finally:
             control[STOP] = 1
@@ -165,9 +189,9 @@ class Search(Gatherable):
         now = self.distances[self.count :]
 
         def lowered(cut: slice) -> tuple[Array, Array]:
-            ghosts = cut.start + np.flatnonzero(now[cut] < self._sent[cut])
-            distances = self._sent[ghosts] = now[ghosts]
-            return ghosts, distances
+            ghosts, distances = np.empty((2, cut.stop - cut.start), np.int64)
+            count = kernels.list_lowered(now[cut], self._sent[cut], cut.start, ghosts, distances)
+            return ghosts[:count], distances[:count].copy()
 
         ghosts, distances = zip(*thread_map(lowered, shares(len(now))), strict=True)
         return arrays.joined(ghosts), arrays.joined(distances)

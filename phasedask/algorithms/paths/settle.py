@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from phasedask.algorithms.paths.search import Rules, Search, Standing, bits_of
+from phasedask.algorithms.paths.search import Rules, Search, Standing, Stint, bits_of
 from phasedask.engine.run import Run
 from phasedask.engine.step import Step, Task
 from phasedask.framework.gather import gathered
@@ -26,15 +26,16 @@ from phasedask.structures.jit import Array
 from phasedask.structures.radix_queue import EMPTY
 
 SECONDS_PER_ARC = 1.5e-8
-_BANDS = 12  # for one pass over a large shard: more waste less work, and cost more rounds
+_BANDS = 8  # for one pass over a large shard: more waste less work, and cost more rounds
 
 
 def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list[Standing]:
     """Run rounds until no `Search` has a vertex that is due. Returns how they then stand."""
-    plan, alone = run.plan, len(shards) == 1
-    band = math.inf if alone or rules.width else plan.band_seconds / SECONDS_PER_ARC
+    plan, is_whole = run.plan, len(shards) == 1
+    band = math.inf if is_whole or rules.width else plan.band_seconds / SECONDS_PER_ARC
+    has_begun = False
     while (front := min(own.front for own in shards)) <= _last_key(rules, shards):
-        if not alone and run.should_gather(sum(own.unsettled_bytes for own in shards)):
+        if not is_whole and run.should_gather(sum(own.unsettled_bytes for own in shards)):
             with gathered(run, "the unsettled vertices", partial(Search.pack, front=front)):
                 whole = settle(run, run.collect(Search.standing, only=[0]), rules, threads)
             is_large = any(own.may_be_rounded for own in [*shards, *whole])
@@ -44,8 +45,12 @@ def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list
             shard: 0 if own.front > min(horizon, EMPTY - 1) else 1 if own.wasteful else threads
             for shard, (own, horizon) in enumerate(zip(shards, horizons, strict=True))
         }
-        watched = front if plan.may_gather and not alone else None
-        shards = run.round(Relax(horizons, band, watched, cutoff_of(rules, shards)), partitions)
+        is_alone = sum(map(bool, partitions.values())) == 1
+        if not has_begun:  # so that all shards are set up at once, and not the idle ones last
+            partitions, has_begun = {shard: count or 1 for shard, count in partitions.items()}, True
+        watched = front if plan.may_gather and not is_whole else None
+        step = Relax(horizons, band, watched, cutoff_of(rules, shards), is_alone)
+        shards = run.round(step, partitions)
         run.advance(sum(own.done for own in shards), sum(own.size for own in shards))
     return shards
 
@@ -75,13 +80,16 @@ class Relax(Step[Search, Standing]):
     band: float  # the least effort between two exchanges
     front: int | None
     cutoff: float
+    is_alone: bool  # in having work
 
     def prepare(self, shard: Search) -> None:
         shard.begin_round(self.horizons[shard.index], self.cutoff)
 
     def process(self, shard: Search, task: Task) -> int:
         effort = max(self.band, shard.size / _BANDS / task.partitions)
-        vertices, relaxed = shard.relax(task, effort)
+        vertices, relaxed = shard.relax(
+            task, Stint(effort, effort * SECONDS_PER_ARC, self.is_alone)
+        )
         task.counters[shard.counter] += relaxed
         return vertices
 

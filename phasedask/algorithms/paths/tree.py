@@ -43,7 +43,7 @@ def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
     become(run, TightArcs)
     begin = partial(TightArcs.begin_search, sources=sources, rules=rules, threads=threads)
     settle(run, over_arcs(TightArcs.keep_tight_arcs, threads, combine=begin), rules, threads)
-    refresh_ghosts(run, attrgetter("distances"))
+    refresh_ghosts(run, attrgetter("distances"), is_again=True)
     become(run, Parents)
     over_arcs(Parents.choose_parents, threads, combine=Parents.send, receive=Parents.receive)
     return run.column(attrgetter("parents")), run.column(partial(_nearest, sources))

@@ -12,12 +12,21 @@ from phasedask.engine.cluster.internals import packed, unpacked
 from phasedask.engine.cluster.pickling import Pickled
 
 
+class Sent(NamedTuple):
+    """An `Assignment`, with what the worker has to know before it is opened."""
+
+    assignment: Pickled
+    shard: int
+    partitions: int
+    needs: Sequence[Any]  # the keys of results that are on the worker
+
+
 class Start(NamedTuple):
     """From the driver: a round, for the shards on this worker."""
 
     round: int
     senders: int  # the shards on other workers whose messages it has to wait for
-    assignments: Sequence[tuple[int, int, Pickled]]  # each after its shard and its partitions
+    assignments: Sequence[Sent]
 
 
 class Close(NamedTuple):

@@ -26,6 +26,7 @@ from phasedask.engine.cluster.channel import (
     Done,
     Failed,
     Left,
+    Sent,
     Start,
     Wanting,
 )
@@ -72,16 +73,18 @@ class FusedRounds:
         return len(self._channels) == len(self._threads)
 
     def run(self, round_: Round, pickled: Callable[[Any], Pickled]) -> list[Report]:
+        """What the round needs has to be on its shards' workers."""
         starts, senders, work = defaultdict(list), Counter[str](), Counter[str]()
         for shard, assignment in round_.assignments.items():
             home = self._homes[shard]
-            starts[home].append((shard, assignment.partitions, pickled(assignment)))
+            needs = [need.key for need in round_.needs.get(shard, ())]
+            starts[home].append(Sent(pickled(assignment), shard, assignment.partitions, needs))
             senders[home] += assignment.partitions > 0
             work[home] += max(assignment.partitions, 1)
         for home in list(starts):
             elsewhere = senders.total() - senders[home]
             self._channels[home].send(Start(round_.number, elsewhere, starts.pop(home)))
-        self.call_tasks(work)
+        self._call_tasks(work)
         reports, next_look = dict[int, Report](), time.monotonic() + POLL_SECONDS
         while len(reports) < len(round_.assignments):
             match self._next_message(next_look):
@@ -90,13 +93,13 @@ class FusedRounds:
                 case Failed(round_.number, error):
                     raise internals.received_error(error.open())
                 case Wanting():
-                    self.call_tasks(work)
+                    self._call_tasks(work)
             if time.monotonic() >= next_look:
                 self._check_tasks()
                 next_look = time.monotonic() + POLL_SECONDS
         return [reports[shard] for shard in round_.assignments]
 
-    def call_tasks(self, work: Mapping[str, int]) -> None:
+    def _call_tasks(self, work: Mapping[str, int]) -> None:
         """One graph, of all the tasks that the workers lack for so many pieces of work each."""
         present = Counter(self._on_duty.values())
         called = {

@@ -23,6 +23,7 @@ from phasedask.engine.cluster.channel import (
     Done,
     Failed,
     Left,
+    Sent,
     Start,
     Wanting,
 )
@@ -57,11 +58,11 @@ class WorkQueue:
         with self._changed:
             self._round, self._ends = message.round, []
             self._awaited[message.round] += message.senders
-            for shard, partitions, assignment in message.assignments:
-                self._awaited[message.round] += partitions
-                self._ends.append(partial(self._end, message.round, shard, assignment))
-                parts = range(partitions)
-                self._offer([partial(self._process, message.round, assignment, p) for p in parts])
+            for sent in message.assignments:
+                self._awaited[message.round] += sent.partitions
+                self._ends.append(partial(self._end, message.round, sent))
+                process = partial(self._process, message.round, sent.assignment)
+                self._offer([partial(process, number) for number in range(sent.partitions)])
             self.count_in(message.round, 0)
 
     def count_in(self, round_: int, arrivals: int = 1) -> None:
@@ -128,8 +129,13 @@ class WorkQueue:
         rounds.process(assignment, partition)
         self.count_in(round_)
 
-    def _end(self, round_: int, shard: int, assignment: Pickled) -> None:
-        self._channel.send(Done(round_, shard, Pickled.of(rounds.end(assignment))))
+    def _end(self, round_: int, sent: Sent) -> None:
+        try:
+            needs = [self._worker.data[key] for key in sent.needs]
+        except KeyError:
+            raise shards.ShardLost(f"input has left worker {self._worker.address}") from None
+        report = rounds.end(sent.assignment, *needs)
+        self._channel.send(Done(round_, sent.shard, Pickled.of(report)))
 
 
 def take_rounds(run: str, task: int) -> None:

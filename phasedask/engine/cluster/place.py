@@ -12,7 +12,6 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import dask
@@ -20,6 +19,7 @@ from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
+from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.cluster.fused import CLOSE_SECONDS, FusedRounds
 from phasedask.engine.cluster.fused_worker import take_rounds
 from phasedask.engine.cluster.internals import thread_given_up
@@ -34,10 +34,8 @@ from phasedask.engine.rounds import Round
 from phasedask.engine.shards import Report, ShardLost, Transport
 from phasedask.errors import ClusterError
 
-_FUSED_ROUND_SECONDS, _GRAPH_ROUND_SECONDS = (
-    0.002,
-    0.025,
-)  # as `benchmarks/run.py cluster` times them
+_FUSED_ROUND_SECONDS = 0.004  # as `benchmarks/run.py cluster` times them
+_GRAPH_ROUND_SECONDS = 0.025
 _PAUSE_SECONDS = 2  # in which a worker that has paused may spill, and go on
 _SMALL_PARCEL = 1 << 16  # bytes that travel faster in a task than by themselves
 _FIRST = 1 << 30  # a priority
@@ -52,6 +50,8 @@ class Cluster:
         self._last_well = 0.0
         self._futures: list[Future[Any]] = []  # of the round under way
         self._leases: list[Future[Any]] = []
+        self._holds: list[Delayed] = []  # which become those, with the next graph
+        self._at_home = False  # whether all that the first load needs is on its shards' workers
         self._fused: FusedRounds | None = None
         self._until_closed = contextlib.ExitStack()
         self._missing: set[str] = set()  # modules that the workers lack
@@ -105,11 +105,19 @@ class Cluster:
         # Taking the thread back after each round would wait for a fused task to end.
         self._until_closed.enter_context(thread_given_up())
         threads = {home: self._available[home]["nthreads"] for home in homes}
+        self._at_home = all(
+            home in holders.get(need.key, ()) and future_of(need.key, self._client)
+            for home, own in zip(homes, needs, strict=True)
+            for need in own
+        )
         with dask.annotate(priority=_FIRST):
-            self._leases = self._submit("phasedask-hold", hold, run, dict(enumerate(threads)))
+            self._holds = _pinned_tasks("phasedask-hold", hold, run, dict(enumerate(threads)))
         if self._client.direct_to_workers is not False:
             self._roster.welcome(threads, self._call)
-            submit = partial(self._submit, f"{name}-rounds", take_rounds, run)
+
+            def submit(homes: Mapping[int, str]) -> "list[Future[Any]]":
+                return self._submit(_pinned_tasks(f"{name}-rounds", take_rounds, run, homes))
+
             self._fused = FusedRounds(
                 self._client, self._roster, run, homes, threads, submit, self._check_homes
             )
@@ -128,19 +136,15 @@ class Cluster:
         return self._futures[-1]
 
     def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
-        fused = self._fused if self._fuse and self._fused and self._fused.is_open else None
-        if fused and not any(round_.needs.values()):
-            once_sent()
+        is_brought = any(round_.needs.values()) and not self._at_home  # which takes a graph
+        self._at_home = False
+        if self._fuse and self._fused and self._fused.is_open and not is_brought:
             with self._blaming_losses():
-                return fused.run(round_, self._pickled)
-
-        def and_call_tasks() -> None:
+                reports = self._fused.run(round_, self._pickled)
             once_sent()
-            if fused:  # so that they are there for the next round
-                fused.call_tasks(Counter(self._homes))
-
+            return reports
         with self._trip():
-            return self._gather(self._finish(round_.graph(self), and_call_tasks))
+            return self._gather(self._finish(round_.graph(self), once_sent))
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
         with self._trip():
@@ -172,6 +176,7 @@ class Cluster:
 
     def close(self, run: str) -> None:
         homes, fused, self._homes, self._fused = set(self._homes), self._fused, (), None
+        self._holds = []
         with self._until_closed:
             _release(self._futures)
             try:
@@ -202,17 +207,16 @@ class Cluster:
         direct = self._is_direct(self._homes or self._available)
         return list(self._call(self._client.gather, futures, direct=direct))
 
-    def _submit(
-        self, name: str, body: Callable[[str, int], None], run: str, homes: Mapping[int, str]
-    ) -> "list[Future[Any]]":
-        """One graph with the task `body(run, number)` on each of these workers."""
-        name, tasks = f"{name}-{run}", []
-        for number, home in homes.items():
-            with _pinned_to(home):
-                tasks.append(delayed(body, name=name)(run, number, dask_key_name=(name, number)))
-        with dask.annotate(**self._annotations), self._blaming_losses():
-            futures: list[Future[Any]] = self._client.compute(tasks, optimize_graph=False)
-        return futures
+    def _submit(self, tasks: Sequence[Delayed], **annotations: Any) -> "list[Future[Any]]":
+        """A run's first graph also has the tasks that hold its workers."""
+        holds, self._holds = self._holds, []
+        with dask.annotate(**self._annotations, **annotations):
+            # Optimising would drop the annotations that pin tasks.
+            futures: list[Future[Any]] = self._client.compute(
+                [*holds, *tasks], optimize_graph=False
+            )
+        self._leases += futures[: len(holds)]
+        return futures[len(holds) :]
 
     def _finish(
         self, tasks: Sequence[Delayed], once_sent: Callable[[], None] | None = None
@@ -223,9 +227,7 @@ class Cluster:
         self._tasks, self._avoided = tasks, set(self._roster.silent)
         self._allowed = running.keys() - self._avoided
         elsewhere = self._steer_clear(tasks) if self._avoided else {}
-        with dask.annotate(**self._annotations, **elsewhere):
-            # Optimising would drop the annotations that pin tasks.
-            futures: list[Future[Any]] = self._client.compute(list(tasks), optimize_graph=False)
+        futures = self._submit(tasks, **elsewhere)
         self._futures += futures
         if once_sent:
             once_sent()
@@ -310,6 +312,17 @@ class Cluster:
             raise ShardLost(f"worker {stuck[0]} is silent")
         if self._avoided and not self._allowed & (workers.keys() - silent):
             raise ShardLost("all workers that could compute the input have gone")
+
+
+def _pinned_tasks(
+    name: str, body: Callable[[str, int], None], run: str, homes: Mapping[int, str]
+) -> list[Delayed]:
+    """`body(run, number)` on each of these workers."""
+    name, tasks = f"{name}-{run}", []
+    for number, home in homes.items():
+        with _pinned_to(home):
+            tasks.append(delayed(body, name=name)(run, number, dask_key_name=(name, number)))
+    return tasks
 
 
 def _pinned_to(worker: str) -> contextlib.AbstractContextManager[Any]:
