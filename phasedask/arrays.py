@@ -125,7 +125,9 @@ def mask_of(indices: NDArray[Any], length: int) -> NDArray[np.bool_]:
 
 def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """The shards' parts of a result as one writable array, without a copy if there is one part."""
-    return np.concatenate(parts) if len(parts) > 1 else np.require(parts[0], None, "W")
+    if len(parts) > 1:
+        return np.concatenate(parts)
+    return whole if (whole := np.asanyarray(parts[0])).flags.writeable else whole.copy()
 
 
 def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from phasedask.errors import InputError
 
 
 def whole_number(value: Any, name: str, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
     return int(value)
 
@@ -23,9 +23,11 @@ def seed(value: Any) -> int:
 
 def length(value: Any, name: str) -> float:
     """A number from 0 to infinity, as the largest float that does not exceed it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not value >= 0:  # type: ignore[operator]
+    if type(value) is float and value >= 0:
+        return value
+    if isinstance(value, bool) or not isinstance(value, (int, Real)) or not value >= 0:  # type: ignore[operator]
         raise InputError(f"{name} must be a number from 0 up, not {value!r}")
-    exact: Any = int(value) if isinstance(value, Integral) else value
+    exact: Any = int(value) if isinstance(value, (int, Integral)) else value
     try:
         rounded = float(exact)
     except OverflowError:

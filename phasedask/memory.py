@@ -14,7 +14,12 @@ _OWN_GROUPS = Path("/proc/self/cgroup")
 
 def usable_bytes() -> int:
     """The least that the machine, the container or batch job, and `ulimit` allow."""
-    return min([psutil.virtual_memory().total, *_group_limits(), *_process_limits()])
+    return min([_machine_bytes(), *_group_limits(), *_process_limits()])
+
+
+@cache
+def _machine_bytes() -> int:
+    return int(psutil.virtual_memory().total)
 
 
 @cache

@@ -15,7 +15,7 @@ from phasedask.algorithms.chains import pivots as by_pivots
 from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, Slice, next_stage
+from phasedask.engine.run import Run, Slice, load_and_release, next_stage
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
@@ -129,7 +129,9 @@ def lis(
     random_seed = seed if pivots == "random" else None
 
     def drive(run: Run) -> Subsequence:
-        run.load(partial(_points, strict, decreasing), run.split(keys, weights))
+        load_and_release(
+            run, partial(_points, strict, decreasing), run.split(keys, weights), but=weights
+        )
         if weights is not None:
             next_stage(run, 0.02 if method == "pivot" else 0.15)
         if method == "pivot" and weights is None:

@@ -111,7 +111,9 @@ def wavefront(
         rows * item * (2 + columns * cells.keep_table),
         replicated_bytes=2 * columns * item + bytes_of(cells.args) * bool(given.runner.client),
     )
-    return solve(given, "wavefront", size, partial(_fill, cells, size.seconds), _picture)
+    return solve(
+        given, "wavefront", size, partial(_fill, cells, size.seconds), _picture, code="compiled"
+    )
 
 
 class _Cells(NamedTuple):

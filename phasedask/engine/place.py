@@ -9,6 +9,7 @@ from threading import Event, local
 from typing import Any, Protocol
 
 import dask.threaded
+from dask.callbacks import Callback
 from dask.delayed import Delayed, delayed
 from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
@@ -68,9 +69,13 @@ class Place(Homes, Protocol):
 
 
 class ThisProcess:
-    """Dask's threaded scheduler. Nothing is copied."""
+    """Dask's threaded scheduler. Nothing is copied.
 
-    _threads = CPU_COUNT
+    With `is_inline`, a round that has no two tasks to run at once is run by the calling thread.
+    """
+
+    def __init__(self, is_inline: bool = False) -> None:
+        self._threads, self._is_inline = CPU_COUNT, is_inline
 
     def resources(self) -> Resources:
         return Resources(1, CPU_COUNT, usable_bytes() * _MEMORY_SHARE, round_seconds=0.001)
@@ -102,6 +107,8 @@ class ThisProcess:
 
     def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
         once_sent()
+        if self._is_inline and round_.is_serial and not Callback.active:
+            return round_.run_here()
         return self.compute(round_.graph(self))
 
     def keep(

@@ -137,7 +137,7 @@ def make_plan(
 ) -> Plan:
     """Shards are of one size, so workers that are too small for one are left out."""
     offers = [resources, *resources.smaller]
-    strict = replace(size, can_shrink=False)
+    strict = replace(size, can_shrink=False) if size.can_shrink else size
     for offer in offers:
         with contextlib.suppress(TooLarge):
             return _plan_on(strict, offer, shards, threads, fuse)

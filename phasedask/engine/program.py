@@ -8,6 +8,7 @@ round does on a shard.
 from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from phasedask.engine.placement import Code
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice
 from phasedask.engine.step import Step, Task
@@ -51,3 +52,4 @@ class PlainProgram(NamedTuple, Generic[Answer]):
     name: str
     size: Size
     drive: Callable[[Run], Answer]
+    code: Code = "ours"

@@ -18,7 +18,7 @@ _UNCOUNTED_PART = 0.25  # the most for one round outside a stage
 class Progress:
     def __init__(self, name: str, wanted: bool | None) -> None:
         self._name, self._bar = name, None
-        self._show = (_in_notebook() or _on_terminal()) if wanted is None else wanted
+        self._show = wanted
         self._due = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
         self.position = self._spent = 0.0
         self._part = _USUAL_PART  # for the next stage
@@ -48,7 +48,11 @@ class Progress:
             self.position += min(part, _UNCOUNTED_PART) * (_MOST - self.position)
 
     def is_due(self) -> bool:
-        return self._show and time.monotonic() >= self._due
+        if time.monotonic() < self._due:
+            return False
+        if self._show is None:
+            self._show = _in_notebook() or _on_terminal()
+        return self._show
 
     def draw(self, count: int, noun: str = "round") -> None:
         if not self.is_due():

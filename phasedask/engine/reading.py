@@ -1,7 +1,8 @@
 """One computation of a call's Dask collections, which all its reads share.
 
 Two computations of one collection need not agree: a shuffle's rows come in any order, and a
-function may be random. So a call's collections are computed together, once, and kept until it ends.
+function may be random. So a call's collections are computed together, once, and kept for as long
+as they are needed.
 Dask would quietly compute a lost chunk again. Each has a stamp, by which that is noticed.
 """
 
@@ -56,19 +57,18 @@ class Reading:
         return self if values in self else Reading(self.place, values)
 
     def kept(self, values: Any) -> Kept:
-        if not self._kept:
+        if id(values) not in self._kept:
             self._kept = dict(zip(self._collections, self._read(), strict=True))
         return self._kept[id(values)]
 
     def lengths(self, values: Any) -> Sequence[int]:
         return values.chunks[0] if _is_measured(values) else self.kept(values).lengths
 
-    def release(self) -> None:
-        """Whatever is read from now on comes from a new computation."""
-        for kept in self._kept.values():
-            if any(kept.stamps):
+    def release(self, *but: Any) -> None:
+        """Free the chunks of all collections `but` these. To read one again computes all anew."""
+        for key in self._kept.keys() - map(id, but):
+            if any((kept := self._kept.pop(key)).stamps):
                 self.place.forget(kept.chunks)
-        self._kept = {}
 
     def _read(self) -> list[Kept]:
         given = [_in_whole_rows(own) for own in self._collections.values()]

@@ -14,7 +14,7 @@ class Remote:
     build: Callable[..., Any]
     needs: Sequence[Delayed]
     is_collection: bool = True  # it comes from a Dask collection, so results should be such too
-    releases: Sequence[Callable[[], None]] = ()  # after which the input is computed anew
+    releases: Sequence[Callable[..., None]] = ()  # each is a `Reading.release`
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,14 @@ class Parcel:
     """Keeps Dask from looking inside a value, which it would otherwise take apart and rebuild."""
 
     def __init__(self, content: Any) -> None:
-        self.content = content
+        self._content = content
 
     def open(self) -> Any:
-        return self.content
+        return self._content
+
+
+class _WithGaps(Parcel):
+    """A piece in which a `_Gap` stands for each `Remote`."""
 
 
 def as_it_is(value: Any) -> Any:
@@ -46,11 +50,14 @@ def pack(piece: Any) -> tuple[Parcel, list[Remote]]:
         remotes.append(remote)
         return _Gap(remote.build, slice(first, first + len(remote.needs)))
 
-    return Parcel(_replaced(piece, Remote, leave_gap)), remotes
+    rest = _replaced(piece, Remote, leave_gap)
+    return (_WithGaps if remotes else Parcel)(rest), remotes
 
 
 def unpack(parcel: Parcel, needs: Sequence[Any]) -> Any:
-    return _replaced(parcel.content, _Gap, lambda gap: gap.build(*needs[gap.needs]))
+    if not isinstance(parcel, _WithGaps):
+        return parcel.open()
+    return _replaced(parcel.open(), _Gap, lambda gap: gap.build(*needs[gap.needs]))
 
 
 def _replaced(value: Any, kind: type, replace: Callable[[Any], Any]) -> Any:

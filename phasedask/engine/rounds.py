@@ -62,6 +62,19 @@ class Round(NamedTuple):
             for shard, parcel in parcels.items()
         ]
 
+    @property
+    def is_serial(self) -> bool:
+        """Whether its graph would be one chain of tasks."""
+        tasks = sum(max(assignment.partitions, 1) for assignment in self.assignments.values())
+        return tasks == 1 and not any(self.needs.values())
+
+    def run_here(self) -> list[Any]:
+        """Call the tasks of such a round, one after the other."""
+        ((ticket, finish, what, partitions),) = self.assignments.values()
+        if partitions:
+            shards.process(ticket, what, 0, 1)
+        return [finish(ticket, what)]
+
     def _task(
         self, homes: Homes, kind: str, shard: int, body: Any, *needs: Any, part: int = 0
     ) -> Delayed:

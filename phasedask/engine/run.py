@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -60,15 +60,14 @@ class Run:
         self.plan, self.trace = plan, Trace(name, plan)
         self._place, self._progress, self._pace = place, progress, Pace(size, plan)
         self._id = uuid.uuid4().hex
-        # The dashboard shows a task's name as far as the first word that is not all letters.
-        self._name = "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
+        self._name = _as_task_name(name)
         self._transport: Transport | None = None
         self._numbers = itertools.count()  # of rounds, of which the trace lacks any that failed
         self._has_collections, self._is_watched = False, size.objects <= MOST_WATCHED
         self._snapshots, self._seconds = SnapshotLog(), size.seconds
         self._ranks: RankLog | None = None
         self._setups: dict[int, list[Callable[[Any], Any]]] = {}  # by shard, for its next round
-        self._releases: set[Callable[[], None]] = set()  # of the input that was loaded
+        self._releases: set[Callable[..., None]] = set()  # of the input that was loaded
 
     def split(self, *columns: Any, bounds: Sequence[int] | None = None) -> list[Slice]:
         """Cut columns of one length into a run for each shard, equal ones by default.
@@ -224,12 +223,10 @@ class Run:
         return self._record(name, self._place.run_round(round_, lambda: None), began)
 
     def _record(self, name: str, reports: Sequence[Report], began: float) -> list[Any]:
-        counters = self.trace.counters
         for report in reports:
             if report.refusal is not None:
                 raise report.refusal
-            for counter, amount in report.counters.items():
-                counters[counter] = counters.get(counter, 0) + amount
+            shards.add_counts(self.trace.counters, report.counters)
             shard = report.tasks[-1].shard
             self._setups.pop(shard, None)
             if report.snapshot is not None:
@@ -269,15 +266,18 @@ def watch_ranks(run: Run, objects: int, measure: str = "rank") -> None:
     run._ranks = RankLog(objects, measure)
 
 
-def load_and_release(run: Run, setup: Callable[[Piece], Any], pieces: Iterable[Piece]) -> None:
-    """Like `load`, for input that is not read again. Each chunk is freed as soon as it is used."""
-    run._load(setup, pieces, partial(release_input, run))
+def load_and_release(
+    run: Run, setup: Callable[[Piece], Any], pieces: Iterable[Piece], *, but: Any = None
+) -> None:
+    """Like `load`, for input of which no column `but` one is read again. The rest is freed."""
+    kept = [but.source] if isinstance(but, Spread) else []
+    run._load(setup, pieces, partial(release_input, run, *kept))
 
 
-def release_input(run: Run) -> None:
+def release_input(run: Run, *but: Any) -> None:
     """Free the Dask collections that were loaded. They are computed anew if they are read again."""
-    while run._releases:
-        run._releases.pop()()
+    for release in run._releases:
+        release(*but)
 
 
 def keep_results(
@@ -309,6 +309,12 @@ def keep_picture_data(run: Run, data: PictureData) -> None:
     seen, ranks = run._snapshots, run._ranks.ranks() if run._ranks else data.ranks
     data = replace(data, rounds=seen.rounds, pivots=seen.pivots(), ranks=ranks)
     with_picture_data(run.trace, data)
+
+
+@lru_cache
+def _as_task_name(name: str) -> str:
+    """The dashboard shows a task's name as far as the first word that is not all letters."""
+    return "-".join(re.findall(r"[^\W\d_]+", name)) or "program"
 
 
 def _shape_of(values: Any) -> tuple[tuple[int, ...], Any]:

@@ -4,16 +4,17 @@ import contextlib
 import math
 import time
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask.base
 
 from phasedask.checks import flag, length, whole_number
 from phasedask.engine import tracing
-from phasedask.engine.cluster.clients import active_client, checked_client, holder_of
+from phasedask.engine.cluster.clients import active_client, checked_client, holder_of, is_any_client
 from phasedask.engine.place import Place, ThisProcess
+from phasedask.engine.placement import cluster_pays, is_too_brief
 from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
-from phasedask.engine.program import Program
+from phasedask.engine.program import PlainProgram, Program
 from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run, release_input
 from phasedask.engine.shards import ShardLost
@@ -23,10 +24,14 @@ from phasedask.history import LostAttempt, RoundRecord
 if TYPE_CHECKING:
     from distributed import Client
 
+    from phasedask.engine.cluster.place import Cluster
+
 Answer = TypeVar("Answer")
 
 _STALE_SECONDS = 2  # for which a worker's heartbeats may still show memory that it has freed
-_CLUSTER_SECONDS = 0.5  # of work, below which a cluster's rounds would take longer than they save
+_TINY_SECONDS = 0.004  # of work, about what handing its rounds to other threads would add
+
+_compiled: set[str] = set()  # the programs that have run in this process
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Runner:
     ----------
     client
         A `distributed.Client`. By default the one that holds the input, or else the active one, or
-        else threads in this process. A small call on local data leaves a merely active one alone.
+        else threads in this process. A call on local data uses a merely active one only if that
+        should be quicker than the threads here, or if it does not fit here.
     shards
         Use exactly this many shards (fewer only if there are fewer objects), in-process too. By
         default a run uses no more shards and tasks than its input pays for.
@@ -100,6 +106,9 @@ class _Unbound(Runner):
     """Its client is merely the active one, and the call's input is in this process."""
 
 
+_DEFAULT = Runner()
+
+
 def execute(program: Program[Answer], runner: Runner | None) -> Answer:
     """Drive a program to its answer, from the start again whenever a worker is lost."""
     runner = checked_runner(runner)
@@ -109,21 +118,22 @@ def execute(program: Program[Answer], runner: Runner | None) -> Answer:
 
 def _attempts(program: Program[Answer], runner: Runner, progress: Progress) -> Answer:
     lost_attempts = list[LostAttempt]()
-    stays = isinstance(runner, _Unbound) and _is_small(program.size)
-    place = ThisProcess() if stays else place_of(runner)
+    place, remark = _choose_place(program, runner)
     place.name_span(f"phasedask {program.name}")
     while True:
         rounds: list[RoundRecord] = []
         try:
             size = program.size
             plan = _plan(size, place, runner, len(lost_attempts))
-            if stays:
-                plan = replace(plan, reason=f"{plan.reason}: here, since the cluster would not pay")
+            if remark:
+                plan = replace(plan, reason=f"{plan.reason}: {remark}")
             run = Run(program.name, size, plan, place, progress)
             run.trace.lost_attempts, rounds = tuple(lost_attempts), run.trace.rounds
             try:
                 answer = program.drive(run)
                 tracing.note(run.trace)
+                if isinstance(place, ThisProcess) and isinstance(program, PlainProgram):
+                    _compiled.add(program.name)
                 return answer
             except ShardLost:
                 release_input(run)
@@ -137,9 +147,20 @@ def _attempts(program: Program[Answer], runner: Runner, progress: Progress) -> A
             progress.next_stage()
 
 
-def _is_small(size: Size) -> bool:
-    held = size.nbytes + size.replicated_bytes
-    return size.seconds < _CLUSTER_SECONDS and held < ThisProcess().resources().memory
+def _choose_place(program: Program[Any], runner: Runner) -> tuple[Place, str]:
+    """With a remark for the plan, if the choice needs one."""
+    place, size = place_of(runner), program.size
+    code = program.code if isinstance(program, PlainProgram) else "python"
+    # The calling thread has to be free for Ctrl-C, so it neither compiles nor runs a user's code.
+    is_tiny = size.seconds < _TINY_SECONDS and code == "ours" and program.name in _compiled
+    here = ThisProcess(is_inline=is_tiny and runner.fuse and not runner.shards)
+    if isinstance(place, ThisProcess):
+        return here, ""
+    fits = size.nbytes + size.replicated_bytes < here.resources().memory
+    may_stay = isinstance(runner, _Unbound) and fits
+    if may_stay and (is_too_brief(size, code) or not cluster_pays(size, code, place.offer())):
+        return here, "here, since the cluster would not pay"
+    return place, ""
 
 
 def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
@@ -155,7 +176,7 @@ def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
                 # Cutting a kept graph anew takes far longer than waiting for fresh figures.
                 would_recut = runner.shards is None and size.shards not in (None, plan.shards)
                 if not would_recut or time.monotonic() - began >= _STALE_SECONDS:
-                    return replace(plan, detail=runner.detail)
+                    return replace(plan, detail=True) if runner.detail else plan
             except TooLarge as refusal:
                 if is_worth_waiting is None:
                     may_grow = demand.enter_context(place.asking_for(refusal.workers))
@@ -169,12 +190,14 @@ def _plan(size: Size, place: Place, runner: Runner, restarts: int) -> Plan:
 def checked_runner(runner: Runner | None) -> Runner:
     if runner is not None and not isinstance(runner, Runner):
         raise InputError(f"runner must be a phasedask.Runner, not {type_name(runner)}")
-    return runner or Runner()
+    return runner or _DEFAULT
 
 
 def with_client(runner: Runner | None, *inputs: object) -> Runner:
     """The same runner, by default with the client that holds the inputs or else the active one."""
     runner = checked_runner(runner)
+    if not is_any_client():
+        return runner
     if (is_spread := any(map(dask.base.is_dask_collection, inputs))) and runner.client:
         return bound(runner)
     if runner.client or (client := holder_of(*inputs) or active_client()) is None:
@@ -188,7 +211,7 @@ def bound(runner: Runner) -> Runner:
     return Runner(**vars(runner))
 
 
-def place_of(runner: Runner | None) -> Place:
+def place_of(runner: Runner | None) -> "ThisProcess | Cluster":
     runner = with_client(runner)
     if (client := checked_client(runner.client)) is None:
         return ThisProcess()

@@ -8,10 +8,11 @@ So every task carries a ticket, and one that does not match its shard ends the a
 import sys
 import threading
 import time
-from collections import Counter, deque
+from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -60,7 +61,7 @@ class Report:
 
     value: Any = None
     tasks: list[TaskRecord] = field(default_factory=list)
-    counters: Counter[str] = field(default_factory=Counter)
+    counters: dict[str, int] = field(default_factory=dict)
     refusal: InputError | None = None  # it is carried, so that the earliest shard's is raised
     snapshot: Snapshot | None = None
     ranks: SampledRanks | None = None
@@ -81,7 +82,8 @@ class _Slot:
 
     def admit(self, ticket: Ticket, kind: str, partition: int = 0) -> bool:
         """Let a task in, once. True if it is the first of its round. Needs the lock."""
-        self.lock.wait_for(lambda: ticket.round <= self.round or not self.at_work)
+        while self.at_work and ticket.round > self.round:
+            self.lock.wait()
         first = ticket.round > self.round
         if first:
             self.round, self.started, self.processed, self.report = ticket.round, set(), 0, Report()
@@ -113,7 +115,7 @@ class _Stopwatch:
 
 _slots: dict[tuple[str, int], _Slot] = {}
 # A load task that was under way when its run closed must not leave a shard behind.
-_closed: deque[str] = deque(maxlen=1024)
+_closed, _MOST_CLOSED = OrderedDict[str, None](), 1024
 _registry_lock = threading.Condition()
 
 fused_task = ContextVar[int | None]("fused_task", default=None)  # that this thread is running
@@ -180,7 +182,7 @@ def _work_and_send(
     record = stopwatch.record("process", task.partition, int(objects), time.time() - sending, sizes)
     with slot.lock:
         slot.report.tasks.append(record)
-        slot.report.counters.update(task.counters)
+        add_counts(slot.report.counters, task.counters)
 
 
 def barrier(*_processed: None) -> None:
@@ -224,7 +226,9 @@ def receive(run: str, round_: int, sender: int, receiver: int, message: Parcel) 
 def close(run: str) -> None:
     """Free a run's shards in this process, and tell its running tasks to return."""
     with _registry_lock:
-        _closed.append(run)
+        _closed[run] = None
+        if len(_closed) > _MOST_CLOSED:
+            _closed.popitem(last=False)
         for key in [key for key in _slots if key[0] == run]:
             slot = _slots.pop(key)
             slot.cancelled.set()
@@ -235,6 +239,11 @@ def await_close(run: str, seconds: float) -> bool:
     """False if the run is still open after so long."""
     with _registry_lock:
         return _registry_lock.wait_for(lambda: run in _closed, seconds)
+
+
+def add_counts(totals: dict[str, int], counts: Mapping[str, int]) -> None:
+    for name, count in counts.items():
+        totals[name] = totals.get(name, 0) + count
 
 
 def held() -> int:
@@ -261,7 +270,7 @@ def _alone(ticket: Ticket, kind: str, work: Callable[[_Slot], Any]) -> Report:
             return Report(refusal=error.with_traceback(None))  # whose frames hold the shard
         if isinstance(value, Rebuilt):
             slot.state, value = value
-    tasks = sorted(slot.report.tasks, key=lambda task: task.partition)
+    tasks = sorted(slot.report.tasks, key=attrgetter("partition"))
     tasks.append(stopwatch.record(kind, 0, 0, 0.0, {}))
     report = Report(value, tasks, slot.report.counters)
     if kind == "reconcile" and isinstance(slot.state, Watched):

@@ -45,8 +45,10 @@ class SnapshotLog:
         self._latest: dict[int, Snapshot] = {}  # by shard
 
     def note(self, round_: int, shard: int, snapshot: Snapshot) -> None:
-        before = set(self._latest[shard].finished.tolist()) if shard in self._latest else set()
-        self.rounds.update(dict.fromkeys(set(snapshot.finished.tolist()) - before, round_))
+        finished = snapshot.finished.tolist()
+        if shard in self._latest:
+            finished = set(finished).difference(self._latest[shard].finished.tolist())
+        self.rounds |= dict.fromkeys(finished, round_)
         self._latest[shard] = snapshot
 
     def pivots(self) -> dict[int, list[int]]:
@@ -64,8 +66,10 @@ class RankLog:
     def __init__(self, objects: int, measure: str) -> None:
         self.objects, self._measure, count = objects, measure, len(rank_sample(objects))
         self._ranks, self._rounds = np.zeros(count), np.full(count, -1, np.int32)
+        self._last = 0  # round
 
     def note(self, round_: int, found: SampledRanks) -> None:
+        self._last = round_
         own = slice(found.first, found.first + len(found.ranks))
         is_new = (found.ranks != self._ranks[own]) & (found.ranks > 0)
         np.copyto(self._ranks[own], found.ranks, where=is_new)
@@ -73,8 +77,7 @@ class RankLog:
 
     def ranks(self) -> Ranks:
         """In the narrowest types, since a trace should stay small."""
-        last = int(self._rounds.max(initial=0))
-        ranks, rounds = self._ranks, self._rounds.astype(np.min_scalar_type(~last))
+        ranks, rounds = self._ranks, self._rounds.astype(np.min_scalar_type(~self._last))
         if self._measure != "distance":
             ranks = ranks.astype(np.min_scalar_type(int(ranks.max(initial=0))))
         return Ranks(self.objects, ranks, rounds, self._measure)

@@ -84,7 +84,7 @@ class Spread:
         return origin.kept(self.source).chunks if isinstance(origin, Reading) else origin
 
     @property
-    def releases(self) -> tuple[Callable[[], None], ...]:
+    def releases(self) -> tuple[Callable[..., None], ...]:
         """See `Remote`."""
         return (self.origin.release,) if isinstance(self.origin, Reading) else ()
 
@@ -212,7 +212,7 @@ class _Reader:
         return getattr(chunk, "iloc", chunk)[part]
 
     def at(self, chunk: Any, positions: Parcel) -> NDArray[Any]:
-        return self(chunk)[positions.content]
+        return self(chunk)[positions.open()]
 
     def _opened(self, chunk: Any) -> Any:
         if len(chunk := opened(chunk, self.stamp)) != self.length:

@@ -3,8 +3,7 @@
 That work is a few passes of kernels with no waiting between them, and so needs no tasks.
 """
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from itertools import pairwise
@@ -24,14 +23,17 @@ _LEAST_SHARE = 1 << 17  # elements that pay for starting a thread
 _allowed = ContextVar("threads", default=CPU_COUNT)
 
 
-@contextlib.contextmanager
-def using_threads(count: int) -> Iterator[None]:
+class using_threads:
     """By default there is one for each core. A shard has those of its plan."""
-    token = _allowed.set(count)
-    try:
-        yield
-    finally:
-        _allowed.reset(token)
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def __enter__(self) -> None:
+        self._token = _allowed.set(self._count)
+
+    def __exit__(self, *_: object) -> None:
+        _allowed.reset(self._token)
 
 
 def thread_map(
@@ -51,7 +53,8 @@ def thread_map(
 
 def shares(length: int, most: int = 1 << 10) -> list[slice]:
     """`range(length)` in equal parts, one for each thread that so many elements pay for."""
-    count = max(min(_allowed.get(), length // _LEAST_SHARE, most), 1)
+    if (count := min(_allowed.get(), length // _LEAST_SHARE, most)) <= 1:
+        return [slice(0, length)]
     return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, overload
 
 from phasedask.engine.collections import bytes_of
 from phasedask.engine.program import Program, Run, Size
-from phasedask.engine.run import become, watch_ranks
+from phasedask.engine.run import become, load_and_release, watch_ranks
 from phasedask.engine.runner import Runner, execute
 from phasedask.engine.spread import Spread
 from phasedask.errors import InputError
@@ -66,7 +66,9 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     """
     if isinstance(program, ObjectProgram):
         job = Job(program, runner)
-        return solve(job.given, type(program).__name__, job.size(), job.drive, _picture)
+        return solve(
+            job.given, type(program).__name__, job.size(), job.drive, _picture, code="python"
+        )
     has_members = hasattr(program, "drive") and hasattr(program, "name")
     if not has_members or not isinstance(getattr(program, "size", None), Size):
         raise InputError(
@@ -116,7 +118,7 @@ class Job:
         for piece in run.split(range(self.program.objects)):
             held = slice(max(piece.first - self.program.reach, 0), piece.columns[0].stop)
             shares.append(Share(piece, self.names, tuple(own[held] for own in columns)))
-        run.load(partial(Objects, self.program), shares)
+        load_and_release(run, partial(Objects, self.program), shares)
 
     def drive(self, run: Run) -> Evaluation:
         program, count, check = self.program, self.program.objects, _StallCheck(self.program)

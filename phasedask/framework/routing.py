@@ -14,7 +14,7 @@ from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Host, Stage
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 
 _SECONDS_PER_VALUE = 5e-9
 _BLOCK = 1 << 17
@@ -41,7 +41,7 @@ def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
 
 
 def _in_block(starts: Array, keys: Array) -> list[tuple[int, Array]]:
-    starts, keys = (frozen(np.require(array, np.int64, ["C", "A"])) for array in (starts, keys))
+    starts, keys = (as_input(array, np.int64) for array in (starts, keys))
     _count_starts(starts, keys, passed := np.empty(len(keys), np.int32))
     bounds, order = group_by_source(passed, len(starts) + 1)
     runs = enumerate(pairwise(bounds[1:].tolist()))

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from phasedask.engine.placement import Code
 from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run, keep_picture_data
@@ -36,6 +37,7 @@ def solve(
     *,
     objects: int = 0,
     draws_graph: bool = True,
+    code: Code = "ours",
 ) -> Answer:
     """Plan a run from `size`, and `drive` it: again from the start if a worker is lost.
 
@@ -53,7 +55,7 @@ def solve(
         keep_picture_data(run, picture(result))
         return result
 
-    return execute(PlainProgram(name, size, drive_and_keep), given.runner)
+    return execute(PlainProgram(name, size, drive_and_keep, code), given.runner)
 
 
 def method_name(problem: str, method: str) -> str:

@@ -143,8 +143,7 @@ class _Scatter(Stage[Host]):
         for receiver in range(self.plan.shards):
             own = bounds[receiver * each :][: each + 1]
             arrays = [array[own[0] : own[-1]] for array in output.arrays]
-            # A view keeps all that was sent from being freed. Of two halves, a copy frees nothing.
-            if receiver == self.index and self.plan.shards > 2:
+            if receiver == self.index:  # a view would keep all that was sent from being freed
                 arrays = [array.copy() for array in arrays]
             messages[receiver] = _BucketRows(np.diff(own), arrays)
         return messages

@@ -77,7 +77,9 @@ def verify(program: FrontierProgram | PivotProgram) -> None:
 
     def run(drive: Callable[[Job, Run], Any], shards: int = 1) -> Any:
         job = Job(copy.deepcopy(program), Runner(shards=shards, progress=False))
-        return execute(PlainProgram("verify", job.size(), partial(drive, job)), job.given.runner)
+        return execute(
+            PlainProgram("verify", job.size(), partial(drive, job), "python"), job.given.runner
+        )
 
     expected = run(partial(_one_at_a_time, None))
     run(partial(_one_at_a_time, expected))

@@ -9,7 +9,7 @@ from phasedask import arrays
 from phasedask.engine.spread import Column
 from phasedask.errors import bad_element
 from phasedask.structures.bits import INT64_MAX
-from phasedask.structures.jit import Array, frozen
+from phasedask.structures.jit import Array, as_input, frozen
 
 
 def weight_vector(weights: Any, name: str) -> Array:
@@ -22,7 +22,7 @@ def weight_vector(weights: Any, name: str) -> Array:
             arrays.refuse_where(values > INT64_MAX, values, name, "which is past int64")
             if values.dtype == object:
                 values = np.maximum(values, -INT64_MAX)  # however negative, it is never chosen
-        return frozen(np.require(values, np.int64, ["C", "A"]))
+        return as_input(values, np.int64)
     largest = float(np.finfo(np.float64).max)
     if values.dtype == object:
         arrays.refuse_where(values > largest, values, name, "which is not finite")

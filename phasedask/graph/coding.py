@@ -117,6 +117,8 @@ def positions_of(labels: Labels, wanted: Any, name: str) -> Array:
 
 
 def position_of(labels: Labels, label: Any, name: str) -> int:
+    if type(label) is int and isinstance(labels.column, range) and label in labels.column:
+        return label - labels.column.start
     if arrays.is_missing(label):
         raise InputError(f"{name} is {label!r}, which is not a vertex of the graph")
     return int(labels.positions(label_vector([label], name), name, numbered=False)[0])

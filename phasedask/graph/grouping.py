@@ -13,7 +13,7 @@ from phasedask.arrays import offsets
 from phasedask.engine.threads import shares, thread_map
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, make_arcs, sources_of
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 
 _BUCKET_BITS = 9  # so many streams of writes still stay in the cache
 _MOST_ROW_BITS = 15
@@ -87,11 +87,9 @@ def reversed_arcs(arcs: Arcs) -> Arcs:
 
 def typed(pairs: Pairs) -> Pairs:
     """As kernels take them, with empty weights in place of none."""
-    sources, targets = (frozen(np.require(own, np.int32, ["C", "A"])) for own in pairs[:2])
+    sources, targets = (as_input(own, np.int32) for own in pairs[:2])
     weights = np.empty(0) if pairs.weights is None else pairs.weights
-    return Pairs(
-        sources, targets, frozen(np.require(weights, np.float64, ["C", "A"])), pairs.is_mirror
-    )
+    return Pairs(sources, targets, as_input(weights, np.float64), pairs.is_mirror)
 
 
 def _empty(count: int, weighted: bool) -> _Spread:

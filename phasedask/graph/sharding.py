@@ -14,7 +14,7 @@ import numpy as np
 from phasedask.arrays import mask_of, offsets
 from phasedask.structures.bits import trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, concatenated, make_arcs, some_arcs
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 from phasedask.structures.ranked_bits import RankedBits, place_of, ranked
 
 
@@ -79,7 +79,7 @@ class GraphShard:
         total = int(self.bounds[-1])
         if self.owned == total:
             return targets
-        targets = frozen(np.require(targets, np.int32, ["C", "A"]))
+        targets = as_input(targets, np.int32)
         words = np.zeros(total // 64 + 1, np.int64)
         _mark_ghosts(targets, self.first, self.owned, words)
         ghosts, local = ranked(words), np.empty(len(targets), np.int32)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.bits import unsigned
-from phasedask.structures.jit import Array, frozen, inline, kernel, slicer
+from phasedask.structures.jit import Array, as_input, inline, kernel, slicer
 from phasedask.structures.search_index import lower_bound
 
 
@@ -26,14 +26,10 @@ def make_arcs(
 
     `uniform` gives every arc `weights[0]`. Without weights, that is 1.
     """
-
-    def typed(array: Array, dtype: type) -> Array:
-        return frozen(np.require(array, dtype, ["C", "A"]))
-
     return Arcs(
-        typed(offsets, np.int64),
-        typed(targets, np.int32),
-        typed(np.ones(1) if weights is None else weights, np.float64),
+        as_input(offsets, np.int64),
+        as_input(targets, np.int32),
+        as_input(np.ones(1) if weights is None else weights, np.float64),
         0 if uniform or weights is None else 1,
     )
 
@@ -90,7 +86,7 @@ def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:
     """(offsets, order) that sort arcs stably by their sources, all of which lie in range."""
     offsets = np.zeros(vertices + 2, np.int64)
     order = np.empty(len(sources), np.int64)
-    _counting_sort(frozen(np.require(sources, np.int32, ["C", "A"])), offsets, order)
+    _counting_sort(as_input(sources, np.int32), offsets, order)
     return offsets[:-1], order
 
 

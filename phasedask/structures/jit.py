@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 from phasedask.structures import compile_clock
@@ -64,6 +65,14 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def as_input(array: Array, dtype: type) -> Array:
+    """`frozen`, and first copied if it is not contiguous, aligned and of this type."""
+    array = np.asarray(array, dtype, order="C")
+    if not array.flags.aligned:
+        array = array.copy()
+    return frozen(array) if array.flags.writeable else array
 
 
 @cache

@@ -19,7 +19,7 @@ import numpy as np
 
 from phasedask.algorithms.activities.inputs import Activities, check_on_shards
 from phasedask.algorithms.activities.prefixes import CARRY, find_last_fits
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.routing import Addressed, by_owner, deliver
@@ -120,7 +120,7 @@ class Timeline(Shard):
 
 def arrange(run: Run, activities: Activities) -> Layout:
     count = len(activities.start)
-    run.load(Columns, run.split(*activities))
+    load_and_release(run, Columns, run.split(*activities), but=activities.weights)
     check_on_shards(run, activities)
     bounds, extents = sort(run, count, _rows, _keep_sorted)
     donors = [

@@ -96,7 +96,14 @@ def run_dag(
     if may_be_tasks and len(graph.labels) <= FEW_NODES:
         return evaluate_as_tasks(job, _picture, known_values(job.given.values, job.given.done))
     shards = OnShards(job, may_be_tasks)
-    result = solve(graph, "dag", shards.size(), shards.drive, _picture)
+    result = solve(
+        graph,
+        "dag",
+        shards.size(),
+        shards.drive,
+        _picture,
+        code="compiled" if job.function.is_compiled else "python",
+    )
     if shards.known is not None:
         result = evaluate_as_tasks(job, _picture, shards.known)
         note = f"shards finished the first {len(shards.known):,} nodes, which proved slow"

@@ -17,7 +17,7 @@ from phasedask.framework.result import GraphResult, Named
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
 from phasedask.picture_data import PictureData, picture_of
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +110,7 @@ def _from_clusters(clusters: Array, trace: Trace, labels: Labels) -> Independent
 
 def _is_own(first: int, clusters: Array) -> Array:
     is_own = np.empty(len(clusters), np.bool_)
-    _mark_own(first, frozen(np.require(clusters, np.int32, ["C", "A"])), is_own)
+    _mark_own(first, as_input(clusters, np.int32), is_own)
     return is_own
 
 

@@ -17,7 +17,7 @@ from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.tree import SortedLeaves, Tree, count_by_depth
 from phasedask.containers import is_pandas
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run, Slice
+from phasedask.engine.run import Run, Slice, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Column
 from phasedask.engine.step import Rebuilt
@@ -91,7 +91,7 @@ def _checked_frequencies(frequencies: Any, name: str) -> Array:
 
 def _find_code(frequencies: Column, max_length: int | None, run: Run) -> HuffmanCode:
     count = len(frequencies)
-    run.load(Symbols, run.split(frequencies))
+    load_and_release(run, Symbols, run.split(frequencies))
     used, ceiling = np.sum(run.collect(Symbols.survey), axis=0)
     used = int(used)  # symbols whose frequency is not 0
     if ceiling >= 2.0**62:

@@ -20,7 +20,7 @@ from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.result import Result
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
-from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.jit import Array, as_input, frozen, inline, kernel
 
 _WORD = 32  # bits that are written at a time; an inverted code has no more that are not 0
 _PEEK = 11  # bits that one look-up decodes
@@ -146,7 +146,7 @@ class HuffmanCode(Result, index="symbol", columns={"length": "lengths", "code": 
         if len(text) and (text.min() < 0 or text.max() >= len(self.lengths)):
             unknown = (text < 0) | (text >= len(self.lengths))
             arrays.refuse_where(unknown, text, "symbols", "which has no code")
-        return frozen(np.require(text, np.int32, ["C", "A"]))
+        return as_input(text, np.int32)
 
 
 class _Codes(Sequence[str]):

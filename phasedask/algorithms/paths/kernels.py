@@ -98,7 +98,8 @@ def relax(
 def offer(frontier: Frontier, vertices: Array, distances: Array, lowered: Array) -> int:
     """Lower these vertices to these distances, and return the least key that is still due.
 
-    Threads may do so together. That key holds only for a last call, which has no vertices.
+    Threads may do so together. That key then holds only for a last call. With windows, that has
+    to be one without vertices.
     """
     count = pushes = 0
     for i in range(len(vertices)):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,8 @@ def search(run: Run, bounds: Array, sources: Array, rules: Rules, threads: int) 
     """Make each `Subgraph` a `Search`, and settle it. How they stand at first needs no round."""
     become(run, _begin, sources, rules, threads)
     run.trace.counters.setdefault(Search.counter, 0)
-    fronts = np.where(np.diff(sources.searchsorted(bounds)) > 0, 0, EMPTY).tolist()
+    cuts = pairwise(sources.searchsorted(bounds).tolist())
+    fronts = [0 if first < end else EMPTY for first, end in cuts]
     return settle(
         run, [Standing(own, False, 1, 0, 0, np.inf, False) for own in fronts], rules, threads
     )
@@ -79,7 +81,7 @@ def search(run: Run, bounds: Array, sources: Array, rules: Rules, threads: int) 
 
 def _begin(shard: Subgraph, sources: Array, rules: Rules, threads: int) -> Search:
     search = Search(shard.plan, shard.graph, shard.graph.arcs, rules, threads)
-    search.start(sources, np.zeros(len(sources)))
+    search.offer_sources(sources, np.zeros(len(sources)))
     return search
 
 

@@ -1,6 +1,7 @@
 """One shard's tentative distances, and the queues of those that are due."""
 
 import math
+import struct
 import time
 from typing import Any, NamedTuple, Self
 
@@ -20,13 +21,13 @@ from phasedask.algorithms.paths.kernels import (
 )
 from phasedask.engine.plan import Plan
 from phasedask.engine.snapshots import Snapshot
-from phasedask.engine.step import Rebuilt, Task
+from phasedask.engine.step import Task
 from phasedask.engine.threads import shares, thread_map
 from phasedask.framework.gather import Gatherable
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures import radix_queue
 from phasedask.structures.csr import Arcs, some_arcs
-from phasedask.structures.jit import Array, frozen
+from phasedask.structures.jit import Array, as_input
 from phasedask.structures.radix_queue import EMPTY
 
 UNREACHED = int(np.float64(np.inf).view(np.int64))
@@ -70,7 +71,7 @@ class Standing(NamedTuple):
 
 
 def bits_of(distance: float) -> int:
-    return int(np.float64(distance + 0.0).view(np.int64))
+    return int.from_bytes(struct.pack("<d", distance + 0.0), "little", signed=True)
 
 
 class Search(Gatherable):
@@ -113,11 +114,10 @@ class Search(Gatherable):
         """The effort so far, in passes over the shard."""
         return sum(self._efforts) / self.size
 
-    def start(self, sources: Array, starts: Array) -> Rebuilt:
-        """From those of all the sources that are ours, at these distances."""
-        is_ours = self._is_ours(sources)
-        self.offer(sources[is_ours] - self.first, starts[is_ours].astype(np.float64).view(np.int64))
-        return Rebuilt(self, self.standing())
+    def offer_sources(self, sources: Array, starts: Array) -> None:
+        """Those of all the rising sources that are ours, at these float distances."""
+        ours = slice(*sources.searchsorted((self.first, self.first + self.count)).tolist())
+        self.offer(sources[ours] - self.first, starts[ours].view(np.int64))
 
     def standing(self, front: int | None = None) -> Standing:
         """With the least `front` of all shards, this also measures what is settled for good."""
@@ -225,14 +225,21 @@ class Search(Gatherable):
         return [self.distances[: self.count]]
 
     def snapshot(self) -> Snapshot | None:
-        is_done = ~self.unsettled(self.front) & (self.distances[: self.count] != UNREACHED)
-        return Snapshot(self.positions(np.flatnonzero(is_done)))
+        return Snapshot(self.positions(self._is_done(slice(None)).nonzero()[0]))
 
     def ranks_of(self, own: Array) -> Array | None:
         """Distances stand in for them, since only windows need the least weight."""
-        bits, cutoff = self.distances[own], min(self._frontier.control[CUTOFF], UNREACHED - 1)
-        is_done = ~self.unsettled(self.front, own) & (bits <= cutoff)
+        bits, cutoff = self.distances[own], self._frontier.control[CUTOFF]
+        is_done = (
+            self._is_done(own) if cutoff == UNREACHED else self._is_done(own) & (bits <= cutoff)
+        )
         return (np.maximum(bits, 1) * is_done).view(np.float64)  # a source has to be above 0
+
+    def _is_done(self, which: slice | Array) -> Array:
+        is_reached: Array = self.distances[: self.count][which] != UNREACHED
+        return (
+            is_reached if self.front == EMPTY else is_reached & ~self.unsettled(self.front, which)
+        )
 
     def _is_ours(self, positions: Array) -> Array:
         return (positions >= self.first) & (positions < self.first + self.count)
@@ -256,12 +263,11 @@ class Search(Gatherable):
         return known
 
     def _offer(self, vertices: Array, distances: Array) -> None:
-        vertices = frozen(np.require(vertices, np.int32, ["C", "A"]))
-        distances = frozen(np.require(distances, np.int64, ["C", "A"]))
+        vertices, distances = as_input(vertices, np.int32), as_input(distances, np.int64)
 
         def offer(cut: slice) -> int:
             scratch = np.empty(kernels.LOWERED_CELLS, np.int64)
             return kernels.offer(self._frontier, vertices[cut], distances[cut], scratch)
 
-        thread_map(offer, shares(len(vertices)))
-        self.front = offer(slice(0))
+        fronts = thread_map(offer, shares(len(vertices)))
+        self.front = fronts[0] if len(fronts) == 1 and not self.rules.width else offer(slice(0))

@@ -62,8 +62,10 @@ def cutoff_of(rules: Rules, shards: list[Standing]) -> float:
 
 def _last_key(rules: Rules, shards: list[Standing]) -> int:
     cutoff = np.float64(cutoff_of(rules, shards))
+    if not rules.width:
+        return bits_of(cutoff)
     with np.errstate(over="ignore"):
-        return bits_of(np.floor(cutoff / rules.width) if rules.width else cutoff)
+        return bits_of(np.floor(cutoff / rules.width))
 
 
 def _horizons(fronts: list[int], rules: Rules, fuse: bool) -> tuple[int, ...]:
@@ -94,7 +96,7 @@ class Relax(Step[Search, Standing]):
         return vertices
 
     def send(self, shard: Search) -> Mapping[int, tuple[Array, Array]]:
-        return shard.graph.to_owners(*shard.lowered_ghosts())
+        return shard.graph.to_owners(*shard.lowered_ghosts()) if len(shard.graph.ghosts) else {}
 
     def reconcile(self, shard: Search, inbox: Mapping[int, tuple[Array, Array]]) -> Standing:
         # Even with no messages, an offer makes room for what spilled and finds the front.

@@ -78,7 +78,8 @@ class TightArcs(Subgraph):
         targets = np.concatenate([np.empty(0, np.int32), *found])
         arcs = make_arcs(offsets, targets, np.array([max(len(sources), 1)]), uniform=True)
         search = HopSearch(self.plan, self.graph, arcs, rules, threads)
-        return search.start(sources, np.arange(len(sources)))
+        search.offer_sources(sources, np.arange(len(sources), dtype=np.float64))
+        return Rebuilt(search, search.standing())
 
 
 class Predecessors(NamedTuple):

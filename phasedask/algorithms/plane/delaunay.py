@@ -16,7 +16,7 @@ from phasedask.algorithms.plane.neighbours import neighbours_of
 from phasedask.containers import as_array
 from phasedask.engine.fetching import computed
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
@@ -178,7 +178,7 @@ def delaunay(
     size = Size(count, count * SECONDS_PER_POINT, 130 * count)
 
     def drive(run: Run) -> Triangulation:
-        run.load(Columns, run.split(xy))
+        load_and_release(run, Columns, run.split(xy), but=None if method == "auto" else xy)
         kept = run.column(_own_points) if given.is_spread else np.array(xy)
         counts: list[Any]
         if method == "auto":

@@ -17,7 +17,7 @@ from phasedask.algorithms.plane.cells import sorted_points
 from phasedask.algorithms.plane.inputs import points_of
 from phasedask.algorithms.plane.predicates import new_scratch, point, turn
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.spread import Column
 from phasedask.engine.trace import Trace
@@ -131,7 +131,7 @@ class Ring(NamedTuple):
 
 
 def _by_blocks(run: Run, points: Column, size: Size) -> Ring:
-    run.load(Columns, run.split(points))
+    load_and_release(run, Columns, run.split(points))
     partitions = run.plan.spread(size.seconds)
     return _around(map_blocks(run, _outline, partitions, size=1 << 17, combine=_outline_of_blocks))
 

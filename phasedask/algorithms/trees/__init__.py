@@ -15,7 +15,7 @@ from phasedask import arrays
 from phasedask.algorithms.trees import sums, sweeps, totals
 from phasedask.algorithms.trees.links import Links, Read
 from phasedask.engine.plan import Size
-from phasedask.engine.run import Run
+from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.errors import bad_element
@@ -97,7 +97,7 @@ def list_rank(successor: Any, *, runner: Runner | None = None) -> ListRanks:
 
     def drive(run: Run) -> ListRanks:
         bounds = np.array(run.plan.bounds(count))
-        run.load(Links, run.split(links))
+        load_and_release(run, Links, run.split(links))
         if direction := sweeps.direction_of(run, count):
             sweeps.find_depths(run, direction)
         else:
@@ -146,7 +146,7 @@ def contract_tree(
 
     def drive(run: Run) -> ContractedTree:
         bounds = np.array(run.plan.bounds(count))
-        run.load(Links, run.split(parents, terms))
+        load_and_release(run, Links, run.split(parents, terms))
         if direction := sweeps.direction_of(run, count):
             sweeps.find_depths(run, direction)
             sum_subtrees = partial(sweeps.sum_subtrees, run, direction)

@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterator
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of `mallopt`
-_LEAST_MAPPED, _MOST_MAPPED = 128 << 10, 32 << 20
+_LEAST_MAPPED, _MOST_MAPPED, _MOST_KEPT = 128 << 10, 4 << 20, 8 << 20
 
 _lock, _runs = threading.Lock(), set[object]()
 
@@ -30,7 +30,7 @@ def reusing_memory() -> Iterator[None]:
     with _lock:
         _runs.add(run)
         libc.mallopt(_M_MMAP_THRESHOLD, _MOST_MAPPED)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _MOST_MAPPED)
+        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT)
     try:
         yield
     finally:

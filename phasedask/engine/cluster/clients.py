@@ -4,7 +4,8 @@ import os
 import sys
 import time
 import weakref
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import dask.base
@@ -36,7 +37,7 @@ def checked_client(client: "Client | None") -> "Client | None":
 
 def active_client() -> "Client | None":
     """The one that Dask would compute on. Tasks that each call us should keep to their workers."""
-    if "distributed" not in sys.modules or is_in_task():
+    if not is_any_client() or is_in_task():
         return None
     from distributed import Client, get_client
 
@@ -60,11 +61,7 @@ def _unwrapped(scheduler: Any) -> Any:
 
 
 def is_in_task() -> bool:
-    if "distributed" not in sys.modules:
-        return False
-    from phasedask.engine.cluster.internals import running_task
-
-    return running_task() is not None
+    return "distributed" in sys.modules and _internals().running_task() is not None
 
 
 def client_of_task() -> "Client | None":
@@ -74,7 +71,7 @@ def client_of_task() -> "Client | None":
 
 def holder_of(*collections: Any) -> Any:
     """The client whose cluster holds a part of these collections, or None."""
-    if not _all_clients():
+    if not is_any_client():
         return None
     from distributed import futures_of
 
@@ -90,12 +87,18 @@ def future_of(key: Any, client: "Client | None") -> Any:
     return None
 
 
-def _all_clients() -> "list[Client]":
-    if "distributed" not in sys.modules:
-        return []
-    from phasedask.engine.cluster.internals import all_clients
+def is_any_client() -> bool:
+    """Quick, since even the smallest call asks."""
+    return "distributed" in sys.modules and _internals().is_any_client()
 
-    return all_clients()
+
+def _all_clients() -> "list[Client]":
+    return _internals().all_clients() if "distributed" in sys.modules else []
+
+
+@cache
+def _internals() -> Any:
+    return import_module("phasedask.engine.cluster.internals")
 
 
 if hasattr(os, "register_at_fork"):

@@ -37,6 +37,10 @@ def all_clients() -> list[Client]:
     return list(Client._instances)
 
 
+def is_any_client() -> bool:
+    return bool(Client._instances)
+
+
 def keys_known_to(client: Client) -> Container[Any]:
     """Those for which it has a future."""
     if client.futures:  # its loop may have yet to forget some that were just released

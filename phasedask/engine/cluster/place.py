@@ -16,6 +16,7 @@ from typing import Any
 
 import dask
 from dask.delayed import Delayed, delayed
+from dask.utils import parse_bytes
 from distributed import Client, Future, KilledWorker, futures_of, span
 
 from phasedask.engine import shards
@@ -24,10 +25,17 @@ from phasedask.engine.cluster.fused import CLOSE_SECONDS, FusedRounds
 from phasedask.engine.cluster.fused_worker import take_rounds
 from phasedask.engine.cluster.internals import thread_given_up
 from phasedask.engine.cluster.pickling import Pickled
-from phasedask.engine.cluster.roster import Roster, Workers, timeout, with_annotated_resources
+from phasedask.engine.cluster.roster import (
+    Roster,
+    Workers,
+    is_near,
+    timeout,
+    with_annotated_resources,
+)
 from phasedask.engine.cluster.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.engine.collections import graph_of
 from phasedask.engine.dask_internals import keys_needed_by
+from phasedask.engine.placement import Offer
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.remote import Parcel
 from phasedask.engine.rounds import Round
@@ -66,8 +74,7 @@ class Cluster:
         self._roster.check_versions(workers, self._call)
         self._missing = self._roster.missing_modules(workers, self._call)
         self._watch(())
-        is_fused = self._fuse and all(map(self._roster.may_reach, workers))
-        round_seconds = _FUSED_ROUND_SECONDS if is_fused else _GRAPH_ROUND_SECONDS
+        round_seconds = self._round_seconds(workers)
         self._available, ranked = workers, sorted(workers.values(), key=_room_on, reverse=True)
         threads = itertools.accumulate((worker["nthreads"] for worker in ranked), min)
         *smaller, whole = (
@@ -75,6 +82,15 @@ class Cluster:
             for count, (worker, least) in enumerate(zip(ranked, threads, strict=True), 1)
         )
         return whole._replace(smaller=tuple(reversed(smaller)))
+
+    def offer(self) -> Offer:
+        """It waits for no worker."""
+        workers = self._roster.running()
+        threads = [0, 0]
+        for worker in workers.values():
+            threads[not is_near(worker)] += worker["nthreads"]
+        rate = parse_bytes(dask.config.get("distributed.scheduler.bandwidth"))
+        return Offer(len(workers), threads[0], threads[1], self._round_seconds(workers), rate)
 
     def workers(self) -> set[str]:
         return self._roster.workers().keys() - self._roster.silent
@@ -127,7 +143,7 @@ class Cluster:
         return _pinned_to(self._homes[shard])
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
-        if sys.getsizeof(parcel := self._pickled(parcel.content)) <= _SMALL_PARCEL:
+        if sys.getsizeof(parcel := self._pickled(parcel.open())) <= _SMALL_PARCEL:
             return parcel
         home = [*self._roster.await_first(self._wait)] if shard is None else [self._homes[shard]]
         options = {"hash": False, "direct": self._is_direct(home)}
@@ -195,6 +211,10 @@ class Cluster:
         with contextlib.suppress(OSError, ClusterError):
             if there := [home for home in self._roster.workers() if home in homes]:
                 self._client.sync(free, there, callback_timeout=CLOSE_SECONDS)
+
+    def _round_seconds(self, workers: Workers) -> float:
+        is_fused = self._fuse and all(map(self._roster.may_reach, workers))
+        return _FUSED_ROUND_SECONDS if is_fused else _GRAPH_ROUND_SECONDS
 
     def _pickled(self, value: Any) -> Pickled:
         return Pickled.of(value, self._missing)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import dask
+import psutil
 from dask.utils import parse_timedelta
 from distributed import Client
 
@@ -179,6 +180,12 @@ class Roster:
 
     def has_reached(self, workers: Collection[str]) -> bool:
         return all(self._known.reached.get(worker) for worker in workers)
+
+
+def is_near(worker: dict[str, Any]) -> bool:
+    """Whether it shares this machine's cores."""
+    ours = {found.address for card in psutil.net_if_addrs().values() for found in card}
+    return worker["host"] in ours or worker["host"].startswith(("127.", "localhost"))
 
 
 def with_annotated_resources(workers: Workers) -> Workers:
