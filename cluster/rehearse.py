@@ -11,6 +11,7 @@ import argparse
 import bisect
 import contextlib
 import fcntl
+import itertools
 import os
 import shutil
 import signal
@@ -25,10 +26,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from distributed import Client, WorkerPlugin
+from distributed import Client
 from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
+from phasedask.algorithms.paths.settle import Relax
 
 HOSTS = ["client", "scheduler", "worker1", "worker2", "worker3", "worker4"]
 ADDRESSES = {host: f"10.77.0.{number}" for number, host in enumerate(HOSTS, 1)}
@@ -115,19 +117,23 @@ def start_hosts(delay: float) -> int:
         return start("client", __file__, "--as-client", folder).wait()
 
 
-class CutOff(WorkerPlugin):
-    """One worker pulls its own cable as it begins its third task of shortest paths."""
+def cut_off_soon(dask_worker: Any) -> None:
+    """One worker is to pull its own cable as it begins its third round of shortest paths."""
+    prepare, rounds = Relax.prepare, itertools.count(1)
 
-    tasks = 0
-
-    def setup(self, worker: Any) -> None:
-        self.is_victim = f"//{ADDRESSES['worker2']}:" in worker.address
-
-    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
-        self.tasks += finish == "executing" and "sssp-process" in str(key)
-        if self.is_victim and self.tasks == 3:
-            self.is_victim = False
+    def prepare_or_cut(step: Relax, shard: Any) -> None:
+        if next(rounds) == 3:
             ip("link set eth0 down")
+        prepare(step, shard)
+
+    if f"//{ADDRESSES['worker2']}:" in dask_worker.address:
+        Relax.prepare = prepare_or_cut
+
+
+def hide_workers() -> None:
+    """From the client alone, as when it is outside a Kubernetes cluster."""
+    for host in HOSTS[2:]:
+        ip(f"neighbour replace {ADDRESSES[host]} lladdr 02:00:00:00:00:01 dev eth0 nud permanent")
 
 
 def make_jobs(folder: str, runner: ph.Runner) -> dict[str, tuple[Callable[[], Any], str, Any]]:
@@ -171,17 +177,22 @@ def rehearse(folder: str) -> None:
     with Client(SCHEDULER, timeout=120) as client:
         client.wait_for_workers(4, timeout=120)
         jobs = make_jobs(folder, ph.Runner(client, shards=4, progress=False))
-        for hosts in (4, 3):
-            if hosts == 3:
+        for stage, hosts in (("whole", 4), ("cut", 3), ("hidden", 3)):
+            if stage == "cut":
                 print("Cutting one host off in the next run.", flush=True)
-                client.register_plugin(CutOff())
+                client.run(cut_off_soon)
+            elif stage == "hidden":
+                print("The client can now reach only the scheduler.", flush=True)
+                hide_workers()
             for name, (call, field, expected) in jobs.items():
                 result = call()
-                trace, is_cut = result.trace, hosts == 3 and name == "shortest paths"
+                trace, is_cut = result.trace, stage == "cut" and name == "shortest paths"
                 if not np.array_equal(getattr(result, field).compute(), expected):
                     raise SystemExit(f"{name}: the answer is wrong")
                 if len(trace.workers) != hosts or bool(trace.restarts) != is_cut:
                     raise SystemExit(f"{name}: {trace.restarts} restarts, on {trace.workers}")
+                if (trace.rounds[1].tasks[0].fused_task is None) != (stage == "hidden"):
+                    raise SystemExit(f"{name}: the rounds did not go the way that was open")
                 counts = f"{len(trace.rounds)} rounds and {trace.restarts} restarts"
                 quickest = (
                     f"the quickest round took {min(own.seconds for own in trace.rounds):.3f} s"

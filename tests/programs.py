@@ -101,6 +101,15 @@ class Ring:
         return list(tokens)
 
 
+@dataclass
+class Driven:
+    """A program that is just a function of its run."""
+
+    drive: object
+    size: Size = Size(100, 0.001)  # noqa: RUF009
+    name = "driven"
+
+
 def eventually(holds):
     deadline = time.monotonic() + 20
     while not holds() and time.monotonic() < deadline:

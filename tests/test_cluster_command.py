@@ -188,3 +188,23 @@ def test_submitting_to_a_running_cluster(client):
     words = [sys.executable, SUBMIT, "running", client.scheduler.address, "--workers", "2", "--"]
     done = subprocess.run([*words, *ROADS, "--json"], capture_output=True, text=True)
     assert json.loads(done.stdout)["reached"] == 1500
+
+
+@pytest.mark.slow
+def test_submitting_a_script(client, tmp_path):
+    (tmp_path / "my_nodes.py").write_text("def depth(node, inputs):\n    return 1 + sum(inputs)\n")
+    (script := tmp_path / "job.py").write_text("""
+import sys, dask.array as da, distributed, my_nodes, phasedask as ph
+if __name__ == "__main__":
+    print(ph.lis(da.arange(9)).trace.workers[0] != "local", distributed.Client().scheduler.address)
+    print(ph.run_dag(ph.Graph.from_edges([0], [1]), my_nodes.depth).values.tolist(), sys.argv[1:])
+    sys.exit(7)
+""")
+    words = [sys.executable, SUBMIT, "running", client.scheduler.address, "--workers", "2", "--"]
+    done = subprocess.run([*words, script, "--its", "own"], capture_output=True, text=True)
+    printed = f"True {client.scheduler.address}\n[1, 2] ['--its', 'own']\n"
+    assert (done.returncode, done.stdout) == (7, printed), done.stderr
+    script.write_text("def broken(:")
+    for name in (script, "missing.py"):
+        done = subprocess.run([*words, name], capture_output=True, text=True)
+        assert (done.returncode, "cannot be run" in done.stderr) == (2, True)

@@ -183,7 +183,7 @@ def test_an_adaptive_cluster_grows_for_a_run_and_keeps_its_workers():
 
 
 def test_another_python_is_named(client, monkeypatch):
-    monkeypatch.setattr(roster, "_vouched", {})
+    monkeypatch.setattr(roster, "_known", {})
     monkeypatch.setattr(platform, "python_version_tuple", lambda: ("3", "99", "0"))
     with pytest.raises(ph.ClusterError, match=r"runs Python 3\.\d+\.\d+, but this client 3\.99"):
         ph.lis([1], runner=ph.Runner(client))

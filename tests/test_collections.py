@@ -8,7 +8,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import get_task_stream
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from jobs import GRAPH_JOBS, SEQUENCE_JOBS, assert_same, edge_frame, table
@@ -118,11 +117,9 @@ def test_a_local_graph_is_sent_once(client, name):
     graph = ph.Graph.from_scipy(matrix).persist(ph.Runner(client, shards=2))
     expected = GRAPH_JOBS[name](matrix, 0, None).to_pandas()
     assert GRAPH_JOBS[name](graph, 0, None).to_pandas().equals(expected)
-    with get_task_stream(client) as stream:
+    with ph.traces() as traces:
         assert GRAPH_JOBS[name](graph, 0, None).to_pandas().equals(expected)
-    loads = [task["key"][0].split("-load")[0] for task in stream.data if "-load" in task["key"][0]]
-    assert len(loads) == 2
-    assert "persist" not in loads
+    assert [trace.algorithm == "persist" for trace in traces] == [False]
 
 
 @pytest.mark.parametrize("options", [{"shards": 1, "threads": 3}, {"shards": 3}])

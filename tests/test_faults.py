@@ -16,12 +16,13 @@ import numba
 import numpy as np
 import pytest
 from conftest import start_cluster
-from distributed import Client, WorkerPlugin, futures_of
+from distributed import Client, SchedulerPlugin, WorkerPlugin, futures_of
 from jobs import GRAPH_JOBS, SEQUENCE_JOBS, assert_same, edge_frame, table
 from programs import Mishap, Ring, eventually
 
 import phasedask as ph
 from phasedask.engine import shards
+from phasedask.engine.cluster.internals import running_task
 from phasedask.engine.runner import execute
 from phasedask.engine.trace import pictures_of
 
@@ -50,15 +51,31 @@ def client(battered):
 
 
 class Assassin(WorkerPlugin):
-    """Kills the first worker that begins a task with these words in its name."""
+    """Kills the first worker that begins work with these words in its name, fused or not."""
 
     name = "assassin"
 
     def __init__(self, words, marker):
         self.words, self.marker = words, marker
 
+    def setup(self, worker):
+        self.admit = admit = shards._Slot.admit
+
+        def watched(slot, ticket, kind, *more):
+            self.strike(str(running_task()).replace("-rounds-", f"-{kind}-"))
+            return admit(slot, ticket, kind, *more)
+
+        shards._Slot.admit = watched
+
+    def teardown(self, worker):
+        shards._Slot.admit = self.admit
+
     def transition(self, key, start, finish, **_):
-        if finish == "executing" and self.words in str(key):
+        if finish == "executing":
+            self.strike(str(key))
+
+    def strike(self, name):
+        if self.words in name:
             try:
                 self.marker.touch(exist_ok=False)
             except FileExistsError:
@@ -201,23 +218,30 @@ def test_a_run_that_always_kills_a_worker_ends(client):
         execute(Ring(mishap=Mishap("process")), ph.Runner(client, shards=3, retries=1))
 
 
-def test_dask_repeats_a_task(client):
-    def lose_a_result(dask_scheduler):
-        """Dask then runs its task again, as it does for any that a client still wants."""
-        wanted = (key for key, task in dask_scheduler.tasks.items() if task.who_has)
-        key = next(key for key in wanted if "ring-load" in str(key))
-        dask_scheduler.transitions({key: "released"}, "test")
+@pytest.mark.parametrize("fuse", [True, False])
+def test_dask_repeats_a_task(client, fuse):
+    class Repeat(SchedulerPlugin):
+        """It loses the first result of a round that it sees, so that Dask runs the task again."""
 
-    def after_round(run):
-        if run.trace.restarts == 0 and len(run.trace.rounds) == 2:
-            client.run_on_scheduler(lose_a_result)
-            assert eventually(lambda: "error" in [own.status for own in client.futures.values()])
+        name, lost = "repeat", None
 
-    assert execute(Ring(rounds=4, after_round=after_round), ph.Runner(client, shards=3)) == [
-        2,
-        0,
-        1,
-    ]
+        def start(self, scheduler):
+            self.scheduler = scheduler
+
+        def transition(self, key, start, finish, **_):
+            is_ours = "ring-process" in str(key) or "ring-rounds" in str(key)
+            if finish == "memory" and is_ours and self.lost is None:
+                self.lost = key
+                self.scheduler.loop.add_callback(self.lose)
+
+        def lose(self):
+            self.scheduler.transitions({self.lost: "released"}, "test")
+
+    client.register_plugin(Repeat())
+    ring = Ring(rounds=4, after_round=lambda run: client.gather(client.map(abs, range(9))))
+    assert execute(ring, ph.Runner(client, shards=3, fuse=fuse)) == [2, 0, 1]
+    assert [calls.count("process") for calls in ring.calls] == [4] * 3
+    assert client.cluster.scheduler.plugins.pop("repeat").lost
 
 
 def test_freeing_shards_does_not_wait_for_a_frozen_worker(client):

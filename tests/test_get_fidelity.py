@@ -360,7 +360,7 @@ def test_what_only_the_cluster_does_is_left_to_it(client, ours):
 
 def test_a_cluster_that_lacks_our_version_gets_the_graph_whole(client, ours, monkeypatch):
     monkeypatch.setattr(ph, "__version__", "0")
-    monkeypatch.setattr("phasedask.engine.cluster.roster._vouched", {})
+    monkeypatch.setattr("phasedask.engine.cluster.roster._known", {})
     with ph.traces() as traces:
         assert ours({"plain": (abs, -1)}, "plain") == 1
     assert "install version 0 there" in traces[0].notes[0]

@@ -3,9 +3,12 @@
 If a new version of one fails a test here, the function of that name has to follow it.
 """
 
+import asyncio
 import io
 import pickle
+import signal
 import threading
+import time
 
 import dask
 import dask.array as da
@@ -26,8 +29,9 @@ from phasedask.scheduler.locks import writes_in
 from phasedask.structures import callback, numba_internals
 
 
-def test_all_clients(client):
+def test_all_clients_and_is_any_client(client):
     assert client in internals.all_clients()
+    assert internals.is_any_client()
 
 
 def test_keys_known_to(client):
@@ -75,14 +79,59 @@ def test_is_wanted(client):
     assert client.submit(look, key="looking").result() == [True, False]
 
 
-def test_listen_push_and_on_loop(client):
-    def talk():
-        worker, heard = get_worker(), []
-        internals.listen(worker, "test", lambda address, parcel: heard.append((address, parcel)))
-        internals.on_loop(worker, lambda: internals.push(worker, worker.address, "test", 1, "hi"))
-        return heard
+def test_is_short_of_threads(client):
+    def look(seconds):
+        time.sleep(seconds)
+        return internals.is_short_of_threads(get_worker())
 
-    assert client.submit(talk).result() == [(1, "hi")]
+    options = {"workers": [min(client.nthreads())], "pure": False}
+    assert client.submit(look, 0, **options).result() is False
+    assert any(client.gather(client.map(look, [0.3] * 4, **options)))
+
+
+@pytest.mark.parametrize("length", [1, 10**5])
+def test_listen_call_loop_of_on_loop_packed_and_unpacked(client, length):
+    async def echo(worker, comm, word):
+        await comm.write(True)
+        return {"body": internals.packed((word, internals.unpacked((await comm.read())["body"])))}
+
+    async def talk(worker):
+        assert asyncio.get_running_loop() is internals.loop_of(worker)
+        assert await internals.call(worker, worker.address, "ping") is None
+        comm = await internals.call(worker, worker.address, "test", word="hi")
+        await comm.write({"body": internals.packed(np.arange(length))})
+        word, array = internals.unpacked((await comm.read())["body"])
+        comm.abort()
+        return word, int(array.sum()), array.flags.aligned, array.flags.writeable
+
+    def task():
+        internals.listen(worker := get_worker(), "test", echo)
+        return internals.on_loop(worker, lambda: talk(worker))
+
+    assert client.submit(task).result() == ("hi", sum(range(length)), True, True)
+
+
+def test_out_of_band_and_unpickled(client):
+    class OnMainThread:
+        def __reduce__(self):
+            return signal.signal, (signal.SIGUSR2, signal.SIG_DFL)
+
+    buffers, value = [], (np.zeros(1), np.ones(10**5))
+    data = pickle.dumps(value, 5, buffer_callback=internals.out_of_band(buffers))
+    assert (len(buffers), internals.unpickled(data, buffers)[1].sum()) == (1, 10**5)
+    assert client.submit(internals.unpickled, pickle.dumps(OnMainThread())).result() == 0
+
+
+def test_sendable_error_and_received_error():
+    with pytest.raises(ZeroDivisionError) as caught:
+        divmod(1, 0)
+    error = internals.received_error(
+        pickle.loads(pickle.dumps(internals.sendable_error(caught.value)))
+    )
+    assert (type(error), error.__traceback__.tb_frame.f_code.co_filename) == (
+        ZeroDivisionError,
+        __file__,
+    )
 
 
 def test_read_note_write_note_topic_of_and_clear_up(client):

@@ -73,6 +73,8 @@ def test_imports_point_down(path):
                 assert rest[1] in ("jit", "compile_clock")
         elif top in ("dask", "distributed"):
             assert layer in ("engine", "scheduler", "cli")
+            if (top, layer) == ("distributed", "engine") and path.parent.name != "cluster":
+                assert (path.name, rest) == ("runner.py", ["Client"])  # as the type of a field
         elif top in ("numba", "llvmlite"):
             assert layer == "structures"
         elif top == "matplotlib":
@@ -81,10 +83,15 @@ def test_imports_point_down(path):
 
 @pytest.mark.parametrize("layer", ["engine", "framework", "graph", "scheduler"])
 def test_no_files_import_each_other_in_a_circle(layer):
-    needs = {
-        path.stem: {name[2] for name in imports_of(path) if name[:2] == ["phasedask", layer]}
+    names = {
+        path: ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
         for path in MODULES
         if layer_of(path) == layer
+    }
+    needs = {
+        name: {".".join(parts[:end]) for parts in imports_of(path) for end in (-1, None)}
+        & set(names.values())
+        for path, name in names.items()
     }
     assert set(graphlib.TopologicalSorter(needs).static_order()) == set(needs)
 

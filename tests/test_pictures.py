@@ -263,11 +263,15 @@ def spans_by_name(dask_scheduler):
     return [(own.name, {group.prefix.name for group in own.groups}) for own in spans]
 
 
-def test_a_run_is_one_span_of_readable_tasks_in_the_dashboard(client):
+@pytest.mark.parametrize("fuse", [True, False])
+def test_a_run_is_one_span_of_readable_tasks_in_the_dashboard(client, fuse):
     before = len(client.run_on_scheduler(spans_by_name))
     with get_task_stream(client) as stream:
-        ph.greedy_coloring(nx.path_graph(9), distance=2, runner=ph.Runner(client, shards=2))
-    names = {f"color-{kind}" for kind in ("load", "process", "barrier", "reconcile", "collect")}
+        ph.greedy_coloring(
+            nx.path_graph(9), distance=2, runner=ph.Runner(client, shards=2, fuse=fuse)
+        )
+    kinds = ["rounds"] if fuse else ["load", "process", "barrier", "reconcile", "collect"]
+    names = {f"color-{kind}" for kind in kinds}
     assert {key_split(task["key"]) for task in stream.data} - {"phasedask-hold"} == names
     names.add("phasedask-hold")
     assert client.run_on_scheduler(spans_by_name)[before:] == [(("phasedask color-2",), names)]

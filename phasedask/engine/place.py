@@ -49,6 +49,9 @@ class Place(Homes, Protocol):
     def run_round(self, round_: Round, once_sent: Callable[[], None]) -> list[Report]:
         """`once_sent` is called as soon as the round's tasks themselves hold on to their needs."""
 
+    def portable(self, graph: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """A user's graph in a form that the workers can load."""
+
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]: ...
 
     def keep(
@@ -100,6 +103,9 @@ class ThisProcess:
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         return parcel
+
+    def portable(self, graph: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        return graph
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
         # `dask.compute` would spend longer on optimising a round than the scheduler on running it.

@@ -74,7 +74,7 @@ class Reading:
         given = [_in_whole_rows(own) for own in self._collections.values()]
         if all(map(_is_persisted, given)):
             return [Kept(chunks_of(own), own.chunks[0], [None] * own.npartitions) for own in given]
-        lazy = _chunks_together(given, self._is_again)
+        lazy = _chunks_together(given, self._is_again, self.place)
         for _ in range(_RETRIES):
             try:
                 return self._keep(lazy)
@@ -136,7 +136,7 @@ def _in_whole_rows(values: Any) -> Any:
     return values.rechunk(dict.fromkeys(range(1, values.ndim), -1)) if is_cut else values
 
 
-def _chunks_together(given: Sequence[Any], is_again: bool) -> list[list[Delayed]]:
+def _chunks_together(given: Sequence[Any], is_again: bool, place: Place) -> list[list[Delayed]]:
     """Optimised one by one, each collection would get its own copy of the tasks that they share."""
     arrays = [own for own in given if _is_array(own)]
     frames = [own for own in given if not _is_array(own)]
@@ -159,5 +159,5 @@ def _chunks_together(given: Sequence[Any], is_again: bool) -> list[list[Delayed]
             "persist the shuffled frame first"
         )
     layer = f"phasedask-input-{uuid.uuid4().hex}"
-    graph = HighLevelGraph.from_collections(layer, tasks)
+    graph = HighLevelGraph.from_collections(layer, place.portable(tasks))
     return [[Delayed(key, graph, layer=layer) for key in keys[id(own)]] for own in given]

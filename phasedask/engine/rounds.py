@@ -38,6 +38,16 @@ class Homes(Protocol):
         """Something that gives the parcel to a task of the next graph."""
 
 
+def process(assignment: Parcel, partition: int) -> None:
+    ticket, _, step, partitions = assignment.open()
+    shards.process(ticket, step, partition, partitions)
+
+
+def end(assignment: Parcel, *needs: Any) -> Any:
+    ticket, finish, what, _ = assignment.open()
+    return finish(ticket, what, *needs)
+
+
 class Round(NamedTuple):
     program: str  # as the dashboard is to show it
     run: str
@@ -46,7 +56,7 @@ class Round(NamedTuple):
     assignments: Mapping[int, Assignment]  # by shard
     needs: Mapping[int, Sequence[Delayed]]  # further arguments of `end`, which Dask has to bring
 
-    def graph(self, homes: Homes) -> list[Delayed]:
+    def graph(self, homes: Homes, end: Callable[..., Any] = end) -> list[Delayed]:
         """The task that ends the round on each shard."""
         parcels, processed = {}, []
         for shard, assignment in self.assignments.items():
@@ -83,13 +93,3 @@ class Round(NamedTuple):
         with homes.pinned(shard):
             task: Delayed = delayed(body, name=name)(*needs, dask_key_name=key)
         return task
-
-
-def process(assignment: Parcel, partition: int) -> None:
-    ticket, _, step, partitions = assignment.open()
-    shards.process(ticket, step, partition, partitions)
-
-
-def end(assignment: Parcel, *needs: Any) -> Any:
-    ticket, finish, what, _ = assignment.open()
-    return finish(ticket, what, *needs)

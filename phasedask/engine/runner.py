@@ -10,7 +10,13 @@ import dask.base
 
 from phasedask.checks import flag, length, whole_number
 from phasedask.engine import tracing
-from phasedask.engine.cluster.clients import active_client, checked_client, holder_of, is_any_client
+from phasedask.engine.cluster.clients import (
+    active_client,
+    checked_client,
+    holder_of,
+    is_any_client,
+    is_client,
+)
 from phasedask.engine.place import Place, ThisProcess
 from phasedask.engine.placement import cluster_pays, is_too_brief
 from phasedask.engine.plan import Plan, Size, TooLarge, make_plan
@@ -94,12 +100,8 @@ class Runner:
         flag(self.detail, "detail")
         if self.progress is not None:
             flag(self.progress, "progress")
-        if self.client is not None:
-            from distributed import Client
-
-            if not isinstance(self.client, Client):
-                kind = type_name(self.client)
-                raise InputError(f"client must be a distributed.Client, not {kind}")
+        if self.client is not None and not is_client(self.client):
+            raise InputError(f"client must be a distributed.Client, not {type_name(self.client)}")
 
 
 class _Unbound(Runner):

@@ -96,7 +96,10 @@ class Trace:
         return pd.DataFrame(history.kind_rows(self.rounds), columns=columns).set_index("kind")
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each task of Dask's, which for a graph of tasks is a block of them."""
+        """A row for each task, which for a graph of Python tasks is a block of them.
+
+        Rows with the same number in `fused_task` ran inside one task of Dask's.
+        """
         import pandas as pd
 
         return pd.DataFrame(history.task_rows(self.rounds), columns=history.TASK_COLUMNS)

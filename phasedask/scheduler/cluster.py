@@ -18,6 +18,7 @@ from dask.task_spec import Task, TaskRef
 from distributed import Client
 
 from phasedask.engine.cluster import internals
+from phasedask.engine.cluster.pickling import if_by_value
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Block, Report
 from phasedask.scheduler.driver import Driver
@@ -253,10 +254,11 @@ class Cluster(Driver):
     def _task_for(self, block: Block) -> Task:
         graph, entries, inputs = self.graph, self.entries_of(block.tasks), self._inputs_of(block)
         tasks: Any = entries[0]
+        users = {task: self.frontier.users[task] for task in block.tasks if len(entries) > 1}
         if len(entries) > 1:
-            self._has_fused = True
-            users = {task: self.frontier.users[task] for task in block.tasks}
-            tasks = internals.pickled((entries, users))
+            self._has_fused, tasks = True, internals.pickled((entries, users))
+        known = tasks if len(entries) > 1 else b""
+        tasks = if_by_value((entries, users), self._lookout.missing_modules, known) or tasks
         order = Order(
             self._client.id,
             self._id,

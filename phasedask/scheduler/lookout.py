@@ -9,8 +9,9 @@ from typing import Any
 
 from distributed import Client
 
+from phasedask.engine.cluster.pickling import Pickled, refusal_of
 from phasedask.engine.cluster.roster import Roster, Workers, timeout, with_annotated_resources
-from phasedask.errors import ClusterError
+from phasedask.errors import ClusterError, InputError
 from phasedask.scheduler.bundles import immovable_keys
 
 _BRIEF_SECONDS = 2
@@ -26,6 +27,7 @@ class Lookout:
         self._wait = timeout("connect") if wait is None else wait
         self._is_patient, self._said = wait == math.inf, set[str]()
         self.workers: Workers = {}
+        self.missing_modules: set[str] = set()
         self.look()
         if not self._is_patient:
             with_annotated_resources(self.workers)
@@ -68,8 +70,22 @@ class Lookout:
     def check_versions(self) -> None:
         """Raises `Mismatch` for a machine that lacks our version, if it answers in time."""
         with contextlib.suppress(OSError):
-            awake = {key: own for key, own in self.workers.items() if key not in self.roster.silent}
-            self.roster.check_versions(awake, self.call_briefly)
+            self.roster.check_versions(self._awake(), self.call_briefly)
+            self.missing_modules = self.roster.missing_modules(self._awake(), self.call_briefly)
+
+    def check_loading(self, function: Any) -> None:
+        """A worker would close if it met a task with a function that it cannot load."""
+        self.check_versions()
+        parcel, workers = Pickled.of(function, self.missing_modules), [*self._awake()]
+        with contextlib.suppress(OSError):
+            found = self.call_briefly(
+                self._client.run, refusal_of, parcel, workers=workers, on_error="ignore"
+            )
+            for refusal in filter(None, found.values()):
+                raise InputError(refusal)
+
+    def _awake(self) -> Workers:
+        return {key: own for key, own in self.workers.items() if key not in self.roster.silent}
 
     def call_briefly(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Raises `TimeoutError` after a few seconds, since a frozen worker would never answer."""

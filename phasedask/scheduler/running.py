@@ -54,16 +54,18 @@ def _local_driver() -> type[Threads]:
 
 
 @contextmanager
-def with_our_errors(runner: Runner, function: Any) -> Iterator[None]:
+def with_our_errors(runner: Runner, function: Any, data: Any) -> Iterator[None]:
     """For this package's own callers, which promise `InputError` and `ClusterError`."""
-    if checked_client(runner.client) is None:
+    if (client := checked_client(runner.client)) is None:
         yield
         return
     from distributed import KilledWorker
 
     from phasedask.engine.cluster.pickling import Pickled
+    from phasedask.scheduler.lookout import Lookout
 
-    Pickled.of(function)
+    Pickled.of(data)
+    Lookout(client, runner.wait).check_loading(function)
     try:
         yield
     except (KilledWorker, CancelledError) as error:

@@ -17,6 +17,7 @@ from typing import Any
 from distributed import Reschedule, get_worker
 
 from phasedask.engine.cluster import internals
+from phasedask.engine.remote import Parcel
 from phasedask.scheduler.arguments import Copier
 from phasedask.scheduler.blocks import Entry, Report, kind_totals, run_tasks
 from phasedask.scheduler.bundles import Bundle, immovable
@@ -36,7 +37,8 @@ class Order:
     seconds: float
     inputs: Sequence[int]  # the task of each input, which does not matter for a `Bundle`
     # One task as it is. Several are pickled, with their numbers of users, to spare the scheduler.
-    tasks: Entry | bytes
+    # So are any that bring along the code of a module that the worker lacks, in a parcel.
+    tasks: Entry | bytes | Parcel
     copies_calls: bool
     feeds_blocks: bool  # and so has to say which of its values cannot travel
 
@@ -60,11 +62,12 @@ class _Execution:
             self._values |= value.values if isinstance(value, Bundle) else {task: value}
         self._users, self._times = defaultdict[int, float](lambda: math.inf), array("f")
         self._entries: list[Entry]
-        if isinstance(order.tasks, bytes):
-            self._entries, users = internals.unpickled(order.tasks)
+        if isinstance(sent := order.tasks, bytes | Parcel):
+            opened = sent.open() if isinstance(sent, Parcel) else internals.unpickled(sent)
+            self._entries, users = opened
             self._users |= users
         else:
-            self._entries = [order.tasks]
+            self._entries = [sent]
         self._unbegun, self._note = iter(self._entries), (order.run, order.block)
         self._is_recalled = self._has_seceded = False
 

@@ -69,10 +69,13 @@ class _Column:
         self.process: dict[int, dict[int, _Work]] = defaultdict(lambda: defaultdict(_Work))
         self.closing: dict[int, _Work] = defaultdict(_Work)
         self.messages = Counter[tuple[int, int]]()
+        self.fused = defaultdict[int, set[int]](set)  # the Dask tasks that ran a track's work
         self.senders: dict[int, int] = {}  # the dot that a track's messages leave from
         for task in (task for number in numbers for task in rounds[number].tasks):
             track, slot = track_of[task.shard], task.partition % _PARTITIONS
             (self.process[track][slot] if task.kind == "process" else self.closing[track]).add(task)
+            if task.fused_task is not None:
+                self.fused[track].add(task.fused_task)
             for receiver, size in task.messages.items():
                 self.senders[track] = slot
                 if receiver != task.shard:
@@ -107,7 +110,10 @@ def chart(rounds: Sequence[RoundRecord], covered: Callable[[range], str]) -> Cha
     legend = [(BLUE, "blocks of tasks")] if of_blocks else _LEGEND[:]
     if any(work.compiling for column in columns for work in column.works()):
         legend.append((VIOLET, f"also {COMPILING}"))
+    if fused := {task for column in columns for tasks in column.fused.values() for task in tasks}:
+        legend.append((INK, "one Dask task"))
     marks = [
+        *_fused_bars(columns, len(tracks)),
         *_step_names(heads, len(tracks), head_height / track_height),
         *(
             _block_lines(rounds, columns, track_of)
@@ -128,6 +134,8 @@ def chart(rounds: Sequence[RoundRecord], covered: Callable[[range], str]) -> Cha
     caption = f"A task's area is its time, up to {duration(longest)}."
     if heaviest:
         caption += f" A message's width grows with its bytes, up to {volume(heaviest)}."
+    if fused:
+        caption += f" The work above the bars ran inside {counted(len(fused), 'Dask task')}."
     if is_folded:
         caption += f" {len(rounds):,} rounds are folded into {count} columns."
     return Chart(
@@ -190,6 +198,19 @@ def _track_lines(columns: list[_Column], tracks: int) -> Iterator[Mark]:
             yield from (
                 Line(path, color=GREY, rounds=column.numbers) for path in paths or [[start, end]]
             )
+
+
+def _fused_bars(columns: list[_Column], tracks: int) -> Iterator[Mark]:
+    """Under each stretch of a track whose work shared the same Dask tasks."""
+    for track in range(tracks):
+        busy = [x for x, column in enumerate(columns) if track in column.closing]
+        for run in stretches([str(sorted(columns[x].fused[track])) for x in busy]):
+            first, last = busy[run.start], busy[run[-1]]
+            if tasks := columns[first].fused[track]:
+                numbers = range(columns[first].numbers.start, columns[last].numbers.stop)
+                tip = f"{numbered('round', numbers)}: inside {counted(len(tasks), 'Dask task')}"
+                ends = [(first + 0.1, track + 0.46), (last + 0.9, track + 0.46)]
+                yield Line(ends, 2, color=INK, tip=tip, rounds=numbers)
 
 
 def _block_lines(

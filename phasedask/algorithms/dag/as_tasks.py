@@ -54,7 +54,7 @@ def evaluate_as_tasks(
             phases = list(tasks.phases())
         except Cycle as cycle:
             raise InputError(f"dag has a cycle: {cycle.path}") from None
-    with with_our_errors(graph.runner, (function, job.given.data)):
+    with with_our_errors(graph.runner, function.call, (function.args, job.given.data)):
         found, driver = run_graph("dag", tasks, graph.runner)
     trace = trace_of("dag", driver, graph.runner, phases)
     failures, done = (

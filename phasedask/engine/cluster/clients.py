@@ -23,6 +23,10 @@ _DASKS_OWN = "dask.", "distributed."
 _inherited: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
 
+def is_client(value: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
+
+
 def checked_client(client: "Client | None") -> "Client | None":
     if client in _inherited:
         raise ClusterError("this process was forked after its Dask client was made; make a new one")

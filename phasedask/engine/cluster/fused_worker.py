@@ -28,6 +28,7 @@ from phasedask.engine.cluster.channel import (
     Wanting,
 )
 from phasedask.engine.cluster.pickling import Pickled
+from phasedask.engine.remote import Parcel
 
 HANDLER = "phasedask_rounds"
 
@@ -134,8 +135,11 @@ class WorkQueue:
             needs = [self._worker.data[key] for key in sent.needs]
         except KeyError:
             raise shards.ShardLost(f"input has left worker {self._worker.address}") from None
-        report = rounds.end(sent.assignment, *needs)
-        self._channel.send(Done(round_, sent.shard, Pickled.of(report)))
+        self._channel.send(Done(round_, sent.shard, pickled_report(sent.assignment, *needs)))
+
+
+def pickled_report(assignment: Parcel, *needs: Any) -> Pickled:
+    return Pickled.of(rounds.end(assignment, *needs))
 
 
 def take_rounds(run: str, task: int) -> None:

@@ -226,7 +226,7 @@ def sendable_error(error: BaseException) -> Any:
 def received_error(sent: Any) -> BaseException:
     _, error, traceback = clean_exception(*sent)
     assert error is not None
-    return error.with_traceback(traceback)
+    return error.with_traceback(error.__traceback__ or traceback)
 
 
 def loop_of(owner: Client | Worker) -> asyncio.AbstractEventLoop:

@@ -9,12 +9,14 @@ import io
 import pickle
 import sys
 import threading
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cloudpickle
+from dask.task_spec import Task, TaskRef
 
 from phasedask.engine.cluster.internals import out_of_band, pickler_of_last_resort, unpickled
+from phasedask.engine.dask_internals import as_node
 from phasedask.engine.remote import Parcel
 from phasedask.errors import InputError
 
@@ -30,8 +32,9 @@ class Pickled(Parcel):
     @classmethod
     def of(cls, value: Any, missing: Collection[str] = ()) -> "Pickled":
         """Code from the `missing` modules goes by value. Refuses what cannot be pickled."""
-        with contextlib.suppress(Exception):  # which is several times quicker
-            if not _mentions((frames := _frames(value, pickle.Pickler))[0], missing):
+        by_value = "__main__", *missing, *cloudpickle.list_registry_pickle_by_value()
+        with contextlib.suppress(Exception):  # the plain pickler is several times quicker
+            if not _mentions((frames := _frames(value, pickle.Pickler))[0], by_value):
                 return cls(frames)
         try:
             with _by_value(missing):
@@ -57,16 +60,49 @@ class Pickled(Parcel):
         return Pickled, ([*map(pickle.PickleBuffer if protocol >= 5 else bytearray, self.frames)],)
 
 
+def refusal_of(parcel: Pickled) -> str | None:
+    """Why it cannot be opened in this process."""
+    try:
+        parcel.open()
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def if_by_value(value: Any, missing: Collection[str], known: bytes = b"") -> Pickled | None:
+    """None unless Dask's pickle of the value, which may be `known`, would name a missing module."""
+    if missing and not known:
+        with contextlib.suppress(Exception):  # Dask will say why
+            known = _frames(value, cloudpickle.Pickler)[0]
+    return Pickled.of(value, missing) if _mentions(known, missing) else None
+
+
+def with_code_by_value(graph: Mapping[Any, Any], missing: Collection[str]) -> Mapping[Any, Any]:
+    """A user's graph, in which each task that needs a missing module brings its code along."""
+    if not missing:
+        return graph
+    tasks = dict(graph)
+    for key, task in tasks.items():
+        node = as_node(key, task, tasks)
+        if parcel := if_by_value((node, needs := [*node.dependencies]), missing):
+            tasks[key] = Task(key, _run_node, parcel, *map(TaskRef, needs))
+    return tasks
+
+
+def _run_node(parcel: Pickled, *values: Any) -> Any:
+    node, needs = parcel.open()
+    return node(dict(zip(needs, values, strict=True)))
+
+
 def _frames(value: Any, pickler: Any) -> list[Any]:
     file, buffers = io.BytesIO(), list[memoryview]()
     pickler(file, protocol=5, buffer_callback=out_of_band(buffers)).dump(value)
     return [file.getvalue(), *buffers]
 
 
-def _mentions(data: bytes, missing: Collection[str]) -> bool:
-    """Whether a pickle may name a module whose code has to go by value."""
-    names = "__main__", *missing, *cloudpickle.list_registry_pickle_by_value()
-    return any(name.encode() in data for name in names)
+def _mentions(data: bytes, modules: Iterable[str]) -> bool:
+    """It may say yes by chance, which costs only time."""
+    return any(name.encode() in data for name in modules)
 
 
 @contextlib.contextmanager

@@ -22,9 +22,9 @@ from distributed import Client, Future, KilledWorker, futures_of, span
 from phasedask.engine import shards
 from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.cluster.fused import CLOSE_SECONDS, FusedRounds
-from phasedask.engine.cluster.fused_worker import take_rounds
+from phasedask.engine.cluster.fused_worker import pickled_report, take_rounds
 from phasedask.engine.cluster.internals import thread_given_up
-from phasedask.engine.cluster.pickling import Pickled
+from phasedask.engine.cluster.pickling import Pickled, with_code_by_value
 from phasedask.engine.cluster.roster import (
     Roster,
     Workers,
@@ -160,7 +160,13 @@ class Cluster:
             once_sent()
             return reports
         with self._trip():
-            return self._gather(self._finish(round_.graph(self), once_sent))
+            found = self._gather(self._finish(round_.graph(self, pickled_report), once_sent))
+        return [report.open() for report in found]
+
+    def portable(self, graph: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        if not self._available:
+            self.resources()
+        return with_code_by_value(graph, self._missing)
 
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]:
         with self._trip():
