@@ -1,5 +1,6 @@
 """The algorithms of constant in-degree: the shuffle, list ranking and tree contraction."""
 
+import contextlib
 import math
 from collections import Counter
 from fractions import Fraction
@@ -90,6 +91,35 @@ def test_the_shuffle_is_unbiased():
 def test_list_ranks_with_and_without_shared_tails(drawn, runner):
     depths, _ = by_loops(*drawn, drawn[1])
     assert ph.list_rank(drawn[0], runner=runner).ranks.tolist() == depths
+
+
+@given(forests, st.integers(0, 200), fused_runners)
+def test_walks_that_go_on_from_shard_to_shard(drawn, count, runner):
+    order = np.random.default_rng(count).permutation(count)
+    successors, ring = np.full((2, count), -1)
+    successors[order[1:]], ring[order] = order[:-1], np.roll(order, 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "phasedask.framework.contraction._SECONDS_PER_RUN", 1.0
+        )  # as if it were large
+        patch.setattr("phasedask.framework.tour.BLOCK", 7)
+        tree = ph.contract_tree(drawn[0], runner=runner)
+        assert (tree.depths.tolist(), tree.subtree_sums.tolist()) == by_loops(
+            *drawn, [1] * len(drawn[0])
+        )
+        assert ph.list_rank(successors, runner=runner).ranks[order].tolist() == [*range(count)]
+        with pytest.raises(ph.InputError, match="cycle") if count else contextlib.nullcontext():
+            ph.list_rank(ring, runner=runner)
+
+
+def test_a_large_shuffled_list_sends_few_bytes():
+    order = np.random.default_rng(0).permutation(10**6)
+    successors = np.full(10**6, -1)
+    successors[order[1:]] = order[:-1]
+    result = ph.list_rank(successors, runner=ph.Runner(shards=4))
+    assert np.array_equal(result.ranks[order], np.arange(10**6))
+    by_round = result.trace.to_pandas().groupby("round").bytes_sent.sum()
+    assert (by_round.max() < 5 * 10**6, len(by_round) < 300) == (True, True)
 
 
 @given(forests, st.sampled_from([None, 9, 2**55, 2**63]), runners)

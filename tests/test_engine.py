@@ -115,14 +115,14 @@ class TestTickets:
     ("size", "asked", "expected"),
     [
         (Size(100, 0.001, 10**3), None, 1),
-        (Size(10**8, 1, 10**3), None, 4),
+        (Size(10**8, 5, 10**3), None, 4),
         (Size(10**9, 100, 10**3), None, 8),
         (Size(100, 0.001, 28 * 10**8), None, 3),
         (Size(100, 0.001, 10**3), 20, 20),
         (Size(2, 0.001, 10**3), 20, 2),
         (Size(0, 0, 0), 20, 1),
-        (Size(10**8, 0.5, 10**3, crossing_bytes=5 * 10**9), None, 6),
-        (Size(10**8, 0.5, 10**3, crossing_bytes=10**10), None, 1),
+        (Size(10**8, 1.5, 10**3, crossing_bytes=5 * 10**9), None, 6),
+        (Size(10**8, 1.5, 10**3, crossing_bytes=10**10), None, 1),
         (Size(10**8, 100, 10**3, shards=3), None, 3),
     ],
 )

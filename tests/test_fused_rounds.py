@@ -3,6 +3,8 @@
 import asyncio
 import collections
 import contextlib
+import platform
+import resource
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +13,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from conftest import start_cluster
-from distributed import Client, get_task_stream, get_worker
+from distributed import Client, get_task_stream, get_worker, secede
 from programs import Driven, Mishap, Ring, eventually, tasks_on
 
 import phasedask as ph
@@ -276,3 +278,27 @@ def test_lazy_input_is_freed_once_it_is_loaded(pair, monkeypatch, is_weighted):
     assert (
         ph.lis(da.arange(200, chunks=50), runner=ph.Runner(pair, shards=2), **given).length == 200
     )
+
+
+def test_a_step_may_secede_in_every_round(pair):
+    def drive(run):
+        run.load(int, [0, 1])
+        return [run.collect(lambda shard: secede() or shard) for _ in range(3)]
+
+    assert ph.run(Driven(drive), runner=ph.Runner(pair, shards=2)) == [[0, 1]] * 3
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the settings are glibc's")
+def test_temporary_arrays_reuse_their_pages_only_during_a_run(pair):
+    def faults(*_):
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(50):
+            np.ones(1 << 18)
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    def drive(run):
+        run.load(int, [0])
+        return eventually(lambda: run.collect(faults)[0] < 5000)
+
+    assert ph.run(Driven(drive), runner=ph.Runner(pair, shards=1))
+    assert eventually(lambda: min(pair.gather(pair.map(faults, range(4), pure=False))) > 5000)

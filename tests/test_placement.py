@@ -53,9 +53,8 @@ def test_long_work_in_python_takes_an_active_cluster(client):
         def process(self, objects):
             return objects
 
-    slow = type("Slow", (AllAtOnce,), {"seconds_per_object": 10.0})
     with dask.config.set(scheduler=client):
-        assert len(ph.run(slow(9)).trace.workers) == 2
+        assert len(ph.run(AllAtOnce(9, seconds_per_object=10)).trace.workers) == 2
         assert ph.run(AllAtOnce(9)).trace.workers == ["local"]
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from phasedask import checks
 from phasedask.errors import ClusterError
 
-ROUNDS_PER_SHARD = 10  # a shard has to bring the work of this many empty rounds
+ROUNDS_PER_SHARD = 10  # what each shard adds to a run, in empty rounds
 _SECONDS_PER_PARTITION = 0.002  # less would hardly pay for starting a task
 
 
@@ -177,7 +177,9 @@ def _count_for_time(size: Size, resources: Resources, shards: int | None) -> tup
         return size.shards, f"the input is kept in {size.shards} shards"
     if resources.workers == 1:
         return 1, f"{work} on one worker, whose threads share one shard"
-    count = _parts(size.seconds, ROUNDS_PER_SHARD * resources.round_seconds, resources.workers)
+    # With k shards a run takes work / k + k * cost, which is least at this root.
+    cost = ROUNDS_PER_SHARD * resources.round_seconds
+    count = _parts(math.sqrt(size.seconds), math.sqrt(cost), resources.workers)
     return count, f"{work} pays for {count} of {resources.workers} workers"
 
 

@@ -13,8 +13,9 @@ from phasedask.structures.ranked_bits import RankedBits, place_of
 from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
 
 WALKS = 16  # runs that a thread walks at once, so that their cache misses overlap
-LOCAL = 1  # the mark of an element whose predecessor lies on its own shard
+LOCAL, REMOTE = 1, 2  # the marks of an element whose predecessor lies on its own shard, or another
 LEFT, RIGHT, SUM = range(3)  # a run's slots
+WALKER = 3  # in a slot's place: a walk goes on at this element
 SLOT_BITS = 2  # an address is an element's number, and then one of those
 _NONE = (1 << 32) - 1  # beyond either end of a list, with the highest priority of all
 
@@ -25,6 +26,7 @@ class Lists(NamedTuple):
     even_weight: int
     odd_weight: int
     stride: int  # one element in 2**stride begins a run
+    far_stride: int = 0  # and of those whose predecessor is remote, one in so many
 
 
 class Runs(NamedTuple):
@@ -47,6 +49,14 @@ def _is_drawn(lists: Lists, element: int) -> Any:
     return spun >> np.uint64(1) >> np.uint64(63 - lists.stride) == 0
 
 
+@inline
+def _is_far_head(lists: Lists, element: int) -> Any:
+    """By a better hash, since a pattern in the list would cost rounds here."""
+    return _is_drawn(lists, element) | (
+        scramble(1, element) >> 32 & (1 << lists.far_stride) - 1 == 0
+    )
+
+
 @kernel
 def mark(lists: Lists, first: int, end: int, marks: Array) -> int:
     """Returns how many of these elements have a successor."""
@@ -61,33 +71,61 @@ def mark(lists: Lists, first: int, end: int, marks: Array) -> int:
 @kernel
 def find_heads(lists: Lists, marks: Array, is_head: Array) -> None:
     for element in range(len(marks)):
-        is_head[element] = (marks[element] != LOCAL) | _is_drawn(lists, element)
+        is_head[element] = (marks[element] == 0) | _is_drawn(lists, lists.first + element)
+        if marks[element] == REMOTE:
+            is_head[element] = _is_far_head(lists, lists.first + element)
 
 
 @kernel
-def walk(lists: Lists, heads: Array, slots: Array, writing: bool, walks: Array) -> None:
-    """Put (successor, weight) in each run's SUM slot. Or if `writing`, spread its sum over it."""
+def walk(lists: Lists, runs: Runs, rows: Array, writing: bool, walks: Array) -> None:
+    """Put (successor, weight) in each run's SUM slot. Or if `writing`, spread its sum over it.
+
+    A row is a walker: its address, its run's head, and what is left of the sum. One that comes to
+    another shard's element goes on there, and what it has measured comes back as a row too.
+    """
     cells, begun, busy = lists.cells, 0, 0
-    while busy or begun < len(heads):
-        while busy < WALKS and begun < len(heads):
-            if not writing or slots[begun, SUM, 0]:  # no sum reaches a cycle
-                walks[busy, 0], walks[busy, 1] = heads[begun], begun
-                walks[busy, 2], busy = slots[begun, SUM, 1] if writing else 0, busy + 1
+    while busy or begun < len(rows):
+        while busy < WALKS and begun < len(rows):
+            element = rows[begun, 0] >> SLOT_BITS
+            if rows[begun, 0] == _address(element, WALKER):
+                walks[busy, 0], walks[busy, 1] = element - lists.first, rows[begun, 1]
+                walks[busy, 2], busy = rows[begun, 2], busy + 1
+            else:
+                _note_measure(runs, element, rows[begun, 1], rows[begun, 2])
             begun += 1
         for own in range(busy - 1, -1, -1):
             element, rest = walks[own, 0], walks[own, 2]
-            successor = -2 - cells[unsigned(element)] - lists.first
+            successor = -2 - cells[unsigned(element)]
             if writing:
                 cells[unsigned(element)] = rest
             rest -= lists.odd_weight if (lists.first + element) & 1 else lists.even_weight
-            if 0 <= successor < len(cells) and not _is_drawn(lists, successor):
-                prefetch(cells, successor)
-                walks[own, 0], walks[own, 2] = successor, rest
+            is_local = 0 <= successor - lists.first < len(cells)
+            if is_local and not _is_drawn(lists, successor):
+                prefetch(cells, successor - lists.first)
+                walks[own, 0], walks[own, 2] = successor - lists.first, rest
                 continue
-            run, busy = walks[own, 1], busy - 1
-            slots[run, SUM, 0], slots[run, SUM, 1] = (lists.first + successor) & _NONE, -rest
+            if not is_local and successor >= 0 and not _is_far_head(lists, successor):
+                _post(runs, _address(successor, WALKER), walks[own, 1], rest)
+            elif not writing:
+                _note_measure(runs, walks[own, 1], successor & _NONE, -rest)
+            busy -= 1
             for column in range(3):
                 walks[own, column] = walks[busy, column]
+
+
+@outline
+def _note_measure(runs: Runs, head: int, successor: int, weight: int) -> None:
+    if runs.outbox.first <= head < runs.outbox.end:
+        run = place_of(runs.places, head - runs.outbox.first)
+        runs.slots[run, SUM, 0], runs.slots[run, SUM, 1] = successor, weight
+    else:
+        _post(runs, _address(head, SUM), successor, weight)
+
+
+@inline
+def _post(runs: Runs, address: int, word: int, weight: int) -> None:
+    row = post(runs.outbox, address)
+    runs.outbox.rows[row, 1], runs.outbox.rows[row, 2] = word, weight
 
 
 @inline
@@ -99,8 +137,7 @@ def _address(element: int, slot: int) -> int:
 def _put(runs: Runs, address: int, word: int, weight: int, buffer: Buffer) -> None:
     element, slot = (address >> SLOT_BITS) - runs.outbox.first, address & ((1 << SLOT_BITS) - 1)
     if not 0 <= element < runs.outbox.end - runs.outbox.first:
-        row = post(runs.outbox, address)
-        runs.outbox.rows[row, 1], runs.outbox.rows[row, 2] = word, weight
+        _post(runs, address, word, weight)
         return
     run = place_of(runs.places, element)
     runs.slots[run, slot, 0], runs.slots[run, slot, 1] = word, weight

@@ -14,16 +14,16 @@ from phasedask.structures.jit import Array, frozen
 from phasedask.structures.outbox import give_back, new_outbox
 from phasedask.structures.worklist import Buffer
 
-_MESSAGES_IN_BLOCK = 1 << 17
+_MESSAGES_IN_BLOCK = 1 << 15
 
 
 class Relay(Waker[Host]):
     """A message is `width` words. Each shard's addresses lie between two of the `bounds`."""
 
-    def __init__(self, host: Host, bounds: Array, objects: int, width: int) -> None:
+    def __init__(self, host: Host, bounds: Array, objects: int, width: int, most: int = 0) -> None:
         super().__init__(host, objects)
         self.bounds, self.objects, self._has_started = bounds, objects, False
-        most = 3 * objects if len(bounds) > 2 else 0  # that the objects of one round can send
+        most = max(most, 3 * objects) if len(bounds) > 2 else 0  # that one round can send
         self.outbox = new_outbox(int(bounds[self.index]), int(bounds[self.index + 1]), most, width)
 
     @abstractmethod
@@ -47,9 +47,12 @@ class Relay(Waker[Host]):
         return len(task.share(self.objects))
 
     def send(self) -> Mapping[int, list[Array]]:
+        self._has_started = True
+        return self.empty_outbox()
+
+    def empty_outbox(self) -> Mapping[int, list[Array]]:
         """From the end, so that the outbox gives its memory back as the copies take theirs."""
         blocks: dict[int, list[Array]] = {}
-        self._has_started = True
         while used := int(self.outbox.used[0]):
             first = self.outbox.used[0] = max(used - _MESSAGES_IN_BLOCK, 0)
             messages = self.outbox.rows[first:used]

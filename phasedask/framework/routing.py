@@ -1,6 +1,6 @@
 """Values go to the shards that own their positions, or are asked of them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
-from phasedask.framework.passes import map_blocks
+from phasedask.framework.passes import Part, map_blocks
 from phasedask.framework.shard import Host, Stage
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
@@ -30,7 +30,7 @@ def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
     parts: dict[int, list[Array]] = {}
 
     def split(first: int) -> list[tuple[int, Array]]:  # which keeps the temporary arrays small
-        found = _in_block(starts, keys[first : first + _BLOCK])
+        found = by_owner_at_once(starts, keys[first : first + _BLOCK])
         return [(owner, (first + indices).astype(np.uint32)) for owner, indices in found]
 
     for block in thread_map(split, range(0, len(keys), _BLOCK), work=len(keys)):
@@ -40,7 +40,8 @@ def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
         yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
 
 
-def _in_block(starts: Array, keys: Array) -> list[tuple[int, Array]]:
+def by_owner_at_once(starts: Array, keys: Array) -> list[tuple[int, Array]]:
+    """`by_owner` for no more than a block of keys."""
     starts, keys = (as_input(array, np.int64) for array in (starts, keys))
     _count_starts(starts, keys, passed := np.empty(len(keys), np.int32))
     bounds, order = group_by_source(passed, len(starts) + 1)
@@ -57,6 +58,12 @@ def _count_starts(starts: Array, keys: Array, passed: Array) -> None:
             low += (size >> 1) * (starts[unsigned(low + (size >> 1))] <= keys[i])
             size -= size >> 1
         passed[i] = low + (starts[unsigned(low)] <= keys[i])
+
+
+def regrouped(blocks: Sequence[Mapping[int, Part]]) -> dict[int, list[Part]]:
+    """What some blocks have for each owner, as one message."""
+    owners = {owner for block in blocks for owner in block}
+    return {owner: [block[owner] for block in blocks if owner in block] for owner in owners}
 
 
 def deliver(
@@ -97,7 +104,7 @@ class Delivery(Stage[Host]):
             self.own[targets] = values
             return {}
         parts = {}
-        for owner, chosen in _in_block(self.bounds[:-1], targets):
+        for owner, chosen in by_owner_at_once(self.bounds[:-1], targets):
             places, found = targets[chosen] - self.bounds[owner], values[chosen]
             if owner == self.index:
                 self.own[places] = found
@@ -106,8 +113,7 @@ class Delivery(Stage[Host]):
         return parts
 
     def messages(self, blocks: list[dict[int, Addressed]]) -> Mapping[int, list[Addressed]]:
-        owners = {owner for block in blocks for owner in block}
-        return {owner: [block[owner] for block in blocks if owner in block] for owner in owners}
+        return regrouped(blocks)
 
     def receive(self, inbox: Mapping[int, list[Addressed]]) -> Rebuilt:
         for blocks in inbox.values():

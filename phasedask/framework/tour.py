@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.engine.run import Run, become
-from phasedask.engine.step import Rebuilt
+from phasedask.engine.step import BLOCK, Rebuilt
 from phasedask.framework.contraction import contract, linked
 from phasedask.framework.passes import map_blocks
-from phasedask.framework.routing import ask, by_owner
+from phasedask.framework.routing import ask, by_owner_at_once, regrouped
 from phasedask.framework.shard import Host, Stage
 from phasedask.structures.atomics import exchange
 from phasedask.structures.bits import prefetch, unsigned
@@ -30,6 +30,8 @@ from phasedask.structures.jit import Array, frozen, kernel
 ROOT = -1  # the parent of a root
 SECONDS_PER_NODE = 6e-8
 _DOWN, _UP = 1 << 32, 1  # the weights of the two steps, so that one sum counts both
+
+Families = tuple[Array, Array]  # their parents, and their eldest children
 
 
 class Subtrees(NamedTuple):
@@ -72,7 +74,7 @@ class _Tour(Stage[Host]):
         # The last pair stands for a parent of all roots, which shard 0 owns.
         self.cells = np.empty(2 * self.count + 2, np.int64)
         self.cells[-2] = linked(-1)
-        self.last_children: dict[int, Array] = {}  # of the families that wait for each owner
+        self.last_children: dict[int, list[Array]] = {}  # of the families that wait for each owner
 
     def begin_tour(self, block: slice) -> None:
         """At first each node has no children: down is followed by up."""
@@ -82,31 +84,43 @@ class _Tour(Stage[Host]):
     def insert_children(self, block: slice) -> None:
         _insert(self.parents, self.first, self.index == 0, block.start, block.stop, self.cells)
 
-    def far_children(self) -> Mapping[int, tuple[Array, Array]]:
-        """Siblings are chained here and inserted together, or a star would swamp one shard."""
+    def far_children(self) -> Mapping[int, list[Families]]:
+        firsts = range(0, self.count, BLOCK)
+        youngest, questions = zip(({}, {}), *map(self._far_families, firsts), strict=True)
+        self.last_children = regrouped(youngest)
+        return regrouped(questions)
+
+    def _far_families(self, start: int) -> tuple[dict[int, Array], dict[int, Families]]:
+        """A block's siblings are chained and inserted as one, or a star would swamp a shard."""
         parents, first = self.parents, self.first
-        is_far = (parents < (first if self.index else ROOT)) | (parents >= first + len(parents))
-        children = np.flatnonzero(is_far)
+        block = parents[start : start + BLOCK]
+        is_far = (block < (first if self.index else ROOT)) | (block >= first + len(parents))
+        children = start + np.flatnonzero(is_far)
         children = children[np.argsort(parents[children])]
         self.cells[2 * children[:-1] + 1] = linked(2 * (first + children[1:]))
         starts = np.flatnonzero(np.diff(parents[children], prepend=ROOT - 1))
         eldest, youngest = children[starts], children[np.r_[starts, len(children)][1:] - 1]
-        questions = {}
-        for owner, chosen in by_owner(self.bounds[:-1], np.maximum(parents[eldest], 0)):
+        last_children, questions = {}, {}
+        for owner, chosen in by_owner_at_once(self.bounds[:-1], np.maximum(parents[eldest], 0)):
             heads = eldest[chosen]
             questions[owner] = parents[heads], (first + heads).astype(np.int32)
-            self.last_children[owner] = youngest[chosen]
-        return questions
+            last_children[owner] = youngest[chosen].astype(np.int32)
+        return last_children, questions
 
-    def insert_far(self, question: tuple[Array, Array]) -> Array:
-        parents, eldest = question
-        downs = 2 * (parents.astype(np.int64) - self.first)  # -2 for the parent of all roots
-        following, self.cells[downs] = self.cells[downs], linked(2 * eldest.astype(np.int64))
-        return following
+    def insert_far(self, question: list[Families]) -> list[Array]:
+        """Returns the element that follows each family, plus 1."""
+        answers = []
+        while question:  # this list is ours alone
+            parents, eldest = question.pop()
+            downs = 2 * (parents.astype(np.int64) - self.first)  # -2 for the parent of all roots
+            answers.append((~self.cells[downs]).astype(np.uint32))
+            self.cells[downs] = linked(2 * eldest.astype(np.int64))
+        return answers[::-1]
 
-    def close_far(self, answers: Mapping[int, Array]) -> None:
-        for owner, following in answers.items():
-            self.cells[2 * self.last_children.pop(owner) + 1] = following
+    def close_far(self, answers: Mapping[int, list[Array]]) -> None:
+        for owner, blocks in answers.items():
+            for last, following in zip(self.last_children.pop(owner), blocks, strict=True):
+                self.cells[2 * last.astype(np.int64) + 1] = ~following.astype(np.int64)
 
     def own_cells(self) -> Array:
         return self.cells[:-2]

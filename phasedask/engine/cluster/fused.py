@@ -61,12 +61,16 @@ class FusedRounds:
         self._inbox = queue.SimpleQueue[tuple[str, Any]]()  # None stands for a channel's end
         self._numbers, self._tasks = itertools.count(), dict[int, Future[Any]]()
         self._on_duty: dict[int, str] = {}  # the tasks that have not left, and their workers
-        answers = {home: concurrent.futures.Future[None]() for home in threads}
-        self._calls = [internals.start_call(client, self._talk, *item) for item in answers.items()]
-        hopeful = [answer for home, answer in answers.items() if roster.may_reach(home)]
+        self._calls: list[concurrent.futures.Future[None]] = []
+
+    def connect(self) -> None:
+        answers = {home: concurrent.futures.Future[None]() for home in self._threads}
+        for home, answer in answers.items():
+            self._calls.append(internals.start_call(self._client, self._talk, home, answer))
+        hopeful = [answer for home, answer in answers.items() if self._roster.may_reach(home)]
         concurrent.futures.wait(hopeful, _CONNECT_SECONDS)
-        for home in threads:
-            roster.note_reach(home, home in self._channels)
+        for home in answers:
+            self._roster.note_reach(home, home in self._channels)
 
     @property
     def is_open(self) -> bool:

@@ -113,7 +113,10 @@ class WorkQueue:
             self.fail(round_, error)
         with self._changed:
             self._working -= 1
-        return self._may_stay(time.monotonic() - began, _TURN_SECONDS)
+        # A step may have left the worker's pool, which a task cannot do twice.
+        return not internals.has_seceded() and self._may_stay(
+            time.monotonic() - began, _TURN_SECONDS
+        )
 
     def _may_stay(self, age: float, turn: float) -> bool:
         if self._is_closed or self._worker.status != Status.running or age > _LIFE_SECONDS:

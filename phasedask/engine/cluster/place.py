@@ -137,6 +137,7 @@ class Cluster:
             self._fused = FusedRounds(
                 self._client, self._roster, run, homes, threads, submit, self._check_homes
             )
+            self._fused.connect()
         return WorkerTransport(self._homes)
 
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
