@@ -22,6 +22,7 @@ from phasedask.engine.fetching import computed
 from suites.own import Columnwise
 
 MOST_MEMORY = 0.4  # on the fullest of four workers, against a lone one
+MOST_MEMORY_OF = {"list_rank": 0.7, "contract_tree": 0.7}  # which a lone shard just walks or sweeps
 
 
 @numba.njit
@@ -125,7 +126,9 @@ def run(options: Options) -> list[str]:
                 counts = workers, len(trace.rounds), f"{len(tasks):,}", f"{sent / 1e6:,.1f}"
                 loads = f"{busiest:.0%}", f"{peak / 1e6:,.0f}", f"{share:.0%}"
                 own.append(("" if own else name, *counts, *loads))
-                over += [f"the memory of {name}"] * (workers == 4 and share > MOST_MEMORY)
+                over += [f"the memory of {name}"] * (
+                    workers == 4 and share > MOST_MEMORY_OF.get(name, MOST_MEMORY)
+                )
     print_header(
         "Call", "Workers", "Rounds", "Tasks", "MB sent", "Busiest", "Peak MB", "Of one worker's"
     )

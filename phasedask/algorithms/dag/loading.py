@@ -78,4 +78,7 @@ def _as_nodes(shard: Labelled, reverse: Transposed) -> Rebuilt:
     """A lone shard has kept the arcs as they came, and the others have their reverse."""
     way = 1 if shard.plan.shards == 1 else -1
     arcs, entering = (shard.graph.arcs, reverse.arcs)[::way]
-    return Rebuilt(Nodes(shard, arcs, Entering.of(entering, shard.function, reverse.has_repeats)))
+    inputs = Entering.of(entering, shard.function, reverse.has_repeats)
+    if way < 0:  # nothing needs the repeats any more
+        shard.graph.arcs = inputs.inputs
+    return Rebuilt(Nodes(shard, arcs, inputs))

@@ -2,7 +2,7 @@
 
 A nanny tells glibc to give freed memory back at once, so that Dask can see what is in use. Then
 every array over 128 kB is mapped anew and faults in page by page, which can take longer than the
-work on it. So while a run lasts we use the limits that glibc reaches by itself in other processes.
+work on it. So while a run lasts, glibc keeps smaller arrays in its heap, as it does elsewhere.
 """
 
 import contextlib
@@ -10,33 +10,50 @@ import ctypes
 import os
 import platform
 import threading
+import time
 from collections.abc import Iterator
+from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of `mallopt`
-_LEAST_MAPPED, _MOST_MAPPED, _MOST_KEPT = 128 << 10, 4 << 20, 8 << 20
+_NANNYS_TRIM, _USUAL_MAPPED = 1 << 16, 128 << 10
+_MAPPED = 4 << 20  # from where NumPy asks for huge pages, whose faults are few
+_TRIM_SECONDS = 0.05  # of work, beside which faulting the heap in again costs little
 
-_lock, _runs = threading.Lock(), set[object]()
+_lock, _runs, _trimmed = threading.Lock(), set[object](), 0.0
 
 
 @contextlib.contextmanager
 def reusing_memory() -> Iterator[None]:
-    """It leaves alone a process whose settings are not just the nanny's."""
-    trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    is_tuned = {"MALLOC_MMAP_THRESHOLD_", "GLIBC_TUNABLES"} & os.environ.keys()
-    if trim != "65536" or is_tuned or platform.libc_ver()[0] != "glibc":
+    if (libc := _libc()) is None:
         yield
         return
-    libc, run = ctypes.CDLL(None), object()
     with _lock:
-        _runs.add(run)
-        libc.mallopt(_M_MMAP_THRESHOLD, _MOST_MAPPED)
-        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT)
+        _runs.add(run := object())
+        libc.mallopt(_M_MMAP_THRESHOLD, _MAPPED)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _MAPPED)
     try:
         yield
     finally:
         with _lock:
             _runs.remove(run)
             if not _runs:
-                libc.mallopt(_M_MMAP_THRESHOLD, _LEAST_MAPPED)
-                libc.mallopt(_M_TRIM_THRESHOLD, int(trim))
+                libc.mallopt(_M_MMAP_THRESHOLD, _USUAL_MAPPED)
+                libc.mallopt(_M_TRIM_THRESHOLD, _NANNYS_TRIM)
                 libc.malloc_trim(0)
+
+
+def trim_now_and_then() -> None:
+    """Between rounds, or the holes that one stage leaves would add to the peak of the next."""
+    global _trimmed
+    if (libc := _libc()) is not None and time.monotonic() - _trimmed > _TRIM_SECONDS:
+        libc.malloc_trim(0)
+        _trimmed = time.monotonic()
+
+
+@cache
+def _libc() -> ctypes.CDLL | None:
+    """None unless it is glibc, with just the nanny's settings."""
+    is_nannys = os.environ.get("MALLOC_TRIM_THRESHOLD_") == str(_NANNYS_TRIM)
+    is_tuned = {"MALLOC_MMAP_THRESHOLD_", "GLIBC_TUNABLES"} & os.environ.keys()
+    is_glibc = platform.libc_ver()[0] == "glibc"
+    return ctypes.CDLL(None) if is_nannys and not is_tuned and is_glibc else None

@@ -16,6 +16,7 @@ from distributed.comm import Comm
 
 from phasedask.engine import rounds, shards
 from phasedask.engine.cluster import internals
+from phasedask.engine.cluster.allocator import trim_now_and_then
 from phasedask.engine.cluster.channel import (
     Channel,
     Close,
@@ -139,6 +140,7 @@ class WorkQueue:
         except KeyError:
             raise shards.ShardLost(f"input has left worker {self._worker.address}") from None
         self._channel.send(Done(round_, sent.shard, pickled_report(sent.assignment, *needs)))
+        trim_now_and_then()  # while the driver thinks
 
 
 def pickled_report(assignment: Parcel, *needs: Any) -> Pickled:
