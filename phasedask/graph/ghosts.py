@@ -25,8 +25,11 @@ def watch_owners(run: Run) -> None:
 
 
 def _name_ghosts(shard: HasGraph) -> Mapping[int, Array]:
-    everyone = np.arange(len(shard.graph.ghosts))
-    return {owner: own for owner, (own, _) in shard.graph.to_owners(everyone, everyone).items()}
+    graph = shard.graph
+    parts = enumerate(
+        np.split(graph.ghosts, graph.ghosts.searchsorted(graph.bounds[1:-1].astype("i4")))
+    )
+    return {owner: part - np.int32(graph.bounds[owner]) for owner, part in parts if len(part)}
 
 
 def _keep_watched(shard: HasGraph, inbox: Mapping[int, Array]) -> None:

@@ -106,7 +106,9 @@ class GraphShard:
     def to_owners(self, ghosts: Array, values: Array) -> dict[int, tuple[Array, Array]]:
         """Messages of (the owner's vertex numbers, values), for rising indices into `ghosts`."""
         positions = self.ghosts[ghosts]
-        cuts = positions.searchsorted(self.bounds)
+        cuts = positions.searchsorted(
+            self.bounds.astype(np.int32)
+        )  # or they would all be converted
         return {
             owner: (positions[first:end] - np.int32(self.bounds[owner]), values[first:end])
             for owner, (first, end) in enumerate(pairwise(cuts))

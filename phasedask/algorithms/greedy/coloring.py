@@ -199,8 +199,10 @@ def _reduce(
         neighbours, turn, before = row(arcs, vertex), cells[vertex], count
         most = len(neighbours)
         taken[: most + 1] = False
-        for neighbour in neighbours:  # as `_mark_taken`, which would need a second pass
-            cell = cells[unsigned(neighbour)]
+        for j in range(most):  # by itself, so that the cache misses overlap
+            pairs[unsigned(before + j), 0] = cells[unsigned(neighbours[j])]
+        for j in range(most):
+            cell = pairs[unsigned(before + j), 0]
             taken[unsigned(min(cell - DECIDED, most))] = True
             pairs[unsigned(count), 1] = cell - band.first
             count += 1 if np.uint32(cell) < np.uint32(turn) else 0

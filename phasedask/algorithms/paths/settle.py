@@ -27,6 +27,7 @@ from phasedask.structures.radix_queue import EMPTY
 
 SECONDS_PER_ARC = 1.5e-8
 _BANDS = 8  # for one pass over a large shard: more waste less work, and cost more rounds
+_ALONE_SOONER = 4  # a band ends, if the other shards have nothing to do until it does
 
 
 def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list[Standing]:
@@ -89,6 +90,7 @@ class Relax(Step[Search, Standing]):
 
     def process(self, shard: Search, task: Task) -> int:
         effort = max(self.band, shard.size / _BANDS / task.partitions)
+        effort /= _ALONE_SOONER if self.is_alone else 1
         vertices, relaxed = shard.relax(
             task, Stint(effort, effort * SECONDS_PER_ARC, self.is_alone)
         )
