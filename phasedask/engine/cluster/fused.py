@@ -119,7 +119,7 @@ class FusedRounds:
             self._on_duty |= called
 
     def close(self) -> set[str]:
-        """Returns the workers that were told, or cannot be."""
+        """Returns the workers that had a channel, and so free their shards by themselves."""
         told, deadline = set(self._channels), time.monotonic() + CLOSE_SECONDS
         try:
             for home in told:

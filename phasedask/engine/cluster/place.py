@@ -28,9 +28,9 @@ from phasedask.engine.cluster.pickling import Pickled, with_code_by_value
 from phasedask.engine.cluster.roster import (
     Roster,
     Workers,
-    is_near,
     timeout,
     with_annotated_resources,
+    workers_here,
 )
 from phasedask.engine.cluster.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.engine.collections import graph_of
@@ -42,7 +42,7 @@ from phasedask.engine.rounds import Round
 from phasedask.engine.shards import Report, ShardLost, Transport
 from phasedask.errors import ClusterError
 
-_FUSED_ROUND_SECONDS = 0.004  # as `benchmarks/run.py cluster` times them
+_FUSED_ROUND_SECONDS = 0.004  # as `benchmarks/run.py latency` times them
 _GRAPH_ROUND_SECONDS = 0.025
 _PAUSE_SECONDS = 2  # in which a worker that has paused may spill, and go on
 _SMALL_PARCEL = 1 << 16  # bytes that travel faster in a task than by themselves
@@ -58,7 +58,7 @@ class Cluster:
         self._last_well = 0.0
         self._futures: list[Future[Any]] = []  # of the round under way
         self._leases: list[Future[Any]] = []
-        self._holds: list[Delayed] = []  # which become those, with the next graph
+        self._holds: list[Delayed] = []  # the leases' tasks, until a graph takes them along
         self._at_home = False  # whether all that the first load needs is on its shards' workers
         self._fused: FusedRounds | None = None
         self._until_closed = contextlib.ExitStack()
@@ -86,11 +86,10 @@ class Cluster:
     def offer(self) -> Offer:
         """It waits for no worker."""
         workers = self._roster.running()
-        threads = [0, 0]
-        for worker in workers.values():
-            threads[not is_near(worker)] += worker["nthreads"]
+        near = sum(worker["nthreads"] for worker in workers_here(workers))
+        far = sum(worker["nthreads"] for worker in workers.values()) - near
         rate = parse_bytes(dask.config.get("distributed.scheduler.bandwidth"))
-        return Offer(len(workers), threads[0], threads[1], self._round_seconds(workers), rate)
+        return Offer(len(workers), near, far, self._round_seconds(workers), rate)
 
     def workers(self) -> set[str]:
         return self._roster.workers().keys() - self._roster.silent
@@ -108,15 +107,7 @@ class Cluster:
     ) -> Transport:
         keys = [need.key for own in needs for need in own]
         holders = self._roster.ask("who_has", keys=keys) if keys else {}
-        homes: list[str] = []
-        for own in needs:
-            held = Counter(worker for need in own for worker in holders.get(need.key, ()))
-            choices = (
-                (homes.count(address), -held[address], _tasks_on(worker), address)
-                for address, worker in self._available.items()
-                if _room_on(worker) >= plan.shard_bytes
-            )
-            homes.append(min(choices)[-1])
+        homes = self._choose_homes(plan, needs, holders)
         self._watch(tuple(homes))
         # Taking the thread back after each round would wait for a fused task to end.
         self._until_closed.enter_context(thread_given_up())
@@ -208,6 +199,20 @@ class Cluster:
                 _release(self._leases)
             if homes:
                 self._free_shards(run, homes)
+
+    def _choose_homes(
+        self, plan: Plan, needs: Sequence[Sequence[Delayed]], holders: Mapping[Any, Sequence[str]]
+    ) -> list[str]:
+        homes: list[str] = []
+        for own in needs:
+            held = Counter(worker for need in own for worker in holders.get(need.key, ()))
+            choices = (
+                (homes.count(address), -held[address], _tasks_on(worker), address)
+                for address, worker in self._available.items()
+                if _room_on(worker) >= plan.shard_bytes
+            )
+            homes.append(min(choices)[-1])
+        return homes
 
     def _free_shards(self, run: str, homes: set[str]) -> None:
         """This is only for promptness. A worker that misses it sees that its lease has gone."""

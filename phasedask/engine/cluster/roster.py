@@ -182,10 +182,14 @@ class Roster:
         return all(self._known.reached.get(worker) for worker in workers)
 
 
-def is_near(worker: dict[str, Any]) -> bool:
-    """Whether it shares this machine's cores."""
+def workers_here(workers: Workers) -> list[dict[str, Any]]:
+    """Those that share this machine's cores."""
     ours = {found.address for card in psutil.net_if_addrs().values() for found in card}
-    return worker["host"] in ours or worker["host"].startswith(("127.", "localhost"))
+    return [
+        worker
+        for worker in workers.values()
+        if worker["host"] in ours or worker["host"].startswith(("127.", "localhost"))
+    ]
 
 
 def with_annotated_resources(workers: Workers) -> Workers:
