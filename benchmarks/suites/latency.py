@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 
 import numpy as np
@@ -40,10 +41,21 @@ def python(*words: str, **variables: str) -> bool:
     return subprocess.run(command, env=environment, capture_output=True).returncode == 0
 
 
-def round_seconds(runner: ph.Runner, count: int) -> float:
-    result = ph.lis(np.arange(count), runner=runner)
-    agree(result.length, count)
-    return statistics.median(round_.seconds for round_ in result.trace.rounds)
+class EmptyRounds:
+    """In each, a shard sends the next a number."""
+
+    name, size = "empty", ph.Size(objects=64, seconds=0)
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def drive(self, run: ph.Run) -> float:
+        shards = run.plan.shards
+        run.load(int, range(shards))
+        for _ in range(self.count):
+            heard = run.exchange(lambda shard: {(shard + 1) % shards: 7}, lambda _, inbox: [*inbox])
+            agree(heard, [[(shard - 1) % shards] for shard in range(shards)])
+        return statistics.median(round_.seconds for round_ in run.trace.rounds)
 
 
 def run(options: Options) -> list[str]:
@@ -58,7 +70,7 @@ def run(options: Options) -> list[str]:
         here = eval(f"lambda: {call}", {"np": np, "ph": ph, "x": np.arange(100)})
         once(here, require)
         print_row(
-            name, f"{cold:.1f} s", f"{cached:.2f} s", f"{median(here, require, 51) * 1e3:.1f} ms"
+            name, f"{cold:.1f} s", f"{cached:.2f} s", f"{median(here, require, 51) * 1e3:.2f} ms"
         )
 
     processes = {
@@ -66,11 +78,21 @@ def run(options: Options) -> list[str]:
         "`phasedask --help`": partial(python, "-m", "phasedask", "--help"),
     }
     costs = {name: median(process, require, repeats) for name, process in processes.items()}
-    count = 5 if options.quick else 200
-    costs["A round on two shards, threads"] = round_seconds(ph.Runner(shards=2, fuse=False), count)
+    rounds = EmptyRounds(5 if options.quick else 300)
+    costs["A round on two shards, threads"] = ph.run(rounds, runner=ph.Runner(shards=2))
     with local_cluster(2) as client:
-        runner = ph.Runner(client, shards=2, threads=1, fuse=False)
-        costs["A round on two shards, LocalCluster"] = round_seconds(runner, count)
+        for name, fuse in (("fused", True), ("as a graph of its own", False)):
+            runner = ph.Runner(client, shards=2, fuse=fuse)
+            costs[f"A round on two workers, {name}"] = ph.run(rounds, runner=runner)
+        empty = partial(ph.run, EmptyRounds(0), runner=ph.Runner(client, shards=2))
+        costs["Starting and ending a run on two workers"] = median(empty, require, repeats)
+    with local_cluster(2 if options.quick else 8) as client:
+        runner = ph.Runner(client, shards=8)
+        ph.run(EmptyRounds(1), runner=runner)
+        began = time.process_time()
+        ph.run(rounds, runner=runner)
+        each = (time.process_time() - began) / rounds.count / 8
+        costs["The caller's CPU time for each of eight shards in a fused round"] = each
     print_header("Step", "Cost")
     for name, cost in costs.items():
         print_row(name, f"{float(f'{cost * 1e3:.2g}'):g} ms")
