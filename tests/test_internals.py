@@ -111,6 +111,16 @@ def test_listen_call_loop_of_on_loop_packed_and_unpacked(client, length):
     assert client.submit(task).result() == ("hi", sum(range(length)), True, True)
 
 
+def test_drop_idle_connections(client):
+    async def ping_twice(dask_worker):
+        await dask_worker.rpc(dask_worker.address).ping()
+        (before,) = dask_worker.rpc.available[dask_worker.address]
+        internals.drop_idle_connections(dask_worker)
+        return before.closed(), await dask_worker.rpc(dask_worker.address).ping()
+
+    assert set(client.run(ping_twice).values()) == {(True, b"pong")}
+
+
 def test_out_of_band_and_unpickled(client):
     class OnMainThread:
         def __reduce__(self):

@@ -49,6 +49,8 @@ class Cluster(Driver):
         """With a `reason`, Dask gets all tasks at once."""
         self._client, self._id, self._lookout = client, uuid.uuid4().hex, Lookout(client, wait)
         self._lookout.check_versions()
+        if reason:  # the last attempt may have ended on a value that could not travel
+            self._lookout.renew_connections()
         self._count_threads()
         # Many threads would swamp the scheduler, unless their tasks are longer.
         self.slow_seconds = max(_SLOW_SECONDS, _DASK_SECONDS * self.threads)

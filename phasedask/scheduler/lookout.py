@@ -9,6 +9,7 @@ from typing import Any
 
 from distributed import Client
 
+from phasedask.engine.cluster.internals import drop_idle_connections
 from phasedask.engine.cluster.pickling import Pickled, refusal_of
 from phasedask.engine.cluster.roster import Roster, Workers, timeout, with_annotated_resources
 from phasedask.errors import ClusterError, InputError
@@ -83,6 +84,10 @@ class Lookout:
             )
             for refusal in filter(None, found.values()):
                 raise InputError(refusal)
+
+    def renew_connections(self) -> None:
+        with contextlib.suppress(OSError):
+            self.call_briefly(self._client.run, drop_idle_connections, on_error="ignore")
 
     def _awake(self) -> Workers:
         return {key: own for key, own in self.workers.items() if key not in self.roster.silent}

@@ -154,6 +154,13 @@ def is_short_of_threads(worker: Worker) -> bool:
     return bool(state.ready or state.constrained) and state.executing_count >= state.nthreads
 
 
+def drop_idle_connections(dask_worker: Worker) -> None:
+    """Dask reuses the one on which it failed to fetch a value, and so the next fetch fails."""
+    for comms in dask_worker.rpc.available.values():
+        for comm in list(comms):
+            comm.abort()
+
+
 def listen(worker: Worker, name: str, handler: Callable[..., Any]) -> None:
     """Have `handler(worker, ...)` called on its loop for each request of this name."""
     worker.handlers[name] = types.MethodType(handler, worker)
