@@ -138,10 +138,10 @@ def lis(
             run.trace.phases = by_pivots.rank_by_pivots(run, count, random_seed)
         else:
             run.trace.phases = piles.rank_by_piles(run, count)
-        ranks = run.column(attrgetter("ranks"))
         if weights is None:
             indices = walk.longest_chain(run, run.trace.phases)
-        else:
+        ranks = run.column(attrgetter("ranks"))
+        if weights is not None:
             if method == "pivot":
                 by_pivots.total_by_pivots(run, count, random_seed)
             else:

@@ -18,6 +18,7 @@ from phasedask.structures.jit import Array, as_input, kernel
 
 _SECONDS_PER_VALUE = 5e-9
 _BLOCK = 1 << 17
+_FEW_OWNERS = 8  # a pass for each is quicker than a sort, in which their few counters would stall
 
 
 class Addressed(NamedTuple):
@@ -44,6 +45,9 @@ def by_owner_at_once(starts: Array, keys: Array) -> list[tuple[int, Array]]:
     """`by_owner` for no more than a block of keys."""
     starts, keys = (as_input(array, np.int64) for array in (starts, keys))
     _count_starts(starts, keys, passed := np.empty(len(keys), np.int32))
+    if len(starts) <= _FEW_OWNERS:
+        found = [(owner, np.flatnonzero(passed == owner + 1)) for owner in range(len(starts))]
+        return [(owner, indices) for owner, indices in found if len(indices)]
     bounds, order = group_by_source(passed, len(starts) + 1)
     runs = enumerate(pairwise(bounds[1:].tolist()))
     return [(owner, order[first:end]) for owner, (first, end) in runs if first < end]

@@ -53,6 +53,7 @@ class Patience(Pipeline[Points, Array]):
         if plan.shards > 1:  # all shards get their pages now, and not each in its first band
             host.ranks[::1024] = 0
         self.unranked, self.piles_done = self.count, 0
+        self.ranked_up_to = 0  # early positions have low ranks, so later bands can skip them
         self.next_width = max(1, int(self.count**0.5) // 16)
         # The last shard starts a band later for each shard before it, and each band is a pass.
         bands = (_PASSES_PER_SORT * plan.shards) ** 0.5
@@ -72,6 +73,8 @@ class Patience(Pipeline[Points, Array]):
         growth = self.wanted / max(band.unranked_before - self.unranked, 1)
         self.next_width = max(1, int(band.width * min(max(growth, 0.5), 8)))
         self.piles_done += int(band.piles.used[0])
+        while self.unranked and self.host.ranks[self.ranked_up_to :][:_BLOCK].all():
+            self.ranked_up_to += _BLOCK
 
     def is_spent(self) -> bool:
         return self.unranked == 0
@@ -99,7 +102,8 @@ class Band(Loop[Patience]):
         count = np.array([len(tops)], np.int64)
         self.piles = Piles(tops, count, host.piles_done + 1, host.points.strict)
         self.capacity = -1
-        self.position = 0 if host.unranked else self.count  # or else the piles pass unchanged
+        # If all is ranked, the piles pass unchanged.
+        self.position = host.ranked_up_to if host.unranked else self.count
         self.block, self.claims, self.done = 1, itertools.count(), np.empty(0, np.int64)
         self.settled: list[int] = []  # by this round's tasks
 

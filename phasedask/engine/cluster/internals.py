@@ -38,7 +38,8 @@ def all_clients() -> list[Client]:
 
 
 def is_any_client() -> bool:
-    return bool(Client._instances)
+    """That has not been closed."""
+    return bool(Client._instances) and any(client.status != "closed" for client in all_clients())
 
 
 def keys_known_to(client: Client) -> Container[Any]:
