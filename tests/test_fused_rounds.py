@@ -253,6 +253,23 @@ def test_a_driver_may_catch_an_error_and_go_on(pair, where):
     assert ph.run(Driven(drive), runner=runner) == ([{1: 1}, {0: 0}], 0)
 
 
+@pytest.mark.slow
+def test_channels_have_the_clusters_tls():
+    def kinds(dask_worker):
+        ours = fused_worker.HANDLER, transport._HANDLER
+        return {(op, type(comm).__name__) for comm, op in dask_worker._comms.items() if op in ours}
+
+    def look(run):
+        for found in client.run(kinds).values():
+            assert found == {(fused_worker.HANDLER, "TLS"), (transport._HANDLER, "TLS")}
+
+    with (
+        start_cluster(2, 1, security=True) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        assert None not in fused_tasks(ring_on(client, Ring(after_round=look), shards=2))
+
+
 def test_workers_in_the_clients_own_process():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, set_as_default=False, **options) as client:
