@@ -309,8 +309,8 @@ def test_a_step_may_secede_in_every_round(pair):
 def test_temporary_arrays_reuse_their_pages_only_during_a_run(pair):
     def faults(*_):
         before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
-        for _ in range(50):
-            np.ones(1 << 18)
+        for _ in range(200):
+            np.ones(1 << 16)
         return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
 
     def drive(run):

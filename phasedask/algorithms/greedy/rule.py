@@ -110,8 +110,10 @@ class Vertices(Gatherable):
     def by_turn(self) -> Array:
         if self.is_whole:
             return inverse(self.turns) if self._listed is None else self._listed
-        words = self.turns.astype(np.int64) << 32 | np.arange(len(self.turns))
-        return np.sort(words).astype(np.int32)  # the low half of each word
+        words = np.left_shift(self.turns, 32, dtype=np.int64)
+        words |= np.arange(len(words), dtype=np.int32)
+        words.sort()
+        return words.astype(np.int32)  # the low half of each word
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.own_cells() < 0)))
@@ -124,6 +126,7 @@ class Vertices(Gatherable):
         return self.cells[: self.count]
 
     def finish(self, block: slice) -> None:
+        self._bands = {}  # they would count toward the peak of memory
         self.rule.finish(self, block)
 
     def pack(self) -> tuple[Arcs, Array]:
@@ -137,13 +140,14 @@ class Vertices(Gatherable):
         return [self.own_cells()]
 
     def cut_into_bands(self, firsts: Array) -> Self:
-        self._bands = dict.fromkeys(firsts.tolist(), np.empty(0, np.int64))
-        self._bands |= {int(firsts[band]): found for band, found in by_owner(firsts, self.turns)}
+        self._bands = dict.fromkeys(firsts.tolist(), np.empty(0, np.int32))
+        for band, vertices in by_owner(firsts, self.turns):
+            self._bands[int(firsts[band])] = vertices.astype(np.int32)
         return self
 
     def in_band(self, band: Band) -> Array:
         """The local vertices whose turns lie in a band, rising."""
-        return self._bands[band.first]
+        return self._bands[band.first].astype(np.intp)  # which indexes far faster
 
     def own_part(self, band: Band, task: Task) -> Array:
         """One thread's part of the shard's own vertices in a band."""

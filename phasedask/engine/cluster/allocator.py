@@ -16,7 +16,8 @@ from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of `mallopt`
 _NANNYS_TRIM, _USUAL_MAPPED = 1 << 16, 128 << 10
-_MAPPED = 4 << 20  # from where NumPy asks for huge pages, whose faults are few
+# The arrays of a block take up to a megabyte. Larger ones would leave holes that add to the peak.
+_MAPPED, _KEPT = 1100 << 10, 8 << 20
 _TRIM_SECONDS = 0.05  # of work, beside which faulting the heap in again costs little
 
 _lock, _runs, _trimmed = threading.Lock(), set[object](), 0.0
@@ -30,7 +31,7 @@ def reusing_memory() -> Iterator[None]:
     with _lock:
         _runs.add(run := object())
         libc.mallopt(_M_MMAP_THRESHOLD, _MAPPED)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _MAPPED)
+        libc.mallopt(_M_TRIM_THRESHOLD, _KEPT)
     try:
         yield
     finally:
