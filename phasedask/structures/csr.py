@@ -78,8 +78,9 @@ def sources_of(arcs: Arcs) -> Array:
 
 def from_pairs(sources: Array, targets: Array, vertices: int) -> Arcs:
     """Arcs without weights. Those of one source keep their order."""
-    offsets, order = group_by_source(sources, vertices)
-    return make_arcs(offsets, targets[order], None)
+    offsets, grouped = np.zeros(vertices + 2, np.int64), np.empty(len(sources), np.int32)
+    _group_targets(as_input(sources, np.int32), as_input(targets, np.int32), offsets, grouped)
+    return make_arcs(offsets[:-1], grouped, None)
 
 
 def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:
@@ -90,12 +91,31 @@ def group_by_source(sources: Array, vertices: int) -> tuple[Array, Array]:
     return offsets[:-1], order
 
 
-@kernel
-def _counting_sort(sources: Array, offsets: Array, order: Array) -> None:
+@inline
+def _find_starts(sources: Array, offsets: Array) -> None:
+    """`offsets[v + 1]` becomes the start of row v. As its cursor, it then moves to the end."""
     for source in sources:
-        offsets[source + 2] += 1
+        offsets[unsigned(source + 2)] += 1
     for vertex in range(2, len(offsets)):
         offsets[vertex] += offsets[vertex - 1]
+
+
+@inline
+def _claim(offsets: Array, source: int) -> int:
+    slot = offsets[unsigned(source + 1)]
+    offsets[unsigned(source + 1)] = slot + 1
+    return slot
+
+
+@kernel
+def _counting_sort(sources: Array, offsets: Array, order: Array) -> None:
+    _find_starts(sources, offsets)
     for arc in range(len(sources)):
-        order[offsets[sources[arc] + 1]] = arc
-        offsets[sources[arc] + 1] += 1
+        order[unsigned(_claim(offsets, sources[arc]))] = arc
+
+
+@kernel
+def _group_targets(sources: Array, targets: Array, offsets: Array, grouped: Array) -> None:
+    _find_starts(sources, offsets)
+    for arc in range(len(sources)):
+        grouped[unsigned(_claim(offsets, sources[arc]))] = targets[arc]

@@ -23,7 +23,7 @@ from phasedask.engine.step import Rebuilt, Step, Task
 from phasedask.framework.loops import Loop, run_loop, until_due
 from phasedask.framework.shard import Stage
 from phasedask.structures.csr import from_pairs
-from phasedask.structures.jit import Array, frozen
+from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.splitters import sample_of
 from phasedask.structures.turns import DECIDED, NEVER, Sweep
 
@@ -143,7 +143,8 @@ def _join(shard: Vertices, band: Band, residues: list[Residue]) -> _Deciding:
     stand_ins = max(~int(residue.targets.min(initial=0)) for residue in residues) + 1
     sources, targets, nodes = [], [], count + stand_ins
     for residue in residues:
-        ends = np.where(residue.targets < 0, count + ~residue.targets, residue.targets)
+        ends = np.empty(len(residue.targets), np.int32)
+        _number_ends(frozen(residue.targets), count, ends)
         if residue.hubs:
             hubs, nodes = residue.sources + np.int32(nodes), nodes + residue.hubs
             sources += [hubs, ends[ends < count]]
@@ -158,3 +159,9 @@ def _join(shard: Vertices, band: Band, residues: list[Residue]) -> _Deciding:
     arcs = from_pairs(np.concatenate(sources), np.concatenate(targets), nodes)
     undecided = np.flatnonzero(cells[:count] >= 0).astype(np.int32)
     return _Deciding(shard, band, shard.rule(arcs, cells), undecided)
+
+
+@kernel
+def _number_ends(targets: Array, count: int, ends: Array) -> None:
+    for arc in range(len(targets)):
+        ends[arc] = count + ~targets[arc] if targets[arc] < 0 else targets[arc]
