@@ -12,15 +12,20 @@ TASK_COLUMNS = (
     *("start", "seconds", "exchange_seconds", "bytes_sent", "compile_seconds", "fused_task"),
 )
 
+_NEWEST_FIRST = ("fused_task", "compile_seconds")  # the fields that were added after a release
+
 Record = TypeVar("Record", bound=type)
 
 
 def _opens_shorter_pickles(kind: Record) -> Record:
-    """A record is pickled as a list. One from an earlier release lacks the last fields."""
+    """A record is pickled as a list. One from an earlier release lacks the newest fields."""
 
     def set_state(record: Any, state: list[Any]) -> None:
-        for at, own in enumerate(fields(record)):
-            object.__setattr__(record, own.name, state[at] if at < len(state) else own.default)
+        values, lacking = iter(state), _NEWEST_FIRST[: len(fields(record)) - len(state)]
+        for own in fields(record):
+            object.__setattr__(
+                record, own.name, own.default if own.name in lacking else next(values)
+            )
 
     kind.__setstate__ = set_state  # type: ignore[attr-defined]
     return kind
@@ -76,6 +81,7 @@ class TaskRecord:
         return self.start + self.seconds
 
 
+@_opens_shorter_pickles
 @dataclass(frozen=True, slots=True)
 class BlockRecord(TaskRecord):
     """A block of a graph's tasks, which are its `objects`. Its `shard` is the number of its worker.

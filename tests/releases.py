@@ -9,6 +9,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import dask.array as da
 import networkx as nx
 import numpy as np
 
@@ -45,6 +46,8 @@ def made():
         "coloring": ph.greedy_coloring(graph, distance=2, **detail),
         "matching": ph.maximal_matching(graph, seed=1, **detail),
         "dag": ph.run_dag(nx.path_graph(3, nx.DiGraph), lambda _, own: sum(own) + 1, **detail),
+        "dag as tasks": ph.run_dag(nx.path_graph(3, nx.DiGraph), lambda _, inputs: sum(inputs) + 1),
+        "lazy lis": ph.lis(da.from_array(np.array([3, 1, 2]), 2)),
         "program": ph.run(Heap(6), **detail),
     }
 

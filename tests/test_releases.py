@@ -38,12 +38,16 @@ def test_pickles_open_whole(release, is_stored_again):
     needs = things["program"].trace.dependences()
     assert needs.nodes[3]["round"] > needs.nodes[0]["round"]
     assert needs.nodes[3]["pivots"] == [1]
+    for trace in (thing.trace for name, thing in things.items() if name != "graph"):
+        assert trace.to_pandas().fused_task.isna().all()
+        assert trace.kinds().objects.sum() == sum(round_.objects for round_ in trace.rounds)
 
 
 @each_release
 def test_stored_results_draw_what_new_ones_do(release, tmp_path):
     things, now = stored(release), made()
     del things["graph"]
+    things.pop("lazy lis", None)  # which has no picture
     with pytest.raises(ph.InputError, match="there are 501 elements"):
         things.pop("undrawn list").plot()
     for name, result in things.items():

@@ -77,8 +77,10 @@ class ThisProcess:
     With `is_inline`, a round that has no two tasks to run at once is run by the calling thread.
     """
 
+    _threads, _is_inline = CPU_COUNT, False  # for one that was pickled with a result
+
     def __init__(self, is_inline: bool = False) -> None:
-        self._threads, self._is_inline = CPU_COUNT, is_inline
+        self._is_inline = is_inline
 
     def resources(self) -> Resources:
         return Resources(1, CPU_COUNT, usable_bytes() * _MEMORY_SHARE, round_seconds=0.001)

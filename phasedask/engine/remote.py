@@ -27,10 +27,10 @@ class Parcel:
     """Keeps Dask from looking inside a value, which it would otherwise take apart and rebuild."""
 
     def __init__(self, content: Any) -> None:
-        self._content = content
+        self.content = content
 
     def open(self) -> Any:
-        return self._content
+        return self.content
 
 
 class _WithGaps(Parcel):
