@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -295,6 +296,21 @@ def test_lazy_input_is_freed_once_it_is_loaded(pair, monkeypatch, is_weighted):
     assert (
         ph.lis(da.arange(200, chunks=50), runner=ph.Runner(pair, shards=2), **given).length == 200
     )
+
+
+def test_lazy_input_is_kept_only_by_the_worker_that_loads_it():
+    def drive(run):
+        run.load(lambda piece: int(piece.columns[0].sum()), run.split(da.arange(64, chunks=2)))
+        held = [own for key, own in client.who_has().items() if "phasedask-chunk" in str(key)]
+        return run.collect(int), [len(own) for own in held]
+
+    with (
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
+        start_cluster(2, 1) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        sums, copies = ph.run(Driven(drive), runner=ph.Runner(client, shards=2))
+    assert (sums, copies) == ([sum(range(32)), sum(range(32, 64))], [1] * 32)
 
 
 def test_a_step_may_secede_in_every_round(pair):

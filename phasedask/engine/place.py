@@ -52,6 +52,9 @@ class Place(Homes, Protocol):
     def portable(self, graph: Mapping[Any, Any]) -> Mapping[Any, Any]:
         """A user's graph in a form that the workers can load."""
 
+    def preferring(self, shard: int) -> AbstractContextManager[Any]:
+        """Tasks that are made meanwhile run, if they can, on a worker that suits this shard."""
+
     def compute(self, tasks: Sequence[Delayed]) -> list[Any]: ...
 
     def keep(
@@ -101,6 +104,9 @@ class ThisProcess:
         return _LocalTransport()
 
     def pinned(self, shard: int) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def preferring(self, shard: int) -> AbstractContextManager[Any]:
         return nullcontext()
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:

@@ -8,6 +8,7 @@ Dask would quietly compute a lost chunk again. Each has a stamp, by which that i
 
 import uuid
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import dask
@@ -49,6 +50,7 @@ class Reading:
         self.place, self._is_again = place, is_again
         self._collections = {id(own): own for own in given if _has_rows(own)}
         self._kept: dict[int, Kept] = {}
+        self._shards = 0  # that will take equal runs of the rows, if that is known
 
     def __contains__(self, values: Any) -> bool:
         return id(values) in self._collections
@@ -63,6 +65,13 @@ class Reading:
 
     def lengths(self, values: Any) -> Sequence[int]:
         return values.chunks[0] if _is_measured(values) else self.kept(values).lengths
+
+    def expect(self, shards: int) -> None:
+        """Chunks then go to their shards' workers as they are made, and none is held twice.
+
+        Input that is on the workers already stays, since the shards follow it.
+        """
+        self._shards = 0 if holder_of(*self._collections.values()) else shards
 
     def release(self, *but: Any) -> None:
         """Free the chunks of all collections `but` these. To read one again computes all anew."""
@@ -84,7 +93,7 @@ class Reading:
 
     def _keep(self, lazy: list[list[Delayed]]) -> list[Kept]:
         workers = self.place.workers()
-        stamped = [call("chunk", _stamped, chunk) for own in lazy for chunk in own]
+        stamped = [self._stamp(own, number) for own in lazy for number in range(len(own))]
         chunks, facts = self.place.keep(stamped, [call("count", _facts, own) for own in stamped])
         if lost := workers - self.place.workers():  # and with it, perhaps, what two chunks share
             raise ShardLost(f"worker {min(lost)} was lost while the input was read")
@@ -93,6 +102,11 @@ class Reading:
             part, first = slice(first, first + len(own)), first + len(own)
             found.append(Kept(chunks[part], lengths[part], stamps[part]))
         return found
+
+    def _stamp(self, chunks: list[Delayed], number: int) -> Delayed:
+        shard = number * self._shards // len(chunks)
+        with self.place.preferring(shard) if self._shards else nullcontext():
+            return call("chunk", _stamped, chunks[number])
 
 
 def opened(chunk: Any, stamp: str | None) -> Any:

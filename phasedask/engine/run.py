@@ -80,6 +80,9 @@ class Run:
             Spread.of(own, "a column", np.asarray, reading) if is_collection(own) else own
             for own in columns
         )
+        for column in columns if bounds is None else ():
+            if isinstance(column, Spread) and isinstance(column.origin, Reading):
+                column.origin.expect(self.plan.shards)
         slices = []
         for shard, (first, end) in enumerate(itertools.pairwise(self._bounds_for(columns, bounds))):
             parts = tuple(None if column is None else column[first:end] for column in columns)

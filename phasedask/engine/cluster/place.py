@@ -134,6 +134,12 @@ class Cluster:
     def pinned(self, shard: int) -> contextlib.AbstractContextManager[Any]:
         return _pinned_to(self._homes[shard])
 
+    def preferring(self, shard: int) -> contextlib.AbstractContextManager[Any]:
+        if self._roster.silent:  # which could steal such a task
+            return contextlib.nullcontext()
+        ranked = sorted(self._available, key=lambda own: -_room_on(self._available[own]))
+        return dask.annotate(workers=[ranked[shard % len(ranked)]], allow_other_workers=True)
+
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
         if sys.getsizeof(parcel := self._pickled(parcel.open())) <= _SMALL_PARCEL:
             return parcel
