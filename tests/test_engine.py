@@ -124,6 +124,8 @@ class TestTickets:
         (Size(10**8, 1.5, 10**3, crossing_bytes=5 * 10**9), None, 6),
         (Size(10**8, 1.5, 10**3, crossing_bytes=10**10), None, 1),
         (Size(10**8, 100, 10**3, shards=3), None, 3),
+        (Size(10**9, 100, 10**3, crossing_seconds=600), None, 8),
+        (Size(10**9, 100, 10**3, crossing_seconds=800), None, 1),
     ],
 )
 def test_the_plan_uses_the_shards_that_the_input_pays_for(size, asked, expected):

@@ -44,7 +44,8 @@ def cluster_pays(size: Size, code: Code, offer: Offer) -> bool:
     if code == "python":
         work = size.seconds / min(offer.workers, cores)
     else:
-        work = size.seconds / cores * (_SHARDED_WORK if offer.workers > 1 else 1)
+        sharded = size.seconds * _SHARDED_WORK + size.crossing_seconds
+        work = (sharded if offer.workers > 1 else size.seconds) / cores
     # About half of what shards hold is input and results.
     moved = size.nbytes / 2 + size.replicated_bytes * offer.workers
     rate = offer.bytes_per_second if offer.far_threads else _LOOPBACK_BYTES_PER_SECOND

@@ -25,8 +25,8 @@ class Size:
         The work on one core.
     nbytes
         The most that all shards hold together. A run that cannot fit is refused.
-    crossing_bytes
-        How much more that is if there are several shards, for ghosts and messages.
+    crossing_bytes, crossing_seconds
+        How much more memory and work there is on several shards, for ghosts and messages.
     replicated_bytes
         What each shard holds besides, however many there are.
     shards
@@ -43,10 +43,11 @@ class Size:
     replicated_bytes: int = 0
     shards: int | None = None
     can_shrink: bool = False
+    crossing_seconds: float = 0
 
     def __post_init__(self) -> None:
         checks.whole_number(self.objects, "objects", least=0)
-        for name in ("seconds", "nbytes", "crossing_bytes", "replicated_bytes"):
+        for name in ("seconds", "nbytes", "crossing_bytes", "replicated_bytes", "crossing_seconds"):
             checks.length(getattr(self, name), name)
         if self.shards is not None:
             checks.whole_number(self.shards, "shards", least=1)
@@ -179,7 +180,10 @@ def _count_for_time(size: Size, resources: Resources, shards: int | None) -> tup
         return 1, f"{work} on one worker, whose threads share one shard"
     # With k shards a run takes work / k + k * cost, which is least at this root.
     cost = ROUNDS_PER_SHARD * resources.round_seconds
-    count = _parts(math.sqrt(size.seconds), math.sqrt(cost), resources.workers)
+    sharded = size.seconds + size.crossing_seconds
+    count = _parts(math.sqrt(sharded), math.sqrt(cost), resources.workers)
+    if sharded / count > size.seconds:  # the messages cost more than the other workers save
+        count = 1
     return count, f"{work} pays for {count} of {resources.workers} workers"
 
 

@@ -5,7 +5,7 @@ The first pass calls nothing, and finds the ranks or a cycle. The second calls t
 
 import math
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
@@ -52,11 +52,13 @@ class OnShards:
     def size(self) -> Size:
         # A Python function may take any time. If it is quick, thin rounds end in a gather.
         function = self.job.function
-        return self.arcs.size(
+        size = self.arcs.size(
             SECONDS_PER_ARC if function.is_compiled else math.inf,
             bytes_per_arc=24 if function.weights is None else 48,
             bytes_per_vertex=80 + 2 * self.column_bytes // max(self.arcs.vertices, 1),
         )
+        # Several shards first send each arc to the owner of its head.
+        return replace(size, crossing_seconds=2 * self.arcs.count * SECONDS_PER_ARC)
 
     def drive(self, run: Run) -> Evaluation:
         job, learned, is_weighted = self.job, self.learned, self.job.function.weights is not None

@@ -108,7 +108,7 @@ def list_rank(successor: Any, *, runner: Runner | None = None) -> ListRanks:
         return ListRanks(run.column(attrgetter("depths")), run.trace)
 
     seconds = count * contraction.SECONDS_PER_ELEMENT
-    size = Size(count, seconds, count * 20, crossing_bytes=count * 90)
+    size = Size(count, seconds, count * 20, crossing_bytes=count * 90, crossing_seconds=8 * seconds)
     return solve(given, "list-rank", size, drive, lambda result: _picture(links, result.ranks))
 
 
@@ -165,8 +165,8 @@ def contract_tree(
         subtree_sums = run.column(read)
         return ContractedTree(run.column(attrgetter("depths")), subtree_sums, run.trace)
 
-    nbytes = count * (40 if terms is None else 120)
-    size = Size(count, count * tour.SECONDS_PER_NODE, nbytes, crossing_bytes=count * 170)
+    seconds, nbytes = count * tour.SECONDS_PER_NODE, count * (40 if terms is None else 120)
+    size = Size(count, seconds, nbytes, crossing_bytes=count * 170, crossing_seconds=4 * seconds)
     return solve(
         given, "contract-tree", size, drive, lambda result: _picture(parents, result.depths)
     )
