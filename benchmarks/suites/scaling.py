@@ -130,7 +130,7 @@ def run(options: Options) -> list[str]:
                     workers == 4 and share > MOST_MEMORY_OF.get(name, MOST_MEMORY)
                 )
     print_header(
-        "Call", "Workers", "Rounds", "Tasks", "MB sent", "Busiest", "Peak MB", "Of one worker's"
+        "Call", "Workers", "Rounds", "Pieces", "MB sent", "Busiest", "Peak MB", "Of one worker's"
     )
     for own in rows.values():
         for cells in own:
