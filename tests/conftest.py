@@ -2,6 +2,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 
 import dask
@@ -76,6 +77,14 @@ def ctrl_c_after():
     callbacks, gc.callbacks[:] = gc.callbacks[:], []
     yield lambda seconds: threading.Timer(seconds, os.kill, [os.getpid(), signal.SIGINT]).start()
     gc.callbacks[:0] = callbacks
+
+
+@pytest.fixture(autouse=True)
+def no_figure_is_left():
+    """Matplotlib would warn whichever later test opens the twenty-first."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(autouse=True)

@@ -28,12 +28,6 @@ TRIANGLE = [*"aba"], [*"bcc"], [1.5, 2, 5]
 CORNERS = {"a": (0, 0), "b": (1, 2), "c": (3, 0)}
 
 
-@pytest.fixture(autouse=True)
-def no_figure_is_left():
-    yield
-    pyplot.close("all")
-
-
 def drawn(result, kind, pos=None):
     chart = pictures_of(result.trace, pos).chart("problem")
     return [own for own in chart.marks if isinstance(own, kind)]

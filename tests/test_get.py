@@ -21,7 +21,6 @@ from dask.utils_test import GetFunctionTestMixin
 from distributed import get_worker
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib import pyplot
 from programs import eventually, tasks_on
 from strategies import runners
 
@@ -337,7 +336,6 @@ def test_the_trace_is_a_graph_of_blocks(place, tmp_path):
     assert nx.dag_longest_path_length(blocks) + 1 == len(trace.rounds) > 1
     assert {Dot, Line} <= set(map(type, pictures_of(trace).chart("rounds").marks))
     assert trace.plot().axes[-1].get_title("left") == "What took the time"
-    pyplot.close("all")
     trace.to_html(tmp_path / "report.html")
     assert "max × 2,900" in (tmp_path / "report.html").read_text("utf-8")
 

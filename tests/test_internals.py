@@ -114,11 +114,12 @@ def test_listen_call_loop_of_on_loop_packed_and_unpacked(client, length):
 def test_drop_idle_connections(client):
     async def ping_twice(dask_worker):
         await dask_worker.rpc(dask_worker.address).ping()
-        (before,) = dask_worker.rpc.available[dask_worker.address]
+        before = list(dask_worker.rpc.available[dask_worker.address])
         internals.drop_idle_connections(dask_worker)
-        return before.closed(), await dask_worker.rpc(dask_worker.address).ping()
+        closed = {comm.closed() for comm in before}
+        return closed, await dask_worker.rpc(dask_worker.address).ping()
 
-    assert set(client.run(ping_twice).values()) == {(True, b"pong")}
+    assert list(client.run(ping_twice).values()) == [({True}, b"pong")] * 2
 
 
 def test_out_of_band_and_unpickled(client):

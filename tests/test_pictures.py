@@ -32,12 +32,6 @@ pyplot.switch_backend("agg")
 VALUES = np.random.default_rng(0).integers(0, 99, 60)
 
 
-@pytest.fixture(autouse=True)
-def no_figure_is_left():
-    yield
-    pyplot.close("all")
-
-
 def marks(chart, kind, color=None):
     return [m for m in chart.marks if isinstance(m, kind) and color in (None, m.color)]
 
