@@ -67,7 +67,7 @@ class Reading:
         return values.chunks[0] if _is_measured(values) else self.kept(values).lengths
 
     def expect(self, shards: int) -> None:
-        """Chunks then go to their shards' workers as they are made, and none is held twice.
+        """Chunks then go to their shards' workers as they are made, unless Dask steals them.
 
         Input that is on the workers already stays, since the shards follow it.
         """
