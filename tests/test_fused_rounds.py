@@ -18,6 +18,7 @@ from distributed import Client, get_task_stream, get_worker, secede
 from programs import Driven, Mishap, Ring, eventually, tasks_on
 
 import phasedask as ph
+from phasedask.algorithms.chains import piles
 from phasedask.engine.cluster import fused_worker, internals, transport
 from phasedask.engine.trace import pictures_of
 
@@ -287,7 +288,7 @@ def test_lazy_input_is_freed_once_it_is_loaded(pair, monkeypatch, is_weighted):
     def chunks_held():
         return sum(str(key).startswith("phasedask-chunk") for key in pair.who_has())
 
-    def look(*arguments, rank=ph.algorithms.lis.piles.rank_by_piles):
+    def look(*arguments, rank=piles.rank_by_piles):
         assert eventually(lambda: chunks_held() == 4 * is_weighted)
         return rank(*arguments)
 

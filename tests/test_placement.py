@@ -10,6 +10,7 @@ from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 import phasedask as ph
+from phasedask.engine import shards
 from phasedask.engine.placement import Offer, cluster_pays
 
 SAME_CORES = Offer(CPU_COUNT + 1, CPU_COUNT + 1, 0, 0.004, 1e8)
@@ -62,7 +63,7 @@ def test_only_a_tiny_call_of_our_own_stays_in_the_calling_thread(monkeypatch):
     def threads_of(call):
         seen = set()
 
-        def process(*arguments, plain=ph.engine.shards.process):
+        def process(*arguments, plain=shards.process):
             seen.add(threading.current_thread())
             plain(*arguments)
 
