@@ -9,7 +9,6 @@ from phasedask.errors import ClusterError, InputError, InputNotice, PhaseDaskErr
 if TYPE_CHECKING:
     from phasedask import blocks
     from phasedask.algorithms.activities import Schedule, select_activities
-    from phasedask.algorithms.dag import run_dag
     from phasedask.algorithms.greedy.coloring import Coloring, greedy_coloring
     from phasedask.algorithms.greedy.independent_set import IndependentSet, maximal_independent_set
     from phasedask.algorithms.greedy.matching import Matching, maximal_matching
@@ -23,19 +22,20 @@ if TYPE_CHECKING:
     from phasedask.algorithms.plane.delaunay import Triangulation, delaunay
     from phasedask.algorithms.plane.hull import Hull, convex_hull
     from phasedask.algorithms.trees import ContractedTree, ListRanks, contract_tree, list_rank
-    from phasedask.algorithms.wavefront import Wavefront, wavefront
     from phasedask.engine.plan import Plan
     from phasedask.engine.program import Program, Size, Slice, Step, Task
     from phasedask.engine.run import Run
     from phasedask.engine.runner import Runner
     from phasedask.engine.trace import Trace
-    from phasedask.engine.tracing import traces
-    from phasedask.framework.evaluation import Evaluation
-    from phasedask.framework.own import run
-    from phasedask.framework.programs import FrontierProgram, PivotProgram
-    from phasedask.framework.verifying import verify
+    from phasedask.engine.trace.tracing import traces
     from phasedask.graph.graph import Graph
     from phasedask.io.graphs import read_graph
+    from phasedask.programs.dag import run_dag
+    from phasedask.programs.evaluation import Evaluation
+    from phasedask.programs.kinds import FrontierProgram, PivotProgram
+    from phasedask.programs.running import run
+    from phasedask.programs.verifying import verify
+    from phasedask.programs.wavefront import Wavefront, wavefront
     from phasedask.scheduler.get import compute, get
 
 __version__ = "0.3.0"
@@ -107,8 +107,8 @@ _HOMES = {
     "Coloring": "algorithms.greedy.coloring",
     "ContractedTree": "algorithms.trees",
     "DistanceMatrix": "algorithms.paths.matrix",
-    "Evaluation": "framework.evaluation",
-    "FrontierProgram": "framework.programs",
+    "Evaluation": "programs.evaluation",
+    "FrontierProgram": "programs.kinds",
     "Graph": "graph.graph",
     "HuffmanCode": "algorithms.huffman",
     "Hull": "algorithms.plane.hull",
@@ -118,7 +118,7 @@ _HOMES = {
     "MoleHits": "algorithms.moles",
     "Packing": "algorithms.knapsack",
     "Permutation": "algorithms.permutation",
-    "PivotProgram": "framework.programs",
+    "PivotProgram": "programs.kinds",
     "Plan": "engine.plan",
     "Program": "engine.program",
     "Run": "engine.run",
@@ -132,7 +132,7 @@ _HOMES = {
     "Task": "engine.program",
     "Trace": "engine.trace",
     "Triangulation": "algorithms.plane.delaunay",
-    "Wavefront": "algorithms.wavefront",
+    "Wavefront": "programs.wavefront",
     "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
     "convex_hull": "algorithms.plane.hull",
@@ -148,13 +148,13 @@ _HOMES = {
     "maximal_matching": "algorithms.greedy.matching",
     "random_permutation": "algorithms.permutation",
     "read_graph": "io.graphs",
-    "run": "framework.own",
-    "run_dag": "algorithms.dag",
+    "run": "programs.running",
+    "run_dag": "programs.dag",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
-    "traces": "engine.tracing",
-    "verify": "framework.verifying",
-    "wavefront": "algorithms.wavefront",
+    "traces": "engine.trace.tracing",
+    "verify": "programs.verifying",
+    "wavefront": "programs.wavefront",
     "whac_a_mole": "algorithms.moles",
 }
 

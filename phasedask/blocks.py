@@ -24,8 +24,8 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.errors import InputError
+from phasedask.inputs import arrays, checks
 from phasedask.structures import multimap, range_tree, tas_trees
 from phasedask.structures.atomics import (
     compare_exchange,

@@ -9,12 +9,24 @@ from typing import Any
 
 # Each former module, with the modules in which its names are now.
 _MOVES = {
-    "phasedask.algorithms.custom": ["framework.programs", "framework.own"],
-    "phasedask.algorithms.custom.programs": ["framework.programs"],
-    "phasedask.algorithms.evaluation": ["framework.evaluation"],
+    "phasedask.algorithms.custom": ["programs.kinds", "programs.running"],
+    "phasedask.algorithms.custom.programs": ["programs.kinds"],
+    "phasedask.algorithms.dag": ["programs.dag"],
+    "phasedask.algorithms.evaluation": ["programs.evaluation"],
     "phasedask.algorithms.result": ["framework.result"],
-    "phasedask.algorithms.subjects": ["picture_data"],
-    "phasedask.engine.watch": ["engine.snapshots"],
+    "phasedask.algorithms.subjects": ["engine.trace.picture_data"],
+    "phasedask.algorithms.wavefront": ["programs.wavefront"],
+    "phasedask.engine.remote": ["engine.collections.remote"],
+    "phasedask.engine.snapshots": ["engine.trace.snapshots"],
+    "phasedask.engine.spread": ["engine.collections.spread"],
+    "phasedask.engine.tracing": ["engine.trace.tracing"],
+    "phasedask.engine.watch": ["engine.trace.snapshots"],
+    "phasedask.framework.evaluation": ["programs.evaluation"],
+    "phasedask.framework.own": ["programs.running"],
+    "phasedask.framework.programs": ["programs.kinds"],
+    "phasedask.framework.verifying": ["programs.verifying"],
+    "phasedask.history": ["engine.trace.history"],
+    "phasedask.picture_data": ["engine.trace.picture_data"],
 }
 _RENAMED = {"Glimpse": "Snapshot", "Sightings": "SnapshotLog"}
 # Each class of these modules is now a kind of `PictureData`.
@@ -28,7 +40,7 @@ def trace_fields(state: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `Trace`, from a pickle of any release."""
     if "_subject" not in state:
         return state
-    from phasedask.picture_data import PictureData
+    from phasedask.engine.trace.picture_data import PictureData
 
     subject = state.pop("_subject")
     kind, fields = type(subject).__name__, dict(vars(subject))

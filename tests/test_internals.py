@@ -21,7 +21,7 @@ from conftest import start_cluster
 from dask.utils import SerializableLock
 from distributed import Client, get_worker, secede, span
 from distributed.protocol import dask_deserialize, dask_serialize
-from programs import eventually
+from ring import eventually
 
 from phasedask.engine import dask_internals
 from phasedask.engine.cluster import internals

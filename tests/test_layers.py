@@ -17,21 +17,16 @@ LAYERS = [
     "blocks",
     "io",
     "algorithms",
+    "programs",
     "viz",
     "framework",
     "graph",
     "scheduler",
     "engine",
     "moved",
-    "history",
-    "picture_data",
     "structures",
-    "arrays",
-    "containers",
-    "moments",
-    "memory",
-    "checks",
-    "writing",
+    "inputs",
+    "system",
     "errors",
 ]
 MODULES = sorted(PACKAGE.rglob("*.py"))
@@ -66,7 +61,9 @@ def test_imports_point_down(path):
         if top == "phasedask":
             imported = rest[0] if rest and rest[0] in LAYERS else "__init__"
             if imported == "viz" and layer != "viz":  # the one way in, which is taken only to draw
-                assert path == PACKAGE / "engine" / "trace.py"
+                assert path == PACKAGE / "engine" / "trace" / "__init__.py"
+                continue
+            if (layer, imported) == ("moved", "engine"):  # only once an old trace is opened
                 continue
             assert LAYERS.index(imported) >= LAYERS.index(layer)
             if layer == "engine" and imported == "structures":
@@ -78,13 +75,30 @@ def test_imports_point_down(path):
         elif top in ("numba", "llvmlite"):
             assert layer == "structures"
         elif top == "matplotlib":
-            assert path.name in ("figures.py", "traces.py", "trace.py", "result.py")
+            assert (
+                path.name in ("figures.py", "traces.py", "result.py") or path.parent.name == "trace"
+            )
 
 
-@pytest.mark.parametrize("layer", ["engine", "framework", "graph", "scheduler"])
+def test_users_programs_and_the_built_in_algorithms_stand_apart():
+    for path in MODULES:
+        other = {"algorithms": "programs", "programs": "algorithms"}.get(layer_of(path))
+        assert ["phasedask", other] not in [parts[:2] for parts in imports_of(path)]
+
+
+def test_folders_show_the_design():
+    assert len([*PACKAGE.glob("*.py")]) <= 5
+    tests = Path(__file__).parent
+    for folder in {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}:
+        assert (PACKAGE / folder / "__init__.py").exists()
+
+
+@pytest.mark.parametrize("layer", ["engine", "framework", "graph", "inputs", "scheduler"])
 def test_no_files_import_each_other_in_a_circle(layer):
     names = {
-        path: ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        path: ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        )
         for path in MODULES
         if layer_of(path) == layer
     }

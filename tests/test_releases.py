@@ -64,7 +64,13 @@ def test_stored_results_draw_what_new_ones_do(release, tmp_path):
     [
         ("algorithms.custom", "FrontierProgram PivotProgram run"),
         ("algorithms.custom.programs", "FrontierProgram PivotProgram"),
+        ("algorithms.dag", "run_dag"),
         ("algorithms.evaluation", "Evaluation"),
+        ("algorithms.wavefront", "Wavefront wavefront"),
+        ("engine.tracing", "traces"),
+        ("framework.own", "run"),
+        ("framework.programs", "FrontierProgram PivotProgram"),
+        ("framework.verifying", "verify"),
         ("engine.program", "Program Size Slice Step Task"),
     ],
 )

@@ -25,7 +25,7 @@ from harness import (
 from scipy.sparse.csgraph import dijkstra
 
 import phasedask as ph
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from suites.routes import by_pandas, ids_of, table_of
 
 

@@ -18,7 +18,7 @@ from distributed import Client
 from harness import Options, agree, local_cluster, print_header, print_row
 
 import phasedask as ph
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from suites.own import Columnwise
 
 MOST_MEMORY = 0.4  # on the fullest of four workers, against a lone one

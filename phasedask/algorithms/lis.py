@@ -9,22 +9,22 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, Literal
 
-from phasedask import arrays, checks
 from phasedask.algorithms.chains import piles, tiles, walk
 from phasedask.algorithms.chains import pivots as by_pivots
 from phasedask.algorithms.chains.chunks import Chunks
 from phasedask.algorithms.chains.points import Points
+from phasedask.engine.collections.spread import Spread
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice, load_and_release, next_stage
 from phasedask.engine.runner import Runner
-from phasedask.engine.spread import Spread
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, sampled
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Chosen, Result
 from phasedask.framework.shard import Columns
 from phasedask.framework.solve import method_name, solve
 from phasedask.framework.weights import total_weight
-from phasedask.picture_data import PictureData, sampled
+from phasedask.inputs import arrays, checks
 from phasedask.structures.jit import Array
 
 __all__ = ["Subsequence", "lis"]

@@ -16,22 +16,22 @@ from operator import attrgetter
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms import permutation_kernels as kernels
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Step, Task
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, sampled
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.relay import Relay, relay_all
 from phasedask.framework.result import Result
-from phasedask.framework.routing import ask, by_owner
 from phasedask.framework.shard import Columns
 from phasedask.framework.solve import solve
-from phasedask.picture_data import PictureData, sampled
+from phasedask.framework.stages.routing import ask, by_owner
+from phasedask.inputs import arrays, checks
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.worklist import Buffer
 

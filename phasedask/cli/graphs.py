@@ -115,7 +115,7 @@ def _on_workers(job: Job, fields: "Sequence[Field]", directed: bool) -> "ph.Grap
 
 
 def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
-    from phasedask.engine.fetching import computed
+    from phasedask.engine.collections.fetching import computed
 
     numbered = graph.n_nodes > 0 and not isinstance(computed(graph.nodes[:1])[0], str)
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]
@@ -123,7 +123,7 @@ def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
 
 def read_labels(job: Job, path: str, graph: "ph.Graph", width: int) -> "Records":
     """From a file with so many labels in each row. Each field is a list of them."""
-    from phasedask.engine.fetching import computed
+    from phasedask.engine.collections.fetching import computed
     from phasedask.io.files import read_file
     from phasedask.io.orders import read_order
 

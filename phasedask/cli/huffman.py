@@ -61,9 +61,9 @@ def _named(records: "Records", as_bytes: bool | None) -> Any:
     """For the report's tree: the counts by character, or by the table's first column of text."""
     import pandas as pd
 
+    from phasedask.engine.trace.picture_data import MOST_WATCHED
     from phasedask.io.output import TextColumn
     from phasedask.io.table import is_text
-    from phasedask.picture_data import MOST_WATCHED
 
     (counts,) = records.fields
     if as_bytes:

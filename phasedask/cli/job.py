@@ -15,7 +15,7 @@ import click
 
 from phasedask.cli.options import shard_count, whole_number
 from phasedask.errors import InputError, InputNotice, PhaseDaskError
-from phasedask.writing import check_writable
+from phasedask.system.writing import check_writable
 
 if TYPE_CHECKING:
     from phasedask.engine.runner import Runner

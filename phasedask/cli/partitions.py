@@ -27,7 +27,7 @@ from phasedask.io.columns import Field
 from phasedask.io.files import File, natural_key, notice_left_out, parquet_parts, suffix_of
 from phasedask.io.records import Records
 from phasedask.io.table import Dialect, Table
-from phasedask.writing import check_new_folder, new_folder
+from phasedask.system.writing import check_new_folder, new_folder
 
 _BLOCK = 1 << 25  # bytes of text
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 1000

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 
 import phasedask as ph
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 
 _COUNT = 3000
 

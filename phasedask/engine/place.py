@@ -17,12 +17,12 @@ from dask.system import CPU_COUNT
 from phasedask.engine import shards
 from phasedask.engine.cluster.clients import holder_of
 from phasedask.engine.collections import call, graph_of
+from phasedask.engine.collections.remote import Parcel
 from phasedask.engine.plan import Plan, Resources
-from phasedask.engine.remote import Parcel
 from phasedask.engine.rounds import Homes, Round
 from phasedask.engine.shards import Report, Ticket, Transport
 from phasedask.errors import ClusterError
-from phasedask.memory import usable_bytes
+from phasedask.system.memory import usable_bytes
 
 _MEMORY_SHARE = 0.8
 

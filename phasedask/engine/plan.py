@@ -6,8 +6,8 @@ import sys
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
-from phasedask import checks
 from phasedask.errors import ClusterError
+from phasedask.inputs import checks
 
 ROUNDS_PER_SHARD = 10  # what each shard adds to a run, in empty rounds
 _SECONDS_PER_PARTITION = 0.002  # less would hardly pay for starting a task

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol
 from dask.delayed import Delayed, delayed
 
 from phasedask.engine import shards
-from phasedask.engine.remote import Parcel
+from phasedask.engine.collections.remote import Parcel
 from phasedask.engine.shards import Ticket
 
 

@@ -12,25 +12,25 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from dask.delayed import Delayed
 
-from phasedask.arrays import offsets
-from phasedask.checks import whole_number
-from phasedask.engine import remote, shards
-from phasedask.engine.collections import is_collection
+from phasedask.engine import shards
+from phasedask.engine.collections import is_collection, remote
+from phasedask.engine.collections.reading import Reading
+from phasedask.engine.collections.spread import Spread
 from phasedask.engine.pace import Pace
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.progress import Progress
-from phasedask.engine.reading import Reading
 from phasedask.engine.rounds import Assignment, Round
 from phasedask.engine.shards import Report, Ticket, Transport
-from phasedask.engine.snapshots import RankLog, SnapshotLog
-from phasedask.engine.spread import Spread
 from phasedask.engine.step import Exchange, Step, Summary
 from phasedask.engine.threads import concatenated
 from phasedask.engine.trace import Trace, with_picture_data
+from phasedask.engine.trace.history import RoundRecord
+from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData
+from phasedask.engine.trace.snapshots import RankLog, SnapshotLog
 from phasedask.errors import InputError
-from phasedask.history import RoundRecord
-from phasedask.picture_data import MOST_WATCHED, PictureData
+from phasedask.inputs.arrays import offsets
+from phasedask.inputs.checks import whole_number
 
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")

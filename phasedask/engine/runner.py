@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask.base
 
-from phasedask.checks import flag, length, whole_number
-from phasedask.engine import tracing
 from phasedask.engine.cluster.clients import (
     active_client,
     checked_client,
@@ -24,8 +22,10 @@ from phasedask.engine.program import PlainProgram, Program
 from phasedask.engine.progress import Progress
 from phasedask.engine.run import Run, release_input
 from phasedask.engine.shards import ShardLost
+from phasedask.engine.trace import tracing
+from phasedask.engine.trace.history import LostAttempt, RoundRecord
 from phasedask.errors import ClusterError, InputError, type_name
-from phasedask.history import LostAttempt, RoundRecord
+from phasedask.inputs.checks import flag, length, whole_number
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -17,13 +17,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from phasedask.engine.remote import Parcel, unpack
-from phasedask.engine.snapshots import SampledRanks, Snapshot, Watched
+from phasedask.engine.collections.remote import Parcel, unpack
 from phasedask.engine.step import Rebuilt, Step, Task
 from phasedask.engine.threads import using_threads
+from phasedask.engine.trace.history import TaskRecord
+from phasedask.engine.trace.picture_data import rank_sample
+from phasedask.engine.trace.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.errors import ClusterError, InputError
-from phasedask.history import TaskRecord
-from phasedask.picture_data import rank_sample
 from phasedask.structures import compile_clock
 
 

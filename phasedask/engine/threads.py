@@ -13,7 +13,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
-from phasedask.arrays import joined, offsets
+from phasedask.inputs.arrays import joined, offsets
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

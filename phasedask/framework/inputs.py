@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.containers import as_array
 from phasedask.engine.collections import is_collection
-from phasedask.engine.reading import Reading
+from phasedask.engine.collections.reading import Reading
+from phasedask.engine.collections.spread import Column, Spread
 from phasedask.engine.runner import Runner, place_of, with_client
-from phasedask.engine.spread import Column, Spread
 from phasedask.errors import InputError, type_name
 from phasedask.framework.weights import weight_vector
+from phasedask.inputs import arrays
+from phasedask.inputs.containers import as_array
 from phasedask.structures.jit import Array
 
 

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.phases import PhaseLoop
 from phasedask.framework.shard import Host
 from phasedask.structures import pivots

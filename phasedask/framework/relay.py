@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from phasedask.engine.run import Run, next_stage
 from phasedask.engine.step import Task
 from phasedask.framework.loops import run_loop
-from phasedask.framework.routing import by_owner
 from phasedask.framework.shard import Host
+from phasedask.framework.stages.routing import by_owner
 from phasedask.framework.wakeups import NOTHING, Waker
 from phasedask.structures import worklist
 from phasedask.structures.jit import Array, frozen

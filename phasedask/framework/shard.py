@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from phasedask.engine.plan import Plan
 from phasedask.engine.run import Slice
-from phasedask.engine.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.engine.step import Rebuilt
+from phasedask.engine.trace.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.structures.jit import Array
 

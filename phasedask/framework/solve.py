@@ -11,9 +11,7 @@ from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run, keep_picture_data
 from phasedask.engine.runner import execute
-from phasedask.framework.inputs import Inputs
-from phasedask.graph.graph import OpenGraph
-from phasedask.picture_data import (
+from phasedask.engine.trace.picture_data import (
     MOST_MAPPED,
     MOST_WATCHED,
     PictureData,
@@ -21,6 +19,8 @@ from phasedask.picture_data import (
     picture_of,
     too_large,
 )
+from phasedask.framework.inputs import Inputs
+from phasedask.graph.graph import OpenGraph
 
 Answer = TypeVar("Answer")
 

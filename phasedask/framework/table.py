@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.engine.collections import dask_frame, is_collection
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
+from phasedask.engine.collections.reading import Reading
+from phasedask.engine.collections.spread import Sparse, Spread
 from phasedask.engine.place import Place
 from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
-from phasedask.engine.reading import Reading
 from phasedask.engine.run import Run, keep_results
 from phasedask.engine.runner import Runner, execute, place_of, with_client
-from phasedask.engine.spread import Sparse, Spread
 from phasedask.errors import InputError
-from phasedask.framework.routing import fetch
 from phasedask.framework.shard import Columns
+from phasedask.framework.stages.routing import fetch
 from phasedask.graph.labels import Labels, label_column
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 
 if TYPE_CHECKING:

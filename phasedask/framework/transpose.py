@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.arrays import offsets
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Stage, Subgraph
+from phasedask.inputs.arrays import offsets
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, make_arcs, owner_of
 from phasedask.structures.jit import Array, kernel

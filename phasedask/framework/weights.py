@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.engine.spread import Column
+from phasedask.engine.collections.spread import Column
 from phasedask.errors import bad_element
+from phasedask.inputs import arrays
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array, as_input, frozen
 

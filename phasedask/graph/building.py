@@ -15,13 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.engine.collections import is_collection
+from phasedask.engine.collections.reading import Reading
+from phasedask.engine.collections.spread import Spread, by_chunks
 from phasedask.engine.program import PlainProgram, Size
-from phasedask.engine.reading import Reading
 from phasedask.engine.run import Run, keep_column, load_and_release
 from phasedask.engine.runner import Runner, execute, place_of
-from phasedask.engine.spread import Spread, by_chunks
 from phasedask.engine.threads import thread_map
 from phasedask.errors import InputError
 from phasedask.graph.coding import coded, sorted_labels
@@ -34,6 +33,7 @@ from phasedask.graph.sharding import GraphPiece
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.graph.spread_labels import SpreadLabels, label_chunk
 from phasedask.graph.store import SECONDS_PER_KEPT_ARC, Facts, Kept, Origin, Store, keep_shards
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 
 _SAMPLES_PER_SHARD = 256

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays, containers
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.errors import InputError, bad_element, notice, type_name
 from phasedask.graph.labels import Labels, index_of
 from phasedask.graph.numbering import numbered, ranked_integers
+from phasedask.inputs import arrays, containers
 from phasedask.structures.jit import Array
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays, containers
 from phasedask.errors import InputError, notice, type_name
 from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, check_weights, from_labels, from_positions
 from phasedask.graph.labels import Labels
+from phasedask.inputs import arrays, containers
 from phasedask.structures.csr import make_arcs
 from phasedask.structures.jit import Array
 

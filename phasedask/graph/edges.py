@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError, type_name
 from phasedask.graph.coding import coded, listed_labels, positions_in, sorted_labels
 from phasedask.graph.grouping import Pairs, group_arcs
 from phasedask.graph.labels import Labels
+from phasedask.inputs import arrays
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
 

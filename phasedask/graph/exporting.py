@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.containers import EXACT_INTEGERS
 from phasedask.graph.edges import Edges
 from phasedask.graph.grouping import Pairs, pairs_of, reversed_arcs
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.jit import Array
 
 

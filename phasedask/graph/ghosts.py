@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from phasedask.arrays import offsets
 from phasedask.engine.run import Run
 from phasedask.engine.threads import thread_map
 from phasedask.graph.sharding import GraphShard
+from phasedask.inputs.arrays import offsets
 from phasedask.structures.csr import Arcs, concatenated, from_pairs, make_arcs, sources_of
 from phasedask.structures.jit import Array
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from phasedask.checks import flag
 from phasedask.engine.collections import is_collection
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.engine.runner import Runner, bound, with_client
 from phasedask.errors import InputError, type_name
 from phasedask.graph import convert, counting, exporting
@@ -18,6 +17,7 @@ from phasedask.graph.edges import Edges, from_labels
 from phasedask.graph.labels import Labels
 from phasedask.graph.sources import ArcSource, Form
 from phasedask.graph.store import Origin, Store, fetch_arcs
+from phasedask.inputs.checks import flag
 from phasedask.structures.jit import Array
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.arrays import offsets
 from phasedask.engine.threads import shares, thread_map
+from phasedask.inputs.arrays import offsets
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, make_arcs, sources_of
 from phasedask.structures.jit import Array, as_input, kernel

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.errors import InputError
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array, frozen
 
 

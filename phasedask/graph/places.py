@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.containers import frame_columns
 from phasedask.errors import InputError, type_name
 from phasedask.graph.labels import Labels, index_of
+from phasedask.inputs.containers import frame_columns
 
 LONGITUDES, LATITUDES = ("lon", "lng", "long", "longitude"), ("lat", "latitude")
 XS, YS = ("x", "easting", "east", *LONGITUDES), ("y", "northing", "north", *LATITUDES)

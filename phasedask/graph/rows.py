@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.arrays import offsets
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
 from phasedask.graph.grouping import Pairs, group_arcs, typed
 from phasedask.graph.sharding import GraphPiece, GraphShard, whole_targets, with_a_vertex_each
+from phasedask.inputs.arrays import offsets
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, concatenated, make_arcs, sources_of
 from phasedask.structures.jit import Array, frozen, kernel

@@ -23,7 +23,7 @@ from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.graph.sources import ArcSource
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
-from phasedask.writing import check_writable, new_folder, replacing
+from phasedask.system.writing import check_writable, new_folder, replacing
 
 VERSION = 1
 KEY = b"phasedask.graph"  # in the schema's metadata

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.arrays import mask_of, offsets
+from phasedask.inputs.arrays import mask_of, offsets
 from phasedask.structures.bits import trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, concatenated, make_arcs, some_arcs
 from phasedask.structures.jit import Array, as_input, kernel

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from phasedask.containers import as_array
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
+from phasedask.engine.collections.spread import Spread
 from phasedask.engine.shards import ShardLost
-from phasedask.engine.spread import Spread
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels
+from phasedask.inputs.containers import as_array
 from phasedask.structures.jit import Array
 
 Found = TypeVar("Found")

@@ -11,8 +11,8 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from phasedask.engine.collections.remote import Remote, as_it_is
 from phasedask.engine.program import PlainProgram
-from phasedask.engine.remote import Remote, as_it_is
 from phasedask.engine.run import Run, keep_results
 from phasedask.engine.runner import Runner, bound, execute, place_of
 from phasedask.graph.edges import Edges, from_arcs

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.containers import EXACT_INTEGERS
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.io.table import Table, first_true, is_text
 from phasedask.io.times import holds_times
 from phasedask.structures.jit import Array

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from phasedask.containers import without_views
+from phasedask.inputs.containers import without_views
 from phasedask.io.files import File
 from phasedask.io.parquet import VALUE_BYTES, damage_reported, spelt_out_size
 from phasedask.io.table import Dialect, Table, check_width

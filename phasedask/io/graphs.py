@@ -8,11 +8,11 @@ from functools import partial
 from numbers import Integral
 from typing import Literal, get_args
 
-from phasedask import checks
 from phasedask.errors import InputError
 from phasedask.graph.edges import from_labels, from_positions
 from phasedask.graph.graph import Graph
 from phasedask.graph.labels import Labels
+from phasedask.inputs import checks
 from phasedask.io.by_networkx import declared_encoding, read_by_networkx
 from phasedask.io.columns import Field
 from phasedask.io.dimacs import is_dimacs, read_dimacs

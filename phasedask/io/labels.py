@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.containers import EXACT_INTEGERS
 from phasedask.graph.numbering import numbered
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.io.cells import cast
 from phasedask.io.table import Table, first_true, is_text
 from phasedask.structures.jit import Array

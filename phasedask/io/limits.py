@@ -1,8 +1,8 @@
 """How much a file may hold or claim. Each limit is checked before the memory is asked for."""
 
-from phasedask import checks
-from phasedask.arrays import MOST_OBJECTS
-from phasedask.memory import usable_bytes
+from phasedask.inputs import checks
+from phasedask.inputs.arrays import MOST_OBJECTS
+from phasedask.system.memory import usable_bytes
 
 MOST_COLUMNS = 20_000  # more than a spreadsheet has
 

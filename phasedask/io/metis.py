@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.arrays import offsets
 from phasedask.errors import InputError
+from phasedask.inputs.arrays import offsets
 from phasedask.io import cells
 from phasedask.io.edges import EdgeList, check_vertices, positions
 from phasedask.io.files import File, miscounted

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phasedask.errors import InputError
-from phasedask.writing import check_writable, replacing
+from phasedask.system.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     import pandas as pd

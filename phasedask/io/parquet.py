@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.arrays import offsets
 from phasedask.errors import InputError
+from phasedask.inputs.arrays import offsets
 from phasedask.io.files import PARQUET_MAGIC, PARQUET_SUFFIXES, File
 from phasedask.io.table import Dialect, Table, check_width, listed
 

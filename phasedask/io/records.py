@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from phasedask.errors import InputError
+from phasedask.inputs.moments import shown
 from phasedask.io import cells
 from phasedask.io.columns import Field
 from phasedask.io.files import File
@@ -20,7 +21,6 @@ from phasedask.io.output import TextColumn
 from phasedask.io.reader import read_table, select
 from phasedask.io.table import Dialect, Table
 from phasedask.io.times import holds_times, times
-from phasedask.moments import shown
 
 # Numbers that a float holds digit for digit, and ISO dates. Other text may be a label, like 007.
 _PLAIN_FLOAT = r"^-?(0|[1-9]\d{0,14})(\.\d{1,17})?$"

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from phasedask import arrays
 from phasedask.engine.program import PlainProgram, Size
 from phasedask.engine.run import Run, keep_column
 from phasedask.engine.runner import Runner, execute
@@ -29,6 +28,7 @@ from phasedask.graph.rows import Loose, balanced_bounds, make_rows
 from phasedask.graph.saving import KEY, MARK, VERSION, Header, checksum_of, part_name
 from phasedask.graph.simple import imbalance
 from phasedask.graph.store import SECONDS_PER_KEPT_ARC, Kept, keep_shards
+from phasedask.inputs import arrays
 from phasedask.io.feather import feather_table
 from phasedask.io.files import File, read_file, suffix_of
 from phasedask.io.limits import most_bytes

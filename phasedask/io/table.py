@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from phasedask import checks
-from phasedask.containers import without_views
 from phasedask.errors import InputError
+from phasedask.inputs import checks
+from phasedask.inputs.containers import without_views
 from phasedask.io.files import File
 from phasedask.io.limits import MOST_COLUMNS
 

@@ -12,8 +12,8 @@ from typing import Any
 import dask.order
 from dask.task_spec import DataNode, GraphNode, Task, TaskRef
 
+from phasedask.engine.collections.remote import as_it_is
 from phasedask.engine.progress import Progress
-from phasedask.engine.remote import as_it_is
 from phasedask.scheduler.blocks import Block, Entry, Report
 from phasedask.scheduler.costs import Costs
 from phasedask.scheduler.frontier import Frontier

@@ -12,12 +12,11 @@ import dask.multiprocessing
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
-from phasedask.engine import tracing
 from phasedask.engine.cluster.clients import active_client
 from phasedask.engine.place import on_threads
 from phasedask.engine.runner import Runner
-from phasedask.engine.trace import Trace
-from phasedask.history import RoundRecord
+from phasedask.engine.trace import Trace, tracing
+from phasedask.engine.trace.history import RoundRecord
 from phasedask.scheduler.locks import shared_among_processes, writes_in
 from phasedask.scheduler.reading import materialized
 from phasedask.scheduler.running import plan_for

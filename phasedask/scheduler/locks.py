@@ -13,7 +13,7 @@ from dask.task_spec import Task
 from dask.utils import SerializableLock, get_scheduler_lock
 
 from phasedask.engine import dask_internals
-from phasedask.engine.remote import as_it_is
+from phasedask.engine.collections.remote import as_it_is
 
 # The key of one task of each `store` or `to_hdf`, with its locks that hold in one process only.
 Writes: TypeAlias = dict[Any, list[SerializableLock]]

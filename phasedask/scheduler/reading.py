@@ -14,7 +14,7 @@ from dask.utils import ensure_dict, funcname, key_split
 
 from phasedask.engine import dask_internals
 from phasedask.engine.cluster.clients import future_of
-from phasedask.engine.remote import as_it_is
+from phasedask.engine.collections.remote import as_it_is
 from phasedask.scheduler.tasks import Call, TaskGraph
 
 _KEY_TYPES = frozenset([str, tuple, int, float])

@@ -9,12 +9,11 @@ import dask
 from dask.core import flatten
 from dask.local import nested_get
 
-from phasedask.engine import tracing
 from phasedask.engine.cluster.clients import checked_client, client_of_task
 from phasedask.engine.runner import Runner, checked_runner, with_client
-from phasedask.engine.trace import with_problem
+from phasedask.engine.trace import tracing, with_problem
+from phasedask.engine.trace.picture_data import PictureData, check_detail
 from phasedask.errors import Mismatch
-from phasedask.picture_data import PictureData, check_detail
 from phasedask.scheduler import handover
 from phasedask.scheduler.locks import Writes, are_for_threads, shared_among_processes, writes_in
 from phasedask.scheduler.reading import Reader, error_for_missing, materialized

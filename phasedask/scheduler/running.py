@@ -17,9 +17,9 @@ from phasedask.engine.plan import Plan
 from phasedask.engine.progress import Progress
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace, with_picture_data
+from phasedask.engine.trace.history import BlockRecord, RoundRecord
+from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData, Ranks, rank_sample
 from phasedask.errors import ClusterError
-from phasedask.history import BlockRecord, RoundRecord
-from phasedask.picture_data import MOST_WATCHED, PictureData, Ranks, rank_sample
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.pins import Stranded
 from phasedask.scheduler.tasks import TaskGraph

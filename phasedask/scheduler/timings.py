@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Sequence
 from itertools import pairwise
 
-from phasedask.picture_data import TaskTimes, Timed
+from phasedask.engine.trace.picture_data import TaskTimes, Timed
 from phasedask.scheduler.driver import Driver
 
 _SLOWEST, _NAMED_ON_PATH = 10, 12

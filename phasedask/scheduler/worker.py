@@ -17,7 +17,7 @@ from typing import Any
 from distributed import Reschedule, get_worker
 
 from phasedask.engine.cluster import internals
-from phasedask.engine.remote import Parcel
+from phasedask.engine.collections.remote import Parcel
 from phasedask.scheduler.arguments import Copier
 from phasedask.scheduler.blocks import Entry, Report, kind_totals, run_tasks
 from phasedask.scheduler.bundles import Bundle, immovable

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.picture_data import value_text
+from phasedask.engine.trace.picture_data import value_text
 
 INK, GREY, PALE, PAPER = "#222222", "#aab0b8", "#eef0f3", "#ffffff"
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from phasedask.history import RoundRecord, has_blocks
+from phasedask.engine.trace.history import RoundRecord, has_blocks
 from phasedask.viz.steps import in_words
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
 
-from phasedask.history import RoundRecord
+from phasedask.engine.trace.history import RoundRecord
 from phasedask.viz.chart import Axis, Box, Chart, Mark, axis_for
 from phasedask.viz.colors import DISTINCT, GREY
 from phasedask.viz.folding import fold, step_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from phasedask.history import RoundRecord, has_blocks, kind_rows
-from phasedask.picture_data import TaskTimes, Timed
+from phasedask.engine.trace.history import RoundRecord, has_blocks, kind_rows
+from phasedask.engine.trace.picture_data import TaskTimes, Timed
 from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Mark, Text, time_axis
 from phasedask.viz.colors import BLUE, GREY, INK, RED, VIOLET
 from phasedask.viz.steps import COMPILING, in_words

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from phasedask import writing
+from phasedask.engine.trace.history import RoundRecord
 from phasedask.errors import InputError, type_name
-from phasedask.history import RoundRecord
+from phasedask.system import writing
 from phasedask.viz import svg
 from phasedask.viz.chart import Chart
 from phasedask.viz.colors import INK, PAPER

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.picture_data import Ranks, value_text
+from phasedask.engine.trace.picture_data import Ranks, value_text
 from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Mark, axis_for
 from phasedask.viz.colors import BLUE, DISTINCT, GREY
 from phasedask.viz.folding import evenly

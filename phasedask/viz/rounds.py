@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from phasedask.history import RoundRecord, TaskRecord, has_blocks
+from phasedask.engine.trace.history import RoundRecord, TaskRecord, has_blocks
 from phasedask.viz import colors
 from phasedask.viz.chart import (
     BOTTOM,

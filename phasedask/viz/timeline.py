@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.history import BlockRecord, LostAttempt, RoundRecord, TaskRecord
+from phasedask.engine.trace.history import BlockRecord, LostAttempt, RoundRecord, TaskRecord
 from phasedask.viz.chart import BOTTOM, TOP, Axis, Box, Chart, Line, Mark, time_axis
 from phasedask.viz.colors import BLUE, GREEN, ORANGE, PALE, PINK, RED, VIOLET
 from phasedask.viz.steps import COMPILING, in_words

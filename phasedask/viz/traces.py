@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.history import compile_seconds, has_blocks
+from phasedask.engine.trace.picture_data import PictureData, rank_sample
 from phasedask.errors import InputError
 from phasedask.graph.places import places_of
-from phasedask.history import compile_seconds, has_blocks
-from phasedask.picture_data import PictureData, rank_sample
 from phasedask.viz import figures, frontier, kinds, pages, rounds, timeline
 from phasedask.viz.chart import Chart
 from phasedask.viz.problems import problem_of

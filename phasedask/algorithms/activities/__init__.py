@@ -16,20 +16,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.activities import forest, frontiers, pivots, recurrence, timeline
 from phasedask.algorithms.activities.inputs import Activities, checked_activities
-from phasedask.containers import element
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, Sample, picture_of, with_ranks
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Chosen, Result
 from phasedask.framework.solve import method_name, solve
 from phasedask.framework.weights import total_weight
-from phasedask.picture_data import PictureData, Sample, picture_of, with_ranks
+from phasedask.inputs import checks
+from phasedask.inputs.containers import element
 from phasedask.structures.jit import Array
 
 __all__ = ["Schedule", "select_activities"]

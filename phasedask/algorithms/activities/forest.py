@@ -15,7 +15,7 @@ from phasedask.algorithms.activities.timeline import Layout, Timeline
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.shard import Stage
-from phasedask.framework.tour import ROOT, Subtrees, contract_forest
+from phasedask.framework.stages.tour import ROOT, Subtrees, contract_forest
 from phasedask.structures.jit import Array
 
 Leader = tuple[int, int]  # a start, and the place in the order of the activity that has it

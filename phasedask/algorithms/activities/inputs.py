@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.containers import EXACT_INTEGERS, element, exact_decimals, zone_of
 from phasedask.engine.collections import is_collection
+from phasedask.engine.collections.spread import Column, Spread
 from phasedask.engine.run import Run
-from phasedask.engine.spread import Column, Spread
 from phasedask.errors import InputError, bad_element, moved
 from phasedask.framework.inputs import Inputs, is_spread
 from phasedask.framework.shard import Columns
 from phasedask.graph.coding import factorize, label_codes
 from phasedask.graph.spread_labels import label_chunk
-from phasedask.moments import shown
+from phasedask.inputs import arrays
+from phasedask.inputs.containers import EXACT_INTEGERS, element, exact_decimals, zone_of
+from phasedask.inputs.moments import shown
 from phasedask.structures.jit import Array
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from phasedask.algorithms.activities.prefixes import CARRY, NOTHING
 from phasedask.algorithms.activities.timeline import Layout, Timeline
 from phasedask.engine.run import Run, become, next_stage, watch_ranks
-from phasedask.engine.snapshots import Snapshot
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.loops import Loop, run_loop
 from phasedask.framework.passes import fold
 from phasedask.framework.shard import Stage

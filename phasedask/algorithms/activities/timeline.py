@@ -22,9 +22,9 @@ from phasedask.algorithms.activities.prefixes import CARRY, find_last_fits
 from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.passes import map_blocks
-from phasedask.framework.routing import Addressed, by_owner, deliver
 from phasedask.framework.shard import Columns, Shard
-from phasedask.framework.sorting import Rows, Sorted, sort
+from phasedask.framework.stages.routing import Addressed, by_owner, deliver
+from phasedask.framework.stages.sorting import Rows, Sorted, sort
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 

@@ -15,8 +15,8 @@ import numpy as np
 from phasedask.algorithms.chains.pile_kernels import Piles, new_scratch, settle_block
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.run import Run, become, watch_ranks
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.loops import Loop, run_loop
 from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Stage

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from phasedask.algorithms.chains.chunks import Chunks
-from phasedask.arrays import order_keys
 from phasedask.framework.shard import Shard
 from phasedask.framework.weights import is_real
+from phasedask.inputs.arrays import order_keys
 from phasedask.structures.jit import Array, frozen
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.chains.points import Points
 from phasedask.engine.run import Run
 from phasedask.framework.passes import fold
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array, kernel
 from phasedask.structures.totals import plus
 from phasedask.structures.vectors import LANES, mask_at_most

@@ -11,19 +11,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.greedy.distance_two import FirstFitAtTwo
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.algorithms.greedy.vertices import decide_vertices
-from phasedask.engine.fetching import per_chunk
+from phasedask.engine.collections.fetching import per_chunk
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Task
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import InputError
 from phasedask.framework.result import GraphResult
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs import checks
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, unsigned

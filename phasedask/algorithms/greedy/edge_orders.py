@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import checks
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.errors import InputError, bad_element, type_name
 from phasedask.graph.coding import label_vector
 from phasedask.graph.edges import Edges
@@ -14,6 +13,7 @@ from phasedask.graph.graph import OpenGraph
 from phasedask.graph.labels import Labels
 from phasedask.graph.simple import simple_arcs
 from phasedask.graph.sources import ArcSource, Form, LocalArcs
+from phasedask.inputs import checks
 from phasedask.structures.bits import INT64_MAX, as_bits, scramble
 from phasedask.structures.csr import Arcs, make_arcs, sources_of, weight_of
 from phasedask.structures.jit import Array, frozen, inline, kernel

@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.greedy.selection import Selection
 from phasedask.algorithms.greedy.vertices import decide_vertices
 from phasedask.engine.collections import is_collection, map_chunks
-from phasedask.engine.fetching import computed, per_chunk
+from phasedask.engine.collections.fetching import computed, per_chunk
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.framework.result import GraphResult, Named
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array, as_input, kernel
 
 

@@ -11,18 +11,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.greedy import matching_bands, proposals, trees
 from phasedask.algorithms.greedy.edge_orders import edge_order
-from phasedask.engine.fetching import computed, per_chunk
+from phasedask.engine.collections.fetching import computed, per_chunk
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.framework.result import GraphResult, Named
 from phasedask.framework.solve import method_name, solve
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs import checks
 from phasedask.structures.jit import Array
 
 

@@ -16,16 +16,16 @@ from functools import partial
 import numpy as np
 
 from phasedask.algorithms.greedy.edge_orders import HALF, EdgeOrder, names_of
-from phasedask.arrays import offsets
 from phasedask.engine.plan import Plan
 from phasedask.engine.run import Run
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Step, Task
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Shard
-from phasedask.framework.sorting import Rows, Sorted, sort
+from phasedask.framework.stages.sorting import Rows, Sorted, sort
 from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.graph.sources import ArcSource
+from phasedask.inputs.arrays import offsets
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.csr import Arcs, owner_of, row
 from phasedask.structures.jit import Array, frozen, inline, kernel

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays, checks
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.errors import InputError, bad_element
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels
+from phasedask.inputs import arrays, checks
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, group_by_source
 from phasedask.structures.jit import Array, frozen, kernel

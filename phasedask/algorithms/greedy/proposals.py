@@ -21,8 +21,8 @@ import numpy as np
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, names_of
 from phasedask.algorithms.greedy.trees import wake_all
 from phasedask.engine.run import Run, become
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import BLOCK
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.errors import InputError
 from phasedask.framework.gather import Gatherable
 from phasedask.framework.shard import Subgraph

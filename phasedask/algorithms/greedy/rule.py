@@ -9,10 +9,10 @@ import numpy as np
 
 from phasedask.algorithms.greedy.orders import inverse
 from phasedask.engine.plan import Plan
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.gather import Gatherable
-from phasedask.framework.routing import by_owner
+from phasedask.framework.stages.routing import by_owner
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array

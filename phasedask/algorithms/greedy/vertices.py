@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.greedy import trees
 from phasedask.algorithms.greedy.bands import decide_in_bands
 from phasedask.algorithms.greedy.orders import Order, vertex_order
@@ -17,16 +16,17 @@ from phasedask.algorithms.greedy.rule import Rule, Vertices
 from phasedask.engine.plan import Plan
 from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Subgraph
 from phasedask.framework.solve import Answer, method_name, solve
-from phasedask.framework.sorting import Rows, find_places
+from phasedask.framework.stages.sorting import Rows, find_places
 from phasedask.graph import ghosts
 from phasedask.graph.graph import OpenGraph
 from phasedask.graph.labels import Labels
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.graph.sources import Form
-from phasedask.picture_data import PictureData
+from phasedask.inputs import checks
 from phasedask.structures.jit import Array
 
 _SECONDS_PER_VERTEX = 1e-8

@@ -12,23 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.tree import SortedLeaves, Tree, count_by_depth
-from phasedask.containers import is_pandas
+from phasedask.engine.collections.spread import Column
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice, load_and_release
 from phasedask.engine.runner import Runner
-from phasedask.engine.spread import Column
 from phasedask.engine.step import Rebuilt
+from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData, picture_of, sampled
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.passes import fold, map_blocks
 from phasedask.framework.shard import Columns
 from phasedask.framework.solve import solve
-from phasedask.framework.sorting import Rows, Sorted, sort
+from phasedask.framework.stages.sorting import Rows, Sorted, sort
 from phasedask.framework.weights import checked_sum, is_real, weight_vector
-from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, sampled
+from phasedask.inputs import arrays, checks
+from phasedask.inputs.containers import is_pandas
 from phasedask.structures.jit import Array
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
 

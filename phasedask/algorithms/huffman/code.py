@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.engine.collections import is_collection, map_chunks
-from phasedask.engine.fetching import computed, per_chunk
+from phasedask.engine.collections.fetching import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.result import Result
+from phasedask.inputs import arrays, checks
 from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import group_by_source
 from phasedask.structures.jit import Array, as_input, frozen, inline, kernel

@@ -18,7 +18,7 @@ from phasedask.engine.step import Rebuilt
 from phasedask.framework.loops import run_loop
 from phasedask.framework.passes import fold
 from phasedask.framework.shard import Columns, Stage
-from phasedask.framework.sorting import Sorted
+from phasedask.framework.stages.sorting import Sorted
 from phasedask.framework.weights import is_real
 from phasedask.structures.jit import Array
 

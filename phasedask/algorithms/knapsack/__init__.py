@@ -17,21 +17,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms.knapsack import items, table
 from phasedask.algorithms.knapsack.items import Problem
 from phasedask.algorithms.knapsack.shortlist import shortlist, spread_counts
-from phasedask.engine.fetching import per_chunk
+from phasedask.engine.collections.fetching import per_chunk
+from phasedask.engine.collections.spread import Sparse
 from phasedask.engine.run import Run, next_stage
 from phasedask.engine.runner import Runner
-from phasedask.engine.spread import Sparse
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, sampled
 from phasedask.errors import InputError, moved
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Result
 from phasedask.framework.solve import method_name, solve
 from phasedask.framework.weights import is_real, weight_vector
-from phasedask.picture_data import PictureData, sampled
+from phasedask.inputs import arrays, checks
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 

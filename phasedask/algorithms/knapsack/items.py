@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.errors import InputError, bad_element
 from phasedask.framework.weights import is_real
+from phasedask.inputs import arrays, checks
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 

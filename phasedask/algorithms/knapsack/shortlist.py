@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from phasedask.algorithms.knapsack.items import candidates
+from phasedask.engine.collections.spread import Column, Sparse
 from phasedask.engine.plan import Size
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
-from phasedask.engine.spread import Column, Sparse
 from phasedask.framework.shard import Columns
 from phasedask.structures.jit import Array
 

@@ -18,8 +18,8 @@ from phasedask.algorithms.knapsack.kernels import FINISHED, TILE, Band
 from phasedask.algorithms.knapsack.windows import SECONDS_PER_STATE, Windows, seconds_per_state
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.run import Run, watch_ranks
-from phasedask.engine.snapshots import SampledRanks
 from phasedask.engine.step import FUSED_SECONDS
+from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.errors import InputError
 from phasedask.framework.loops import Status, run_loop
 from phasedask.framework.passes import fold

@@ -13,7 +13,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms.chains import grid, piles, pivots, tiles, walk
 from phasedask.algorithms.chains.points import Points
 from phasedask.algorithms.moles import coordinates, exact, inputs
@@ -22,14 +21,15 @@ from phasedask.engine.run import Run, Slice, become
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, Sample, picture_of
 from phasedask.framework.inputs import Inputs, is_spread
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.result import Chosen, Result
 from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.solve import method_name, solve
-from phasedask.framework.sorting import SECONDS_PER_ROW, Rows, Sorted, find_places, sort
+from phasedask.framework.stages.sorting import SECONDS_PER_ROW, Rows, Sorted, find_places, sort
 from phasedask.framework.weights import total_weight
-from phasedask.picture_data import PictureData, Sample, picture_of
+from phasedask.inputs import arrays, checks
 from phasedask.structures.jit import Array
 from phasedask.structures.kd_tree import DIMENSIONS
 

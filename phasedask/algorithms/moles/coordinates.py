@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.moles import exact
 from phasedask.algorithms.moles.exact import Extent
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 
 _SAMPLE = 200

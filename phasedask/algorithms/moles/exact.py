@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.containers import EXACT_INTEGERS
-from phasedask.moments import SECONDS
+from phasedask.inputs.containers import EXACT_INTEGERS
+from phasedask.inputs.moments import SECONDS
 from phasedask.structures.bits import as_bits, multiply_add, trailing_zeros, unsigned
 from phasedask.structures.jit import Array, frozen, inline, kernel
 

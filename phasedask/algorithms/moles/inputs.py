@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.containers import as_array, frame_columns
 from phasedask.engine.collections import is_collection
 from phasedask.errors import InputError
+from phasedask.inputs import arrays
+from phasedask.inputs.containers import as_array, frame_columns
 from phasedask.structures.jit import Array
 
 

@@ -12,15 +12,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.paths.program import find_paths, searchable
 from phasedask.algorithms.paths.result import ShortestPaths
 from phasedask.algorithms.paths.search import Rules
-from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.runner import Runner
 from phasedask.errors import InputError
 from phasedask.graph.coding import position_of, positions_of
 from phasedask.graph.labels import Labels
+from phasedask.inputs import checks
+from phasedask.inputs.containers import EXACT_INTEGERS
 
 __all__ = ["ShortestPaths", "shortest_paths"]
 

@@ -14,7 +14,7 @@ Distances are held as the int64 bits of their float64 values.
 
 from typing import NamedTuple
 
-from phasedask.containers import EXACT_INTEGERS
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures import radix_queue
 from phasedask.structures.atomics import back_off, fetch_min, load, lock, store, unlock
 from phasedask.structures.bits import as_bits, as_float, prefetch, unsigned

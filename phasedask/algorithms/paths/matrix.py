@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms.paths.origins import SparseRows, Wanted, by_origin, by_search
 from phasedask.algorithms.paths.program import searchable, too_long
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC
-from phasedask.containers import EXACT_INTEGERS
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.engine.place import ThisProcess
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, place_of
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import ClusterError
 from phasedask.framework.result import Result
 from phasedask.framework.solve import solve
@@ -24,7 +23,8 @@ from phasedask.framework.table import Table
 from phasedask.graph.coding import positions_of
 from phasedask.graph.graph import OpenGraph
 from phasedask.graph.sources import ArcSource
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs import arrays, checks
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.jit import Array
 
 if TYPE_CHECKING:

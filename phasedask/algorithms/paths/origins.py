@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.paths.lone_search import Goal, LoneSearch
 from phasedask.algorithms.paths.program import search
 from phasedask.algorithms.paths.search import Rules, Search, bits_of
@@ -26,6 +25,7 @@ from phasedask.engine.step import Step, Task
 from phasedask.errors import ClusterError
 from phasedask.framework.shard import Columns, Subgraph
 from phasedask.graph.sources import ArcSource
+from phasedask.inputs import arrays
 from phasedask.structures.csr import Arcs, from_pairs
 from phasedask.structures.jit import Array, frozen
 

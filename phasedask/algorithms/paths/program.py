@@ -11,15 +11,15 @@ from phasedask.algorithms.paths.result import ShortestPaths
 from phasedask.algorithms.paths.search import Rules, Search, Standing
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, cutoff_of, settle
 from phasedask.algorithms.paths.tree import find_tree
-from phasedask.containers import EXACT_INTEGERS
 from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.engine.runner import Runner
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import InputError
 from phasedask.framework.shard import Subgraph
 from phasedask.framework.solve import solve
 from phasedask.graph.graph import OpenGraph, open_graph
 from phasedask.graph.labels import Labels
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.jit import Array
 from phasedask.structures.radix_queue import EMPTY
 

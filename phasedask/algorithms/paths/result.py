@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.engine.fetching import computed, per_chunk
+from phasedask.engine.collections.fetching import computed, per_chunk
 from phasedask.engine.trace import Trace
 from phasedask.errors import InputError
 from phasedask.framework.result import GraphResult, Named

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.paths import kernels
 from phasedask.algorithms.paths.kernels import (
     CUTOFF,
@@ -20,11 +19,12 @@ from phasedask.algorithms.paths.kernels import (
     Frontier,
 )
 from phasedask.engine.plan import Plan
-from phasedask.engine.snapshots import Snapshot
 from phasedask.engine.step import Task
 from phasedask.engine.threads import shares, thread_map
+from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.gather import Gatherable
 from phasedask.graph.sharding import GraphShard
+from phasedask.inputs import arrays
 from phasedask.structures import radix_queue
 from phasedask.structures.csr import Arcs, some_arcs
 from phasedask.structures.jit import Array, as_input

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.plane.borders import Border, Triangles, outside_walls, split_off_border
 from phasedask.algorithms.plane.flips import triangulate
 from phasedask.algorithms.plane.predicates import Point
@@ -23,8 +22,9 @@ from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt, Task
 from phasedask.framework.loops import Loop, run_loop
 from phasedask.framework.shard import Columns, Shard
-from phasedask.framework.sorted_rows import Rows, Sorted
-from phasedask.framework.sorting import sort
+from phasedask.framework.stages.sorted_rows import Rows, Sorted
+from phasedask.framework.stages.sorting import sort
+from phasedask.inputs import arrays
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array
 

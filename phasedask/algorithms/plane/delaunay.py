@@ -6,30 +6,30 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phasedask import arrays, checks
 from phasedask.algorithms.plane import incremental
 from phasedask.algorithms.plane.borders import Triangles
 from phasedask.algorithms.plane.cells import SECONDS_PER_POINT, Found, by_cells
 from phasedask.algorithms.plane.inputs import checked_points, points_of
 from phasedask.algorithms.plane.locating import locate, shares_of_corners
 from phasedask.algorithms.plane.neighbours import neighbours_of
-from phasedask.containers import as_array
-from phasedask.engine.fetching import computed
+from phasedask.engine.collections.fetching import computed
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.solve import method_name, solve
-from phasedask.framework.sorted_rows import Rows, Sorted
-from phasedask.framework.sorting import sort
+from phasedask.framework.stages.sorted_rows import Rows, Sorted
+from phasedask.framework.stages.sorting import sort
 from phasedask.framework.table import Table
 from phasedask.graph.graph import Graph
-from phasedask.picture_data import PictureData, picture_of
+from phasedask.inputs import arrays, checks
+from phasedask.inputs.containers import as_array
 from phasedask.structures.jit import Array
 
 _MOST_DRAWN = 1500  # points

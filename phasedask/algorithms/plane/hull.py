@@ -11,22 +11,22 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from phasedask import checks
 from phasedask.algorithms.plane import incremental
 from phasedask.algorithms.plane.cells import sorted_points
 from phasedask.algorithms.plane.inputs import points_of
 from phasedask.algorithms.plane.predicates import new_scratch, point, turn
+from phasedask.engine.collections.spread import Column
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
-from phasedask.engine.spread import Column
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import PictureData, Sample, picture_of
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.framework.solve import method_name, solve
-from phasedask.picture_data import PictureData, Sample, picture_of
+from phasedask.inputs import checks
 from phasedask.structures.bits import unsigned
 from phasedask.structures.jit import Array, frozen, kernel
 

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.plane import facets as kernels
 from phasedask.algorithms.plane.cells import sorted_points
 from phasedask.algorithms.plane.facets import (
@@ -30,12 +29,13 @@ from phasedask.algorithms.plane.facets import (
 )
 from phasedask.algorithms.plane.flips import first_off_the_line
 from phasedask.algorithms.plane.predicates import Plane, exact_turn, new_scratch
+from phasedask.engine.collections.spread import Column
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.run import Run, become
-from phasedask.engine.spread import Column
 from phasedask.framework.loops import run_loop
 from phasedask.framework.shard import Shard
 from phasedask.framework.wakeups import Waker
+from phasedask.inputs import arrays
 from phasedask.structures import worklist
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.worklist import Buffer

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.plane.predicates import LEAST, MOST
-from phasedask.containers import EXACT_INTEGERS, as_array, frame_columns
-from phasedask.engine.spread import Column
+from phasedask.engine.collections.spread import Column
 from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.inputs import Inputs
+from phasedask.inputs import arrays
+from phasedask.inputs.containers import EXACT_INTEGERS, as_array, frame_columns
 from phasedask.structures.jit import Array, frozen, kernel
 
 MOST_POINTS = 2**28 - 1  # so that a side of a triangle has a number of 31 bits

@@ -11,10 +11,10 @@ from phasedask.engine.run import Run
 from phasedask.engine.runner import execute
 from phasedask.engine.step import Rebuilt
 from phasedask.framework.inputs import Inputs
-from phasedask.framework.routing import Addressed, deliver
 from phasedask.framework.shard import Columns, Shard
-from phasedask.framework.sorted_rows import Rows, Sorted
-from phasedask.framework.sorting import SECONDS_PER_ROW, sort
+from phasedask.framework.stages.routing import Addressed, deliver
+from phasedask.framework.stages.sorted_rows import Rows, Sorted
+from phasedask.framework.stages.sorting import SECONDS_PER_ROW, sort
 from phasedask.structures.jit import Array
 
 _NO_SIDE = -1, -3

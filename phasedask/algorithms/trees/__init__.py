@@ -11,19 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.trees import sums, sweeps, totals
 from phasedask.algorithms.trees.links import Links, Read
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
+from phasedask.engine.trace.picture_data import (
+    MOST_WATCHED,
+    PictureData,
+    picture_of,
+    too_large,
+    with_ranks,
+)
 from phasedask.errors import bad_element
-from phasedask.framework import contraction, tour
 from phasedask.framework.inputs import Inputs
 from phasedask.framework.result import Result
 from phasedask.framework.solve import solve
-from phasedask.picture_data import MOST_WATCHED, PictureData, picture_of, too_large, with_ranks
+from phasedask.framework.stages import contraction, tour
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 
 __all__ = ["ContractedTree", "ListRanks", "contract_tree", "list_rank"]

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from phasedask.engine.run import Slice
-from phasedask.framework import contraction
 from phasedask.framework.shard import Columns
-from phasedask.framework.tour import Subtrees
+from phasedask.framework.stages import contraction
+from phasedask.framework.stages.tour import Subtrees
 from phasedask.structures.jit import Array, frozen
 
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.trees.links import Keep, Links, Read
 from phasedask.engine.run import Run
 from phasedask.errors import bad_element
 from phasedask.framework.weights import weight_vector
+from phasedask.inputs import arrays
 from phasedask.structures.bits import INT64_MAX, as_bits, as_float
 from phasedask.structures.jit import Array, frozen, kernel
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from phasedask import arrays
 from phasedask.algorithms.trees.links import Keep, Links, Read
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
-from phasedask.framework.routing import Addressed, deliver, fetch
 from phasedask.framework.shard import Stage
+from phasedask.framework.stages.routing import Addressed, deliver, fetch
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 
 

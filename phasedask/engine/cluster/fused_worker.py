@@ -29,7 +29,7 @@ from phasedask.engine.cluster.channel import (
     Wanting,
 )
 from phasedask.engine.cluster.pickling import Pickled
-from phasedask.engine.remote import Parcel
+from phasedask.engine.collections.remote import Parcel
 
 HANDLER = "phasedask_rounds"
 

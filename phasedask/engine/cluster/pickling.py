@@ -16,8 +16,8 @@ import cloudpickle
 from dask.task_spec import Task, TaskRef
 
 from phasedask.engine.cluster.internals import out_of_band, pickler_of_last_resort, unpickled
+from phasedask.engine.collections.remote import Parcel
 from phasedask.engine.dask_internals import as_node
-from phasedask.engine.remote import Parcel
 from phasedask.errors import InputError
 
 _registry_lock = threading.RLock()

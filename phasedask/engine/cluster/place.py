@@ -34,10 +34,10 @@ from phasedask.engine.cluster.roster import (
 )
 from phasedask.engine.cluster.transport import POLL_SECONDS, WorkerTransport, hold
 from phasedask.engine.collections import graph_of
+from phasedask.engine.collections.remote import Parcel
 from phasedask.engine.dask_internals import keys_needed_by
 from phasedask.engine.placement import Offer
 from phasedask.engine.plan import Plan, Resources
-from phasedask.engine.remote import Parcel
 from phasedask.engine.rounds import Round
 from phasedask.engine.shards import Report, ShardLost, Transport
 from phasedask.errors import ClusterError

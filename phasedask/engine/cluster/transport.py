@@ -17,7 +17,7 @@ from phasedask.engine.cluster.allocator import reusing_memory
 from phasedask.engine.cluster.channel import Channel
 from phasedask.engine.cluster.fused_worker import queue_of, queues_on
 from phasedask.engine.cluster.pickling import Pickled
-from phasedask.engine.remote import Parcel
+from phasedask.engine.collections.remote import Parcel
 from phasedask.engine.shards import ShardLost, Ticket
 from phasedask.structures.jit import messengers
 

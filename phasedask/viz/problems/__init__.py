@@ -1,6 +1,6 @@
 """Each problem's picture and dependence graph, from the `PictureData` that its run has left."""
 
-from phasedask.picture_data import PictureData
+from phasedask.engine.trace.picture_data import PictureData
 from phasedask.viz.problems import graphs, greedy, paths, plane, problem, sequences, trees
 
 _MODULES = problem, graphs, greedy, paths, plane, sequences, trees

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasedask.engine.trace.picture_data import MOST_WATCHED, value_text
 from phasedask.graph.labels import Labels
 from phasedask.graph.places import Places
-from phasedask.picture_data import MOST_WATCHED, value_text
 from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
 from phasedask.viz.chart import Chart, Cloud, Dot, Line, Text, map_chart

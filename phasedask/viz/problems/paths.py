@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.picture_data import value_text
+from phasedask.engine.trace.picture_data import value_text
 from phasedask.structures.jit import Array
 from phasedask.viz.chart import Axis, Box, Chart, Mark, Text
 from phasedask.viz.colors import PALE, RED, SLATE, Scale, legible_on

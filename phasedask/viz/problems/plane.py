@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from phasedask.picture_data import Sample
+from phasedask.engine.trace.picture_data import Sample
 from phasedask.structures.jit import Array
 from phasedask.viz.chart import Chart, Dot, Line, Mark, map_chart
 from phasedask.viz.colors import BLUE, GREY, RED

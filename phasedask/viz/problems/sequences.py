@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from phasedask import arrays
-from phasedask.picture_data import Sample, value_text
+from phasedask.engine.trace.picture_data import Sample, value_text
+from phasedask.inputs import arrays
 from phasedask.structures.jit import Array
 from phasedask.viz import shapes
 from phasedask.viz.chart import Chart

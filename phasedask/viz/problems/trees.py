@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.picture_data import MOST_WATCHED, value_text
+from phasedask.engine.trace.picture_data import MOST_WATCHED, value_text
 from phasedask.structures.jit import Array
 from phasedask.viz import layout, shapes
 from phasedask.viz.chart import BOTTOM, LETTER, TOP, Axis, Chart, Dot, Line, Mark, Text, axis_for

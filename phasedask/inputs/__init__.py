@@ -1,0 +1,1 @@
+"""Users' values, checked and made into NumPy arrays, whatever library they come from."""

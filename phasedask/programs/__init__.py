@@ -1,0 +1,1 @@
+"""Users' own algorithms, on the same framework as the built-in ones."""
