@@ -104,7 +104,7 @@ def test_no_files_import_each_other_in_a_circle(layer):
     }
     needs = {
         name: {".".join(parts[:end]) for parts in imports_of(path) for end in (-1, None)}
-        & set(names.values())
+        & set(names.values()) - {name}
         for path, name in names.items()
     }
     assert set(graphlib.TopologicalSorter(needs).static_order()) == set(needs)

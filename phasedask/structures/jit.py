@@ -37,7 +37,7 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper that only kernels call, into each of them."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    return cast(Function, numba.extending.register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
 def slicer(function: Function) -> Function:
@@ -47,7 +47,7 @@ def slicer(function: Function) -> Function:
 
 def outline(function: Function) -> Function:
     """Compile a helper that is too large, or too rarely run, to be worth inlining."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
 
 
 def with_runtime(function: Function) -> Function:
