@@ -53,8 +53,8 @@ def require(is_right: Any) -> None:
 
 def agree(answer: Any, expected: Any, tolerance: float = 0) -> None:
     if isinstance(expected, tuple):
-        for own, other in zip(answer, expected, strict=True):
-            agree(own, other, tolerance)
+        for part, other in zip(answer, expected, strict=True):
+            agree(part, other, tolerance)
     elif tolerance and np.asarray(expected).dtype.kind == "f":
         require(np.allclose(answer, expected, rtol=tolerance, atol=0))
     else:
@@ -94,10 +94,10 @@ def medians(
     checks = [check] * len(calls) if callable(check) else check
     seconds: list[list[float]] = [[] for _ in calls]
     for _ in range(repeats):
-        for own, call, own_check in zip(seconds, calls, checks, strict=True):
-            if sum(own) < budget:
-                own.append(once(call, own_check))
-    return [statistics.median(own) for own in seconds]
+        for timings, call, own_check in zip(seconds, calls, checks, strict=True):
+            if sum(timings) < budget:
+                timings.append(once(call, own_check))
+    return [statistics.median(timings) for timings in seconds]
 
 
 def median(call: Call, check: Check, repeats: int = 5, budget: float = BUDGET) -> float:

@@ -13,6 +13,7 @@ from harness import Options
 SUITES = {
     "algorithms": ("Each algorithm beside a serial loop and its fastest peer", "algorithms.run"),
     "methods": ("The methods and variants, with their targets", "methods.run"),
+    "busy": ("The defaults while other processes keep every core busy", "busy.run"),
     "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
     "neighbours": ("Inputs that differ from ordinary ones in a type or a number", "neighbours.run"),
     "routes": ("Shortest paths from a table, and between many places", "routes.run"),
@@ -31,7 +32,7 @@ SUITES = {
     "scaling": ("Rounds, bytes and memory on 1 to 8 workers", "scaling.run"),
     "latency": ("Fixed costs", "latency.run"),
 }
-LISTING = "\b\nSuites:\n" + "\n".join(f"  {name:12}{own[0]}" for name, own in SUITES.items())
+LISTING = "\b\nSuites:\n" + "\n".join(f"  {name:12}{suite[0]}" for name, suite in SUITES.items())
 
 
 @click.command(help=__doc__, epilog=LISTING)

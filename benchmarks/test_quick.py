@@ -20,6 +20,7 @@ def run_quick(*words):
     [
         ("algorithms", "| run-dag | NetworkX, generations |"),
         ("methods", "| match-tas |"),
+        ("busy", "| mis-tas |"),
         ("cliffs", "| weighted-lis-zero |"),
         ("neighbours", "| zoned times in Arrow |"),
         ("routes", "| open a saved graph |"),

@@ -121,28 +121,38 @@ def _sweep(start: Any, end: Any, weights: Any, by_start: Any, by_end: Any) -> An
     while first < count:
         now, last = start[by_start[first]], first
         while ended < count and end[by_end[ended]] <= now:
-            own, ended = by_end[ended], ended + 1
-            if start[own] == now:  # it takes no time, so it must follow all others that end now
+            activity, ended = by_end[ended], ended + 1
+            if (
+                start[activity] == now
+            ):  # it takes no time, so it must follow all others that end now
                 continue
-            rank = max(rank, ranks[own])
-            if totals[own] > best:
-                best, holder = totals[own], own
+            rank = max(rank, ranks[activity])
+            if totals[activity] > best:
+                best, holder = totals[activity], activity
         while last < count and start[by_start[last]] == now:
-            own, last = by_start[last], last + 1
-            if end[own] == now:
-                totals[own], previous[own], ranks[own] = best + weights[own], holder, rank + 1
+            activity, last = by_start[last], last + 1
+            if end[activity] == now:
+                totals[activity], previous[activity], ranks[activity] = (
+                    best + weights[activity],
+                    holder,
+                    rank + 1,
+                )
                 rank += 1
-                if totals[own] > best:
-                    best, holder = totals[own], own
+                if totals[activity] > best:
+                    best, holder = totals[activity], activity
         for step in range(first, last):
-            own = by_start[step]
-            if end[own] != now:
-                totals[own], previous[own], ranks[own] = best + weights[own], holder, rank + 1
+            activity = by_start[step]
+            if end[activity] != now:
+                totals[activity], previous[activity], ranks[activity] = (
+                    best + weights[activity],
+                    holder,
+                    rank + 1,
+                )
         first = last
-    indices, own = np.empty(count, np.int64), totals.argmax()
-    while own >= 0 and totals[own] > 0:
+    indices, activity = np.empty(count, np.int64), totals.argmax()
+    while activity >= 0 and totals[activity] > 0:
         count -= 1
-        indices[count], own = own, previous[own]
+        indices[count], activity = activity, previous[activity]
     return ranks, indices[count:]
 
 
@@ -155,14 +165,14 @@ def longest_schedule(start: Any, end: Any, kind: Any) -> Any:
 def _earliest_end(start: Any, end: Any, by_end: Any) -> Any:
     indices, found, free, earlier = np.empty_like(by_end), 0, start.min(), start.min()
     moment, instants = free, 0
-    for own in by_end:
-        if end[own] != moment:
-            moment, instants, earlier = end[own], 0, free
-        if start[own] == moment:
-            indices[found], found, instants, free = own, found + 1, instants + 1, moment
-        elif start[own] >= earlier:  # it goes before those of no length at its end
+    for activity in by_end:
+        if end[activity] != moment:
+            moment, instants, earlier = end[activity], 0, free
+        if start[activity] == moment:
+            indices[found], found, instants, free = activity, found + 1, instants + 1, moment
+        elif start[activity] >= earlier:  # it goes before those of no length at its end
             indices[found] = indices[found - instants]
-            indices[found - instants], found, free, earlier = own, found + 1, moment, moment
+            indices[found - instants], found, free, earlier = activity, found + 1, moment, moment
     return indices[:found]
 
 

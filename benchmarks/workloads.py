@@ -108,7 +108,9 @@ def power_law(count: int) -> sp.csr_array:
     ends = np.zeros((2, 8 * count), np.int32)
     for bit in range(scale):
         draws = rng.random(ends.shape[1], np.float32)
-        past_one, past_two, past_three = (draws >= np.float64(own) for own in (0.57, 0.76, 0.95))
+        past_one, past_two, past_three = (
+            draws >= np.float64(limit) for limit in (0.57, 0.76, 0.95)
+        )
         ends[0] |= past_two.astype(np.int32) << bit
         ends[1] |= (past_one ^ past_two ^ past_three).astype(np.int32) << bit
     names = rng.permutation(1 << scale).astype(np.int32) % count

@@ -194,9 +194,8 @@ def rehearse(folder: str) -> None:
                 if (trace.rounds[1].tasks[0].fused_task is None) != (stage == "hidden"):
                     raise SystemExit(f"{name}: the rounds did not go the way that was open")
                 counts = f"{len(trace.rounds)} rounds and {trace.restarts} restarts"
-                quickest = (
-                    f"the quickest round took {min(own.seconds for own in trace.rounds):.3f} s"
-                )
+                least = min(round_.seconds for round_ in trace.rounds)
+                quickest = f"the quickest round took {least:.3f} s"
                 print(f"{name}: right on {hosts} hosts, in {counts}; {quickest}", flush=True)
     print("The rehearsal passed.")
 

@@ -91,28 +91,32 @@ def parse(words: list[str]) -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     kinds = parser.add_subparsers(required=True)
-    own = {start: kinds.add_parser(start.__name__) for start in (running, ssh, slurm, kubernetes)}
-    for start, kind in own.items():
+    parsers = {
+        start: kinds.add_parser(start.__name__) for start in (running, ssh, slurm, kubernetes)
+    }
+    for start, kind in parsers.items():
         kind.set_defaults(start=start, show=False)
         kind.add_argument("--wait", type=float, default=3600, help="seconds, for the workers")
-    own[running].add_argument("address")
-    own[ssh].add_argument("head", help="the scheduler's host, by its private address")
-    own[ssh].add_argument("hosts", nargs="+", help="each gets a worker")
-    own[ssh].add_argument("--port", type=int, default=22)
-    own[ssh].add_argument("--python", help="on the hosts, if its path is not the same as here")
-    own[slurm].add_argument("--interface", required=True, help="of the private network")
-    own[slurm].add_argument("--queue")
-    own[slurm].add_argument("--walltime", default="01:00:00")
-    own[kubernetes].add_argument("--image", required=True)
+    parsers[running].add_argument("address")
+    parsers[ssh].add_argument("head", help="the scheduler's host, by its private address")
+    parsers[ssh].add_argument("hosts", nargs="+", help="each gets a worker")
+    parsers[ssh].add_argument("--port", type=int, default=22)
+    parsers[ssh].add_argument("--python", help="on the hosts, if its path is not the same as here")
+    parsers[slurm].add_argument("--interface", required=True, help="of the private network")
+    parsers[slurm].add_argument("--queue")
+    parsers[slurm].add_argument("--walltime", default="01:00:00")
+    parsers[kubernetes].add_argument("--image", required=True)
     new_name = f"phasedask-{uuid.uuid4().hex[:8]}"  # jobs with one name would share a cluster
-    own[kubernetes].add_argument("--name", default=new_name, help="by default a new one")
-    own[kubernetes].add_argument("--namespace")
+    parsers[kubernetes].add_argument("--name", default=new_name, help="by default a new one")
+    parsers[kubernetes].add_argument("--namespace")
     for start in (running, slurm, kubernetes):
-        own[start].add_argument("--workers", type=int, default=1)
+        parsers[start].add_argument("--workers", type=int, default=1)
     for start, memory in ((slurm, "16GB"), (kubernetes, "16Gi")):
-        own[start].add_argument("--cores", type=int, default=4, help="of each worker")
-        own[start].add_argument("--memory", default=memory, help="of each worker")
-        own[start].add_argument("--show", action="store_true", help="print what would be submitted")
+        parsers[start].add_argument("--cores", type=int, default=4, help="of each worker")
+        parsers[start].add_argument("--memory", default=memory, help="of each worker")
+        parsers[start].add_argument(
+            "--show", action="store_true", help="print what would be submitted"
+        )
     cut = words.index("--") if "--" in words else len(words)
     options = parser.parse_args(words[:cut], argparse.Namespace(job=words[cut + 1 :]))
     if not options.job and not options.show:

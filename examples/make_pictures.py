@@ -44,9 +44,11 @@ def run_notebook(path: Path) -> None:
     resources = {"metadata": {"path": str(FOLDER)}}
     NotebookClient(notebook, resources=resources, record_timing=False).execute()
     notebook.metadata.language_info = {"name": "python"}
-    for cell in (own for own in notebook.cells if own.cell_type == "code"):
-        cell.outputs = [own for own in cell.outputs if own.get("name") != "stderr"]
-        for data in (own.data for own in cell.outputs if "image/png" in own.get("data", {})):
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        for data in (
+            output.data for output in cell.outputs if "image/png" in output.get("data", {})
+        ):
             png = smaller(base64.b64decode(data["image/png"]))
             data["image/png"] = base64.b64encode(png).decode()
     nbformat.write(notebook, path)

@@ -36,10 +36,10 @@ from phasedask.structures.atomics import (
     load,
     store,
 )
-from phasedask.structures.multimap import MultiMap, drain, insert
-from phasedask.structures.range_tree import RangeTree, best_before, rightmost_blocker, set_value
-from phasedask.structures.range_tree import finish as finish_point
-from phasedask.structures.tas_trees import TasTrees, arrive
+from phasedask.structures.jit import exported
+from phasedask.structures.multimap import MultiMap
+from phasedask.structures.range_tree import RangeTree
+from phasedask.structures.tas_trees import TasTrees
 
 __all__ = [
     "MultiMap",
@@ -63,6 +63,14 @@ __all__ = [
     "set_value",
     "store",
 ]
+
+arrive = exported(tas_trees.arrive)
+best_before = exported(range_tree.best_before)
+drain = exported(multimap.drain)
+finish_point = exported(range_tree.finish)
+insert = exported(multimap.insert)
+rightmost_blocker = exported(range_tree.rightmost_blocker)
+set_value = exported(range_tree.set_value)
 
 
 def new_range_tree(keys: Any, *, strict: bool = True) -> RangeTree:

@@ -23,7 +23,18 @@ gc.set_threshold(50_000)
 # Dozens of workers start or are killed. Forked from one server, they need not each import again.
 dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
 get_mp_context()  # which sets Dask's own list, once
-multiprocessing.set_forkserver_preload(["distributed", "dask.dataframe", "numba", "scipy.linalg"])
+multiprocessing.set_forkserver_preload(
+    ["distributed", "dask.dataframe", "hypothesis", "networkx", "numba", "pytest", "scipy.linalg"]
+)
+
+# Clusters that stand idle would take a good part of a core to watch themselves.
+dask.config.set(
+    {
+        "distributed.admin.system-monitor.disk": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.worker.profile.enabled": False,
+    }
+)
 
 # A first example compiles, so no example has a deadline.
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
@@ -38,7 +49,7 @@ def start_cluster(workers, threads, **options):
         threads_per_worker=threads,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        **options,
+        **{"scheduler_kwargs": {"dashboard": False}, **options},
     )
 
 

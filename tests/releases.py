@@ -45,7 +45,9 @@ def made():
         "independent set": ph.maximal_independent_set(graph, seed=1, **detail),
         "coloring": ph.greedy_coloring(graph, distance=2, **detail),
         "matching": ph.maximal_matching(graph, seed=1, **detail),
-        "dag": ph.run_dag(nx.path_graph(3, nx.DiGraph), lambda _, own: sum(own) + 1, **detail),
+        "dag": ph.run_dag(
+            nx.path_graph(3, nx.DiGraph), lambda _, inputs: sum(inputs) + 1, **detail
+        ),
         "dag as tasks": ph.run_dag(nx.path_graph(3, nx.DiGraph), lambda _, inputs: sum(inputs) + 1),
         "lazy lis": ph.lis(da.from_array(np.array([3, 1, 2]), 2)),
         "program": ph.run(Heap(6), **detail),
@@ -59,7 +61,7 @@ def facts_of(thing):
     facts = [repr(thing), thing.to_pandas().to_csv(), thing.trace.phases]
     if thing.trace.plan.detail:
         needs = thing.trace.dependences()
-        facts += [sorted(map(str, needs.edges)), [str(own) for own in needs.nodes("rank")]]
+        facts += [sorted(map(str, needs.edges)), [str(node) for node in needs.nodes("rank")]]
     if isinstance(thing, ph.HuffmanCode):
         facts.append(thing.encode([1, 2, 4]).hex())
     return facts

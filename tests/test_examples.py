@@ -28,14 +28,14 @@ each_notebook = pytest.mark.parametrize(
 
 
 def outputs_of(notebook):
-    return [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", [])]
+    return [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
 @each_notebook
 def test_a_notebook_is_stored_with_its_outputs(name, figures):
     text = (EXAMPLES / f"{name}.ipynb").read_text("utf-8")
     notebook = nbformat.reads(text, as_version=4)
-    assert sum("image/png" in own for own in outputs_of(notebook)) == figures
+    assert sum("image/png" in output for output in outputs_of(notebook)) == figures
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     assert len(text) < 350_000
     assert not re.search(r"site-packages|[\s\"'](/\w+){2,}|\"stderr\"|\"error\"", text)
@@ -49,8 +49,8 @@ def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, mo
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": str(EXAMPLES)}}).execute()
     shown = outputs_of(notebook)
-    assert sum("image/png" in own for own in shown) == figures
-    assert any("<svg" in own.get("text/html", "") for own in shown)
+    assert sum("image/png" in output for output in shown) == figures
+    assert any("<svg" in output.get("text/html", "") for output in shown)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +75,8 @@ def test_a_script_runs(name, line, capsys, monkeypatch):
 def test_booking_rooms(runner):
     requests = pd.read_csv(EXAMPLES / "bookings.csv", parse_dates=["start", "end"])
     income = accept(requests, runner).groupby("room")["price"].sum()
-    for room, own in requests.groupby("room"):
-        rows = list(own[["start", "end", "price"]].itertuples(index=False))
+    for room, booked in requests.groupby("room"):
+        rows = list(booked[["start", "end", "price"]].itertuples(index=False))
         assert income[room] == schedule_by_bisection(rows)[0]
 
 
@@ -93,7 +93,7 @@ def test_merging_duplicates_does_not_chain(runner):
     names = [text[first : first + 16] for first in range(11)] + ["", "other"]
     pivots, similar = pivots_of(names, runner), set(zip(*similar_pairs(names), strict=True))
     assert pivots[0] != pivots[10]
-    assert all(pivot == own or (own, pivot) in similar for own, pivot in enumerate(pivots))
+    assert all(pivot == vertex or (vertex, pivot) in similar for vertex, pivot in enumerate(pivots))
     assert not any(u != v and pivots[u] == u and pivots[v] == v for u, v in similar)
 
 
@@ -104,7 +104,9 @@ def test_rain_reaches_every_cell_on_its_way_down(runner):
         amount, last = rain[cell], None
         while cell != last:
             expected[cell], amount, last = expected[cell] + amount, amount / 2, cell
-            near = [own for own in np.ndindex(rain.shape) if abs(np.subtract(own, cell)).max() < 2]
+            near = [
+                near for near in np.ndindex(rain.shape) if abs(np.subtract(near, cell)).max() < 2
+            ]
             cell = min(near, key=heights.__getitem__)
     assert accumulate(drainage(heights), rain, 0.5, runner) == pytest.approx(expected)
 

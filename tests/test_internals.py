@@ -175,7 +175,9 @@ def test_lasting_span(client):
 
 
 def test_publish(client):
-    client.submit(lambda own: internals.publish(get_worker(), "early", 1, own), client.id).result()
+    client.submit(
+        lambda client_id: internals.publish(get_worker(), "early", 1, client_id), client.id
+    ).result()
     assert client.get({"early": (abs, -2)}, "early") == 1
     assert eventually(lambda: "early" not in client.who_has())
 
@@ -235,7 +237,7 @@ def test_optimized_together_and_unordered_shuffles(method, count):
     with dask.config.set({"dataframe.shuffle.method": method}):
         frame = dd.from_pandas(pd.DataFrame({"a": range(9), "b": 1}), 3).shuffle("a")
         graph, keys = dask_internals.optimized_together([frame.a, frame.b + 1])
-    assert [len(own) for own in keys] == [3, 3]
+    assert [len(key) for key in keys] == [3, 3]
     assert len(dask_internals.unordered_shuffles(graph)) == count
 
 

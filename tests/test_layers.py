@@ -32,7 +32,7 @@ LAYERS = [
 MODULES = sorted(PACKAGE.rglob("*.py"))
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in MODULES}
 each_module = pytest.mark.parametrize(
-    "path", MODULES, ids=lambda own: str(own.relative_to(PACKAGE))
+    "path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE))
 )
 
 
@@ -121,10 +121,10 @@ def test_a_run_loads_nothing_that_draws():
 @pytest.mark.parametrize("layer", sorted({layer_of(path) for path in MODULES} - {"structures"}))
 def test_private_members_stay_in_their_package(layer):
     """`structures` is left out, since it reaches into numba."""
-    used = [own for own in nodes_of(layer, ast.Attribute) if own.attr.startswith("_")]
-    own = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
-    own |= {node.name for node in nodes_of(layer, ast.FunctionDef)}
-    own |= {node.id for node in nodes_of(layer, ast.Name) if isinstance(node.ctx, ast.Store)}
+    used = [node for node in nodes_of(layer, ast.Attribute) if node.attr.startswith("_")]
+    defined = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
+    defined |= {node.name for node in nodes_of(layer, ast.FunctionDef)}
+    defined |= {node.id for node in nodes_of(layer, ast.Name) if isinstance(node.ctx, ast.Store)}
     of_others = {
         "_replace",
         "_make",
@@ -146,9 +146,11 @@ def test_private_members_stay_in_their_package(layer):
         for node in used
         if ast.unparse(node.value) != "self" and not node.attr.startswith("__")
     }
-    assert foreign - own - of_others == set()
+    assert foreign - defined - of_others == set()
 
 
 def test_algorithms_leave_most_rounds_to_the_framework():
     classes = nodes_of("algorithms", ast.ClassDef)
-    assert sum(ast.unparse(base).startswith("Step") for own in classes for base in own.bases) <= 20
+    assert (
+        sum(ast.unparse(base).startswith("Step") for kind in classes for base in kind.bases) <= 20
+    )

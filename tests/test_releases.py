@@ -13,7 +13,7 @@ from releases import facts_of, made
 import phasedask as ph
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
-each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda own: own.name)
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
 def stored(release):
@@ -51,7 +51,7 @@ def test_stored_results_draw_what_new_ones_do(release, tmp_path):
     with pytest.raises(ph.InputError, match="there are 501 elements"):
         things.pop("undrawn list").plot()
     for name, result in things.items():
-        titles = [own.plot().axes[0].get_title("left") for own in (result, now[name])]
+        titles = [drawn.plot().axes[0].get_title("left") for drawn in (result, now[name])]
         assert titles[0] == titles[1] != ""
         pyplot.close("all")
         result.trace.to_html(tmp_path / "report.html")

@@ -42,6 +42,7 @@ class Problem(NamedTuple):
     unit: str
     make: Callable[[int], Race]
     field: Field = peers.NONE
+    target: float = 1.3  # against the loop
 
 
 class Trial(NamedTuple):
@@ -73,10 +74,10 @@ PROBLEMS = {
     "whac-a-mole": Problem(5_000_000, "moles", lambda n: races.moles(*w.moles(n, 1))),
     "activities": Problem(10_000_000, "activities", lambda n: races.activities(w.activities(n))),
     "knapsack": Problem(
-        10_000_000, "states", lambda n: races.knapsack(w.items(), n), peers.KNAPSACK
+        10_000_000, "states", lambda n: races.knapsack(w.items(), n), peers.KNAPSACK, 1
     ),
     "huffman": Problem(20_000_000, "symbols", lambda n: races.huffman(w.frequencies(n))),
-    "shuffle": Problem(20_000_000, "items", races.shuffle, peers.SHUFFLE),
+    "shuffle": Problem(20_000_000, "items", races.shuffle, peers.SHUFFLE, 1),
     "list-ranking": Problem(
         10_000_000, "elements", lambda n: races.list_rank(w.linked_list(n, shuffled=True))
     ),
@@ -132,7 +133,8 @@ def against(trial: Trial) -> str:
 
 def measure(
     problem: Problem, cluster: ph.Runner, options: Options
-) -> tuple[list[Any], list[Trial]]:
+) -> tuple[list[Any], list[Trial], float]:
+    """The row's cells, the peers' trials, and the ratio to the loop on all threads."""
     size, make = problem.size // (1000 if options.quick else 1), cache(problem.make)
     tenth, check = make(size // 10), same_answers()
     calls = [tenth.baseline, partial(tenth.ours, ph.Runner())]
@@ -140,7 +142,7 @@ def measure(
     small_loop, small = medians(calls, check, options.repeats, budget=1)
 
     race, check = make(size), same_answers()
-    ours = [partial(race.ours, own) for own in (ph.Runner(threads=1), ph.Runner(), cluster)]
+    ours = [partial(race.ours, runner) for runner in (ph.Runner(threads=1), ph.Runner(), cluster)]
     if not options.quick:
         medians(ours[1:], check, 1)
     peak = peak_bytes(ours[1], check)
@@ -152,13 +154,13 @@ def measure(
     if trials:
         part = "" if trials[0].size == size else f", at 1/{round(size / trials[0].size):,}"
         peer = [trials[0].peer.library + part, against(trials[0])]
-    cells = [f"{size:,} {problem.unit}", f"{loop:.3f} s", *(times(loop / own) for own in seconds)]
+    cells = [f"{size:,} {problem.unit}", f"{loop:.3f} s", *(times(loop / ours) for ours in seconds)]
     growths = times(seconds[1] / small), times(loop / small_loop)
-    return [*cells, *peer, f"{peak / 1e6:,.0f} MB", *growths], trials
+    return [*cells, *peer, f"{peak / 1e6:,.0f} MB", *growths], trials, loop / seconds[1]
 
 
 def run(options: Options) -> list[str]:
-    chosen, trials = options.chosen(PROBLEMS), {}
+    chosen, trials, short = options.chosen(PROBLEMS), {}, []
     ratios = "One thread", "All threads", "Cluster", "Fastest peer", "Against it"
     print_header(
         "Algorithm",
@@ -172,12 +174,15 @@ def run(options: Options) -> list[str]:
     )
     with local_cluster(2, default=False) as client:
         for name, problem in chosen.items():
-            cells, trials[name] = measure(problem, ph.Runner(client), options)
+            cells, trials[name], ratio = measure(problem, ph.Runner(client), options)
+            short += [name] * (ratio < problem.target)
             print_row(name, *cells)
     print_header("Algorithm", "Peer", "Size", "Conversion", "Call", "Ours", "Ratio", words=(0, 1))
-    for name, own in trials.items():
-        for trial in own:
-            seconds = (f"{own * 1e3:,.1f} ms" if own < math.inf else "gave up" for own in trial[2:])
+    for name, tried in trials.items():
+        for trial in tried:
+            seconds = (
+                f"{spent * 1e3:,.1f} ms" if spent < math.inf else "gave up" for spent in trial[2:]
+            )
             peer = f"{trial.peer.library}, {trial.peer.method}"
             print_row(name, peer, f"{trial.size:,}", *seconds, against(trial))
-    return []
+    return short

@@ -76,7 +76,7 @@ def measure(name: str, graph: nx.Graph, call: Call, repeats: int) -> tuple[float
 def run(options: Options, sizes: tuple[int, ...] = (10**6,)) -> list[str]:
     nx.config.warnings_to_ignore.add("cache")
     began = time.perf_counter()
-    calls = {name: own for name, *own in calls_on(random_graph(300), "random")}
+    calls = {name: call for name, *call in calls_on(random_graph(300), "random")}
     for graph, call in calls.values():
         call(graph, backend="phasedask")
     print(f"\nImports and kernels, once in a process: {time.perf_counter() - began:.1f} s")
@@ -91,7 +91,7 @@ def run(options: Options, sizes: tuple[int, ...] = (10**6,)) -> list[str]:
                 gc.collect()
                 theirs, *ours = measure(name, graph, call, options.repeats)
                 cells = [name, shape, f"{graph.number_of_edges():,}", f"{theirs * 1e3:,.1f} ms"]
-                print_row(*cells, *(f"{own * 1e3:,.1f} ms | {theirs / own:.1f}" for own in ours))
+                print_row(*cells, *(f"{our * 1e3:,.1f} ms | {theirs / our:.1f}" for our in ours))
     return []
 
 

@@ -36,7 +36,7 @@ class Duel(NamedTuple):
 
 def fields(names: str, solve: Callable[..., Any], *given: Any, **options: Any) -> Any:
     def prepare() -> Call:
-        inputs = [as_graph(own) if sp.issparse(own) else own for own in given]
+        inputs = [as_graph(argument) if sp.issparse(argument) else argument for argument in given]
         return lambda: read(solve(*inputs, **options))
 
     def as_graph(matrix: Any) -> Any:

@@ -34,9 +34,9 @@ def speed(options: Options) -> list[str]:
 
     def race(name: str, ours: Call, baseline: Call, target: float) -> None:
         once(ours, check := same_answers())
-        own, other = medians([ours, baseline], check, options.repeats, budget=15)
-        print_row(name, f"{other:.2f} s", f"{own:.2f} s", f"{other / own:.1f}×", f"{target}×")
-        short.extend([name] * (other / own < target))
+        spent, other = medians([ours, baseline], check, options.repeats, budget=15)
+        print_row(name, f"{other:.2f} s", f"{spent:.2f} s", f"{other / spent:.1f}×", f"{target}×")
+        short.extend([name] * (other / spent < target))
 
     print_header("On two workers", "Baseline", "Ours", "Ratio", "Target")
     with local_cluster(2) as client:
@@ -51,8 +51,8 @@ def speed(options: Options) -> list[str]:
         )
         values = workloads.random_values(10**4 if quick else 10**8)
         chunks = [
-            da.from_delayed(own, (len(values) // 10,), values.dtype)
-            for own in client.scatter(np.split(values, 10))
+            da.from_delayed(part, (len(values) // 10,), values.dtype)
+            for part in client.scatter(np.split(values, 10))
         ]
         wait(spread := da.concatenate(chunks).persist())
         race(
@@ -107,7 +107,7 @@ def capacity(options: Options) -> list[str]:
         paths = ph.shortest_paths(ph.Graph.from_frame(dd.read_parquet(folder), "u", "v", "w"), 0)
         report("shortest_paths, from Parquet", 12 * len(columns[0]), paths.trace, began)
         nodes, distances = computed(paths.nodes), computed(paths.distances)
-    u, v, weights = (own.compute(scheduler="threads") for own in columns)
+    u, v, weights = (column.compute(scheduler="threads") for column in columns)
     order, size = u.argsort(), nodes[-1] + 1  # SciPy's constructors would add parallel edges up
     matrix = sp.csr_array(
         (weights[order] * 1.0, v[order], u[order].searchsorted(np.arange(size + 1))), (size, size)

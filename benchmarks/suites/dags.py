@@ -73,8 +73,8 @@ def loops(ends: Any, count: int, func: Any) -> tuple[Call, Call]:
 def against_dask(ends: Any, count: int, repeats: int) -> float:
     """The time of its threaded scheduler over ours, with the tasks and the `Graph` made already."""
     tasks = {
-        f"node-{v}": Task(f"node-{v}", PYTHON, v, List(*(TaskRef(f"node-{u}") for u in own)))
-        for v, own in enumerate(lists_of(matrix_of(ends[::-1], count)))
+        f"node-{v}": Task(f"node-{v}", PYTHON, v, List(*(TaskRef(f"node-{u}") for u in sources)))
+        for v, sources in enumerate(lists_of(matrix_of(ends[::-1], count)))
     }
     graphs = [ph.Graph.from_edges(*ends, nodes=range(count)) for _ in range(repeats)]
     calls = [
@@ -104,7 +104,7 @@ def measure(ends: Any, count: int, func: Any, repeats: int) -> tuple[list[float]
     gc.freeze()  # or each side would pay for collections that visit the loops' lists
     timings = []
     for _ in range(repeats):
-        timings.append([once(build, built.append), *(once(own, check_values) for own in calls)])
+        timings.append([once(build, built.append), *(once(call, check_values) for call in calls)])
         built.clear()
     gc.unfreeze()
     return np.median(timings, axis=0).tolist(), peak

@@ -109,12 +109,12 @@ class Crew:
 def crew() -> Iterator[Crew]:
     logging.disable()
     with dask.config.set(SETTINGS), local_cluster(0, default=False) as client:
-        own = Crew(client)
+        workers = Crew(client)
         try:
-            yield own
+            yield workers
         finally:
-            for pid in list(own.processes):
-                own.dismiss(pid)
+            for pid in list(workers.processes):
+                workers.dismiss(pid)
     logging.disable(logging.NOTSET)
 
 
@@ -150,7 +150,7 @@ def drill(workers: Crew, seed: int, seconds: dict[Any, float]) -> tuple[str, str
             is_right = result.to_pandas().equals(expected)
         except ph.ClusterError:
             return "result lost"
-        return OUTCOMES[any(own.restarts for own in traces)] if is_right else "wrong"
+        return OUTCOMES[any(trace.restarts for trace in traces)] if is_right else "wrong"
 
     if (name, is_lazy) not in seconds:
         for _ in range(2 - is_lazy):  # the first may compile
@@ -182,9 +182,11 @@ def run(options: Options) -> list[str]:
         for seed in seeds:
             outcomes[seed] = drill(workers, seed, seconds)
     counts = Counter(outcomes.values())
-    print_header("The worker is", *(own.capitalize() for own in OUTCOMES))
+    print_header("The worker is", *(outcome.capitalize() for outcome in OUTCOMES))
     for fault in FAULTS:
-        print_row(fault, *(counts[fault, own] for own in OUTCOMES))
-    if failed := [f"seed {seed}" for seed, own in outcomes.items() if own[1] in OUTCOMES[-2:]]:
+        print_row(fault, *(counts[fault, outcome] for outcome in OUTCOMES))
+    if failed := [
+        f"seed {seed}" for seed, outcome in outcomes.items() if outcome[1] in OUTCOMES[-2:]
+    ]:
         raise click.ClickException(f"the drill failed for {', '.join(failed)}")
     return []

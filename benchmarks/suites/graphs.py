@@ -91,7 +91,7 @@ def compare(place: str, client: Any, options: Options) -> list[str]:
         short += [f"{name} on {place}"] * (theirs / ours < least)
         if "18 MB" in name:
             peaks = [sorted(peak_memory(way, client) for _ in range(5))[2] for way in ways]
-            cells.append(" and ".join(f"{own / 1e6:,.0f}" for own in peaks))
+            cells.append(" and ".join(f"{peak / 1e6:,.0f}" for peak in peaks))
             short += [f"the memory of {name} on {place}"] * (peaks[1] > MOST_MEMORY * peaks[0])
         print_row(name, place, *cells, *[""] * (len(cells) < 4))
     return short

@@ -40,7 +40,7 @@ PROBLEMS: dict[str, Callable[[int], Callable[..., Any]]] = {
 def both_methods(name: str, count: int, repeats: int) -> list[float]:
     """The seconds of the default and of the pivot method, which check each other."""
     solve = partial(PROBLEMS[name](count), weights=workloads.frequencies(count))
-    calls = [lambda own=own: solve(method=own).weight for own in ("auto", "pivot")]
+    calls = [lambda method=method: solve(method=method).weight for method in ("auto", "pivot")]
     return medians(calls, same_answers(), repeats, budget=10)
 
 

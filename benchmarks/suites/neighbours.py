@@ -30,8 +30,10 @@ def pairs(count: int) -> dict[str, Callable[[], tuple[Call, Call, bool]]]:
     hashes = rng.integers(0, 2**64, count // 8, "u8")[rng.integers(0, count // 8, (2, count))]
     start = rng.integers(0, 2**62, count)
     end = start + rng.integers(0, 2**50, count)
-    zoned = [pd.Series(pd.to_datetime(own // 1000, unit="us", utc=True)) for own in (start, end)]
-    in_arrow = [own.astype(pd.ArrowDtype(pa.timestamp("us", "UTC"))) for own in zoned]
+    zoned = [
+        pd.Series(pd.to_datetime(column // 1000, unit="us", utc=True)) for column in (start, end)
+    ]
+    in_arrow = [column.astype(pd.ArrowDtype(pa.timestamp("us", "UTC"))) for column in zoned]
 
     def moles(*columns: Any, speed: float = 1) -> Call:
         return lambda: ph.whac_a_mole(*columns, speed=speed).hits
@@ -87,7 +89,7 @@ def run(options: Options) -> list[str]:
         answers, checks = [call() for call in calls], [same_answers(), same_answers()]
         if are_same:
             agree(*answers)
-        usual, own = medians(calls, checks, options.repeats)
-        print_row(name, f"{usual:.3f} s", f"{own:.3f} s", times(own / usual))
-        short += [name] * (own > MOST_TIMES * usual)
+        usual, spent = medians(calls, checks, options.repeats)
+        print_row(name, f"{usual:.3f} s", f"{spent:.3f} s", times(spent / usual))
+        short += [name] * (spent > MOST_TIMES * usual)
     return short

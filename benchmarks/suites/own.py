@@ -131,17 +131,17 @@ def run(options: Options) -> list[str]:
         check = same_answers()
         check(loop())
         check(ours())
-        theirs, own = medians([loop, ours], check, options.repeats)
-        peak, ratios = peak_bytes(ours, check), (times(theirs / own), times(least or None))
+        theirs, spent = medians([loop, ours], check, options.repeats)
+        peak, ratios = peak_bytes(ours, check), (times(theirs / spent), times(least or None))
         cells = (
             f"{count:,}",
             f"{theirs:.3f} s",
-            f"{own:.3f} s",
+            f"{spent:.3f} s",
             *ratios,
-            f"{own / count * 1e9:,.1f}",
+            f"{spent / count * 1e9:,.1f}",
         )
         print_row(name, *cells, f"{peak / 1e6:,.1f} MB")
         short += [name] * (
-            theirs / own < least or ("warping" in name and peak > MOST_WARPING_BYTES)
+            theirs / spent < least or ("warping" in name and peak > MOST_WARPING_BYTES)
         )
     return short

@@ -47,8 +47,8 @@ def add_times(curves: dict[str, Curve], x: float, calls: dict[str, Call], quick:
     if not curves and not quick:
         medians(list(calls.values()), check, 1)  # to compile
     seconds = medians(list(calls.values()), check, 1 if quick else 3, budget=3)
-    for name, own in zip(calls, seconds, strict=True):
-        curves.setdefault(name, []).append((x, own))
+    for name, spent in zip(calls, seconds, strict=True):
+        curves.setdefault(name, []).append((x, spent))
 
 
 class Apart:
@@ -68,14 +68,16 @@ class Apart:
         def traced(name: str) -> Any:
             with ph.traces() as traces:
                 answer = calls[name]()
-            runs[name].append([own for own in traces[-1].rounds if own.name == self.step])
+            runs[name].append([round_ for round_ in traces[-1].rounds if round_.name == self.step])
             return answer
 
         add_times(self.whole, x, calls | {name: partial(traced, name) for name in ours}, self.quick)
-        for name, own in runs.items():
-            seconds = statistics.median(sum(one.seconds for one in rounds) for rounds in own[-3:])
+        for name, repeats in runs.items():
+            seconds = statistics.median(
+                sum(one.seconds for one in rounds) for rounds in repeats[-3:]
+            )
             self.phases.setdefault(name, []).append((x, seconds))
-            self.threads[name].append((x, threads_used(own[-1])))
+            self.threads[name].append((x, threads_used(repeats[-1])))
         self.phases.setdefault(serial, []).append((x, median(core, check, 1 if self.quick else 3)))
 
     def panels(self, title: str, x_label: str, phases: str, x_base: int | None = 10) -> list[Panel]:
@@ -88,12 +90,12 @@ class Apart:
 
 def threads_used(rounds: list[Any]) -> float:
     """All objects over those of each round's busiest task. A task that had none does not count."""
-    busiest = sum(max(task.objects for task in own.tasks) for own in rounds)
-    return sum(own.objects for own in rounds) / busiest
+    busiest = sum(max(task.objects for task in round_.tasks) for round_ in rounds)
+    return sum(round_.objects for round_ in rounds) / busiest
 
 
 def for_each(by_size: dict[str, Curve]) -> dict[str, Curve]:
-    return {name: [(n, 1e9 * own / n) for n, own in curve] for name, curve in by_size.items()}
+    return {name: [(n, 1e9 * spent / n) for n, spent in curve] for name, curve in by_size.items()}
 
 
 def activities(quick: bool) -> list[Panel]:
@@ -160,19 +162,19 @@ def by_delta(title: str, shape: Any, lightest: list[int], quick: bool) -> list[P
             relaxed.append(result.trace.counters["relaxations"])
 
         solve = partial(ph.shortest_paths, ph.Graph.from_scipy(matrix), source)
-        calls = [partial(solve, delta=1 << own) for own in deltas]
+        calls = [partial(solve, delta=1 << delta) for delta in deltas]
         once(calls[0], check)
         relaxed.clear()
         timed = medians([*calls, solve], check, 1 if quick else 3)
-        for own, took, count in zip(deltas, timed, relaxed, strict=False):
-            seconds[name].append((1 << own, took))
-            work[name].append((1 << own, count / arcs))
+        for power, took, count in zip(deltas, timed, relaxed, strict=False):
+            seconds[name].append((1 << power, took))
+            work[name].append((1 << power, count / arcs))
 
     def rings(curves: dict[str, Curve]) -> Curve:
         pairs = zip(lightest, curves.values(), strict=True)
         return [point for bits, curve in pairs for point in curve if point[0] == 1 << bits]
 
-    default = {f"default, {name}": [(1 << own, timed[-1]) for own in deltas]}
+    default = {f"default, {name}": [(1 << delta, timed[-1]) for delta in deltas]}
     return [
         Panel(title, "Δ", "seconds", seconds | default, 2, rings(seconds)),
         Panel(title, "Δ", "relaxations for each arc", work, 2, rings(work)),
@@ -226,7 +228,7 @@ def lis(quick: bool) -> list[Panel]:
             add_times(curves, rank := ranks.max(), calls, quick)
             agree(pivot("random"), ranks)
             cells = theirs, means["rightmost"], means["random"]
-            print_row(pattern, f"{rank:,}", *(f"{own:.2f}" for own in cells))
+            print_row(pattern, f"{rank:,}", *(f"{cell:.2f}" for cell in cells))
             wake_ups[f"{pattern}, ours"].append((rank, means["rightmost"]))
             wake_ups[f"{pattern}, the paper's"].append((aim, theirs))
         panels.append(Panel(f"The {pattern} pattern, {count:,} values", "rank", "seconds", curves))
@@ -241,7 +243,9 @@ def print_panel(panel: Panel) -> None:
 
 
 def run(options: Options) -> list[str]:
-    experiments = {own.__name__: own for own in (activities, huffman, paths, lis)}
+    experiments = {
+        experiment.__name__: experiment for experiment in (activities, huffman, paths, lis)
+    }
     can_draw = is_installed("Matplotlib")
     for name, experiment in options.chosen(experiments).items():
         panels = experiment(options.quick)

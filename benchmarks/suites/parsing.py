@@ -74,15 +74,18 @@ def parse(path: Path) -> EdgeList:
 def check_edges(columns: list[Any], edges: EdgeList) -> None:
     ends = [edges.sources, edges.targets]
     found = [
-        *(ends if edges.labels is None else [edges.labels[own] for own in ends]),
+        *(ends if edges.labels is None else [edges.labels[end] for end in ends]),
         edges.weights,
     ]
-    require([pa.array(own) == column for own, column in zip(found, columns, strict=False)])
+    require([pa.array(values) == column for values, column in zip(found, columns, strict=False)])
 
 
 def check_table(columns: list[Any], table: Any) -> None:
     require(
-        [own.combine_chunks() == column for own, column in zip(table.columns, columns, strict=True)]
+        [
+            read.combine_chunks() == column
+            for read, column in zip(table.columns, columns, strict=True)
+        ]
     )
 
 
@@ -105,10 +108,10 @@ def run(options: Options) -> list[str]:
                 partial(parse, path),
                 partial(ph.read_graph, path),
             ]
-            checks = [partial(own, columns) for own in (check_table, check_edges)]
+            checks = [partial(check, columns) for check in (check_table, check_edges)]
             checks.append(graph_check(columns))
             once(calls[-1], checks[-1])
             arrow, *ours = medians(calls, checks, options.repeats, budget=5)
-            cells = (f"{own:.2f} s | {own / arrow:.1f}" for own in ours)
+            cells = (f"{our:.2f} s | {our / arrow:.1f}" for our in ours)
             print_row(name, f"{path.stat().st_size / 1e6:.0f} MB", f"{arrow:.2f} s", *cells)
     return []

@@ -26,9 +26,9 @@ MOST_SLOWDOWN, MOST_GROWTH, MOST_BYTES = 5, 13, 200
 
 
 def clustered(rng: np.random.Generator, count: int) -> Any:
-    own = rng.integers(0, 100, count)
+    centre = rng.integers(0, 100, count)
     widths = 10.0 ** rng.uniform(-7, -1, (100, 1))
-    return rng.random((100, 2))[own] + rng.normal(size=(count, 2)) * widths[own]
+    return rng.random((100, 2))[centre] + rng.normal(size=(count, 2)) * widths[centre]
 
 
 def circle(rng: np.random.Generator, count: int) -> Any:
@@ -85,9 +85,9 @@ def peers(options: Options) -> list[str]:
             partial(nearly_all_equal, call()) if names == ("delaunay", "SciPy") else same_answers()
         )
         once(call, check)
-        own, theirs = medians([call, other], check, options.repeats)
-        print_row(*names, f"{theirs:.2f} s", f"{own:.3g} s", times(theirs / own), times(target))
-        short += [names[0]] * (theirs / own < (target or 0))
+        spent, theirs = medians([call, other], check, options.repeats)
+        print_row(*names, f"{theirs:.2f} s", f"{spent:.3g} s", times(theirs / spent), times(target))
+        short += [names[0]] * (theirs / spent < (target or 0))
     return short
 
 
@@ -110,21 +110,21 @@ def shapes(options: Options) -> list[str]:
         "A million points", "Time", "Of uniform", "Bytes a point", "Ten times as many", "Growth"
     )
     for name, make in SHAPES.items():
-        (own, peak), (larger, _) = (
+        (spent, peak), (larger, _) = (
             measured(make(np.random.default_rng(0), size), options.repeats)
             for size in (count, 10 * count)
         )
-        first = first or own
+        first = first or spent
         print_row(
             name,
-            f"{own:.2f} s",
-            times(own / first),
+            f"{spent:.2f} s",
+            times(spent / first),
             round(peak),
             f"{larger:.1f} s",
-            times(larger / own),
+            times(larger / spent),
         )
         short += [name] * (
-            own > MOST_SLOWDOWN * first or larger > MOST_GROWTH * own or peak > MOST_BYTES
+            spent > MOST_SLOWDOWN * first or larger > MOST_GROWTH * spent or peak > MOST_BYTES
         )
     return short
 

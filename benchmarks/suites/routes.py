@@ -67,19 +67,19 @@ def places(side: int, count: int) -> tuple[Any, ph.Graph, Any]:
 
 
 def square(side: int) -> Race:
-    matrix, graph, own = places(side, 100)
+    matrix, graph, origins = places(side, 100)
     return (
-        lambda: ph.distance_matrix(graph, own, own).distances,
-        lambda: dijkstra(matrix, indices=own)[:, own],
+        lambda: ph.distance_matrix(graph, origins, origins).distances,
+        lambda: dijkstra(matrix, indices=origins)[:, origins],
         5,
     )
 
 
 def near(side: int) -> Race:
-    matrix, graph, own = places(side, 500)
+    matrix, graph, origins = places(side, 500)
     return (
-        lambda: ph.distance_matrix(graph, own, cutoff=1500, sparse=True).reached,
-        lambda: np.isfinite(dijkstra(matrix, indices=own, limit=1500)).sum(),
+        lambda: ph.distance_matrix(graph, origins, cutoff=1500, sparse=True).reached,
+        lambda: np.isfinite(dijkstra(matrix, indices=origins, limit=1500)).sum(),
         10,
     )
 
@@ -148,16 +148,16 @@ def silenced() -> Iterator[None]:
 def hierarchies(side: int) -> None:
     import pandarm
 
-    matrix, graph, own = places(side, 100)
+    matrix, graph, origins = places(side, 100)
     edges, spots = sp.triu(matrix, format="coo"), pd.Series(np.arange(side**2, dtype=float))
-    ends, began = (pd.Series(own, dtype="int64") for own in edges.coords), time.perf_counter()
+    ends, began = (pd.Series(coord, dtype="int64") for coord in edges.coords), time.perf_counter()
     with silenced():
         network = pandarm.Network(
             spots // side, spots % side, *ends, pd.DataFrame({"w": edges.data})
         )
-    preparing, pairs = time.perf_counter() - began, (np.repeat(own, 100), np.tile(own, 100))
+    preparing, pairs = time.perf_counter() - began, (np.repeat(origins, 100), np.tile(origins, 100))
     calls = [
-        lambda: ph.distance_matrix(graph, own, own).distances.ravel(),
+        lambda: ph.distance_matrix(graph, origins, origins).distances.ravel(),
         lambda: np.array(network.shortest_path_lengths(*pairs)),
     ]
     expected = calls[0]()
@@ -188,9 +188,9 @@ def run(options: Options) -> list[str]:
         for name, make in options.chosen(rows).items():
             ours, baseline, target = make()
             once(ours, check := same_answers())
-            own, other = medians([ours, baseline], check, options.repeats, budget=4)
-            print_row(name, f"{other:.3f} s", f"{own:.3f} s", times(other / own), times(target))
-            short += [name] * (other / own < (target or 0))
+            spent, other = medians([ours, baseline], check, options.repeats, budget=4)
+            print_row(name, f"{other:.3f} s", f"{spent:.3f} s", times(other / spent), times(target))
+            short += [name] * (other / spent < (target or 0))
     if "matrix of 100 by 100" in options.chosen(rows) and is_installed("pandarm"):
         hierarchies(side)
     return short

@@ -98,8 +98,8 @@ def measure(client: Client, job: tuple[Any, ...], workers: int) -> tuple[Any, ph
         client.run(forget_peak)
     began = client.run(time.process_time)
     result = call(runner=runner)
-    seconds = [own - began[worker] for worker, own in client.run(time.process_time).items()]
-    peak = max(own - idle[worker] for worker, own in client.run(memory, "VmHWM").items())
+    seconds = [spent - began[worker] for worker, spent in client.run(time.process_time).items()]
+    peak = max(peak - idle[worker] for worker, peak in client.run(memory, "VmHWM").items())
     return computed(getattr(result, field)), result.trace, peak, max(seconds) / sum(seconds)
 
 
@@ -115,7 +115,7 @@ def run(options: Options) -> list[str]:
         for workers in sorted(options.workers) or ((1, 2) if quick else (1, 2, 4, 8)):
             client.cluster.scale(workers)
             client.wait_for_workers(workers)
-            for name, own in rows.items():
+            for name, lines in rows.items():
                 if not quick:
                     measure(client, small[name], workers)  # so that idle includes its code
                 answer, trace, peak, busiest = measure(client, large[name], workers)
@@ -125,14 +125,14 @@ def run(options: Options) -> list[str]:
                 share = peak / max(alone.setdefault(name, peak), 1)
                 counts = workers, len(trace.rounds), f"{len(tasks):,}", f"{sent / 1e6:,.1f}"
                 loads = f"{busiest:.0%}", f"{peak / 1e6:,.0f}", f"{share:.0%}"
-                own.append(("" if own else name, *counts, *loads))
+                lines.append(("" if lines else name, *counts, *loads))
                 over += [f"the memory of {name}"] * (
                     workers == 4 and share > MOST_MEMORY_OF.get(name, MOST_MEMORY)
                 )
     print_header(
         "Call", "Workers", "Rounds", "Pieces", "MB sent", "Busiest", "Peak MB", "Of one worker's"
     )
-    for own in rows.values():
-        for cells in own:
+    for lines in rows.values():
+        for cells in lines:
             print_row(*cells)
     return over

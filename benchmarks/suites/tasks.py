@@ -58,13 +58,13 @@ def graph_of(pattern: str, count: int, seconds: float) -> tuple[dict[Any, Any], 
         width = 1 if pattern == "chain" else WIDTH
         needs = {
             (name, row, column): [
-                (name, row - 1, own) for own in PATTERNS[pattern](row, column) if row
+                (name, row - 1, source) for source in PATTERNS[pattern](row, column) if row
             ]
             for row in range(count // width)
             for column in range(width)
         }
-    needed = {key for own in needs.values() for key in own}
-    graph = {key: (partial(work, seconds), *own) for key, own in needs.items()}
+    needed = {key for sources in needs.values() for key in sources}
+    graph = {key: (partial(work, seconds), *sources) for key, sources in needs.items()}
     return graph, [key for key in graph if key not in needed]
 
 
@@ -78,7 +78,7 @@ def compare(pattern: str, place: str, client: Any, seconds: float, options: Opti
     graphs = [graph_of(pattern, count, seconds) for _ in range(2 * repeats)]
     calls = [lambda get=get: list(get(*graphs.pop())) for get in (theirs, ours)]
     ideal = count * seconds / cores
-    return [ideal / own for own in medians(calls, same_answers(), repeats, math.inf)]
+    return [ideal / spent for spent in medians(calls, same_answers(), repeats, math.inf)]
 
 
 def half_efficient(durations: list[float], efficiencies: list[float]) -> str:
@@ -97,9 +97,13 @@ def plot(found: dict[tuple[str, str], Any], durations: list[float], options: Opt
     figure, grid = pyplot.subplots(2, 3, sharex=True, sharey=True, figsize=(9, 5), layout="tight")
     panels = dict(zip(PATTERNS, grid.flat, strict=True))
     for (place, pattern), efficiencies in found.items():
-        for own, who, color in zip(efficiencies.T, ("Dask", "ph.get"), ("C7", "C0"), strict=True):
+        for efficiency, who, color in zip(
+            efficiencies.T, ("Dask", "ph.get"), ("C7", "C0"), strict=True
+        ):
             style = "-" if place == "threads" else "--"
-            panels[pattern].semilogx(durations, 100 * own, style, c=color, label=f"{who}, {place}")
+            panels[pattern].semilogx(
+                durations, 100 * efficiency, style, c=color, label=f"{who}, {place}"
+            )
         panels[pattern].set(title=pattern, ylim=(0, 105))
     figure.supxlabel("seconds for each task")
     figure.supylabel("efficiency, %")
@@ -114,16 +118,21 @@ def run(options: Options) -> list[str]:
     rows = {
         f"{place} {pattern}": (place, pattern) for place in DASK_SECONDS for pattern in PATTERNS
     }
-    sizes = [f"{own * 1e6:,.0f} µs" if own < 1e-3 else f"{own * 1e3:.0f} ms" for own in durations]
+    sizes = [
+        f"{duration * 1e6:,.0f} µs" if duration < 1e-3 else f"{duration * 1e3:.0f} ms"
+        for duration in durations
+    ]
     print_header("Place and pattern", *sizes, "Dask at 50%", "Ours at 50%")
     with local_cluster(CORES, default=False) as cluster:
         for name, (place, pattern) in options.chosen(rows).items():
             client = cluster if place == "cluster" else None
             compare(pattern, place, client, 1e-6, options._replace(quick=True))  # imports
-            own = np.array([compare(pattern, place, client, each, options) for each in durations])
-            found[place, pattern], ratios = own, own[:, 1] / own[:, 0]
+            shares = np.array(
+                [compare(pattern, place, client, each, options) for each in durations]
+            )
+            found[place, pattern], ratios = shares, shares[:, 1] / shares[:, 0]
             print_row(
-                name, *map(times, ratios), *(half_efficient(durations, list(e)) for e in own.T)
+                name, *map(times, ratios), *(half_efficient(durations, list(e)) for e in shares.T)
             )
             short += [name] * bool(ratios.min() < LEAST_RATIO)
     plot(found, durations, options)

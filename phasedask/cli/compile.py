@@ -61,8 +61,8 @@ def _on_each_machine(cluster: str, names: tuple[str, ...], warm_up: Any) -> None
             options = {"pure": False, "allow_other_workers": True}
             client.gather(
                 [
-                    client.submit(warm_up, name, workers=[own], **options)
-                    for own in workers
+                    client.submit(warm_up, name, workers=[worker], **options)
+                    for worker in workers
                     for name in names
                 ]
             )

@@ -67,7 +67,7 @@ def _named(records: "Records", as_bytes: bool | None) -> Any:
 
     (counts,) = records.fields
     if as_bytes:
-        return pd.Series(counts, [repr(bytes([own]))[1:] for own in range(256)])
+        return pd.Series(counts, [repr(bytes([byte]))[1:] for byte in range(256)])
     for _, column in records.columns if len(counts) <= MOST_WATCHED else ():
         if is_text(typed := column.typed() if isinstance(column, TextColumn) else column):
             return pd.Series(counts, typed.to_pylist())

@@ -190,12 +190,12 @@ class Job:
             from phasedask.io.output import write_table
 
             table = result.to_pandas()
-            own = (
+            tables = (
                 table.reset_index().items()
                 if records is None
                 else [*records.columns, *table.items()]
             )
-            write_table(list(own), self.output)
+            write_table(list(tables), self.output)
         trace = result.trace
         if self.report is not None:
             title = f"{trace.algorithm} on {'standard input' if self.file == '-' else self.file}"

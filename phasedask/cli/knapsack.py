@@ -52,8 +52,8 @@ def knapsack(
     check_format(format, job.on_workers)
     file = None if job.on_workers else job.read()
     if file is not None and (format == "ukp" or (format is None and is_ukp(file))):
-        records, own = read_ukp(file, fields, job.encoding)
-        capacity = own if capacity is None else capacity
+        records, in_file = read_ukp(file, fields, job.encoding)
+        capacity = in_file if capacity is None else capacity
     elif capacity is None:
         raise click.UsageError("give --capacity, which only a .ukp file has of its own")
     else:

@@ -27,7 +27,9 @@ def matrix(
     """
     from phasedask.io.records import Records
 
-    starts, ends = (own and listed_vertices(job, own, graph) for own in (origins, destinations))
+    starts, ends = (
+        option and listed_vertices(job, option, graph) for option in (origins, destinations)
+    )
     options: dict[str, Any] = {"cutoff": cutoff, "sparse": cutoff is not None}
     result = ph.distance_matrix(graph, starts, ends, **options, runner=job.runner)
     rows, columns = result.distances.shape

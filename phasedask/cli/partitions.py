@@ -49,7 +49,9 @@ def read_partitions(name: str, fields: Sequence[Field]) -> Records:
         else:
             # A named index is a column like any other, as it is without --on-workers.
             frame = dd.read_parquet(path, index=False)
-            frame = frame.drop(columns=[own for own in _UNNAMED_INDICES if own in frame.columns])
+            frame = frame.drop(
+                columns=[index for index in _UNNAMED_INDICES if index in frame.columns]
+            )
             head = call("head", _head, frame.to_delayed()[0]).compute()
             sample = Table(file, head.column_names, head.columns, place_of, Dialect(decimal="."))
             chosen = whole_columns(sample, fields)
@@ -77,11 +79,13 @@ def _text_parts(file: File, path: str) -> list[str]:
     if not Path(path).is_dir():
         return [path] if file.suffix in SEPARATORS else []
     parquet, others = parquet_parts(Path(path))
-    text = [own for own in others if suffix_of(own) in SEPARATORS and own.parent == Path(path)]
+    text = [
+        other for other in others if suffix_of(other) in SEPARATORS and other.parent == Path(path)
+    ]
     if parquet or not text:
         return []
     notice_left_out(file, sorted({*others} - {*text}), "its own CSV or TSV")
-    return [str(own) for own in text]
+    return [str(cell) for cell in text]
 
 
 def _read_text(
@@ -101,15 +105,19 @@ def _read_text(
     parts = [replace(file, name=path) for path in found] if len(found) > 1 else [file]
     text = CleanText.of(parts[0], sample, fields)
     # Dask expands a pattern with part.10 before part.2.
-    in_order = sorted(zip(parts, contents, strict=True), key=lambda own: natural_key(own[0].name))
+    in_order = sorted(zip(parts, contents, strict=True), key=lambda pair: natural_key(pair[0].name))
     blocks = [
-        (Block(part, number, number + 1 == len(own)), content)
-        for part, own in in_order
-        for number, content in enumerate(own)
+        (Block(part, number, number + 1 == len(pieces)), content)
+        for part, pieces in in_order
+        for number, content in enumerate(pieces)
     ]
-    needed = dask.compute(*(call("types", partial(text.types, at), own) for at, own in blocks))
-    types = {i: np.result_type(*(own[i] for own in needed)) for i in text.kinds}
-    frames = [call("parse", partial(text.frame, at, types=types), own) for at, own in blocks]
+    needed = dask.compute(
+        *(call("types", partial(text.types, at), content) for at, content in blocks)
+    )
+    types = {i: np.result_type(*(kinds[i] for kinds in needed)) for i in text.kinds}
+    frames = [
+        call("parse", partial(text.frame, at, types=types), content) for at, content in blocks
+    ]
     return dask_frame(frames, text.frame(Block(file), b"", types)), text.chosen
 
 

@@ -34,7 +34,7 @@ def _points_options(command: Callable[[Job, Callable[..., Any]], None]) -> Calla
 
         records = job.records(coordinate_fields(x, y))
         if job.on_workers:
-            points = records.columns[[own.name for own in records.fields]]
+            points = records.columns[[field.name for field in records.fields]]
         else:
             points = pd.DataFrame(dict(zip("xy", records.fields, strict=True)))
         with records.located():

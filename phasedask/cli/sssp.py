@@ -71,7 +71,8 @@ def sssp(
       phasedask sssp roads.csv --source Harbour --target Airport --weight km
     """
     labels, ends = (
-        labels_of([_as_in_file(text, graph) for text in own], graph) for own in (sources, targets)
+        labels_of([_as_in_file(text, graph) for text in names], graph)
+        for names in (sources, targets)
     )
     if ends:
         options |= {"targets": ends, "predecessors": True}

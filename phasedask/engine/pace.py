@@ -29,9 +29,9 @@ class Pace:
         if not self._plan.may_gather or self._thin_rounds < _GATHER_AFTER_ROUNDS:
             return False
         # Each shard reads all that it has, and shard 0 holds what it gets beside what it joins.
-        own = self._size.nbytes / self._plan.shards
-        fits = own + 2 * nbytes <= self._plan.shard_bytes
-        if not fits or own + nbytes > self._seconds_lost * _GATHER_BYTES_PER_SECOND:
+        share = self._size.nbytes / self._plan.shards
+        fits = share + 2 * nbytes <= self._plan.shard_bytes
+        if not fits or share + nbytes > self._seconds_lost * _GATHER_BYTES_PER_SECOND:
             return False
         self._thin_rounds, self._seconds_lost = 0, 0.0
         return True

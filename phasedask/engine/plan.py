@@ -142,7 +142,7 @@ def make_plan(
     for offer in offers:
         with contextlib.suppress(TooLarge):
             return _plan_on(strict, offer, shards, threads, fuse)
-    roomiest = max(offers, key=lambda own: own.workers * own.memory)
+    roomiest = max(offers, key=lambda offer: offer.workers * offer.memory)
     return _plan_on(size, roomiest, shards, threads, fuse)
 
 
@@ -154,7 +154,7 @@ def _plan_on(
     if _on_fullest(size, resources, count) > shard_bytes:
         most = max(min(resources.workers, size.objects), 1)
         others = [*range(count + 1, most + 1), *range(count - 1, 0, -1)] if shards is None else []
-        fitting = [own for own in others if _on_fullest(size, resources, own) <= shard_bytes]
+        fitting = [other for other in others if _on_fullest(size, resources, other) <= shard_bytes]
         if not fitting and not size.can_shrink:
             raise _too_large(size, resources, count if shards else most)
         count = fitting[0] if fitting else count if shards else most

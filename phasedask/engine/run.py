@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 import numpy as np
 from dask.delayed import Delayed
@@ -34,6 +34,7 @@ from phasedask.inputs.checks import whole_number
 
 Piece = TypeVar("Piece")
 Part = TypeVar("Part")
+Arguments = TypeVarTuple("Arguments")
 
 
 class Slice(NamedTuple):
@@ -77,8 +78,8 @@ class Run:
         """
         reading = Reading(self._place, *columns)
         columns = tuple(
-            Spread.of(own, "a column", np.asarray, reading) if is_collection(own) else own
-            for own in columns
+            Spread.of(column, "a column", np.asarray, reading) if is_collection(column) else column
+            for column in columns
         )
         for column in columns if bounds is None else ():
             if isinstance(column, Spread) and isinstance(column.origin, Reading):
@@ -178,7 +179,8 @@ class Run:
             raise InputError(f"split needs columns of one length, not of the lengths {lengths}")
         if given is None:
             return self.plan.bounds(lengths[0])
-        bounds, count = [whole_number(own, "a bound", least=0) for own in given], self.plan.shards
+        bounds = [whole_number(bound, "a bound", least=0) for bound in given]
+        count = self.plan.shards
         if len(bounds) != count + 1 or bounds != sorted(bounds) or bounds[::count] != [0, *lengths]:
             wanted = f"{count + 1} positions that rise from 0 to {lengths[0]}"
             raise InputError(f"bounds must be {wanted}, not {bounds}")
@@ -239,7 +241,7 @@ class Run:
         records = tuple(task for report in reports for task in report.tasks)
         seconds = time.perf_counter() - began
         self.trace.rounds.append(RoundRecord(name, records, time.time() - seconds, seconds))
-        self._progress.creep(sum(own.work_seconds for own in records), self._seconds)
+        self._progress.creep(sum(record.work_seconds for record in records), self._seconds)
         self._progress.draw(len(self.trace.rounds))
         return [report.value for report in reports]
 
@@ -248,7 +250,10 @@ class Run:
 
 
 def become(
-    run: Run, make: Callable[..., Any], *arguments: Any, only: Iterable[int] | None = None
+    run: Run,
+    make: Callable[[Any, *Arguments], Any],
+    *arguments: *Arguments,
+    only: Iterable[int] | None = None,
 ) -> None:
     """Replace each shard by `make(shard, *arguments)` as its next round begins, to save a round."""
     for shard in range(run.plan.shards) if only is None else only:

@@ -6,6 +6,7 @@ That work is a few passes of kernels with no waiting between them, and so needs 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -56,6 +57,20 @@ def shares(length: int, most: int = 1 << 10) -> list[slice]:
     if (count := min(_allowed.get(), length // _LEAST_SHARE, most)) <= 1:
         return [slice(0, length)]
     return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
+
+
+def least_of(values: NDArray[Any]) -> Any:
+    """Or 0 if that is less. It is NaN if any is."""
+    parts = thread_map(lambda cut: values[cut].min(initial=0), shares(len(values)))
+    return parts[0] if len(parts) == 1 else np.min(parts)
+
+
+def difference(left: NDArray[Any], right: NDArray[Any], dtype: type) -> NDArray[Any]:
+    """Of two vectors, as this type, which has to hold it."""
+    found: NDArray[Any] = np.empty(len(left), dtype)
+    subtract = partial(np.subtract, casting="unsafe")
+    thread_map(lambda cut: subtract(left[cut], right[cut], out=found[cut]), shares(len(left)))
+    return found
 
 
 def concatenated(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:

@@ -64,12 +64,12 @@ def _join(shard: Gatherable, inbox: Mapping[int, tuple[Arcs, Any]]) -> Rebuilt |
 def _hand_back(shard: Gatherable) -> Mapping[int, tuple[Array, ...]]:
     if shard.home is None:
         return {}
-    parts = (np.split(own, shard.home.graph.bounds[1:-1]) for own in shard.outcome())
+    parts = (np.split(column, shard.home.graph.bounds[1:-1]) for column in shard.outcome())
     return dict(enumerate(zip(*parts, strict=True)))
 
 
 def _take_back(shard: Gatherable, inbox: Mapping[int, tuple[Array, ...]]) -> Rebuilt:
     shard = shard.home or shard
-    for own, part in zip(shard.outcome(), inbox[0], strict=True):
-        own[:] = part
+    for column, part in zip(shard.outcome(), inbox[0], strict=True):
+        column[:] = part
     return Rebuilt(shard)

@@ -72,12 +72,12 @@ def shared_arguments(args: Any, *, compiled: bool) -> tuple[Any, ...]:
     """For a compiled function, lists and Series become arrays."""
     if not isinstance(args, tuple | list):
         raise InputError(f"args must be a tuple, such as (x,), not {type_name(args)}")
-    for place, own in enumerate(args):
-        if is_collection(own):
+    for place, argument in enumerate(args):
+        if is_collection(argument):
             raise InputError(f"args[{place}] goes to every shard whole, so compute it first")
     if not compiled:
         return tuple(args)
-    return tuple(_for_numba(own, f"args[{place}]") for place, own in enumerate(args))
+    return tuple(_for_numba(argument, f"args[{place}]") for place, argument in enumerate(args))
 
 
 def _for_numba(value: Any, name: str) -> Any:
@@ -86,7 +86,7 @@ def _for_numba(value: Any, name: str) -> Any:
 
 
 def is_spread(*columns: Any) -> bool:
-    return any(isinstance(own, Spread) for own in columns)
+    return any(isinstance(column, Spread) for column in columns)
 
 
 def _rows(values: Any, name: str) -> Array:

@@ -1,7 +1,8 @@
 """Rounds of one kind, until no shard has anything left to do."""
 
+import time
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,9 +10,14 @@ from phasedask.engine.run import Run
 from phasedask.engine.step import Step, Task
 from phasedask.framework.shard import Host, Stage
 
+FIRST_EFFORT, _MOST_EFFORT = 1 << 12, 1 << 21
+_CALL_SECONDS = 0.005
+
 
 class Loop(Stage[Host]):
     """A stage that says after each round whether it has work for another."""
+
+    first_effort = FIRST_EFFORT  # see `budgets`
 
     @abstractmethod
     def partitions(self) -> int:
@@ -64,21 +70,24 @@ def run_loop(
         statuses = run.round(_Iterate(name), counts)
         tasks = [task for task in run.trace.rounds[-1].tasks if task.objects]
         seconds = sum(task.seconds - task.exchange_seconds for task in tasks) if timed else None
-        run.advance(sum(own.progress for own in statuses), total, seconds)
+        run.advance(sum(status.progress for status in statuses), total, seconds)
         wanted = zip(partitions.items(), statuses, strict=True)
-        counts = {shard: min(most, own.partitions) for (shard, most), own in wanted}
+        counts = {shard: min(most, status.partitions) for (shard, most), status in wanted}
         if (until is not None and until(statuses)) or not any(counts.values()):
             return statuses
 
 
-def until_due(task: Task, do_some: Callable[[], int]) -> int:
-    """Call a kernel again and again, until it has done nothing or the round has to end."""
-    done = 0
-    while count := do_some():
-        done += count
-        if task.should_return():
-            break
-    return done
+def budgets(task: Task, effort: int) -> Iterator[int]:
+    """For one call of a kernel after another, until the run is cancelled.
+
+    A kernel cannot be interrupted, and a user's function may take any time. So its budget of
+    effort grows only while it returns soon.
+    """
+    while not task.cancelled.is_set():
+        began = time.monotonic()
+        yield effort
+        is_quick = time.monotonic() - began < _CALL_SECONDS
+        effort = min(4 * effort, _MOST_EFFORT) if is_quick else max(effort // 2, 1)
 
 
 @dataclass(frozen=True)

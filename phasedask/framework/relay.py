@@ -39,10 +39,10 @@ class Relay(Waker[Host]):
     def work(self, task: Task) -> int:
         if self._has_started:
             return super().work(task)
-        buffer = worklist.new_buffer()
+        buffer = worklist.new_buffer(self.worklist)
         for block in task.blocks(self.objects):
             self.start(block, buffer)
-        worklist.flush(self.worklist, buffer)
+        worklist.flush(buffer)
         self.count_work(buffer, task)
         return len(task.share(self.objects))
 
@@ -62,11 +62,11 @@ class Relay(Waker[Host]):
         return blocks
 
     def woken_by(self, inbox: Mapping[int, list[Array]]) -> Array:
-        buffer = worklist.new_buffer()
+        buffer = worklist.new_buffer(self.worklist)
         for blocks in inbox.values():
             for messages in blocks:
                 self.deliver(frozen(messages), buffer)
-        worklist.flush(self.worklist, buffer)
+        worklist.flush(buffer)
         return NOTHING
 
 
@@ -76,6 +76,6 @@ def relay_all(run: Run, wakeups: int, seconds: float) -> int:
     next_stage(run, 0.35)  # a contraction may do this several times
     started = run_loop(run, "Start", partitions, wakeups, until=lambda _: True)
     before = len(run.trace.rounds)
-    if any(own.partitions for own in started):
+    if any(status.partitions for status in started):
         run_loop(run, "WakeUp", partitions, wakeups)
     return len(run.trace.rounds) - before

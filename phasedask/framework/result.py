@@ -78,9 +78,11 @@ class Result:
 
     def _table(self) -> Table:
         (index, counted, declared), columns = self._declared, {}
-        for name, own in declared.items():
-            if (values := getattr(self, own if isinstance(own, str) else own[0])) is not None:
-                columns[name] = values if isinstance(own, str) else type(own)(values)
+        for name, source in declared.items():
+            if (
+                values := getattr(self, source if isinstance(source, str) else source[0])
+            ) is not None:
+                columns[name] = values if isinstance(source, str) else type(source)(values)
         rows = getattr(self, counted)
         return Table(index, rows if isinstance(rows, int | Labels) else len(rows), columns)
 

@@ -25,14 +25,14 @@ class Shard(Watched):
     def is_last(self) -> bool:
         return self.index == self.plan.shards - 1
 
-    def positions(self, own: Array) -> Array:
+    def positions(self, objects: Array) -> Array:
         """Of some of its objects, in the user's input."""
-        return self.first + own
+        return self.first + objects
 
     def snapshot(self) -> Snapshot | None:
         return None
 
-    def ranks_of(self, own: Array) -> Array | None:
+    def ranks_of(self, objects: Array) -> Array | None:
         """For the picture of the frontier: those of some of its objects, or 0 while unfinished."""
         return None
 
@@ -74,14 +74,14 @@ class Stage(Shard, Generic[Host]):
         super().__init__(host.plan, host.index, host.first, host.count)
         self.host = host
 
-    def positions(self, own: Array) -> Array:
-        return self.host.positions(own)
+    def positions(self, objects: Array) -> Array:
+        return self.host.positions(objects)
 
     def snapshot(self) -> Snapshot | None:
         return self.host.snapshot()
 
-    def ranks_of(self, own: Array) -> Array | None:
-        return self.host.ranks_of(own)
+    def ranks_of(self, objects: Array) -> Array | None:
+        return self.host.ranks_of(objects)
 
     def leave(self) -> Host:
         return self.host

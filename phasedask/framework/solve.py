@@ -79,7 +79,7 @@ def with_graph(graph: OpenGraph, picture: Callable[[Any], PictureData], result: 
         return data
     fields = {"labels": graph.labels, "directed": graph.directed, "arcs": arcs[:2], **data.fields}
     if count <= MOST_WATCHED or count + len(arcs.targets) <= _MOST_COPIED:
-        return PictureData(data.kind, {name: _copied(own) for name, own in fields.items()})
+        return PictureData(data.kind, {name: _copied(field) for name, field in fields.items()})
     data = PictureData(data.kind, fields, borrows_arcs=True)
     return data if len(arcs.targets) <= MOST_MAPPED else data.without_arcs()
 

@@ -59,7 +59,9 @@ class Table(NamedTuple):
         return _frame(self.index_name, range(self.length) if labels is None else labels, columns)
 
     def to_dask(self, beside: Any, runner: Runner | None) -> Any:
-        given = [own[0] if isinstance(own, tuple) else own for own in self.columns.values()]
+        given = [
+            column[0] if isinstance(column, tuple) else column for column in self.columns.values()
+        ]
         runner = with_client(runner, *given, beside)
         place, frames = place_of(runner), None
         if beside is not None:
@@ -67,18 +69,16 @@ class Table(NamedTuple):
             if len(frames) != self.length:
                 raise InputError(f"beside has {len(frames):,} rows for {self.length:,} objects")
         cells = self.length * (1 + len(self.columns))
-        size, drive = (
-            Size(self.length, cells * 1e-7, cells * 24),
-            partial(self._build, frames, place),
-        )
+        size = Size(self.length, cells * 1e-7, cells * 24)
+        drive = partial(self._build, frames, place)
         return execute(PlainProgram("table", size, drive), runner)
 
     def _build(self, beside: Spread | None, place: Place, run: Run) -> Any:
         labels = self.rows.column if isinstance(self.rows, Labels) else range(self.rows)
-        loaded = [self._sliceable(name, own, place) for name, own in self.columns.items()]
+        loaded = [self._sliceable(name, column, place) for name, column in self.columns.items()]
         run.load(Columns, run.split(labels, beside, *loaded))
-        for number, own in enumerate(self.columns.values(), 2):
-            if isinstance(own, Named):
+        for number, column in enumerate(self.columns.values(), 2):
+            if isinstance(column, Named):
                 wanted, keep = partial(_distinct, number), partial(_keep_labels, number)
                 fetch(run, np.array(run.plan.bounds(self.length)), wanted, _own_labels, keep)
         own_frame = partial(_own_frame, self.index_name, list(self.columns))
@@ -95,7 +95,10 @@ class Table(NamedTuple):
 def _frame(name: str, index: Any, columns: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
-    rows = {key: list(own) if getattr(own, "ndim", 1) > 1 else own for key, own in columns.items()}
+    rows = {
+        key: list(column) if getattr(column, "ndim", 1) > 1 else column
+        for key, column in columns.items()
+    }
     return pd.DataFrame(rows, pd.Index(index, name=name, tupleize_cols=False))
 
 

@@ -8,15 +8,16 @@ bands ^   |  2 |  3 |     |  2 |  3 |      threads take a round's tiles by diago
 
 import itertools
 import math
-import threading
 from abc import abstractmethod
 from typing import Any, Generic, TypeVar
 
 from phasedask.engine.plan import Plan
 from phasedask.engine.step import FUSED_SECONDS, Task
 from phasedask.framework.loops import Loop
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Host
+from phasedask.structures.phase_loop import Hand, wait_for_earlier
 
 Border = TypeVar("Border")
 
@@ -28,7 +29,7 @@ class Tiling(Pipeline[Host, dict[int, Border]], Generic[Host, Border]):
         super().__init__(host)
         self.blocks, self.bands, self.bands_taken = blocks, bands, 0
         portions = _portions(self.plan, bands, seconds)
-        self._ends = iter([bands * own // portions for own in range(1, portions + 1)])
+        self._ends = iter([bands * portion // portions for portion in range(1, portions + 1)])
 
     @abstractmethod
     def first_border(self, band: int) -> Border: ...
@@ -38,7 +39,7 @@ class Tiling(Pipeline[Host, dict[int, Border]], Generic[Host, Border]):
         """Do one tile. Returns its number of objects, and the border after it."""
 
     def take(self, bands: list[dict[int, Border]]) -> Loop[Any]:
-        borders = {band: border for own in bands for band, border in own.items()}
+        borders = {band: border for passed in bands for band, border in passed.items()}
         if not borders:
             new = range(self.bands_taken, next(self._ends))
             borders = {band: self.first_border(band) for band in new}
@@ -62,35 +63,28 @@ def _portions(plan: Plan, bands: int, seconds: float) -> int:
     return min(math.ceil(max(for_shards, for_progress)), bands)
 
 
-class _Tiles(Loop[Tiling[Any, Any]]):
+class _Tiles(OrderedLoop[Tiling[Any, Any]]):
     """Those of some bands, which take one round."""
 
     def __init__(self, host: Tiling[Any, Any], borders: dict[int, Any]) -> None:
-        super().__init__(host)
-        tiles = sorted(itertools.product(range(host.blocks), borders), key=sum)
-        self.borders, self.claims = borders, iter(tiles)
-        self.swept, self.has_failed = {tile: threading.Event() for tile in tiles}, False
-
-    def partitions(self) -> int:
-        return sum(not tile.is_set() for tile in self.swept.values())
+        self.borders = borders
+        self.tiles = sorted(itertools.product(range(host.blocks), borders), key=sum)
+        self.ends = {tile: end for end, tile in enumerate(self.tiles, 1)}
+        super().__init__(host, len(self.tiles))
 
     def work(self, task: Task) -> int:
-        count = 0
-        # Tiles are claimed in order, so those that one waits for are always running.
-        for block, band in self.claims:
-            try:
-                for needed in ((block - 1, band), (block, band - 1)):
-                    if needed in self.swept:
-                        self.swept[needed].wait()
-                if not (task.cancelled.is_set() or self.has_failed):
-                    objects, self.borders[band] = self.host.sweep(block, band, self.borders[band])
-                    count += objects
-            except BaseException:
-                self.has_failed = True
-                raise
-            finally:  # an error here must not leave the next tiles waiting
-                self.swept[block, band].set()
-        return count
+        return self.one_by_one(task, self._sweep)
+
+    def is_due(self, task: Task) -> bool:
+        return False
 
     def summary(self) -> dict[int, Any]:
         return self.borders
+
+    def _sweep(self, position: int, hand: Hand) -> int:
+        block, band = self.tiles[position]
+        needed = max(self.ends.get(tile, 0) for tile in ((block - 1, band), (block, band - 1)))
+        if not wait_for_earlier(hand, needed):
+            return 0
+        objects, self.borders[band] = self.host.sweep(block, band, self.borders[band])
+        return objects

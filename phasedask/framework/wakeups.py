@@ -5,7 +5,6 @@ shard is sent at the end of the round, and wakes objects there. So rounds follow
 dependences cross between shards, not their depth.
 """
 
-import time
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,17 +14,15 @@ import numpy as np
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Task
 from phasedask.framework.gather import Part, gathered
-from phasedask.framework.loops import Loop, Status, run_loop
+from phasedask.framework.loops import Loop, Status, budgets, run_loop
 from phasedask.framework.shard import Host, Stage
 from phasedask.graph.ghosts import GhostFeed
 from phasedask.structures import worklist
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
-from phasedask.structures.worklist import EFFORT, TESTS, Buffer
+from phasedask.structures.worklist import EFFORT, STOP_AT, TAKEN, TESTS, Buffer
 
 NOTHING = np.empty(0, np.int32)
-_FIRST_SLICE, _LAST_SLICE = 1 << 6, 1 << 19  # effort between two looks at the clock
-_SLICE_SECONDS = 0.005
 
 
 class Waker(Loop[Host]):
@@ -37,8 +34,8 @@ class Waker(Loop[Host]):
         self.efforts: list[int] = []
 
     @abstractmethod
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
-        """For one thread: processes listed objects up to a given effort, and counts them."""
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
+        """For one thread: a kernel that processes each `next_batch`."""
 
     @abstractmethod
     def woken_by(self, inbox: Mapping[int, Any]) -> Array:
@@ -51,18 +48,14 @@ class Waker(Loop[Host]):
         return self.plan.threads if worklist.size_of(self.worklist) else 0
 
     def work(self, task: Task) -> int:
-        buffer, processed, effort = worklist.new_buffer(), 0, _FIRST_SLICE
-        work, began = self.worker(buffer), time.monotonic()
-        while count := work(int(buffer.counts[EFFORT]) + effort):
-            processed += count
-            if task.cancelled.is_set() or (self.plan.fuse and task.should_return()):
+        buffer, kernel = worklist.new_buffer(self.worklist), self.worker(task)
+        for budget in budgets(task, self.first_effort):
+            buffer.counts[STOP_AT], taken = buffer.counts[EFFORT] + budget, buffer.counts[TAKEN]
+            kernel(buffer)
+            if buffer.counts[TAKEN] == taken or (self.plan.fuse and task.should_return()):
                 break
-            # A user's function may take any time, so slices grow only while they are quick.
-            began, last = time.monotonic(), began
-            is_quick = began - last < _SLICE_SECONDS
-            effort = min(effort * 4, _LAST_SLICE) if is_quick else max(effort // 2, 1)
         self.count_work(buffer, task)
-        return processed
+        return int(buffer.counts[TAKEN])
 
     def count_work(self, buffer: Buffer, task: Task) -> None:
         if buffer.counts[TESTS]:
@@ -120,7 +113,7 @@ def wake_graph(
 
         def is_over(statuses: list[Status]) -> bool:
             nonlocal should_move
-            if (until and until(statuses)) or not any(own.partitions for own in statuses):
+            if (until and until(statuses)) or not any(status.partitions for status in statuses):
                 return True
             should_move = len(statuses) > 1 and run.should_gather(nbytes)
             return should_move
@@ -135,4 +128,4 @@ def wake_graph(
         with gathered(run, "the whole graph", pack):
             begin({0: plan.partitions(seconds)})
             wake({0: plan.partitions(seconds)})
-    return sum(own.objects > 0 for own in run.trace.rounds[before:])
+    return sum(round_.objects > 0 for round_ in run.trace.rounds[before:])

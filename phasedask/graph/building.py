@@ -76,7 +76,7 @@ class Collections(Origin):
     def _build(self, runner: Runner) -> tuple[Kept, Any, bool, str | None]:
         columns = self._columns(runner)
         arcs = len(columns[0]) * (1 if self.directed else 2)
-        each = 72 if any(own.dtype == object for own in columns[:2]) else 48  # bytes
+        each = 72 if any(column.dtype == object for column in columns[:2]) else 48  # bytes
         size = Size(max(2 * arcs, len(self.listed or ())), arcs * SECONDS_PER_KEPT_ARC, arcs * each)
         drive = partial(_read_edges, columns, self.directed, self.listed)
         return execute(PlainProgram("build-graph", size, drive), runner)
@@ -93,13 +93,13 @@ class Collections(Origin):
             ]
         reading = Reading(place, *self.columns)
         columns = {
-            name: Spread.of(own, name, partial(check, name=name), reading)
-            if is_collection(own)
-            else check(own, name)
-            for name, own, check in zip(("u", "v", "weights"), self.columns, checks, strict=True)
-            if own is not None
+            name: Spread.of(column, name, partial(check, name=name), reading)
+            if is_collection(column)
+            else check(column, name)
+            for name, column, check in zip(("u", "v", "weights"), self.columns, checks, strict=True)
+            if column is not None
         }
-        if len({len(own) for own in columns.values()}) > 1:
+        if len({len(column) for column in columns.values()}) > 1:
             arrays.common_length(**columns)
         return list(columns.values())
 
@@ -175,9 +175,9 @@ class Builder(Loose):
     def _renumber(self, positions: Array) -> None:
         def renumbered(number: int) -> Pairs:
             table, (*ends, weights, _) = positions[self.places[number]], self.blocks[number]
-            sources, targets = (np.require(own, None, ["C", "A", "W"]) for own in ends)
-            for own in (sources, targets):
-                renumber(table, own)
+            sources, targets = (np.require(end, None, ["C", "A", "W"]) for end in ends)
+            for column in (sources, targets):
+                renumber(table, column)
             return Pairs(sources, targets, weights)
 
         self.blocks = thread_map(renumbered, range(len(self.blocks)))

@@ -146,7 +146,7 @@ def sorted_labels(u: Coded, v: Coded) -> tuple[Labels, Array, Array]:
     if u.length == 0:
         return Labels(range(0)), np.empty(0, np.int32), np.empty(0, np.int32)
     whole = arrays.common_integers(u.labels, v.labels)
-    first, second = (own.labels.astype(whole or object, copy=False) for own in (u, v))
+    first, second = (end.labels.astype(whole or object, copy=False) for end in (u, v))
     labels, *ends = (_by_hashing if whole is None else _by_value)(first, second)
     return Labels(_plain(labels)), u.expand(ends[0]), v.expand(ends[1])
 
@@ -155,7 +155,7 @@ def _by_value(u: Array, v: Array) -> tuple[Array, Array, Array]:
     if u.dtype == np.int64:
         return ranked_integers(u, v)
     sign = np.uint64(2**63)  # without which uint64 keeps its order as int64
-    labels, sources, targets = ranked_integers(*((own ^ sign).view(np.int64) for own in (u, v)))
+    labels, sources, targets = ranked_integers(*((end ^ sign).view(np.int64) for end in (u, v)))
     return labels.view(np.uint64) ^ sign, sources, targets
 
 
@@ -174,9 +174,13 @@ def _by_hashing(u: Array, v: Array) -> tuple[Array, Array, Array]:
 def notice_two_spellings(labels: Array) -> None:
     """pandas reads a column of digits as numbers, and one with a single word among them as text."""
     if len(kinds := set(map(type, labels))) > 1 and str in kinds:
-        numbers = [own for own in labels if isinstance(own, Real)]
-        spelt = {text: own for own in numbers for text in (str(own), str(own).removesuffix(".0"))}
-        if twin := next((own for own in labels if type(own) is str and own in spelt), None):
+        numbers = [label for label in labels if isinstance(label, Real)]
+        spelt = {
+            text: number
+            for number in numbers
+            for text in (str(number), str(number).removesuffix(".0"))
+        }
+        if twin := next((label for label in labels if type(label) is str and label in spelt), None):
             advice = "give the columns one type if they are the same"
             notice(f"{spelt[twin]!r} and {twin!r} were kept as different labels; {advice}")
 

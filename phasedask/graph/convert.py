@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError, notice, type_name
 from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, check_weights, from_labels, from_positions
@@ -73,7 +74,7 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
     if (
         weight not in (None, "weight")
         and edges
-        and not any(weight in own for *_, own in graph.edges(data=True))
+        and not any(weight in attributes for *_, attributes in graph.edges(data=True))
     ):
         found = ", ".join(map(repr, next(iter(graph.edges(data=True)))[-1])) or "no attribute"
         notice(f"no edge has the attribute {weight!r}, so each weighs 1; the first has {found}")
@@ -92,8 +93,8 @@ def find_column(names: list[Any], name: Any) -> int:
     # False equals 0, so it would pass for a column of that name.
     found = [
         i
-        for i, own in enumerate(names)
-        if isinstance(own, bool) == isinstance(name, bool) and own == name
+        for i, candidate in enumerate(names)
+        if isinstance(candidate, bool) == isinstance(name, bool) and candidate == name
     ]
     if len(found) != 1:
         listed = ", ".join(map(repr, names))
@@ -145,7 +146,10 @@ def _check_range(indices: Array, count: int, name: str) -> None:
         raise InputError(f"{name} must be int32 or int64, not {indices.dtype}")
     # Read without a sign, a negative index is huge, so one pass checks both ends.
     outside = indices.view(f"u{indices.itemsize}")
-    if len(indices) and outside.max() >= count:
+    if (
+        len(indices)
+        and max(thread_map(lambda cut: outside[cut].max(), shares(len(outside)))) >= count
+    ):
         first = int((outside >= count).argmax())
         raise InputError(f"{name}[{first}] is {indices[first]}, outside 0 to {count - 1}")
 

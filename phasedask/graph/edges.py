@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.engine.threads import shares, thread_map
+from phasedask.engine.threads import least_of, thread_map
 from phasedask.errors import InputError, type_name
 from phasedask.graph.coding import coded, listed_labels, positions_in, sorted_labels
 from phasedask.graph.grouping import Pairs, group_arcs
@@ -49,7 +49,7 @@ def check_weights(weights: Any, describe: Callable[[int], str]) -> Weights:
         values = weights.astype(np.float64, copy=False)
     except OverflowError:
         raise InputError(f"{describe(int(abs(weights).argmax()))} is too heavy") from None
-    least = np.min(thread_map(lambda cut: values[cut].min(initial=0), shares(len(values))))
+    least = least_of(values)
     negative = None
     if np.isnan(least):
         raise InputError(f"{describe(int(np.isnan(values).argmax()))} has weight NaN")
@@ -75,7 +75,7 @@ def from_labels(
     place: Callable[[int], str] = "position {}".format,
 ) -> Edges:
     columns = zip((u, v), names, strict=True)
-    u, v = thread_map(lambda own: coded(*own), columns, work=length_hint(u))
+    u, v = thread_map(lambda column: coded(*column), columns, work=length_hint(u))
     if u.length != v.length:
         raise InputError(f"{names[0]} has {u.length} elements, but {names[1]} has {v.length}")
     if weights is not None:

@@ -82,7 +82,7 @@ def widen(run: Run) -> None:
 
 
 def _ghost_rows(shard: HasGraph) -> Mapping[int, Arcs]:
-    return {asker: shard.graph.rows(own) for asker, own in shard.graph.watched.items()}
+    return {asker: shard.graph.rows(vertices) for asker, vertices in shard.graph.watched.items()}
 
 
 def _keep_rows(shard: HasGraph, inbox: Mapping[int, Arcs]) -> None:
@@ -103,16 +103,16 @@ class GhostFeed:
 
     def __init__(self, graph: GraphShard, read: Callable[[Array], Array]) -> None:
         self._graph, self._read = graph, read
-        self._sent = {asker: read(own) for asker, own in graph.watched.items()}
+        self._sent = {asker: read(vertices) for asker, vertices in graph.watched.items()}
 
     def changes(self, *columns: Array) -> dict[int, tuple[Array, ...]]:
         """The messages. Each vertex that has changed also brings its elements of the `columns`."""
         messages, watched = {}, self._graph.watched
 
         def pack(asker: int) -> None:
-            now = self._read(own := watched[asker])
+            now = self._read(vertices := watched[asker])
             if len(changed := np.flatnonzero(now != self._sent[asker]).astype(np.int32)):
-                beside = (column[own[changed]] for column in columns)
+                beside = (column[vertices[changed]] for column in columns)
                 messages[asker], self._sent[asker] = (changed, now[changed], *beside), now
 
         thread_map(pack, watched, work=_total(watched))

@@ -58,8 +58,8 @@ def group_arcs(blocks: list[Pairs], count: int, weighted: bool, first: int = 0) 
     `blocks` is emptied, so that each can be freed as soon as it has been read.
     """
     shift = min(max(count.bit_length() - _BUCKET_BITS, 0), _MOST_ROW_BITS)
-    parts = [own.some(cut) for own in blocks for cut in shares(len(own.sources))]
-    each = partial(thread_map, work=sum(len(own.sources) for own in parts))
+    parts = [block.some(cut) for block in blocks for cut in shares(len(block.sources))]
+    each = partial(thread_map, work=sum(len(part.sources) for part in parts))
     waiting = dict(enumerate(each(typed, parts)))
     blocks[:], parts[:] = [], []
     sizes = np.zeros((len(waiting), (count >> shift) + 1), np.int64)
@@ -79,15 +79,16 @@ def group_arcs(blocks: list[Pairs], count: int, weighted: bool, first: int = 0) 
     return Grouped(make_arcs(ends, spread.targets, spread.weights if weighted else None), given)
 
 
-def reversed_arcs(arcs: Arcs) -> Arcs:
-    """Of a whole graph, with their weights. Rows rise."""
-    blocks = [pairs_of(arcs).reversed()]
-    return group_arcs(blocks, len(arcs.offsets) - 1, bool(arcs.weight_step)).arcs
+def reversed_arcs(arcs: Arcs, vertices: int | None = None, *, weighted: bool = True) -> Arcs:
+    """Rows rise. There is one for each of the `vertices`, by default those that have one now."""
+    count, weighted = vertices or len(arcs.offsets) - 1, weighted and bool(arcs.weight_step)
+    blocks = [Pairs(arcs.targets, sources_of(arcs), arcs.weights if weighted else None)]
+    return group_arcs(blocks, count, weighted).arcs
 
 
 def typed(pairs: Pairs) -> Pairs:
     """As kernels take them, with empty weights in place of none."""
-    sources, targets = (as_input(own, np.int32) for own in pairs[:2])
+    sources, targets = (as_input(pair, np.int32) for pair in pairs[:2])
     weights = np.empty(0) if pairs.weights is None else pairs.weights
     return Pairs(sources, targets, as_input(weights, np.float64), pairs.is_mirror)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from phasedask.engine.threads import shares, thread_map
 from phasedask.structures.bits import prefetch, scramble, unsigned
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, frozen, kernel
 
 _FEW = 1 << 17  # labels, which a library numbers in less time than loading a kernel takes
 _MOST_HASHED = 1 << 21  # sorted labels. A table of more could take all the room that a worker has
@@ -29,14 +29,14 @@ def ranked_integers(u: Array, v: Array) -> tuple[Array, Array, Array]:
     if len(u) + len(v) <= _FEW:
         labels, places = np.unique(np.concatenate([u, v]), return_inverse=True)
         return labels, places[: len(u)].astype(np.int32), places[len(u) :].astype(np.int32)
-    ends = [frozen(np.require(own, None, ["C", "A"])) for own in (u, v)]
-    positions = [np.empty(len(own), np.int32) for own in ends]
+    ends = [as_input(end) for end in (u, v)]
+    positions = [np.empty(len(end), np.int32) for end in ends]
     pairs = list(zip(ends, positions, strict=True))
     parts = [
-        [(own[cut], out[cut]) for own, out in pairs if len(own[cut])]
+        [(end[cut], out[cut]) for end, out in pairs if len(end[cut])]
         for cut in shares(max(len(u), len(v)), _MOST_TABLES)
     ]
-    extremes = thread_map(lambda part: [f(own) for own, _ in part for f in (np.min, np.max)], parts)
+    extremes = thread_map(lambda part: [f(end) for end, _ in part for f in (np.min, np.max)], parts)
     low, high = int(min(map(min, extremes))), int(max(map(max, extremes)))
     # A plain table beats hashing if the labels are dense, or if it is small enough for the cache.
     is_dense = high - low <= max(4 * len(u), min(32 * len(u), 1 << 24))
@@ -83,7 +83,7 @@ def _by_hashing(parts: list[Part]) -> Array:
 def numbered_integers(u: Array, v: Array) -> tuple[Array, Array, Array]:
     """Like `ranked_integers`, on one thread, and with the values in any order."""
     table = _HashTable(min(max(len(u) // 4, 2 * _BLOCK), 1 << 20))
-    sources, targets = (table.add(np.require(own, None, ["C", "A"])) for own in (u, v))
+    sources, targets = (table.add(np.require(end, None, ["C", "A"])) for end in (u, v))
     return table.keys(), sources, targets
 
 
@@ -121,7 +121,9 @@ def numbered(cells: Any) -> tuple[Any, Array]:
     if len(cells) <= _FEW:
         encoded = cells.combine_chunks().dictionary_encode()
         return encoded.dictionary, np.asarray(encoded.indices)
-    blocks = [own[at : at + _BLOCK] for own in cells.chunks for at in range(0, len(own), _BLOCK)]
+    blocks = [
+        chunk[at : at + _BLOCK] for chunk in cells.chunks for at in range(0, len(chunk), _BLOCK)
+    ]
     while True:  # until no two hashes collide, which a file cannot bring about on purpose
         table, numbers, firsts = _HashTable(), [], []
         for hashes in thread_map(partial(_hashes, secrets.randbits(63)), blocks):

@@ -35,7 +35,7 @@ def places_of(pos: Any, labels: Labels) -> Places:
         pos = pos.to_dict()
     if isinstance(pos, pd.DataFrame):
         names, rows = _two_columns(pos), _rows_of(pos.index, labels)
-        pos = pos[[own for name in names for own in pos if str(own) == name]].iloc[rows]
+        pos = pos[[key for name in names for key in pos if str(key) == name]].iloc[rows]
     elif isinstance(pos, Mapping):
         try:
             pos = [pos[label] for label in labels.array.tolist()]
@@ -56,8 +56,8 @@ def places_of(pos: Any, labels: Labels) -> Places:
 
 
 def _two_columns(frame: Any) -> tuple[str, str]:
-    names = [str(own) for own in frame]
-    xs, ys = ([own for own in names if own.lower() in usual] for usual in (XS, YS))
+    names = [str(column) for column in frame]
+    xs, ys = ([name for name in names if name.lower() in usual] for usual in (XS, YS))
     if xs and ys:
         return xs[0], ys[0]
     if len(names) != 2:

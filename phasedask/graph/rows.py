@@ -5,7 +5,6 @@ Everything goes a block at a time, so that a shard holds each arc about twice at
 """
 
 from collections.abc import Mapping
-from copy import deepcopy
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -15,13 +14,12 @@ import numpy as np
 from phasedask.engine.run import Run
 from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
-from phasedask.graph.grouping import Pairs, group_arcs, typed
+from phasedask.graph.grouping import Pairs, group_arcs
 from phasedask.graph.sharding import GraphPiece, GraphShard, whole_targets, with_a_vertex_each
 from phasedask.inputs.arrays import offsets
-from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, concatenated, make_arcs, sources_of
-from phasedask.structures.jit import Array, frozen, kernel
-from phasedask.structures.search_index import lower_bound
+from phasedask.structures.jit import Array
+from phasedask.structures.owners import by_owner_at_once
 from phasedask.structures.splitters import sample_of
 
 _BLOCK = 1 << 19  # arcs
@@ -62,9 +60,9 @@ def loose_blocks(piece: GraphPiece, weighted: bool) -> list[Pairs]:
     first = piece.bounds[piece.shard]
     return [
         Pairs(
-            sources_of(own) + np.int32(first + row), own.targets, own.weights if weighted else None
+            sources_of(lot) + np.int32(first + row), lot.targets, lot.weights if weighted else None
         )
-        for row, own in blocks_of(whole_targets(piece))
+        for row, lot in blocks_of(whole_targets(piece))
     ]
 
 
@@ -94,27 +92,18 @@ def _send_arcs(bounds: Array, both_ways: bool, shard: Loose) -> Mapping[int, lis
     def split(number: int) -> list[tuple[int, Pairs]]:
         block = blocks.pop(number)
         ways = [block, block.reversed(is_mirror=True)] if both_ways else [block]
-        return [part for pairs in ways for part in _by_owner(pairs, bounds, shard.index)]
+        return [part for pairs in ways for part in _by_owner(pairs, bounds)]
 
     for owner, part in chain.from_iterable(thread_map(split, list(blocks))):
         messages.setdefault(owner, []).append(part)
     return messages
 
 
-def _by_owner(pairs: Pairs, bounds: Array, sender: int) -> list[tuple[int, Pairs]]:
+def _by_owner(pairs: Pairs, bounds: Array) -> list[tuple[int, Pairs]]:
     if len(bounds) == 2:
         return [(0, pairs)]
-    is_weighted, count, pairs = pairs.weights is not None, len(pairs.sources), typed(pairs)
-    split = Pairs(
-        np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count * is_weighted)
-    )
-    ends = np.zeros(len(bounds), np.int64)
-    _split(pairs, frozen(bounds), np.empty(count, np.int32), ends, split)
-    split = Pairs(*split[:2], split.weights if is_weighted else None, pairs.is_mirror)
-    cuts = enumerate(pairwise([0, *ends[:-1].tolist()]))
-    parts = [(owner, split.some(slice(*own))) for owner, own in cuts if own[0] < own[1]]
-    # As a view, the part that stays here would keep all the others alive once they are sent.
-    return [(owner, deepcopy(part) if owner == sender else part) for owner, part in parts]
+    owners = by_owner_at_once(bounds[:-1], pairs.sources)
+    return [(owner, pairs.some(chosen)) for owner, chosen in owners]
 
 
 def _keep_rows(
@@ -124,8 +113,8 @@ def _keep_rows(
         return None
     first, end = bounds[shard.index : shard.index + 2].tolist()
     blocks = list(chain.from_iterable(inbox.values()))
-    for own in inbox.values():  # these lists are ours alone
-        own.clear()
+    for sent in inbox.values():  # these lists are ours alone
+        sent.clear()
     arcs = group_arcs(blocks, end - first, shard.weighted, first).arcs
     if simple:
         lots = blocks_of(arcs)
@@ -146,19 +135,3 @@ def _simplified(first: int, arcs: Arcs) -> Arcs:
         weights = np.maximum.reduceat(arcs.weights[kept[order]], starts)
     degrees = np.bincount(names >> 32, minlength=len(arcs.offsets) - 1)
     return make_arcs(offsets(degrees), names.astype(np.int32), weights)
-
-
-@kernel
-def _split(pairs: Pairs, bounds: Array, owners: Array, ends: Array, split: Pairs) -> None:
-    """Sort by owner. `ends` serve as the cursors, and so end where each owner's arcs do."""
-    for arc in range(len(owners)):
-        owners[arc] = lower_bound(bounds, 1, len(bounds), pairs.sources[arc] + 1) - 1
-        ends[unsigned(owners[arc] + 1)] += 1
-    for owner in range(1, len(ends)):
-        ends[owner] += ends[owner - 1]
-    for arc in range(len(owners)):
-        slot = unsigned(ends[unsigned(owners[arc])])
-        ends[unsigned(owners[arc])] += 1
-        split.sources[slot], split.targets[slot] = pairs.sources[arc], pairs.targets[arc]
-        if len(split.weights):  # type: ignore[arg-type]
-            split.weights[slot] = pairs.weights[arc]  # type: ignore[index]

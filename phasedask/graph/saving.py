@@ -95,12 +95,12 @@ def save_parts(
 
 
 def _write_part(folder: Path, header: Header, given: tuple[Slice, GraphPiece]) -> None:
-    own, piece = given
+    part, piece = given
     if not folder.is_dir():
         raise _not_shared(folder.parent)
-    header = header._replace(first=own.first, part=own.shard)
-    labels = Labels(own.columns[0]).array
-    _write(folder / part_name(own.shard), header, labels, whole_targets(piece), None)
+    header = header._replace(first=part.first, part=part.shard)
+    labels = Labels(part.columns[0]).array
+    _write(folder / part_name(part.shard), header, labels, whole_targets(piece), None)
 
 
 def _not_shared(path: Path) -> ClusterError:
@@ -132,9 +132,9 @@ def _as_arrow(labels: Array) -> Any:
     if labels.dtype != object:
         return pa.array(labels)
     listed: list[Any] = [
-        own.item() if isinstance(own, np.number | np.str_) else own for own in labels
+        label.item() if isinstance(label, np.number | np.str_) else label for label in labels
     ]
-    kinds = {type(own): own for own in listed}
+    kinds = {type(label): label for label in listed}
     known = {str: pa.large_string(), bytes: pa.large_binary(), int: pa.uint64()}
     if len(kinds) <= 1:
         kind = known.get(next(iter(kinds), str))
@@ -146,7 +146,7 @@ def _as_arrow(labels: Array) -> Any:
                 return column
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
             pass
-    found = " and ".join(f"{own!r:.40}" for own in list(kinds.values())[:2])
+    found = " and ".join(f"{label!r:.40}" for label in list(kinds.values())[:2])
     raise InputError(
         f"labels such as {found} cannot be saved; Arrow holds those of one plain type, "
         "such as text or integers of 64 bits"

@@ -30,7 +30,7 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
 
 def _simplified(arcs: Arcs, directed: bool) -> Arcs:
     runs = _runs_of(arcs)
-    if all(thread_map(lambda own: _rows_are_plain(arcs, *own), runs)) and (
+    if all(thread_map(lambda run: _rows_are_plain(arcs, *run), runs)) and (
         not directed or imbalance(arcs, secrets.randbits(63)) == 0
     ):
         return arcs
@@ -41,10 +41,10 @@ def _simplified(arcs: Arcs, directed: bool) -> Arcs:
     # Reversing a symmetric graph sorts its rows, and brings repeats together.
     arcs = reversed_arcs(arcs)
     runs, starts = _runs_of(arcs), np.zeros(len(arcs.offsets), np.int64)
-    thread_map(lambda own: _count_distinct(arcs, *own, starts[1:]), runs)
+    thread_map(lambda run: _count_distinct(arcs, *run, starts[1:]), runs)
     np.cumsum(starts, out=starts)
     targets, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1] * arcs.weight_step)
-    thread_map(lambda own: _keep_distinct(arcs, *own, starts, targets, weights), runs)
+    thread_map(lambda run: _keep_distinct(arcs, *run, starts, targets, weights), runs)
     return make_arcs(starts, targets, weights if arcs.weight_step else None)
 
 
@@ -55,13 +55,13 @@ def imbalance(arcs: Arcs, secret: int, first: int = 0) -> int:
     2⁻⁶³. Looking each reverse up would take ten times as long.
     """
     return (
-        sum(thread_map(lambda own: _imbalance(arcs, *own, secret, first), _runs_of(arcs))) % 2**64
+        sum(thread_map(lambda run: _imbalance(arcs, *run, secret, first), _runs_of(arcs))) % 2**64
     )
 
 
 def _runs_of(arcs: Arcs) -> list[tuple[int, int]]:
     """Of vertices, one for each thread."""
-    cuts = arcs.offsets.searchsorted([own.start for own in shares(len(arcs.targets))])
+    cuts = arcs.offsets.searchsorted([share.start for share in shares(len(arcs.targets))])
     return list(pairwise([*cuts.tolist(), len(arcs.offsets) - 1]))
 
 

@@ -130,7 +130,7 @@ class _KeptArcs(ArcSource):
             return self._local.cut(run)
         kept = self._store.kept(self._form, self._runner, run.plan.shards)
         is_collection = self._store.origin.is_collection
-        return Cut(kept.bounds, [Remote(as_it_is, [own], is_collection) for own in kept.pieces])
+        return Cut(kept.bounds, [Remote(as_it_is, [piece], is_collection) for piece in kept.pieces])
 
 
 def keep_shards(run: Run, bounds: Array) -> Kept:

@@ -47,7 +47,9 @@ def refuse_where(is_bad: NDArray[Any], values: NDArray[Any], name: str, reason: 
 
 def common_length(**vectors: Sized | None) -> int:
     """The number of objects that these vectors describe. Those that are None are left out."""
-    (name, count), *others = ((key, len(own)) for key, own in vectors.items() if own is not None)
+    (name, count), *others = (
+        (key, len(values)) for key, values in vectors.items() if values is not None
+    )
     for other, length in others:
         if length != count:
             raise InputError(f"{name} has {count:,} elements, but {other} has {length:,}")
@@ -151,11 +153,13 @@ def _narrowed(objects: NDArray[Any], name: str, times: bool) -> NDArray[Any]:
 
 def common_integers(*vectors: NDArray[Any]) -> np.dtype[Any] | None:
     """int64 or uint64, if all are integers that one of those holds. NumPy would choose float64."""
-    if any(own.dtype.kind not in "iu" for own in vectors):
+    if any(vector.dtype.kind not in "iu" for vector in vectors):
         return None
-    if all(np.can_cast(own.dtype, np.int64) or own.max(initial=0) < 2**63 for own in vectors):
+    if all(
+        np.can_cast(vector.dtype, np.int64) or vector.max(initial=0) < 2**63 for vector in vectors
+    ):
         return np.dtype(np.int64)
-    return np.dtype(np.uint64) if all(own.min(initial=0) >= 0 for own in vectors) else None
+    return np.dtype(np.uint64) if all(vector.min(initial=0) >= 0 for vector in vectors) else None
 
 
 def _is_numpy_number(value: Any) -> bool:

@@ -89,8 +89,8 @@ def without_views(arrow: Any) -> Any:
 
     if pa.types.is_dictionary(arrow.type) and pa.types.is_string_view(arrow.type.value_type):
         chunks = [
-            pa.DictionaryArray.from_arrays(own.indices, own.dictionary.cast(pa.large_string()))
-            for own in arrow.chunks
+            pa.DictionaryArray.from_arrays(chunk.indices, chunk.dictionary.cast(pa.large_string()))
+            for chunk in arrow.chunks
         ]
         return pa.chunked_array(chunks, pa.dictionary(arrow.type.index_type, pa.large_string()))
     return arrow.cast(pa.large_string()) if pa.types.is_string_view(arrow.type) else arrow
@@ -120,10 +120,10 @@ def _from_arrow(arrow: Any, name: str) -> NDArray[Any]:
         cells = _from_arrow(pa.chunked_array([arrow.combine_chunks().flatten()]), name)
         return cells.reshape(len(arrow), kind.list_size, *cells.shape[1:])
     if pa.types.is_struct(kind):
-        fields = [_from_arrow(own, name) for own in arrow.flatten()]
+        fields = [_from_arrow(child, name) for child in arrow.flatten()]
         layout = [
-            (own.name, cells.dtype, cells.shape[1:])
-            for own, cells in zip(kind, fields, strict=True)
+            (field.name, cells.dtype, cells.shape[1:])
+            for field, cells in zip(kind, fields, strict=True)
         ]
         return np.asarray(np.rec.fromarrays(fields, np.dtype(layout)))
     if isinstance(kind, pa.ExtensionType):  # such as pandas' periods
@@ -201,5 +201,5 @@ def frame_columns(frame: Any) -> tuple[list[Any], Sequence[Any]] | None:
         import pyarrow as pa
 
         if pa.types.is_struct(arrow.type):
-            return [own.name for own in arrow.type], arrow.flatten()
+            return [field.name for field in arrow.type], arrow.flatten()
     return None

@@ -32,16 +32,18 @@ def as_times(objects: NDArray[Any], name: str) -> NDArray[Any]:
         objects[0], "dtype"
     ):
         return np.array(objects.tolist())
-    kinds, ticks = zip(*(_measured(own, name, i) for i, own in enumerate(objects)), strict=True)
+    kinds, ticks = zip(
+        *(_measured(moment, name, i) for i, moment in enumerate(objects)), strict=True
+    )
     if len(set(kinds)) > 1:
         other = next(i for i, kind in enumerate(kinds) if kind != kinds[0])
         raise bad_element(name, other, f"is {kinds[other]}, but the first is {kinds[0]}")
     common, largest = np.gcd.reduce(np.array(ticks, object)), max(map(abs, ticks))
     for unit in ("us", "ns", "ps", "fs", "as", "s"):
         if common % _TICKS[unit] == 0 and largest // _TICKS[unit] < 2**63:
-            counts = np.array([own // _TICKS[unit] for own in ticks], np.int64)
+            counts = np.array([tick // _TICKS[unit] for tick in ticks], np.int64)
             return counts.view(f"{'M' if 'date' in kinds[0] else 'm'}8[{unit}]")
-    return np.array([own * SECONDS["as"] for own in ticks], object)
+    return np.array([tick * SECONDS["as"] for tick in ticks], object)
 
 
 def _measured(value: Any, name: str, position: int) -> tuple[str, int]:

@@ -40,11 +40,11 @@ def edge_list(
     def place_of(edge: int) -> str:
         return f"{file.name}, edge {edge + 1}"
 
-    u, v = np.array([own[:2] for own in edges], np.int32).reshape(-1, 2).T
+    u, v = np.array([edge[:2] for edge in edges], np.int32).reshape(-1, 2).T
     found = EdgeList(
         _labels(file, names), u, v, _weights(file, edges, fields[2], place_of), True, place_of
     )
-    is_undirected = np.array([not own.is_directed for own in edges], bool)
+    is_undirected = np.array([not edge.is_directed for edge in edges], bool)
     if directed is None:
         return with_undirected(found, is_undirected)
     return mirrored(found, is_undirected) if directed else found._replace(directed=False)
@@ -55,7 +55,7 @@ def _labels(file: File, names: Sequence[str] | range) -> Any:
         return names
     if len(set(names)) < len(names):
         raise file.error("two vertices have the same label")
-    whole = plain_integers(pa.array([own.encode(errors="replace") for own in names], pa.string()))
+    whole = plain_integers(pa.array([name.encode(errors="replace") for name in names], pa.string()))
     return np.fromiter(names, object) if whole is None else whole
 
 
@@ -71,7 +71,7 @@ def _weights(file: File, edges: list[Edge], field: Field, place_of: Any) -> Any:
     def table_of(names: list[str], edges: list[Edge], absent: str) -> Table:
         texts = ([str(edge.attributes.get(name, absent)) for edge in edges] for name in names)
         columns = [
-            pa.chunked_array([[own.encode(errors="replace") for own in text]], pa.string())
+            pa.chunked_array([[cell.encode(errors="replace") for cell in text]], pa.string())
             for text in texts
         ]
         return Table(file, names, columns, place_of, FIXED)

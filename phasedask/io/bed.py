@@ -41,10 +41,10 @@ def read_bed(file: File, fields: Sequence[Field], encoding: str | None) -> Recor
         names[3] = "value"
     top, skipped = line.decode().split(None if separator == SPACES else separator), 0
     if first and len(top) > 2 and not any(map(is_value, top)):  # a header
-        names[3:], skipped = [own.strip() for own in top[3:]], line_at(text, first.end())
+        names[3:], skipped = [word.strip() for word in top[3:]], line_at(text, first.end())
     table = parse_rows(file, Layout(separator, width, names, skipped), after_lines(text, skipped))
     defaults = {"--group": "chrom"}
-    scores = [own for own in names if plain_name(own) == "score"]
+    scores = [name for name in names if plain_name(name) == "score"]
     if scores and any(field.option == "--weight" and field.has_default for field in fields):
         # Files that have no scores fill the column with one of these.
         if pc.all(

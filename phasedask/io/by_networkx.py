@@ -40,15 +40,20 @@ def read_by_networkx(
     positions = {node: position for position, node in enumerate(graph)}
     defaults = graph.graph.get("edge_default") if kind in ("graphml", "gexf") else None
     edges = [
-        Edge(positions[u], positions[v], _attributes((defaults or {}) | own), graph.is_directed())
-        for u, v, own in graph.edges(data=True)
+        Edge(
+            positions[u],
+            positions[v],
+            _attributes((defaults or {}) | attributes),
+            graph.is_directed(),
+        )
+        for u, v, attributes in graph.edges(data=True)
     ]
     found = edge_list(file, [*map(str, graph)], edges, fields, directed)
     return found if edges or directed is not None else found._replace(directed=graph.is_directed())
 
 
 def _attributes(found: dict[Any, Any]) -> dict[str, Any]:
-    return {str(name): own for name, own in found.items() if name != "id" and own is not None}
+    return {str(name): value for name, value in found.items() if name != "id" and value is not None}
 
 
 def _checked_xml(file: File, text: bytes) -> io.BytesIO:
@@ -91,7 +96,7 @@ def _gml(file: File, text: bytes) -> Any:
         source = re.sub(r"\bmultigraph\s+0", "", source)
         source = _GML_GRAPH.sub(lambda found: f"{found[0]} multigraph 1 ", source, count=1)
     graph = nx.parse_gml(source, label=None)
-    labels = {node: str(own) for node, own in graph.nodes(data="label") if own is not None}
+    labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
     if len(set(labels.values())) == len(graph):
         return nx.relabel_nodes(graph, labels)
     if labels:
@@ -103,7 +108,7 @@ def _node_link(file: File, text: bytes) -> Any:
     import networkx as nx
 
     data = json.loads(text)
-    key = next((own for own in ("edges", "links") if isinstance(data, dict) and own in data), None)
+    key = next((key for key in ("edges", "links") if isinstance(data, dict) and key in data), None)
     if key is None or "nodes" not in data:
         kind = "GeoJSON" if isinstance(data, dict) and "features" in data else "other JSON"
         raise file.error(

@@ -59,7 +59,7 @@ class CleanText(NamedTuple):
             raise file.error("expected a different name for each column", 1)
         text = cls(separator, names, [], {})
         chosen = whole_columns(text._table(Block(file), sample), fields)
-        kinds = {i: own.kind for own, i in zip(fields, chosen, strict=True) if i is not None}
+        kinds = {i: field.kind for field, i in zip(fields, chosen, strict=True) if i is not None}
         return text._replace(chosen=chosen, kinds=kinds)
 
     def types(self, block: Block, content: bytes) -> Types:
@@ -103,7 +103,7 @@ def whole_columns(sample: Table, fields: Sequence[Field]) -> list[int | None]:
     """The column of each field. The workers do not join two into one."""
     chosen, halves = choose_columns(sample, fields)
     for pair in halves.values():
-        names = listed([sample.names[own] for own in pair])
+        names = listed([sample.names[column] for column in pair])
         raise sample.file.error(f"a date and its time lie apart, in {names}; {_ADVICE}")
     return chosen
 

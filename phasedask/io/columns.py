@@ -116,7 +116,7 @@ def _candidates(
     if not wanting:
         return [], False
     if table.header and wanting[0].is_end:
-        return ends.likely_ends(table, free, sum(own.is_end for own in wanting))
+        return ends.likely_ends(table, free, sum(field.is_end for field in wanting))
     if sum(field.required for field in fields) == 1:  # the only column, or the only one of numbers
         numeric = free if len(free) == 1 else [i for i in free if cells.is_numeric(table, i)]
         return numeric if len(numeric) == 1 else [], False
@@ -148,7 +148,7 @@ def _halves(
         if len(found := alike or others * (form == "clock")) == 1:
             halves[role] = (found[0], column) if form == "clock" else (column, found[0])
     # Times of day cannot be compared with dates.
-    clocks = [r for r, own in enumerate(fields) if own.kind == "time" and r not in halves]
+    clocks = [r for r, field in enumerate(fields) if field.kind == "time" and r not in halves]
     is_partial = any(time_form(table, chosen[role] or 0) == "clock" for role in clocks if halves)
     return {} if is_partial else halves
 
@@ -167,7 +167,7 @@ def _in_words(table: Table, fields: Sequence[Field], choice: Choice, roles: Sequ
 
 
 def _missing(table: Table, fields: Sequence[Field], field: Field) -> str:
-    needed = [own.option for own in fields if own.required]
+    needed = [field.option for field in fields if field.required]
     if len(table.columns) < len(needed):
         found = f"found only {listed(table.names)}"
         return f"expected {len(needed)} columns, for {' and '.join(needed)}, but {found}"
@@ -185,12 +185,14 @@ def _notice_left_out(
             table.file.notice(f"left out the {what} {names}{advice}")
 
     pairs = list(zip(fields, chosen, strict=True))
-    open_fields = [own for own in fields if not own.required and own.given is None and own.usual]
-    weights = " or ".join(own.option for own in open_fields if own.kind != "label")
+    open_fields = [
+        field for field in fields if not field.required and field.given is None and field.usual
+    ]
+    weights = " or ".join(field.option for field in open_fields if field.kind != "label")
     groups = [
-        own.option
-        for own, column in pairs
-        if own in open_fields and own.kind == "label" and column is None
+        field.option
+        for field, column in pairs
+        if field in open_fields and field.kind == "label" and column is None
     ]
     numeric = [column for column in unused if cells.is_numeric(table, column)]
     advice = f"; {groups[0]} takes one" if groups else ""
@@ -200,7 +202,7 @@ def _notice_left_out(
         notice([i for i in unused if open_fields and i not in numeric], "text in column", advice)
         return
     notice([i for i in unused if groups and _may_be_groups(table, i)], "groups in", advice)
-    times = [column for own, column in pairs if own.kind == "time" and column is not None]
+    times = [column for field, column in pairs if field.kind == "time" and column is not None]
     for form, other, what in (("clock", "date", "dates in"), ("date", "clock", "times of day in")):
         if any(time_form(table, column) == form for column in times):
             notice([i for i in unused if time_form(table, i) == other], what, "")

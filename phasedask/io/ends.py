@@ -55,7 +55,7 @@ def _has_id_name(table: Table, column: int) -> bool:
 
 
 def _named_pairs(table: Table, columns: list[int]) -> list[tuple[int, int]]:
-    words = {i: [own.lower() for own in _WORD.findall(table.names[i])] for i in columns}
+    words = {i: [word.lower() for word in _WORD.findall(table.names[i])] for i in columns}
     pairs = []
     for one, other in itertools.permutations(columns, 2):
         if len(words[one]) == len(words[other]):
@@ -64,12 +64,12 @@ def _named_pairs(table: Table, columns: list[int]) -> list[tuple[int, int]]:
             ]
             if len(differing) == 1 and differing[0] in _PAIRS.split(", "):
                 pairs.append((one, other))
-    return [pair for pair in pairs if all(_may_be_labels(table, own) for own in pair)]
+    return [pair for pair in pairs if all(_may_be_labels(table, column) for column in pair)]
 
 
 def _may_be_labels(table: Table, column: int) -> bool:
     """Not times, nor fractions such as coordinates."""
-    is_fraction = (re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", own) for own in _sample(table, column))
+    is_fraction = (re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in _sample(table, column))
     return not holds_times(table, column) and not any(is_fraction)
 
 

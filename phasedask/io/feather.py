@@ -38,7 +38,8 @@ def feather_table(file: File, dialect: Dialect) -> Table:
         file.check_size(table.num_rows * table.num_columns * VALUE_BYTES, "it unpacks to")
         table.validate(full=True)
         columns = [
-            without_views(own) if pa.types.is_dictionary(own.type) else own for own in table.columns
+            without_views(column) if pa.types.is_dictionary(column.type) else column
+            for column in table.columns
         ]
         size += sum(spelt_out_size(chunk) for column in columns for chunk in column.chunks)
         file.check_size(size, "it unpacks to")

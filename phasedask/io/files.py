@@ -152,4 +152,4 @@ def natural_key(path: str | Path) -> str:
 def suffix_of(path: Path) -> str:
     """As `File.suffix` has it."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
-    return next((own for own in reversed(suffixes) if own not in _COMPRESSED_SUFFIXES), "")
+    return next((suffix for suffix in reversed(suffixes) if suffix not in _COMPRESSED_SUFFIXES), "")

@@ -54,7 +54,10 @@ Format = Literal[
 ]
 
 _BY_SUFFIX = {
-    **{f".{own}": own for own in ("gexf", "gml", "graphml", "json", "metis", "mtx", "sif", "tntp")},
+    **{
+        f".{name}": name
+        for name in ("gexf", "gml", "graphml", "json", "metis", "mtx", "sif", "tntp")
+    },
     **{".gr": "dimacs", ".col": "dimacs", ".graph": "metis", ".paj": "pajek"},
 }
 _BY_OPENING = {
@@ -67,7 +70,7 @@ _BY_OPENING = {
 }
 _WITH_COUNTS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market}
 _WITH_FIELDS: dict[str, Callable[..., EdgeList]] = {
-    **{own: partial(read_by_networkx, own) for own in ("gexf", "gml", "graphml", "json")},
+    **{name: partial(read_by_networkx, name) for name in ("gexf", "gml", "graphml", "json")},
     **{"pajek": read_pajek, "sif": read_sif, "tntp": read_tntp},
 }
 

@@ -114,7 +114,7 @@ def _notice_twins(table: Table, labels: Any) -> None:
         keys = pc.replace_substring_regex(keys, r"\.0*$", "")
     has_exponent = pc.match_substring_regex(keys, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
     if pc.any(has_exponent).as_py():
-        spelt = [f"{float(own):.15g}" for own in keys.filter(has_exponent).to_pylist()]
+        spelt = [f"{float(key):.15g}" for key in keys.filter(has_exponent).to_pylist()]
         keys = pc.replace_with_mask(keys, has_exponent, pa.array(spelt, keys.type))
     _, firsts = numbered(pa.chunked_array([keys]))  # which are positions up to the first twin
     if (twin := first_true(firsts != np.arange(len(keys)))) is not None:

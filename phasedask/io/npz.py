@@ -32,7 +32,7 @@ def read_npz(file: File, directed: bool | None) -> EdgeList:
     """Each stored entry is an edge. Vertices count from 0, as in `Graph.from_scipy`."""
     try:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            file.check_size(sum(own.file_size for own in archive.infolist()), "it unpacks to")
+            file.check_size(sum(member.file_size for member in archive.infolist()), "it unpacks to")
             entries = stored_entries(_matrix(file, archive))
     except InputError:
         raise

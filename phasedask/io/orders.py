@@ -36,7 +36,7 @@ def _find_layout(file: File, text: bytes, width: int, vertices: Container[str]) 
         Layout(separator, width, None, row.line - 1)
         for separator in (*SEPARATORS, SPACES)
         for row in split_rows(lines, separator)
-        if sum(map(bool, row.cells)) == width == sum(own in vertices for own in row.cells[:width])
+        if sum(map(bool, row.cells)) == width == sum(cell in vertices for cell in row.cells[:width])
     ]
     nothing_fits = Layout(SEPARATORS[0] if width == 1 else SPACES, width, None, 0)
     layout = min(starts, key=lambda start: start.skipped, default=nothing_fits)

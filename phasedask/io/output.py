@@ -52,7 +52,9 @@ def _write_parquet(columns: dict[str, Any], stream: Any) -> None:
     # pandas' notes on its columns let it read integers with gaps back as integers.
     results = {name: values for name, values in columns.items() if isinstance(values, pd.Series)}
     converted = pa.Table.from_pandas(pd.DataFrame(results), preserve_index=False)
-    typed = {name: own.typed() for name, own in columns.items() if isinstance(own, TextColumn)}
+    typed = {
+        name: column.typed() for name, column in columns.items() if isinstance(column, TextColumn)
+    }
     columns = columns | typed | {name: converted[name] for name in results}
     pq.write_table(pa.table(columns, metadata=converted.schema.metadata), stream)
 
@@ -63,8 +65,11 @@ def _write_text(columns: dict[str, Any], stream: Any, separator: str) -> None:
     header = _inert(pd.Series(list(columns))).tolist()
     frame = pd.DataFrame({name: _inert(_as_series(values)) for name, values in columns.items()})
     # A cell is only quoted for a carriage return if that is a part of the line end.
-    texts = [pd.Series(header), *(own for _, own in frame.items() if own.dtype.kind == "O")]
-    ending = "\r\n" if any(own.str.contains("\r", regex=False).any() for own in texts) else None
+    texts = [
+        pd.Series(header),
+        *(column for _, column in frame.items() if column.dtype.kind == "O"),
+    ]
+    ending = "\r\n" if any(text.str.contains("\r", regex=False).any() for text in texts) else None
     frame.to_csv(stream, sep=separator, index=False, header=header, lineterminator=ending)
 
 

@@ -25,7 +25,7 @@ def read_pajek(file: File, text: bytes, fields: Sequence[Field], directed: bool 
         return int(word) - 1
 
     for line, content in enumerate(text.decode().split("\n"), 1):
-        first, *rest = [own[1] or own[2] or "" for own in _WORD.finditer(content)] or ["%"]
+        first, *rest = [match[1] or match[2] or "" for match in _WORD.finditer(content)] or ["%"]
         if first.startswith("%") or first.lower() == "*network":
             continue
         if count is None:
@@ -51,5 +51,5 @@ def read_pajek(file: File, text: bytes, fields: Sequence[Field], directed: bool 
     is_labelled = len(set(labels.values())) == count
     if labels and not is_labelled:
         file.notice("not every vertex has a label of its own, so their numbers name them")
-    names = [labels[own] for own in range(count)] if is_labelled else range(1, count + 1)
+    names = [labels[number] for number in range(count)] if is_labelled else range(1, count + 1)
     return edge_list(file, names, edges, fields, directed)

@@ -30,7 +30,7 @@ def read_places(file: File, dialect: Dialect) -> "pd.DataFrame":
         if not set(usual) & set(map(plain_name, table.names)):
             raise file.error(f"needs a column named {usual[0]}, but has {listed(table.names)}")
     table, chosen = select(table, fields)
-    label, x, y = (own for own in chosen if own is not None)
+    label, x, y = (column for column in chosen if column is not None)
     columns = {}
     for column, usual in ((x, XS), (y, YS)):
         name = plain_name(table.names[column]) if table.names else ""

@@ -37,7 +37,9 @@ def parse_plain_numbers(layout: Layout, body: bytes | memoryview) -> list[Any] |
         if any(threads.map(is_odd, rest)) or not (columns := _parse(body, separator, layout.width)):
             return None
         # In one piece, a column is a NumPy array without a further copy.
-        return list(threads.map(lambda own: pa.chunked_array([own.combine_chunks()]), columns))
+        return list(
+            threads.map(lambda column: pa.chunked_array([column.combine_chunks()]), columns)
+        )
 
 
 def _parse(body: bytes | memoryview, separator: str, width: int) -> list[Any] | None:

@@ -56,12 +56,14 @@ def select(table: Table, fields: Sequence[Field]) -> tuple[Table, list[int | Non
     A date and a time of day that go together make one more column, after the others.
     """
     chosen, halves = choose_columns(table, fields)
-    roles = {column: own for own, column in zip(fields, chosen, strict=True) if column is not None}
+    roles = {
+        column: field for field, column in zip(fields, chosen, strict=True) if column is not None
+    }
     if _ends_in_total(table, roles):
         table.file.notice("the last row is a total, and was left out")
         table = replace(table, columns=[column[:-1] for column in table.columns])
     for role, pair in halves.items():
-        names = [*table.names, " with ".join(table.names[own] for own in pair)]
+        names = [*table.names, " with ".join(table.names[column] for column in pair)]
         chosen[role], columns = len(table.columns), [*table.columns, joined_times(table, *pair)]
         table = replace(table, header=names, columns=columns)
     return table, chosen

@@ -45,7 +45,7 @@ class Records:
                 raise
             typed, message = self.spellings(error.position), str(error)
             if typed:
-                pattern = "|".join(rf"(?<= ){re.escape(own)}(?=,|$)" for own in typed)
+                pattern = "|".join(rf"(?<= ){re.escape(name)}(?=,|$)" for name in typed)
                 message = re.sub(pattern, lambda found: typed[found[0]], message)
             raise InputError(f"{self.place_of(error.position)}: {message}") from None
 
@@ -67,7 +67,7 @@ def from_table(table: Table, fields: Sequence[Field]) -> Records:
             TextColumn(text, functools.partial(_typed, table, i, values.get(i), i in codes))
             for i, text in enumerate(columns)
         ]
-    found = {i: np.asarray(own) for i, own in (values | codes).items()}
+    found = {i: np.asarray(column) for i, column in (values | codes).items()}
     return Records(
         [None if i is None else found[i] for i in chosen],
         list(zip(names, columns, strict=False)),  # without those that were joined

@@ -107,7 +107,9 @@ def _parse_quickly(layout: Layout, body: bytes) -> list[Any] | None:
     except pa.ArrowInvalid:
         return None
     # Two stray quotes swallow the rows between them, which only `csv` is strict enough to notice.
-    if has_quotes and any(pc.any(pc.match_substring(own, "\n")).as_py() for own in parsed.columns):
+    if has_quotes and any(
+        pc.any(pc.match_substring(column, "\n")).as_py() for column in parsed.columns
+    ):
         return None
     columns = [pc.utf8_trim_whitespace(column) for column in parsed.columns]
     filled = pc.not_equal(columns[0], "")

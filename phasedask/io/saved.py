@@ -56,7 +56,7 @@ class _Part(NamedTuple):
 def is_saved(content: bytes) -> bool:
     """One sign will do, so that a damaged graph is not read as some other table."""
     start, end = content[:_SCHEMA_BYTES], content[-_SCHEMA_BYTES:]
-    return b"ARROW1" in (start[:6], end[-6:]) and any(own in start + end for own in (KEY, MARK))
+    return b"ARROW1" in (start[:6], end[-6:]) and any(mark in start + end for mark in (KEY, MARK))
 
 
 def is_saved_folder(path: Any) -> bool:
@@ -88,8 +88,8 @@ def _read_part(file: File, weighted: bool) -> _Part:
         raise file.error("this saved graph is damaged or cut off: its checksum does not match")
     header, table = _header_of(file, pa.py_buffer(file.content)), feather_table(file, Dialect())
     columns = {
-        name: own.chunk(0) if own.num_chunks == 1 else own.combine_chunks()
-        for name, own in zip(table.names, table.columns, strict=True)
+        name: column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        for name, column in zip(table.names, table.columns, strict=True)
     }
     wrong = [
         name for name, kind in _TYPES.items() if name in columns and columns[name].type != kind
@@ -97,7 +97,7 @@ def _read_part(file: File, weighted: bool) -> _Part:
     if (
         wrong
         or not {"label", "targets"} <= set(columns)
-        or any(own.null_count for own in columns.values())
+        or any(column.null_count for column in columns.values())
     ):
         raise file.error("its columns are not those of a saved graph")
     offsets, targets = _rows_of(file, columns["targets"])
@@ -175,7 +175,7 @@ class Parts(Collections):
         super().__init__(None, (), header.directed)
         schemas = [self._schema(number) for number in range(header.parts)]
         self.has_weights = "weights" in schemas[0].names
-        self.has_integers = all(own.types[0] == pa.int64() for own in schemas)
+        self.has_integers = all(schema.types[0] == pa.int64() for schema in schemas)
 
     def reversed(self) -> "Parts":
         other = copy.copy(self)
@@ -207,14 +207,14 @@ class Parts(Collections):
         spans, rests, negatives = zip(
             *run.collect(attrgetter("spans", "rest", "negative")), strict=True
         )
-        firsts, counts, arcs = np.array([span for own in spans for span in own]).T
+        firsts, counts, arcs = np.array([span for listed in spans for span in listed]).T
         if [*firsts, header.vertices] != arrays.offsets(
             counts
         ).tolist() or arcs.sum() != header.arcs:
             raise InputError(f"{self.folder}: its vertices and arcs are not as many as it says")
         if sum(rests) % 2**64:
             raise InputError(f"{self.folder}: {_ONE_WAY}")
-        holders = [shard for shard, own in pieces if own]
+        holders = [shard for shard, piece in pieces if piece]
         labels = keep_column(run, attrgetter("labels"), holders)
         make_rows(run, bounds := balanced_bounds(run, header.vertices, header.arcs))
         whole = header.whole or not self.weighted
@@ -229,16 +229,16 @@ class _Opened(Loose):
         self.rest, labels = 0, []
         for number in piece[1]:
             file = read_file(source.folder / part_name(number), source.max_bytes)
-            header, own, arcs, _ = _read_part(file, source.weighted)
+            header, names, arcs, _ = _read_part(file, source.weighted)
             is_same = header._replace(first=0) == source.header._replace(part=number)
             if not is_same or bool(arcs.weight_step) != self.weighted:
                 raise file.error("this is not a part of the graph that was opened")
-            self.spans.append((header.first, len(own), len(arcs.targets)))
+            self.spans.append((header.first, len(names), len(arcs.targets)))
             self.rest += 0 if header.directed else imbalance(arcs, secret, header.first)
             sources, targets, weights, _ = pairs_of(arcs)
             found = check_weights(weights, partial("arc {1} of {0}".format, file.name))
             self.negative = self.negative or found.negative
             pairs = Pairs(sources + np.int32(header.first), targets, weights)
             self.blocks.append(pairs.reversed() if source.is_reversed else pairs)
-            labels.append(own.array.astype(np.int64 if source.has_integers else object))
+            labels.append(names.array.astype(np.int64 if source.has_integers else object))
         self.labels = np.concatenate(labels) if labels else None

@@ -13,9 +13,9 @@ def read_sif(file: File, text: bytes, fields: Sequence[Field], directed: bool | 
     positions, edges, separator = dict[str, int](), list[Edge](), "\t" if b"\t" in text else None
     composed = unicodedata.normalize("NFC", text.decode())  # an accent has two spellings
     for line, content in enumerate(composed.split("\n"), 1):
-        words = [own.strip() for own in content.split(separator) if own.strip()]
+        words = [word.strip() for word in content.split(separator) if word.strip()]
         if len(words) == 2:
             raise file.error("expected a vertex, a kind of interaction and another vertex", line)
-        ends = [positions.setdefault(own, len(positions)) for own in words[:1] + words[2:]]
+        ends = [positions.setdefault(word, len(positions)) for word in words[:1] + words[2:]]
         edges += [Edge(ends[0], other, {}, True) for other in ends[1:]]
     return edge_list(file, list(positions), edges, fields, directed)

@@ -63,7 +63,9 @@ class Table:
     def find(self, name: str | int) -> int:
         """A column's index, by its name or else by its number from 1."""
         for spelling in (str, plain_name):
-            found = [i for i, own in enumerate(self.names) if spelling(own) == spelling(str(name))]
+            found = [
+                i for i, header in enumerate(self.names) if spelling(header) == spelling(str(name))
+            ]
             if len(found) > 1:
                 numbers = " or ".join(str(i + 1) for i in found)
                 raise self.file.error(f"several columns are named {name!r}; give {numbers}")

@@ -49,10 +49,10 @@ def time_form(table: Table, column: int) -> Literal["date", "clock"] | None:
     sample = table.cells(column, slice(_SAMPLE))
     if pa.types.is_duration(sample.type) or not holds_times(table, column):
         return None
-    parts = [re.match(DATE_AND_CLOCK, own) for own in _spelt(sample).to_pylist() if own]
-    if not any(own and own["date"] for own in parts):
+    parts = [re.match(DATE_AND_CLOCK, cell) for cell in _spelt(sample).to_pylist() if cell]
+    if not any(part and part["date"] for part in parts):
         return "clock"
-    return None if any(own and own["clock"] for own in parts) else "date"
+    return None if any(part and part["clock"] for part in parts) else "date"
 
 
 def joined_times(table: Table, date: int, clock: int) -> Any:
@@ -61,7 +61,9 @@ def joined_times(table: Table, date: int, clock: int) -> Any:
         is_empty = pc.equal(_spelt(table.cells(column)), "")
         table.refuse(column, is_empty, "where a date or a time is expected")
     space = pa.scalar(" ", pa.large_string())
-    return pc.binary_join_element_wise(*(_spelt(table.cells(own)) for own in (date, clock)), space)
+    return pc.binary_join_element_wise(
+        *(_spelt(table.cells(column)) for column in (date, clock)), space
+    )
 
 
 def _spelt(cells: Any) -> Any:
@@ -71,12 +73,14 @@ def _spelt(cells: Any) -> Any:
 
 def times(table: Table, columns: Sequence[int]) -> dict[int, Any]:
     """Arrow timestamps, in UTC if they have a zone, or durations for times of day."""
-    found = {column: own for column in columns if (own := _by_arrow(table, column))}
+    found = {column: parsed for column in columns if (parsed := _by_arrow(table, column))}
     spelt = {column: _split(table, column) for column in columns if column not in found}
     day_first = _is_day_first(table, spelt)
-    found |= {column: _joined(table, column, own, day_first) for column, own in spelt.items()}
-    has_zones = any(own.zoned.any() for own in found.values())
-    return {column: _in_utc(table, column, own, has_zones) for column, own in found.items()}
+    found |= {
+        column: _joined(table, column, spelling, day_first) for column, spelling in spelt.items()
+    }
+    has_zones = any(times.zoned.any() for times in found.values())
+    return {column: _in_utc(table, column, times, has_zones) for column, times in found.items()}
 
 
 def _by_arrow(table: Table, column: int) -> _Times | None:
@@ -123,18 +127,18 @@ def _is_day_first(table: Table, spelt: dict[int, _Spelt]) -> bool:
     """As the user says, or as the first date shows that can be read in one way only."""
     if table.dialect.day_first is not None:
         return table.dialect.day_first
-    for own in spelt.values():
-        for date in own.dates:
+    for spelling in spelt.values():
+        for date in spelling.dates:
             if date and date.mark and (date.day > 12) != (date.month > 12):
                 return date.day > 12
-    for column, own in spelt.items():
+    for column, spelling in spelt.items():
         # Where dots are used, as in 03.04.2025, the day comes first.
         is_open = [
             date is not None and date.mark in ("/", "-") and date.day != date.month <= 12
-            for date in own.dates
+            for date in spelling.dates
         ]
         advice = "in which either the day or the month is first; give --day-first or --month-first"
-        table.refuse(column, np.array(is_open)[own.date_of], advice)
+        table.refuse(column, np.array(is_open)[spelling.date_of], advice)
     return True
 
 

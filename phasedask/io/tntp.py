@@ -22,7 +22,7 @@ def read_tntp(file: File, text: bytes, fields: Sequence[Field], directed: bool |
     if (end := _END.search(text)) is None:
         raise file.error("expected the line '<END OF METADATA>'")
     head, body = text[: end.start()], text[end.end() :].replace(b";", b" ")
-    vertices, promised = (_setting(head, f"NUMBER OF {own}") for own in ("NODES", "LINKS"))
+    vertices, promised = (_setting(head, f"NUMBER OF {what}") for what in ("NODES", "LINKS"))
     if vertices is None or promised is None:
         raise file.error("expected the <NUMBER OF NODES> and <NUMBER OF LINKS> of a network")
     check_vertices(file, vertices, None)
@@ -33,7 +33,7 @@ def read_tntp(file: File, text: bytes, fields: Sequence[Field], directed: bool |
     table = parse_rows(file, layout, rows)
     if len(table) != promised:
         raise file.error(miscounted(promised, len(table), "links"))
-    ends = [own._replace(given=own.given or place) for place, own in enumerate(fields[:2], 1)]
+    ends = [field._replace(given=field.given or place) for place, field in enumerate(fields[:2], 1)]
     table, (source, target, weight) = select(table, [*ends, fields[2]])
     if (through := _setting(head, "FIRST THRU NODE") or 1) > 1:
         file.notice(
@@ -59,6 +59,9 @@ def _names(body: bytes, width: int) -> list[str]:
     for line in re.findall(rb"(?m)^[ \t]*~(.*)", body):
         bare = re.sub(r"\(.*?\)", "", line.decode())
         for separator in ("\t", None):
-            if len(names := [own.strip() for own in bare.split(separator) if own.strip()]) == width:
+            if (
+                len(names := [cell.strip() for cell in bare.split(separator) if cell.strip()])
+                == width
+            ):
                 return names
     return [*_NAMES.split(), *map(str, range(len(_NAMES.split()) + 1, width + 1))][:width]

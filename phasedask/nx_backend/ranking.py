@@ -5,7 +5,7 @@ import numpy as np
 import phasedask as ph
 from phasedask.nx_backend.replay import replay
 from phasedask.nx_backend.rows import Rows
-from phasedask.structures.jit import Array, outline
+from phasedask.structures.jit import Array, exported
 
 
 def ranked_generations(rows: Rows, runner: ph.Runner | None) -> tuple[Array, list[int]] | None:
@@ -22,7 +22,7 @@ def ranked_generations(rows: Rows, runner: ph.Runner | None) -> tuple[Array, lis
     return visits.vertices, np.bincount(ranks).cumsum().tolist()
 
 
-@outline
+@exported
 def _no_value(node: int, inputs: Array) -> float:
     """Only the ranks are wanted. A Python function here would cost as much as NetworkX's loop."""
     return 0.0

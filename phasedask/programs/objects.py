@@ -20,7 +20,8 @@ from phasedask.engine.run import Slice
 from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.errors import InputError
 from phasedask.framework.shard import Columns
-from phasedask.structures.jit import Array, frozen
+from phasedask.structures.bits import unsigned
+from phasedask.structures.jit import Array, frozen, kernel
 
 _NOTHING = np.empty(0, np.int64)
 _LARGE_BYTES = 1 << 20
@@ -52,54 +53,63 @@ class Share(NamedTuple):
 class Objects(Columns):
     def __init__(self, program: Any, share: Share) -> None:
         super().__init__(piece := share.objects)
-        self.program, (own,), reach = copy.copy(program), piece.columns, program.reach
-        self.lowest, count = max(own.start - reach, 0), program.objects
-        zeros: Any = np.zeros if len(own) == count else _unwritten
+        self.program, (ours,), reach = copy.copy(program), piece.columns, program.reach
+        self.lowest, count = max(ours.start - reach, 0), program.objects
+        zeros: Any = np.zeros if len(ours) == count else _unwritten
         self.values, self.done = zeros(count, program.dtype), zeros(count, np.dtype(bool))
-        self.ranks = np.zeros(len(own), np.int32)
+        self.ranks, self.row = np.zeros(len(ours), np.int32), self.values.shape[1:]
         self.columns = [_placed(rows, self.lowest, count) for rows in share.rows]
         if share.names is not None:
             self.program.columns = dict(zip(share.names, map(frozen, self.columns), strict=True))
-        self.own, self.unfinished = own, len(own)
+        self.own, self.unfinished = ours, len(ours)
         bounds, shard = self.plan.bounds(program.objects), piece.shard
-        self.heard = {s: 0.0 for s in range(shard) if bounds[s + 1] > own.start - reach}
+        self.heard = {s: 0.0 for s in range(shard) if bounds[s + 1] > ours.start - reach}
         self.unread: dict[int, deque[tuple[int, Array, Array]]] = {s: deque() for s in self.heard}
         later = range(shard + 1, self.plan.shards)
-        self.listeners = {s: bounds[s] - reach for s in later if bounds[s] - reach < own.stop}
+        self.listeners = {s: bounds[s] - reach for s in later if bounds[s] - reach < ours.stop}
         self.phase, self.latest = 1, _NOTHING
         self.untold: list[tuple[int, Array]] = []
-        self.program.own = own
+        self._held_back: list[tuple[Array, Array]] = []
+        self.program.own = ours
         self.program.values, self.program.done = frozen(self.values), frozen(self.done)
         self.program.setup()
 
     def open_phase(self) -> Array | None:
         """Let in the phase before, and return its objects. None if it has to wait, or is done."""
-        if self.unfinished == 0 or min(self.heard.values(), default=math.inf) < self.phase - 1:
+        if self.unfinished == 0 or (self.heard and min(self.heard.values()) < self.phase - 1):
             return None
-        parts = []
+        finished, parts = self.latest, []
         for unread in self.unread.values():
             if unread and unread[0][0] < self.phase:
                 _, objects, values = unread.popleft()
-                self.values[objects] = values
+                self.values[objects], self.done[objects] = values, True
                 parts.append(objects)
-        finished = np.concatenate([*parts, self.latest]) if parts else self.latest
-        self.done[finished] = True
+        if parts:
+            finished = frozen(np.concatenate([*parts, finished]))
         if len(finished):
-            self.program.finish(frozen(finished))
+            self.program.finish(finished)
         return finished
 
     def close_phase(self, finished: Array) -> None:
+        """They are read-only, and rise."""
         self.latest = finished
+        while self._held_back:
+            objects, found = self._held_back.pop()
+            self.values[objects] = found
         if len(finished):
-            self.ranks[finished - self.first] = self.phase
+            _mark(finished, self.first, self.phase, self.ranks, self.done)
             self.untold.append((self.phase, finished))
         self.phase, self.unfinished = self.phase + 1, self.unfinished - len(finished)
 
     def messages(self) -> Mapping[int, Finished]:
         through, messages = self.phase - 1 if self.unfinished else math.inf, {}
         for listener, lowest in self.listeners.items():
-            parts = ((phase, own[own.searchsorted(lowest) :]) for phase, own in self.untold)
-            phases = [(phase, own, self.values[own]) for phase, own in parts if len(own)]
+            parts = (
+                (phase, objects[objects.searchsorted(lowest) :]) for phase, objects in self.untold
+            )
+            phases = [
+                (phase, objects, self.values[objects]) for phase, objects in parts if len(objects)
+            ]
             messages[listener] = Finished(through, phases)
         return messages
 
@@ -115,16 +125,24 @@ class Objects(Columns):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.ranks)))
 
-    def process(self, objects: Array) -> int:
+    def process(self, objects: Array, is_all: bool) -> int:
+        """They are read-only. Unless they are a whole phase, their values wait for its end."""
         if len(objects):
-            self._store(objects, self.program.process(frozen(objects)))
+            found, values = self.program.process(objects), self.values
+            is_plain = type(found) is np.ndarray and found.dtype is values.dtype
+            is_plain = is_plain and found.shape == (len(objects), *self.row)
+            found = found if is_plain else self._as_values(len(objects), found)
+            if is_all:
+                values[objects] = found
+            else:
+                self._held_back.append((objects, found.copy()))
         return len(objects)
 
     def own_values(self) -> Array:
         return self.values[self.own.start : self.own.stop]
 
-    def ranks_of(self, own: Array) -> Array:
-        return self.ranks[own]
+    def ranks_of(self, objects: Array) -> Array:
+        return self.ranks[objects]
 
     def own_ranks(self) -> Array:
         return self.ranks
@@ -133,13 +151,16 @@ class Objects(Columns):
         return InputError(f"{type(self.program).__name__}.{method} {problem}")
 
     def numbers(self, method: str, found: Any) -> Array:
+        """As an array of our own."""
+        if type(found) is range and max(abs(found.start), abs(found.stop), abs(found.step)) < 2**62:
+            return np.arange(found.start, found.stop, found.step)
         array = np.asarray(found)
         if array.ndim != 1 or (len(array) and array.dtype.kind not in "iu"):
             raise self.misuse(method, f"must return a sequence of integers, not {found!r:.60}")
-        return array.astype(np.int64, copy=False)
+        return array.astype(np.int64)
 
-    def _store(self, objects: Array, found: Any) -> None:
-        dtype, shape = self.values.dtype, (len(objects), *self.values.shape[1:])
+    def _as_values(self, count: int, found: Any) -> Array:
+        dtype, shape = self.values.dtype, (count, *self.row)
         if dtype.kind == "O" and len(shape) == 1 and np.iterable(found):
             found = np.fromiter(found, object)
         values = np.asarray(found, dtype if dtype.names else None)
@@ -150,7 +171,13 @@ class Objects(Columns):
         may_change = stored is not values and dtype.kind not in "fcO"
         if not is_kind or (may_change and not np.array_equal(stored, values)):
             raise self.misuse("process", f"returned {values.dtype} that {dtype} cannot hold")
-        self.values[objects] = stored
+        return stored
+
+
+@kernel
+def _mark(finished: Array, first: int, phase: int, ranks: Array, done: Array) -> None:
+    for found in finished:
+        ranks[unsigned(found - first)], done[unsigned(found)] = phase, True
 
 
 def _unwritten(count: int, dtype: np.dtype[Any]) -> Array:

@@ -1,5 +1,6 @@
 """Runs users' own algorithms. `programs` says what their authors write."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar, overload
@@ -65,10 +66,8 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     [1, 1, 2, 3, 5, 8, 13, 21]
     """
     if isinstance(program, ObjectProgram):
-        job = Job(program, runner)
-        return solve(
-            job.given, type(program).__name__, job.size(), job.drive, _picture, code="python"
-        )
+        checked, name = CheckedProgram(program, runner), type(program).__name__
+        return solve(checked.given, name, checked.size(), checked.drive, _picture, code="python")
     has_members = hasattr(program, "drive") and hasattr(program, "name")
     if not has_members or not isinstance(getattr(program, "size", None), Size):
         raise InputError(
@@ -78,19 +77,17 @@ def run(program: Any, *, runner: Runner | None = None) -> Any:
     return execute(program, runner)
 
 
-class Job:
+class CheckedProgram:
     """A Type 1 or Type 2 program, checked, and apart from its columns."""
 
     def __init__(self, program: ObjectProgram, runner: Runner | None) -> None:
         columns = checked_columns(program)
-        self.program, self.names = (
-            with_columns(program, None),
-            None if columns is None else [*columns],
-        )
+        self.program = with_columns(program, None)
+        self.names = None if columns is None else [*columns]
         self.given = Inputs(runner, *(columns or {}).values())
         self.columns = [
-            self.given.rows(own, f"columns[{name!r}]", program.objects, "objects")
-            for name, own in (columns or {}).items()
+            self.given.rows(column, f"columns[{name!r}]", program.objects, "objects")
+            for name, column in (columns or {}).items()
         ]
 
     def size(self) -> Size:
@@ -98,7 +95,7 @@ class Job:
         program, runner, count = self.program, self.given.runner, self.program.objects
         # A lone shard in this process reads the caller's arrays as they are.
         is_copied = bool(runner.client or runner.shards or self.given.is_spread)
-        copied = sum(own.nbytes for own in self.columns) * is_copied // max(count, 1)
+        copied = sum(column.nbytes for column in self.columns) * is_copied // max(count, 1)
         row, reach = program.dtype.itemsize + 1 + copied, min(program.reach, count)
         whole = bytes_of(vars(program).values()) * bool(runner.client)
         return Size(
@@ -112,12 +109,13 @@ class Job:
     def load(self, run: Run) -> None:
         # Chunks go straight to their places in a shard's column, so they are not joined first.
         columns = [
-            replace(own, join=list) if isinstance(own, Spread) else own for own in self.columns
+            replace(column, join=list) if isinstance(column, Spread) else column
+            for column in self.columns
         ]
         shares = []
         for piece in run.split(range(self.program.objects)):
             held = slice(max(piece.first - self.program.reach, 0), piece.columns[0].stop)
-            shares.append(Share(piece, self.names, tuple(own[held] for own in columns)))
+            shares.append(Share(piece, self.names, tuple(column[held] for column in columns)))
         load_and_release(run, partial(Objects, self.program), shares)
 
     def drive(self, run: Run) -> Evaluation:
@@ -125,7 +123,7 @@ class Job:
         self.load(run)
         watch_ranks(run, count)
         become(run, ByPivots if isinstance(program, PivotProgram) else ByFrontiers)
-        partitions = run.plan.spread(count * program.seconds_per_object)
+        partitions = run.plan.spread(math.inf)
         run_loop(run, "Phases", partitions, count, until=check)
         become(run, Stage.leave)
         run.trace.phases = check.phases
@@ -140,10 +138,11 @@ class _StallCheck:
         self.program, self.phases, self.busy = program, 0, set[int]()
 
     def __call__(self, statuses: list[Status]) -> bool:
-        tallies = [own.summary for own in statuses]
-        self.busy.update(*(own.busy for own in tallies))
-        last = max(own.phase for own in tallies)
-        while self.phases + 1 < min((own.phase for own in tallies if own.unfinished), default=last):
+        tallies = [status.summary for status in statuses]
+        self.busy.update(*(tally.busy for tally in tallies))
+        last = max(tally.phase for tally in tallies)
+        reached = min((tally.phase for tally in tallies if tally.unfinished), default=last)
+        while self.phases + 1 < reached:
             self.phases += 1
             if self.phases not in self.busy:
                 raise InputError(

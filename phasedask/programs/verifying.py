@@ -27,7 +27,7 @@ from phasedask.programs.kinds import (
     with_columns,
 )
 from phasedask.programs.objects import Objects
-from phasedask.programs.running import Job
+from phasedask.programs.running import CheckedProgram
 from phasedask.structures.jit import Array, frozen
 from phasedask.structures.pivots import READY
 
@@ -75,25 +75,26 @@ def verify(program: FrontierProgram | PivotProgram) -> None:
             program, dict(zip(columns, together(*columns.values()), strict=True))
         )
 
-    def run(drive: Callable[[Job, Run], Any], shards: int = 1) -> Any:
-        job = Job(copy.deepcopy(program), Runner(shards=shards, progress=False))
+    def run(drive: Callable[[CheckedProgram, Run], Any], shards: int = 1) -> Any:
+        checked = CheckedProgram(copy.deepcopy(program), Runner(shards=shards, progress=False))
         return execute(
-            PlainProgram("verify", job.size(), partial(drive, job), "python"), job.given.runner
+            PlainProgram("verify", checked.size(), partial(drive, checked), "python"),
+            checked.given.runner,
         )
 
     expected = run(partial(_one_at_a_time, None))
     run(partial(_one_at_a_time, expected))
     for shards in (1, *_SHARDS):
-        found = run(Job.drive, shards)
+        found = run(CheckedProgram.drive, shards)
         if (first := _first_difference(expected, found.values)) is not None:
             how = _early(program, first, found.ranks) if shards == 1 else _apart(program, shards)
             raise _refusal(program, first, expected[first], _shown(found.values[first]), how)
 
 
-def _one_at_a_time(expected: Array | None, job: Job, run: Run) -> Array:
-    job.load(run)
+def _one_at_a_time(expected: Array | None, checked: CheckedProgram, run: Run) -> Array:
+    checked.load(run)
     become(run, _OneAtATime, expected)
-    run_loop(run, "OneAtATime", {0: 1}, job.program.objects)
+    run_loop(run, "OneAtATime", {0: 1}, checked.program.objects)
     become(run, Stage.leave)
     values: Array = run.column(Objects.own_values)
     return values
@@ -105,7 +106,7 @@ class _OneAtATime(Loop[Objects]):
     def __init__(self, host: Objects, expected: Array | None) -> None:
         super().__init__(host)
         self.expected, self.next, self.whole = expected, 0, host.columns
-        self.held = [] if expected is None else [np.zeros_like(own) for own in self.whole]
+        self.held = [] if expected is None else [np.zeros_like(column) for column in self.whole]
         if self.held:
             host.program.columns = dict(
                 zip(host.program.columns, map(frozen, self.held), strict=True)
@@ -133,7 +134,7 @@ class _OneAtATime(Loop[Objects]):
             if pivots != [READY]:
                 problem = f"gave {pivots} for the object {self.next}, though all before it are done"
                 raise host.misuse("find_pivots", problem)
-        host.process(objects)
+        host.process(objects, is_all=True)
 
     def _process_within_reach(self, objects: Array, expected: Any) -> None:
         host, number = self.host, self.next

@@ -130,7 +130,7 @@ def _checked(func: Any, shape: Any, args: Any, border: Any, dtype: Any, keep_tab
         raise InputError(f"func must be compiled with @numba.njit, but is {func!r:.60}")
     if not np.iterable(shape) or len(shape := tuple(shape)) != 2:
         raise InputError(f"shape must be the numbers of rows and of columns, not {shape!r:.60}")
-    rows, columns = (checks.whole_number(own, "a side of shape", least=1) for own in shape)
+    rows, columns = (checks.whole_number(side, "a side of shape", least=1) for side in shape)
     if max(rows, columns) > arrays.MOST_OBJECTS:
         raise InputError(f"shape is {shape}; the limit of a side is 2**31 - 1")
     dtype, args = signatures.value_type(dtype), shared_arguments(args, compiled=True)

@@ -71,7 +71,11 @@ def _parts_of(value: Any) -> Iterable[Any] | None:
         return [value.__self__]
     if isinstance(value, FunctionType):
         return _state_of(value)
-    if type(value) is dict and value and all(isinstance(own, GraphNode) for own in value.values()):
+    if (
+        type(value) is dict
+        and value
+        and all(isinstance(item, GraphNode) for item in value.values())
+    ):
         return value.values()  # the inner graph of a fused task
     return () if isinstance(value, _UNCHANGING) else None
 
@@ -105,7 +109,7 @@ def _globals_read_by(code: CodeType) -> frozenset[str] | None:
                 return None
         elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             names.add(step.argval)
-    for inner in (own for own in code.co_consts if isinstance(own, CodeType)):
+    for inner in (const for const in code.co_consts if isinstance(const, CodeType)):
         if (more := _globals_read_by(inner)) is None:
             return None
         names |= more

@@ -105,12 +105,12 @@ class Cluster(Driver):
             return []
         while not self._inbox.empty():
             found.append(self._inbox.get())
-        for future in (own for own in found if not isinstance(own, Report)):
+        for future in (outcome for outcome in found if not isinstance(outcome, Report)):
             self._held.raise_error_of(future)
         self._heard = self._explained = time.monotonic()
         if self._heard - self._lookout.looked > 1:
             self._look_around()
-        return [own for own in found if isinstance(own, Report)]
+        return [outcome for outcome in found if isinstance(outcome, Report)]
 
     def take_in(self, report: Report) -> None:
         if (block := self.running.get(report.block)) is None:
@@ -226,11 +226,11 @@ class Cluster(Driver):
     def _hand_over(self) -> None:
         """Not while a block may yet stop early, since tasks could not name their inputs."""
         self.fuse = False  # so that no more such blocks are cut
-        if any(len(own.tasks) - own.finished > 1 for own in self.running.values()):
+        if any(len(block.tasks) - block.finished > 1 for block in self.running.values()):
             return
         self._is_handed_over, rest = True, self._unsent_in_order()
         blocks, wanted = [self.new_block([task]) for task in rest], set(self.graph.wanted)
-        self._submit(blocks, held=[own for own in blocks if own.tasks[0] in wanted])
+        self._submit(blocks, held=[block for block in blocks if block.tasks[0] in wanted])
         self._held.keep_only(self.block_of[task] for task in wanted)
         if rest:
             self.notes.append(

@@ -127,11 +127,9 @@ class Driver(ABC):
         return True
 
     def new_block(self, tasks: list[int]) -> Block:
-        number, needs, block_of = (
-            len(self.ended) + len(self.running),
-            self.graph.needs,
-            self.block_of,
-        )
+        number = len(self.ended) + len(self.running)
+        needs = self.graph.needs
+        block_of = self.block_of
         for task in tasks:
             block_of[task] = number
         sources: Any = {block_of[need] for task in tasks for need in needs[task]} - {number, None}

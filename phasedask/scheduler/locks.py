@@ -25,7 +25,7 @@ def writes_in(tasks: Mapping[Any, Any]) -> Writes:
     for key in samples.values():
         for write in _writes_within(dask_internals.as_node(key, tasks[key], tasks)):
             arguments = *write.args, *write.kwargs.values()
-            locks = [own for own in arguments if isinstance(own, SerializableLock)]
+            locks = [argument for argument in arguments if isinstance(argument, SerializableLock)]
             found[key] = found.get(key, []) + locks
     return found
 

@@ -90,7 +90,9 @@ class Lookout:
             self.call_briefly(self._client.run, drop_idle_connections, on_error="ignore")
 
     def _awake(self) -> Workers:
-        return {key: own for key, own in self.workers.items() if key not in self.roster.silent}
+        return {
+            key: worker for key, worker in self.workers.items() if key not in self.roster.silent
+        }
 
     def call_briefly(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Raises `TimeoutError` after a few seconds, since a frozen worker would never answer."""

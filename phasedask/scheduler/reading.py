@@ -30,8 +30,8 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
         annotations: dict[str, dict[Any, Any]] = {}
         for layer in graph.layers.values():
             for name, value in (layer.annotations or {}).items():
-                own = {key: value(key) if callable(value) else value for key in layer}
-                annotations.setdefault(name, {}).update(own)
+                by_key = {key: value(key) if callable(value) else value for key in layer}
+                annotations.setdefault(name, {}).update(by_key)
         return ensure_dict(graph), annotations
     if isinstance(graph, Mapping):
         return graph, {}
@@ -71,18 +71,18 @@ class Reader:
                 outside.append(task)
                 parsed = as_it_is, _NO_CALL, ()
             function, calls[task], inputs = parsed
-            own: list[Any] = [*map(numbers.get, inputs)]
-            needs[task] = own
-            if None in own:
+            numbered: list[Any] = [*map(numbers.get, inputs)]
+            needs[task] = numbered
+            if None in numbered:
                 for place, need in enumerate(inputs):
-                    own[place] = numbers.setdefault(need, len(names))
-                    if own[place] == len(names):
+                    numbered[place] = numbers.setdefault(need, len(names))
+                    if numbered[place] == len(names):
                         names.append(need)
                         calls.append(None)
                         needs.append(None)
                         kinds.append(0)
-            stack += own[::-1]
-            if not own:
+            stack += numbered[::-1]
+            if not numbered:
                 roots.append(task)
             kinds[task] = self._kind_of(function, key)
         wanted = [numbers[key] for key in keys]

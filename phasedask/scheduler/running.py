@@ -82,7 +82,7 @@ def trace_of(name: str, driver: Driver, runner: Runner, phases: Sequence[Sequenc
     reason = f"blocks of about {driver.block_seconds * 1000:g} ms, from the measured times of tasks"
     trace = Trace(name, plan_for(runner, driver.workers, driver.threads, reason))
     round_of, by_round = dict[int, int](), defaultdict(list)
-    for ended in sorted(driver.ended, key=lambda own: own[0].number):
+    for ended in sorted(driver.ended, key=lambda ended: ended[0].number):
         number = 1 + max((round_of[source] for source in ended[0].sources), default=-1)
         round_of[ended[0].number] = number
         by_round[number].append(ended)
@@ -91,7 +91,7 @@ def trace_of(name: str, driver: Driver, runner: Runner, phases: Sequence[Sequenc
     for _, blocks in sorted(by_round.items()):
         records, partitions, seconds = [], Counter[str](), defaultdict[str, float](float)
         for block, report, _ in blocks:
-            kinds = {driver.graph.kind_names[own[0]]: (own[1], own[2]) for own in report.kinds}
+            kinds = {driver.graph.kind_names[kind[0]]: (kind[1], kind[2]) for kind in report.kinds}
             where = report.worker, shards[report.worker], partitions[report.worker]
             when = report.start, report.seconds, 0.0
             sources = tuple(sorted(rows[source] for source in block.sources))
@@ -100,12 +100,12 @@ def trace_of(name: str, driver: Driver, runner: Runner, phases: Sequence[Sequenc
             )
             rows[block.number] = len(rows)
             partitions[report.worker] += 1
-            for kind, (_, own) in kinds.items():
-                seconds[kind] += own
-        start, end = min(own[0].submitted for own in blocks), max(own[2] for own in blocks)
+            for kind, (_, spent) in kinds.items():
+                seconds[kind] += spent
+        start, end = min(block[0].submitted for block in blocks), max(block[2] for block in blocks)
         step = max(seconds, key=seconds.__getitem__, default="none")
         trace.rounds.append(RoundRecord(step, tuple(records), start, end - start))
-    trace.counters = {"tasks": sum(own.objects for own in trace.rounds), "blocks": len(rows)}
+    trace.counters = {"tasks": sum(round_.objects for round_ in trace.rounds), "blocks": len(rows)}
     trace.notes = driver.notes
     data = _ranks_and_rounds(driver, phases, round_of)
     trace.phases = len(phases) - driver.graph.unnamed
@@ -119,5 +119,7 @@ def _ranks_and_rounds(
     blocks = [driver.block_of[task] for task in sample.tolist()]
     rounds = [-1 if block is None else round_of[block] for block in blocks]
     ranks = Ranks(count, driver.graph.ranks(phases)[sample], np.array(rounds, np.int32))
-    each = {task: own for task, own in enumerate(rounds) if own >= 0 and count <= MOST_WATCHED}
+    each = {
+        task: round_ for task, round_ in enumerate(rounds) if round_ >= 0 and count <= MOST_WATCHED
+    }
     return PictureData("Tasks", {"keys": [], "pairs": []}, each, ranks=ranks)

@@ -78,7 +78,7 @@ class TaskGraph:
 
     def _cycle(self, waiting: list[int]) -> list[int]:
         """Each task that still waits needs another that does, so going back has to come round."""
-        task, path = next(own for own, count in enumerate(waiting) if count), dict[int, int]()
+        task, path = next(task for task, count in enumerate(waiting) if count), dict[int, int]()
         while task not in path:
             path[task] = len(path)
             task = next(need for need in self.needs[task] if waiting[need])

@@ -15,8 +15,8 @@ def task_times(driver: Driver, phases: Sequence[Sequence[int]]) -> TaskTimes:
     graph = driver.graph
     seconds = [0.0] * len(graph)
     for block, report, _ in driver.ended:
-        for task, own in zip(block.tasks, array("f", report.task_seconds), strict=False):
-            seconds[task] = own
+        for task, spent in zip(block.tasks, array("f", report.task_seconds), strict=False):
+            seconds[task] = spent
 
     def timed(task: int) -> Timed:
         return Timed(f"{graph.names[task]!s:.200}", seconds[task])
@@ -32,7 +32,7 @@ def task_times(driver: Driver, phases: Sequence[Sequence[int]]) -> TaskTimes:
     cuts = {0, len(path)} | {at + side for at in (0, len(path) - 1, *named) for side in (0, 1)}
     runs = [path[first:end] for first, end in pairwise(sorted(cuts))] if path else []
     steps = [
-        timed(run[0]) if len(run) == 1 else Timed("", sum(seconds[own] for own in run), len(run))
+        timed(run[0]) if len(run) == 1 else Timed("", sum(seconds[task] for task in run), len(run))
         for run in runs
     ]
     return TaskTimes([timed(task) for task in slowest], steps, sum(seconds))

@@ -10,17 +10,21 @@ from typing import Any
 import llvmlite.binding
 
 from phasedask.structures.jit import Array, inline
-from phasedask.structures.llvm import I32, call, instruction, intrinsic, pointer, types
+from phasedask.structures.llvm import I32, call, instruction, intrinsic, ir, pointer, types
 
 # Each thread's counters get this many int64 cells, so that no two share a cache line.
 CELLS_APART = 16
 
+# A wait naps in the end, since the awaited thread may have no core. It first spins for longer than
+# a nap takes, or else two threads could keep sending each other to sleep.
+# Yielding would hand a whole time slice to any other process that is busy.
+SPINS = 300_000
 if sys.platform == "win32":
-    _yield_function = ctypes.windll.kernel32.SwitchToThread
+    _sleep, _NAP, NAP_SECONDS = ctypes.windll.kernel32.Sleep, 1, 1e-3
 else:
-    _yield_function = ctypes.CDLL(None).sched_yield
+    _sleep, _NAP, NAP_SECONDS = ctypes.CDLL(None).usleep, 50, 1e-4  # with the time to wake up
 # Linked by name, because a kernel that holds an address cannot be cached.
-llvmlite.binding.add_symbol("phasedask_yield", ctypes.cast(_yield_function, ctypes.c_void_p).value)
+llvmlite.binding.add_symbol("phasedask_sleep", ctypes.cast(_sleep, ctypes.c_void_p).value)
 
 
 def _on_integers(array: Any, result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
@@ -96,27 +100,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _yield_core(_: Any) -> Any:
-    return instruction(types.none, (), lambda builder: call(builder, "phasedask_yield", I32))
+def _nap(_: Any) -> Any:
+    def emit(builder: Any) -> None:
+        call(builder, "phasedask_sleep", ir.VoidType(), I32(_NAP))
+
+    return instruction(types.none, (), emit)
 
 
 @inline
 def back_off(attempts: int) -> int:
-    """One step of a busy wait; returns `attempts + 1`.
-
-    A long wait gives the core away, since the awaited thread may have none.
-    """
-    if attempts > 2000:
-        _yield_core()
+    """One step of any wait. Returns `attempts + 1`."""
+    if attempts >= SPINS:
+        _nap()
     return attempts + 1
-
-
-@inline
-def wait_for(cells: Array, index: int, least: int) -> None:
-    """Wait until a running thread has raised `cells[index]` this far."""
-    attempts = 0
-    while load(cells, index) < least:
-        attempts = back_off(attempts)
 
 
 @inline

@@ -5,6 +5,7 @@ knows the types of the user's data, which reach it in a `Box`. It may allocate a
 may not.
 """
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from numba.experimental import structref
 from phasedask.structures.jit import Array, inline, runtime_helper
 from phasedask.structures.llvm import I64, instruction, intrinsic, ir, types
 from phasedask.structures.numba_internals import address_of
+
+_WORD = ctypes.c_int64
+_PYTHON_CALLBACK = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.POINTER(ctypes.c_int32), _WORD)
 
 
 class Callback(NamedTuple):
@@ -58,6 +62,12 @@ def compile_callback(function: Callable[[int, Array], None]) -> Any:
 
     word = types.int64
     return numba.cfunc(word(word, types.CPointer(types.int32), word))(callback)
+
+
+def python_callback(function: Callable[[list[int]], bool]) -> tuple[Callback, Any]:
+    """For a `function(objects)` that cannot raise. It holds while what comes with it is alive."""
+    pointer = _PYTHON_CALLBACK(lambda _, objects, count: function(objects[:count]))
+    return Callback(ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0), pointer
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from phasedask.structures import compile_clock
@@ -36,8 +37,8 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper that only kernels call, into each of them."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS, forceinline=True)(function))
+    """Compile a helper into each kernel that calls it. To Python it stays a plain function."""
+    return cast(Function, register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
 def slicer(function: Function) -> Function:
@@ -47,7 +48,12 @@ def slicer(function: Function) -> Function:
 
 def outline(function: Function) -> Function:
     """Compile a helper that is too large, or too rarely run, to be worth inlining."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def exported(function: Function) -> Function:
+    """Compile a helper that has to pass for a user's own `numba.njit` function."""
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
 
 
 def with_runtime(function: Function) -> Function:
@@ -67,7 +73,7 @@ def frozen(array: Array) -> Array:
     return view
 
 
-def as_input(array: Array, dtype: type) -> Array:
+def as_input(array: Array, dtype: type | None = None) -> Array:
     """`frozen`, and first copied if it is not contiguous, aligned and of this type."""
     array = np.asarray(array, dtype, order="C")
     if not array.flags.aligned:

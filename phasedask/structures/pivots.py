@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.structures import multimap
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.multimap import MultiMap
+from phasedask.structures.phase_loop import Hand, run_phases
 
 READY = -1
-TODO, FINISHED = range(2)  # the cells of `Pivots.counts`
+_AHEAD = 4
+TODO, FINISHED, FILED, TRIED = range(4)  # the cells of `Pivots.counts`
 
 
 class Pivots(NamedTuple):
@@ -22,13 +24,15 @@ class Pivots(NamedTuple):
     todo: Array  # the objects whose pivot has finished
     found: Array
     finished: Array  # in the order in which they did
+    filed: Array  # each object with each pivot that it got, if that is to be noted
     counts: Array
 
 
-def new_pivots(objects: int) -> Pivots:
+def new_pivots(objects: int, is_noted: bool) -> Pivots:
     todo, found, finished = np.zeros((3, objects), np.int32)
     waiting = multimap.new_multimap(objects, objects)
-    return Pivots(waiting, todo, found, finished, np.zeros(2, np.int64))
+    filed = np.empty((objects**2 * is_noted, 2), np.int32)
+    return Pivots(waiting, todo, found, finished, filed, np.zeros(4, np.int64))
 
 
 def add_todo(pivots: Pivots, objects: Array) -> None:
@@ -37,12 +41,20 @@ def add_todo(pivots: Pivots, objects: Array) -> None:
     pivots.counts[TODO] += len(objects)
 
 
+@inline
+def _file(pivots: Pivots, waiter: int, pivot: int) -> None:
+    multimap.insert(pivots.waiting, pivot, waiter)
+    row = pivots.counts[FILED]
+    if row < len(pivots.filed):
+        pivots.filed[row, 0], pivots.filed[row, 1], pivots.counts[FILED] = waiter, pivot, row + 1
+
+
 @kernel
 def file_all(pivots: Pivots, known: Array) -> None:
     """File each object under the pivot that `known` has for it, unless that is READY."""
     for waiter in range(len(known)):
         if known[waiter] != READY:
-            multimap.insert(pivots.waiting, known[waiter], waiter)
+            _file(pivots, waiter, known[waiter])
 
 
 @kernel
@@ -53,7 +65,8 @@ def end_phase(pivots: Pivots) -> int:
         if pivots.found[i] == READY:
             pivots.finished[end], end = pivots.todo[i], end + 1
         else:
-            multimap.insert(pivots.waiting, pivots.found[i], pivots.todo[i])
+            _file(pivots, pivots.todo[i], pivots.found[i])
+    pivots.counts[TRIED] += pivots.counts[TODO]
     pivots.counts[TODO], pivots.counts[FINISHED] = 0, end
     return first
 
@@ -68,24 +81,37 @@ def wake(pivots: Pivots, frontier: Array) -> None:
 
 
 @inline
-def run_thin_phases(
-    attempt: Callable[[Any, Array, Array], int],
-    finish: Callable[[Any, Array], None],
+def run_pivots(
+    attempt: Callable[[Any, int, int], int],
+    finish: Callable[[Any, int], None],
     state: Any,
     pivots: Pivots,
-    budget: int,
-    thick: int,
+    hand: Hand,
 ) -> int:
-    """Run whole phases until `budget` attempts are made or one would be `thick`, and count those.
+    """`run_phases` for a Type 2 algorithm.
 
-    It is inlined into a kernel that names the two functions, which keeps that kernel in the cache.
+    `attempt(state, object, later)` returns its pivot, or gives it its value and returns READY. It
+    may start to fetch what it will need for an object that is tried a little `later`.
+    `finish(state, object)` makes it block no others.
     """
-    attempts = 0
-    while 0 < pivots.counts[TODO] < thick and attempts < budget:
-        attempts += pivots.counts[TODO]
-        attempt(state, pivots.todo[: pivots.counts[TODO]], pivots.found)
-        first = end_phase(pivots)
-        frontier = pivots.finished[first : pivots.counts[FINISHED]]
-        finish(state, frontier)
-        wake(pivots, frontier)
-    return attempts
+    return run_phases(_attempt_some, _advance, (attempt, finish, state, pivots), hand)
+
+
+@outline
+def _attempt_some(rule: Any, first: int, end: int) -> int:
+    (attempt, _, state, pivots), ready = rule, 0
+    for i in range(first, end):
+        pivots.found[i] = attempt(state, pivots.todo[i], pivots.todo[min(i + _AHEAD, end - 1)])
+        ready += pivots.found[i] == READY
+    return ready
+
+
+@outline
+def _advance(rule: Any) -> int:
+    _, finish, state, pivots = rule
+    first = end_phase(pivots)
+    frontier = pivots.finished[first : pivots.counts[FINISHED]]
+    for finished in frontier:
+        finish(state, finished)
+    wake(pivots, frontier)
+    return pivots.counts[TODO]

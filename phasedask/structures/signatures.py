@@ -57,8 +57,8 @@ def check_call(
     function: Any, ours: Mapping[str, Any], args: tuple[Any, ...], dtype: np.dtype[Any]
 ) -> None:
     """It is called with values like `ours` and then the `args`, and has to return a `dtype`."""
-    given = {**ours, **{f"args[{place}]": own for place, own in enumerate(args)}}
-    kinds = {name: _type_of(own, name) for name, own in given.items()}
+    given = {**ours, **{f"args[{place}]": argument for place, argument in enumerate(args)}}
+    kinds = {name: _type_of(value, name) for name, value in given.items()}
     call = ", ".join(f"{name}: {_shown(kind)}" for name, kind in kinds.items())
     refusal = f"we call func({call}), but"
     try:
@@ -93,8 +93,8 @@ def _shown(kind: Any) -> str:
 def _cause(error: Exception) -> str:
     """The first lines of numba's message that say something, and the line of the user's code."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    lines = [own.strip() for own in text.partition("\n\n")[0].splitlines()]
-    cause = " ".join([own for own in lines if own and not own.startswith("Failed in")][:1])
+    lines = [line.strip() for line in text.partition("\n\n")[0].splitlines()]
+    cause = " ".join([line for line in lines if line and not line.startswith("Failed in")][:1])
     signature = re.search(r">>> (.*)", text)
     place = re.search(r'File "(.*)", line (\d+)', text)
     cause += f" {signature[1]}" if signature else ""

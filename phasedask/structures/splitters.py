@@ -8,27 +8,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.structures import search_index
-from phasedask.structures.bits import INT64_MAX, unsigned
+from phasedask.structures.bits import INT64_MAX, prefetch, unsigned
 from phasedask.structures.jit import Array, frozen, inline, kernel
+from phasedask.structures.search_index import lower_bound
 
-_BATCH = 256
+_CELL_BITS = 4  # so that most cells of the table of guesses hold no splitter
 
 
 class Splitters(NamedTuple):
     rows: Array  # by key, then by splitter; the last key is the position
     run_ends: Array  # where the splitters end that agree with this one up to this key
     size: int
+    guesses: Array  # how many lie below each cell of leading keys, which begin at the lowest
+    shift: int  # a cell is 2**shift wide
 
 
 def new_splitters(rows: Array) -> Splitters:
     """From rising rows, given by key and then by splitter."""
     size = rows.shape[1]
-    padded = np.full((len(rows), size + search_index.PADDING), INT64_MAX)
+    padded = np.full((len(rows), size + 2), INT64_MAX)
     padded[:, :size] = rows
     runs = np.cumsum(np.logical_or.accumulate(rows != np.roll(rows, 1, axis=1)), axis=1)
     run_ends = np.array([run.searchsorted(run, "right") for run in runs], np.int64)
-    return Splitters(frozen(padded), frozen(run_ends), size)
+    heights = rows[0].view(np.uint64) - padded[0, :1].view(np.uint64)
+    shift = max(int(heights.max(initial=0)).bit_length() - size.bit_length() - _CELL_BITS, 0)
+    cells = np.bincount((heights >> np.uint64(shift)).astype(np.int64), minlength=1)
+    guesses = np.concatenate([[0], cells.cumsum()], dtype=np.int32)
+    return Splitters(frozen(padded), frozen(run_ends), size, frozen(guesses), shift)
 
 
 def from_sample(sample: Array, buckets: int) -> Splitters:
@@ -45,24 +51,35 @@ def sample_of(count: int, rate: float, seed: int) -> Array:
     return np.random.default_rng(seed).integers(bounds[:-1], bounds[1:])
 
 
-def buckets_of(splitters: Splitters, keys: Array, first: int) -> Array:
-    """How many splitters lie below each row, where the rows have the positions from `first`."""
-    buckets = np.empty(keys.shape[1], np.int64)
-    levels = search_index.room_for_levels(splitters.size)
-    _classify(splitters, levels, frozen(keys), first, buckets)
-    return buckets
+def buckets_of(splitters: Splitters, keys: Array, first: int) -> tuple[Array, Array]:
+    """How many splitters lie below each row, where the rows have the positions from `first`.
+
+    Returns that, and how many rows each bucket has.
+    """
+    buckets, sizes = np.empty(keys.shape[1], np.int32), np.zeros(splitters.size + 1, np.int64)
+    _classify(splitters, frozen(keys), first, buckets, sizes, np.empty(len(buckets) + 1, np.int32))
+    return buckets, sizes
 
 
 @kernel
-def _classify(splitters: Splitters, levels: Array, keys: Array, first: int, buckets: Array) -> None:
-    index, leading = search_index.build(splitters.rows[0], levels, splitters.size), keys[0]
-    for start in range(0, len(buckets), _BATCH):
-        end = min(start + _BATCH, len(buckets))
-        search_index.search_all(index, leading, buckets, start, end)
-        for i in range(start, end):
-            bucket = buckets[unsigned(i)]
-            if index.array[unsigned(bucket)] == leading[unsigned(i)]:
-                buckets[i] = _break_tie(splitters, keys, i, first + i, bucket)
+def _classify(
+    splitters: Splitters, keys: Array, first: int, buckets: Array, sizes: Array, doubtful: Array
+) -> None:
+    """A guess and one step find most buckets without a branch. The other rows are listed."""
+    leading, guesses, count = splitters.rows[0], splitters.guesses, 0
+    lowest, shift, last = leading[0], unsigned(splitters.shift), unsigned(len(guesses) - 1)
+    for i, key in enumerate(keys[0]):
+        bucket = guesses[min((unsigned(max(key, lowest)) - unsigned(lowest)) >> shift, last)]
+        bucket += leading[unsigned(bucket)] < key
+        buckets[unsigned(i)], doubtful[unsigned(count)] = bucket, i
+        count += leading[unsigned(bucket)] <= key
+    for i in doubtful[:count]:
+        bucket = buckets[i]
+        if leading[unsigned(bucket)] < keys[0, i]:
+            bucket = lower_bound(leading, bucket, splitters.size, keys[0, i])
+        buckets[i] = _break_tie(splitters, keys, i, first + i, bucket)
+    for bucket in buckets:
+        sizes[unsigned(bucket)] += 1
 
 
 @inline
@@ -73,14 +90,14 @@ def _break_tie(splitters: Splitters, keys: Array, i: int, position: int, low: in
             break
         high = splitters.run_ends[level, low]
         key = keys[level + 1, i] if level + 1 < len(keys) else position
-        low = search_index.lower_bound(splitters.rows[level + 1], low, high, key)
+        low = lower_bound(splitters.rows[level + 1], low, high, key)
     return low
 
 
 @kernel
-def claim_slots(rows: Array, cursors: Array) -> None:
-    """Replace each row's bucket by the next free slot of that bucket."""
+def claim_slots(rows: Array, cursors: Array, first: int, positions: Array) -> None:
+    """Replace each row's bucket by the next free slot of that bucket, and note its position."""
     for i in range(len(rows)):
-        bucket = unsigned(rows[i])
-        rows[i] = cursors[bucket]
-        cursors[bucket] += 1
+        slot = cursors[unsigned(rows[i])]
+        prefetch(positions, slot + 16)
+        cursors[unsigned(rows[i])], rows[i], positions[unsigned(slot)] = slot + 1, slot, first + i

@@ -3,20 +3,22 @@
 A vertex has one int32 cell. Until it is decided, that holds its turn, from 0. Then it holds its
 value, made negative. So one read tells whether a neighbour is earlier or later, or what it got.
 
-There are two ways through the order. In a `Sweep`, threads claim short batches of it and wait on
-the rare neighbour that is in another thread's batch. With `Listeners`, a vertex that is done tells
+There are two ways through the order. A sweep puts it on the phase loop, where a vertex waits for
+the rare neighbour that is in another thread's piece. With `Listeners`, a vertex that is done tells
 the TAS trees of those that it blocks.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from phasedask.structures import tas_trees, worklist
-from phasedask.structures.atomics import back_off, fetch_add, load
+from phasedask.structures.atomics import fetch_add, load
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, degree, owner_of
 from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.phase_loop import Hand, claim, pause, upcoming
 from phasedask.structures.tas_trees import TasTrees
-from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
+from phasedask.structures.worklist import EFFORT, STOP_AT, TESTS, Buffer
 
 DECIDED = -(2**31)  # added to a value
 NEVER = 2**31 - 1  # the turn of a vertex that takes none
@@ -25,34 +27,20 @@ _BATCH_ARCS = 2048
 _AHEAD = 24
 
 
-class Sweep(NamedTuple):
-    arcs: Arcs
-    cells: Array
-    order: Array
-    claimed: Array  # one cell
+@inline
+def claim_vertices(hand: Hand, arcs: Arcs, order: Array, most: int) -> bool:
+    """Hubs tend to be neighbours, so in an order by degree they have to go one at a time."""
+    position = upcoming(hand)
+    neighbours = degree(arcs, order[position]) if position < len(order) else 0
+    return claim(hand, max(min(_BATCH_ARCS // (neighbours + 1), most), 1))
 
 
 @inline
-def claim(sweep: Sweep, most: int) -> tuple[int, int]:
-    """Where the next batch begins and ends in the order. It is empty at the end.
-
-    The earliest unfinished vertex is always in a running thread's hands, so no wait is for ever.
-    """
-    upcoming, count = load(sweep.claimed, 0), len(sweep.order)
-    if upcoming >= count:
-        return count, count
-    # Hubs tend to be neighbours, so in an order by degree they have to go one at a time.
-    size = max(min(_BATCH_ARCS // (degree(sweep.arcs, sweep.order[upcoming]) + 1), most), 1)
-    first = min(fetch_add(sweep.claimed, 0, size), count)
-    return first, min(first + size, count)
-
-
-@inline
-def awaited(cells: Array, vertex: int, turn: int) -> int:
+def awaited(hand: Hand, cells: Array, vertex: int, turn: int) -> int:
     """A vertex's cell, once it is decided if it comes before this turn."""
     cell, attempts = load(cells, vertex), 0
     while 0 <= cell < turn:
-        cell, attempts = load(cells, vertex), back_off(attempts)
+        cell, attempts = load(cells, vertex), pause(hand, attempts)
     return cell
 
 
@@ -86,9 +74,7 @@ def assign_leaves(
 
 
 @inline
-def announce(
-    listeners: Listeners, cells: Array, blocker: int, work: Worklist, buffer: Buffer
-) -> None:
+def announce(listeners: Listeners, cells: Array, blocker: int, buffer: Buffer) -> None:
     """A vertex is done: wake the undecided ones that it was the last to block."""
     arcs, leaves, trees = listeners
     first, end = arcs.offsets[blocker], arcs.offsets[blocker + 1]
@@ -99,5 +85,21 @@ def announce(
             is_last, tests = tas_trees.climb(trees, waiter, leaf)
             buffer.counts[TESTS] += tests
             if is_last:
-                worklist.wake(work, buffer, waiter)
-    buffer.counts[EFFORT] += end - first + 1
+                worklist.wake(buffer, waiter)
+    buffer.counts[EFFORT] += end - first
+
+
+@inline
+def decide_woken(
+    decide: Callable[[Any, int], int],
+    state: Any,
+    listeners: Listeners,
+    cells: Array,
+    buffer: Buffer,
+) -> None:
+    """For a rule under which each vertex decides only itself. `decide` returns its effort."""
+    while worklist.next_batch(buffer):
+        for vertex in worklist.batch_of(buffer):
+            if cells[vertex] >= 0:  # or else it is a ghost, which its owner has decided
+                buffer.counts[STOP_AT] -= decide(state, vertex)
+            announce(listeners, cells, vertex, buffer)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.atomics import back_off, load, lock, store, unlock
-from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.jit import Array, inline, kernel, outline, slicer
 
 _LOCK, _HEAD, _TAIL, _LIMIT, _BUSY = range(5)  # the cells of `Worklist.cells`
-_WOKEN, _HOLDS, EFFORT, TESTS = range(4)  # the cells of `Buffer.counts`
-_BATCH = 128
+# The cells of `Buffer.counts`. The kernel returns once its effort has reached STOP_AT.
+_SIZE, _WOKEN, _HOLDS, EFFORT, STOP_AT, TAKEN, TESTS = range(7)
+BATCH = 128
 _KEPT = 4
 
 
@@ -26,6 +27,7 @@ class Worklist(NamedTuple):
 class Buffer(NamedTuple):
     """The batch that one thread has taken, those that it has woken, and the work it has done."""
 
+    work: Worklist
     taken: Array
     woken: Array
     counts: Array
@@ -35,8 +37,9 @@ def new_worklist(objects: int, fused: bool) -> Worklist:
     return Worklist(np.empty(objects + 1, np.int32), np.zeros(5, np.int64), fused)
 
 
-def new_buffer() -> Buffer:
-    return Buffer(np.empty(_BATCH, np.int32), np.empty(_BATCH, np.int32), np.zeros(16, np.int64))
+def new_buffer(work: Worklist) -> Buffer:
+    taken, woken = np.empty((2, BATCH), np.int32)
+    return Buffer(work, taken, woken, np.zeros(16, np.int64))
 
 
 def size_of(work: Worklist) -> int:
@@ -59,55 +62,59 @@ def add_between_rounds(work: Worklist, objects: Array) -> None:
 
 
 @inline
-def wake(work: Worklist, buffer: Buffer, woken: int) -> None:
-    wake_if(work, buffer, woken, True)
+def wake(buffer: Buffer, woken: int) -> None:
+    wake_if(buffer, woken, True)
 
 
 @inline
-def wake_if(work: Worklist, buffer: Buffer, woken: int, is_ready: bool) -> None:
+def wake_if(buffer: Buffer, woken: int, is_ready: bool) -> None:
     """Without a branch, for where readiness cannot be foreseen."""
     buffer.woken[buffer.counts[_WOKEN]] = woken
     buffer.counts[_WOKEN] += is_ready
-    if buffer.counts[_WOKEN] == _BATCH:
-        lock(work.cells, _LOCK)
-        _flush(work, buffer)
-        unlock(work.cells, _LOCK)
+    if buffer.counts[_WOKEN] == BATCH:
+        flush(buffer)
 
 
 @inline
-def kept_batch(work: Worklist, buffer: Buffer, stop_at: int) -> int:
-    """The few that a thread has woken and keeps, if any. A kernel that tries this before
-    `next_batch` spares a chain that call.
+def next_batch(buffer: Buffer) -> bool:
+    """Take some objects. False if the kernel has to return.
+
+    A batch is no larger than the effort that is left, so slow objects are taken one at a time.
     """
-    woken = buffer.counts[_WOKEN]
-    if not work.fused or woken > _KEPT or buffer.counts[EFFORT] >= stop_at:
-        return 0
-    for i in range(woken):
-        buffer.taken[i] = buffer.woken[i]
-    buffer.counts[_WOKEN] = 0
-    return woken
+    counts = buffer.counts
+    count, most = counts[_WOKEN], counts[STOP_AT] - counts[EFFORT]
+    if buffer.work.fused and 0 < count <= min(_KEPT, most):
+        for i in range(count):
+            buffer.taken[i] = buffer.woken[i]
+        counts[_WOKEN] = 0
+    else:
+        count = _take(buffer, min(most, BATCH))
+    counts[_SIZE] = count
+    counts[TAKEN] += count
+    counts[EFFORT] += count
+    return count > 0
+
+
+@slicer
+def batch_of(buffer: Buffer) -> Array:
+    return buffer.taken[: buffer.counts[_SIZE]]
 
 
 @outline
-def next_batch(work: Worklist, buffer: Buffer, stop_at: int) -> int:
-    """Fill `buffer.taken`, and return with how many. 0 means that no work is left, or that the
-    buffer's effort has reached `stop_at`. An idle thread waits only while another is at work.
-    """
-    kept = kept_batch(work, buffer, stop_at)
-    if kept:
-        return kept
-    cells, stop = work.cells, buffer.counts[EFFORT] >= stop_at
+def _take(buffer: Buffer, most: int) -> int:
+    """An idle thread waits only while another is at work."""
+    work, cells = buffer.work, buffer.work.cells
     lock(cells, _LOCK)
-    _flush(work, buffer)
+    _list_woken(buffer)
     store(cells, _BUSY, cells[_BUSY] - buffer.counts[_HOLDS])
-    while work.fused and not stop and cells[_HEAD] == cells[_TAIL] and cells[_BUSY]:
+    while work.fused and most > 0 and cells[_HEAD] == cells[_TAIL] and cells[_BUSY]:
         unlock(cells, _LOCK)
         attempts = 0
         while load(cells, _HEAD) == load(cells, _TAIL) and load(cells, _BUSY):
             attempts = back_off(attempts)
         lock(cells, _LOCK)
-    ready = 0 if stop else cells[_TAIL if work.fused else _LIMIT] - cells[_HEAD]
-    count, slot = min((ready + 3) // 4, _BATCH), cells[_HEAD] % len(work.ring)
+    ready = cells[_TAIL if work.fused else _LIMIT] - cells[_HEAD]
+    count, slot = max(min((ready + 3) // 4, most), 0), cells[_HEAD] % len(work.ring)
     for i in range(count):
         buffer.taken[i], slot = work.ring[slot], _after(work, slot)
     buffer.counts[_HOLDS] = count > 0
@@ -117,8 +124,17 @@ def next_batch(work: Worklist, buffer: Buffer, stop_at: int) -> int:
     return count
 
 
+@kernel
+def flush(buffer: Buffer) -> None:
+    """List what a thread has woken."""
+    lock(buffer.work.cells, _LOCK)
+    _list_woken(buffer)
+    unlock(buffer.work.cells, _LOCK)
+
+
 @outline
-def _flush(work: Worklist, buffer: Buffer) -> None:
+def _list_woken(buffer: Buffer) -> None:
+    work = buffer.work
     slot = work.cells[_TAIL] % len(work.ring)
     for i in range(buffer.counts[_WOKEN]):
         work.ring[slot], slot = buffer.woken[i], _after(work, slot)
@@ -129,11 +145,3 @@ def _flush(work: Worklist, buffer: Buffer) -> None:
 @inline
 def _after(work: Worklist, slot: int) -> int:
     return slot + 1 if slot + 1 < len(work.ring) else 0
-
-
-@kernel
-def flush(work: Worklist, buffer: Buffer) -> None:
-    """List what a thread has woken without having taken a batch."""
-    lock(work.cells, _LOCK)
-    _flush(work, buffer)
-    unlock(work.cells, _LOCK)

@@ -162,7 +162,9 @@ def map_chart(title: str, xy: np.ndarray, names: Sequence[str] = "xy", aspect: f
     height = min(max(width * min(up * aspect / across, 1), 200), 620)
     shape = np.array([width, height / aspect])
     half = max(across / shape[0], up / shape[1]) * shape
-    x, y = (axis_for(*own) for own in zip(names, np.c_[middle - half, middle + half], strict=True))
+    x, y = (
+        axis_for(*limits) for limits in zip(names, np.c_[middle - half, middle + half], strict=True)
+    )
     return Chart(title, x, y, round(TOP + BOTTOM + height), aspect=aspect)
 
 

@@ -21,7 +21,7 @@ class Ramp:
     def __init__(self, numbers: Iterable[int | None]) -> None:
         self.numbers = sorted({number for number in numbers if number is not None})
         places = np.linspace(0, len(_VIRIDIS) - 1, len(self.numbers))
-        channels = [np.interp(places, range(len(_VIRIDIS)), own) for own in _VIRIDIS.T]
+        channels = [np.interp(places, range(len(_VIRIDIS)), channel) for channel in _VIRIDIS.T]
         colors = ["#" + bytes(map(round, rgb)).hex() for rgb in zip(*channels, strict=True)]
         self._colors: dict[int | None, str] = dict(zip(self.numbers, colors, strict=True))
 
@@ -31,7 +31,9 @@ class Ramp:
     def legend(self, noun: str) -> list[tuple[str, str]]:
         places = np.linspace(0, len(self.numbers) - 1, min(len(self.numbers), _IN_LEGEND))
         shown = [self.numbers[round(place)] for place in places]
-        return [(self[own], f"{'' if i else noun + ' '}{own:,}") for i, own in enumerate(shown)]
+        return [
+            (self[value], f"{'' if i else noun + ' '}{value:,}") for i, value in enumerate(shown)
+        ]
 
 
 class Scale:
@@ -40,12 +42,13 @@ class Scale:
     def __init__(self, values: np.ndarray, missing: str = GREY, known: Any = True) -> None:
         halves, ramp = values.astype(float) / 2, Ramp(range(_SHADES + 1))  # whose span is finite
         is_known = np.isfinite(halves) & known
-        own = halves[is_known]
-        self._least, self._is_whole = float(own.min()) if len(own) else 0.0, not (own % 0.5).any()
-        self._span = float(own.max(initial=self._least)) - self._least
+        present = halves[is_known]
+        self._least = float(present.min()) if len(present) else 0.0
+        self._is_whole = not (present % 0.5).any()
+        self._span = float(present.max(initial=self._least)) - self._least
         self.colors = [*(ramp[shade] for shade in ramp.numbers), missing]
         self.shades = np.full(values.shape, _SHADES + 1, np.int8)
-        self.shades[is_known] = self._shades_of(own)
+        self.shades[is_known] = self._shades_of(present)
 
     def legend(self, noun: str, missing: str) -> list[tuple[str, str]]:
         halves = self._least + self._span * np.linspace(0, 1, 5)
@@ -54,9 +57,9 @@ class Scale:
         legend = [
             (
                 self.colors[shade],
-                f"{noun} " * (not shade) + value_text(float(f"{2 * own:.{digits}g}")),
+                f"{noun} " * (not shade) + value_text(float(f"{2 * half:.{digits}g}")),
             )
-            for own, shade in zip(halves, self._shades_of(halves), strict=True)
+            for half, shade in zip(halves, self._shades_of(halves), strict=True)
         ]
         return legend + [(self.colors[-1], missing)] * bool((self.shades > _SHADES).any())
 

@@ -129,13 +129,13 @@ def _draw_cloud(ax: Any, cloud: Cloud) -> None:
     """One plot for each colour, with gaps between its lines, is far quicker than a collection."""
     width, is_lines = cloud.width * _POINTS, cloud.places.shape[1] == 2
     for shade in np.unique(cloud.shades)[::-1]:
-        own = cloud.places[cloud.shades == shade]
+        shapes = cloud.places[cloud.shades == shade]
         style = {"color": cloud.colors[shade], "zorder": 0.5, "rasterized": len(cloud.shades) > 1e4}
         if not is_lines:
-            ax.plot(*own[:, 0].T, "o", markersize=width, markeredgewidth=0, **style)
+            ax.plot(*shapes[:, 0].T, "o", markersize=width, markeredgewidth=0, **style)
             continue
-        for first in range(0, len(own), _LINES_IN_PATH):
-            part = own[first : first + _LINES_IN_PATH]
+        for first in range(0, len(shapes), _LINES_IN_PATH):
+            part = shapes[first : first + _LINES_IN_PATH]
             gapped = np.pad(part, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
             ax.plot(*gapped.reshape(-1, 2).T, linewidth=width, **style)
 

@@ -17,15 +17,15 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
     groups, is_folded = fold(rounds, _BARS), len(rounds) > _BARS
     steps = [step_of(rounds, numbers) for numbers in groups]
     sizes = [[rounds[number].objects for number in numbers] for numbers in groups]
-    bars = Counter(step for step, own in zip(steps, sizes, strict=True) if any(own))
+    bars = Counter(step for step, counts in zip(steps, sizes, strict=True) if any(counts))
     palette = dict(zip(dict(bars.most_common()), DISTINCT, strict=False))
     marks, margin = list[Mark](), 0.5 if is_folded else 0.4
-    for numbers, step, own in zip(groups, steps, sizes, strict=True):
+    for numbers, step, counts in zip(groups, steps, sizes, strict=True):
         seconds = duration(sum(rounds[number].seconds for number in numbers))
-        tip = f"{numbered('round', numbers)}, {step}\n{counted(sum(own), 'object')} in {seconds}"
-        tip += f", at most {max(own):,} in a round" if len(own) > 1 else ""
+        tip = f"{numbered('round', numbers)}, {step}\n{counted(sum(counts), 'object')} in {seconds}"
+        tip += f", at most {max(counts):,} in a round" if len(counts) > 1 else ""
         xs, color = (numbers[0] - margin, numbers[-1] + margin), palette.get(step, GREY)
-        marks.append(Box(xs, (0, fmean(own)), color=color, tip=tip, rounds=numbers))
+        marks.append(Box(xs, (0, fmean(counts)), color=color, tip=tip, rounds=numbers))
     last = max(len(rounds) - 1, 0)
     ticks = [tick for tick in axis_for("", [0, last], whole=True).ticks if 0 <= tick[0] <= last]
     y = axis_for("objects", [0, 1, *map(fmean, sizes)], whole=True, padded=False)

@@ -22,9 +22,9 @@ class _Bar(NamedTuple):
 
 
 def chart(rounds: Sequence[RoundRecord]) -> Chart:
-    rows = [(in_words(own[0], has_blocks(rounds)), *own[1:]) for own in kind_rows(rounds)]
+    rows = [(in_words(row[0], has_blocks(rounds)), *row[1:]) for row in kind_rows(rounds)]
     if len(rest := rows[_BARS - 1 :]) > 1:
-        others = f"{len(rest):,} others", sum(own[1] for own in rest), sum(own[2] for own in rest)
+        others = f"{len(rest):,} others", sum(row[1] for row in rest), sum(row[2] for row in rest)
         rows[_BARS - 1 :] = [others]
     bars = [_kind_bar(*row) for row in rows]
     if compiling := sum(task.compile_seconds for round_ in rounds for task in round_.tasks):
@@ -33,17 +33,21 @@ def chart(rounds: Sequence[RoundRecord]) -> Chart:
 
 
 def slowest(times: TaskTimes) -> Chart:
-    bars = [_Bar(task_name(own.name), own.seconds, brief(own.name, 200)) for own in times.slowest]
+    bars = [
+        _Bar(task_name(task.name), task.seconds, brief(task.name, 200)) for task in times.slowest
+    ]
     caption = f"All tasks together took {duration(times.seconds)}."
     return _bar_chart("The slowest tasks", bars, caption)
 
 
 def critical_path(times: TaskTimes) -> Chart:
     bars, start = [], 0.0
-    for own in times.critical_path:
-        color = RED if own.tasks == 1 else GREY
-        bars.append(_Bar(_name_of(own), own.seconds, brief(own.name, 200), color, start))
-        start += own.seconds
+    for stretch in times.critical_path:
+        color = RED if stretch.tasks == 1 else GREY
+        bars.append(
+            _Bar(_name_of(stretch), stretch.seconds, brief(stretch.name, 200), color, start)
+        )
+        start += stretch.seconds
     caption = "Each of these tasks needs the one before, so no number of workers could finish in"
     return _bar_chart("The critical path", bars, f"{caption} under {duration(start)}.")
 
@@ -51,9 +55,9 @@ def critical_path(times: TaskTimes) -> Chart:
 def task_facts(times: TaskTimes) -> list[tuple[str, str]]:
     if not (path := times.critical_path):
         return []
-    slow = (f"{task_name(own.name)} ({duration(own.seconds)})" for own in times.slowest[:3])
-    length = counted(sum(own.tasks for own in path), "task")
-    seconds, way = sum(own.seconds for own in path), " → ".join(map(_name_of, path))
+    slow = (f"{task_name(task.name)} ({duration(task.seconds)})" for task in times.slowest[:3])
+    length = counted(sum(stretch.tasks for stretch in path), "task")
+    seconds, way = sum(stretch.seconds for stretch in path), " → ".join(map(_name_of, path))
     return [
         ("Slowest", ", ".join(slow)),
         ("Critical path", f"{length} in {duration(seconds)}: {way}"),
@@ -72,12 +76,12 @@ def _kind_bar(name: str, count: int, seconds: float) -> _Bar:
 
 
 def _bar_chart(title: str, bars: Sequence[_Bar], caption: str) -> Chart:
-    longest, marks = max([1e-6, *(own.start + own.seconds for own in bars)]), list[Mark]()
+    longest, marks = max([1e-6, *(bar.start + bar.seconds for bar in bars)]), list[Mark]()
     for row, (_, seconds, tip, color, start) in enumerate(bars):
         end = start + max(seconds, longest / 500)
         marks.append(Box((start, end), (row - 0.38, row + 0.38), color=color, tip=tip))
         marks.append(Text(end + longest / 150, row, duration(seconds), anchor="start", color=INK))
     rows = max(len(bars), 1)
-    y = Axis("", rows - 0.5, -0.5, [(row, own.name) for row, own in enumerate(bars)])
+    y = Axis("", rows - 0.5, -0.5, [(row, bar.name) for row, bar in enumerate(bars)])
     height = TOP + BOTTOM + 20 * rows + 16
     return Chart(title, time_axis(1.08 * longest), y, height, marks, [], caption)

@@ -45,9 +45,11 @@ def by_layer(layers: Sequence[int], edges: Pairs) -> np.ndarray:
     for source, target in edges:
         sources[target].append(source)
     for layer in sorted(set(layers)):
-        own = [vertex for vertex, found in enumerate(layers) if found == layer]
-        own.sort(key=lambda vertex: heights[sources[vertex]].sum() / max(len(sources[vertex]), 1))
-        heights[own] = (np.arange(len(own)) + 0.5) / len(own)
+        members = [vertex for vertex, found in enumerate(layers) if found == layer]
+        members.sort(
+            key=lambda vertex: heights[sources[vertex]].sum() / max(len(sources[vertex]), 1)
+        )
+        heights[members] = (np.arange(len(members)) + 0.5) / len(members)
     return np.c_[layers, heights]
 
 
@@ -63,8 +65,8 @@ def as_forest(parents: Sequence[int]) -> np.ndarray:
     places, leaves = np.zeros((len(parents), 2)), [node for node in order if not children[node]]
     places[leaves, 0] = np.arange(len(leaves))
     for node in reversed(order):
-        if own := children[node]:
-            places[node] = places[own, 0].mean(), places[own, 1].max() + 1
+        if below := children[node]:
+            places[node] = places[below, 0].mean(), places[below, 1].max() + 1
     return places
 
 
@@ -79,21 +81,19 @@ def by_pivots(count: int, edges: np.ndarray) -> np.ndarray:
     members.sort(key=len, reverse=True)
     places, width = np.empty((count, 2)), max(1.5 * count**0.5, len(members[0]) ** 0.5 + 2)
     left = top = bottom = 0.0
-    for number, own in enumerate(members):
-        if number < _PARTS and len(own) > 3:
-            found = _by_pivots(graph[own][:, own])
+    for number, part in enumerate(members):
+        if number < _PARTS and len(part) > 3:
+            found = _by_pivots(graph[part][:, part])
         else:
-            turns = np.arange(len(own)) * 2 * np.pi / len(own)
+            turns = np.arange(len(part)) * 2 * np.pi / len(part)
             found = np.c_[np.cos(turns), np.sin(turns)]
-        found = (found - found.min(axis=0)) / (np.ptp(found, axis=0).max() or 1) * len(own) ** 0.5
+        found = (found - found.min(axis=0)) / (np.ptp(found, axis=0).max() or 1) * len(part) ** 0.5
         across, down = found.max(axis=0) + 1
         if left + across > width:
             left, top = 0.0, bottom
-        places[own], left, bottom = (
-            found + np.array([left, top]),
-            left + across,
-            max(bottom, top + down),
-        )
+        places[part] = found + np.array([left, top])
+        left = left + across
+        bottom = max(bottom, top + down)
     return places * [1, -1]
 
 

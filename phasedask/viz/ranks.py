@@ -22,10 +22,8 @@ class Phases:
 
     def __init__(self, found: Ranks) -> None:
         is_done = found.ranks > 0
-        self.ranks, self.rounds = (
-            found.ranks[is_done].astype(float),
-            found.rounds[is_done].astype(int),
-        )
+        self.ranks = found.ranks[is_done].astype(float)
+        self.rounds = found.rounds[is_done].astype(int)
         self.measure, self.is_whole = found.measure, found.measure == "rank"
         self.ranks[self.ranks < 1e-300] = 0  # a source's distance
         self.ranks = self.ranks.clip(max=_FARTHEST)
@@ -33,8 +31,12 @@ class Phases:
 
     def covered(self, numbers: range) -> str:
         """Such as "ranks 3 to 7", or nothing if these rounds finished no object."""
-        own = self.ranks[self._is_in(numbers)]
-        return "about " * (self.weight > 1) + self._span(own.min(), own.max()) if len(own) else ""
+        ranks = self.ranks[self._is_in(numbers)]
+        return (
+            "about " * (self.weight > 1) + self._span(ranks.min(), ranks.max())
+            if len(ranks)
+            else ""
+        )
 
     def chart(self) -> Chart:
         edges, groups = self._edges(), self._groups()
@@ -90,7 +92,7 @@ class Phases:
         """Runs of rounds, each with a colour. The round -1 has all that no one round finished."""
         numbers = np.unique(self.rounds[self.rounds >= 0]).tolist()
         runs = evenly(range(len(numbers)), len(DISTINCT))
-        groups = [range(numbers[own[0]], numbers[own[-1]] + 1) for own in runs]
+        groups = [range(numbers[run[0]], numbers[run[-1]] + 1) for run in runs]
         return groups + [range(-1, 0)] * bool((self.rounds < 0).any())
 
     def _is_in(self, numbers: range) -> np.ndarray:
@@ -121,5 +123,5 @@ class Phases:
     def _span(self, least: float, most: float) -> str:
         if self.is_whole:
             return numbered("rank", range(round(least), round(most) + 1))
-        ends = [value_text(float(f"{own:.3g}")) for own in (least, most)]
+        ends = [value_text(float(f"{value:.3g}")) for value in (least, most)]
         return f"distance {ends[0]}" if ends[0] == ends[1] else f"distances {ends[0]} to {ends[1]}"

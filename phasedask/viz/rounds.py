@@ -82,7 +82,10 @@ class _Column:
                     self.messages[track, track_of[receiver]] += size
 
     def works(self) -> list[_Work]:
-        return [*self.closing.values(), *(w for own in self.process.values() for w in own.values())]
+        return [
+            *self.closing.values(),
+            *(w for by_partition in self.process.values() for w in by_partition.values()),
+        ]
 
     def place(self, x: int, track: int, slot: int | None = None) -> tuple[float, float]:
         """Of a process task, or else of the task that ends the round."""
@@ -98,9 +101,11 @@ def chart(rounds: Sequence[RoundRecord], covered: Callable[[range], str]) -> Cha
     """`covered` says in words which ranks some rounds finished."""
     shards = 1 + max((task.shard for round_ in rounds for task in round_.tasks), default=0)
     tracks, of_blocks = evenly(range(shards), _TRACKS), has_blocks(rounds)
-    track_of = [track for track, own in enumerate(tracks) for _ in own]
+    track_of = [track for track, members in enumerate(tracks) for _ in members]
     columns = [_Column(rounds, numbers, track_of) for numbers in fold(rounds, _COLUMNS)]
-    slots = max((len(own) for column in columns for own in column.process.values()), default=1)
+    slots = max(
+        (len(partitions) for column in columns for partitions in column.process.values()), default=1
+    )
     track_height, count = max(26 * slots, 170 // len(tracks), 50), max(len(columns), 1)
     radius = min(0.21 * _PLOT_WIDTH / count, 0.42 * track_height / slots, 20)
     longest = max((work.seconds for column in columns for work in column.works()), default=0)
@@ -128,8 +133,8 @@ def chart(rounds: Sequence[RoundRecord], covered: Callable[[range], str]) -> Cha
     is_folded = len(columns) < len(rounds)
     ticks = [(x + 0.5 * (not is_folded), f"{c.numbers[0]:,}") for x, c in enumerate(columns)]
     names = [
-        (track, numbered("worker" if of_blocks else "shard", own))
-        for track, own in enumerate(tracks)
+        (track, numbered("worker" if of_blocks else "shard", members))
+        for track, members in enumerate(tracks)
     ]
     caption = f"A task's area is its time, up to {duration(longest)}."
     if heaviest:
@@ -169,7 +174,7 @@ def _heads(columns: list[_Column], covered: Callable[[range], str]) -> list[_Hea
         texts = columns[run.start].step, covered(numbers)
         letters = int((len(run) * _PLOT_WIDTH / len(columns) - 4) / _LETTER)
         lines = [
-            line for own in texts for line in textwrap.wrap(own, letters, break_long_words=False)
+            line for text in texts for line in textwrap.wrap(text, letters, break_long_words=False)
         ]
         is_upright = len(lines) > _MOST_LINES or any(len(line) > letters for line in lines)
         tip = f"{numbered('round', numbers)}: {', '.join(filter(None, texts))}"
@@ -191,8 +196,8 @@ def _step_names(heads: list[_Head], tracks: int, room: float) -> Iterator[Mark]:
 def _track_lines(columns: list[_Column], tracks: int) -> Iterator[Mark]:
     """From each of a shard's tasks to those that follow it there."""
     for track in range(tracks):
-        own = [(x, column) for x, column in enumerate(columns) if track in column.closing]
-        for (before, earlier), (x, column) in pairwise(own):
+        closing = [(x, column) for x, column in enumerate(columns) if track in column.closing]
+        for (before, earlier), (x, column) in pairwise(closing):
             start, end = earlier.place(before, track), column.place(x, track)
             paths = [[start, column.place(x, track, s), end] for s in column.process.get(track, ())]
             yield from (
@@ -221,10 +226,11 @@ def _block_lines(
     for x, column in enumerate(columns):
         blocks: list[Any] = [task for number in column.numbers for task in rounds[number].tasks]
         places += [
-            column.place(x, track_of[own.shard], own.partition % _PARTITIONS) for own in blocks
+            column.place(x, track_of[block.shard], block.partition % _PARTITIONS)
+            for block in blocks
         ]
         ends = zip(places[len(places) - len(blocks) :], blocks, strict=True)
-        lines = {(places[source], end) for end, own in ends for source in own.sources}
+        lines = {(places[source], end) for end, work in ends for source in work.sources}
         for start, end in sorted(lines, reverse=True)[:_LINES]:  # those from nearest by
             yield Line([start, end], color=GREY, rounds=column.numbers)
 

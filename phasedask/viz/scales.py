@@ -42,9 +42,9 @@ def _on_calendar(times: np.ndarray, label: str) -> tuple[list[float], Axis]:
     origin, span = coarse.min(), int(np.ptp(coarse).astype(np.int64))
     common = np.result_type(times, coarse, "M8[D]")
     ticks = (origin + np.arange(0, span + 2, span // 5 + 1)).astype(coarse.dtype)
-    places, marked = ((own.astype(common) - origin).astype(float) for own in (times, ticks))
+    places, marked = ((moments.astype(common) - origin).astype(float) for moments in (times, ticks))
     axis = axis_for(label, places)
     texts = np.datetime_as_string(ticks, "m" if unit == "h" else None).tolist()
-    named = [(at, own.replace("T", " ")) for at, own in zip(marked, texts, strict=True)]
+    named = [(at, text.replace("T", " ")) for at, text in zip(marked, texts, strict=True)]
     inside = [tick for tick in named if axis.start <= tick[0] <= axis.end]
     return places.tolist(), axis._replace(ticks=inside)

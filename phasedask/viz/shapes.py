@@ -188,17 +188,17 @@ def _inscription(
     if radius < 10 or (radius < 12 and not has_room):
         return _inside(x, y, item.note or item.name, radius, style)
     inside = _inside(x, y, item.name, radius, style)
-    under = [own for own in ("" if inside else item.name, item.note) if own]
+    under = [part for part in ("" if inside else item.name, item.note) if part]
     return inside + [
         Text(
             x,
             y,
-            brief(own, 20),
+            brief(line, 20),
             10,
             radius + 7 + 11 * row,
             has_halo=True,
             color=INK,
             rounds=style["rounds"],
         )
-        for row, own in enumerate(under)
+        for row, line in enumerate(under)
     ]

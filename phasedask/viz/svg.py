@@ -113,7 +113,7 @@ def _arrowhead(line: Line, frame: _Frame) -> str:
     way, size = (end - start) / (abs(end - start) or 1), 6 + 1.5 * line.width
     tip = end - way * (line.arrow or 0)
     corners = tip, tip - size * way * (1 + 0.4j), tip - size * way * (1 - 0.4j)
-    return " ".join(f"{own.real:.1f},{own.imag:.1f}" for own in corners)
+    return " ".join(f"{corner.real:.1f},{corner.imag:.1f}" for corner in corners)
 
 
 def _draw_cloud(svg: Element, cloud: Cloud, frame: _Frame) -> None:
@@ -131,8 +131,8 @@ def _draw_cloud(svg: Element, cloud: Cloud, frame: _Frame) -> None:
     scale = f"scale({cell})"
     group = add(svg, "g", transform=scale, fill="none", stroke_linecap="round", stroke_width=width)
     for shade in np.unique(cloud.shades[kept])[::-1]:
-        own = cells[kept[cloud.shades[kept] == shade]]
-        strokes = np.c_[own[:, 0], own[:, -1] - own[:, 0]].tolist()
+        shapes = cells[kept[cloud.shades[kept] == shade]]
+        strokes = np.c_[shapes[:, 0], shapes[:, -1] - shapes[:, 0]].tolist()
         path = "".join(f"M{x} {y}l{across} {down}" for x, y, across, down in strokes)
         add(group, "path", d=path, stroke=cloud.colors[shade])
 

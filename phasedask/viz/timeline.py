@@ -45,15 +45,17 @@ def chart(rounds: Sequence[RoundRecord], lost: Sequence[LostAttempt]) -> Chart:
     origin = min([r.start for _, r in every] + [attempt.end for attempt in lost], default=0.0)
     total = max([1e-6, *(round_.start + round_.seconds - origin for _, round_ in every)])
     spans = _by_worker(every, origin)
-    busiest = sorted(spans, key=lambda worker: -sum(own.task.seconds for own in spans[worker]))
+    busiest = sorted(spans, key=lambda worker: -sum(span.task.seconds for span in spans[worker]))
     workers, marks = sorted(busiest[:_WORKERS]), list[Mark]()
     is_exact = sum(len(spans[worker]) for worker in workers) <= _TASKS
     for track, worker in enumerate(workers):
-        own = sorted(spans[worker], key=lambda span: span.start)
-        rows = _rows_of(own)
-        marks.append(_background(track, worker, own, max(rows) + 1, total))
+        tasks = sorted(spans[worker], key=lambda span: span.start)
+        rows = _rows_of(tasks)
+        marks.append(_background(track, worker, tasks, max(rows) + 1, total))
         slots = min(_SLOTS // len(workers), 200)
-        marks += _tasks(track, own, rows) if is_exact else _shares(track, own, rows, total, slots)
+        marks += (
+            _tasks(track, tasks, rows) if is_exact else _shares(track, tasks, rows, total, slots)
+        )
     tracks = max(len(workers), 1)
     for attempt in lost[:_RESTARTS]:
         ends = [(attempt.end - origin, y) for y in (-0.5, tracks - 0.5)]
@@ -61,7 +63,8 @@ def chart(rounds: Sequence[RoundRecord], lost: Sequence[LostAttempt]) -> Chart:
     caption = "A row for each thread." if is_exact else "Height is the share of a worker's threads."
     caption += f" These are the busiest of {len(spans):,} workers." * (len(spans) > _WORKERS)
     names = [
-        (track, brief(own.partition("://")[2] or own, 24)) for track, own in enumerate(workers)
+        (track, brief(worker.partition("://")[2] or worker, 24))
+        for track, worker in enumerate(workers)
     ]
     parts = (part for worker in workers for span in spans[worker] for part in span.parts())
     done = {doing for doing, start, end in parts if end > start}
@@ -108,7 +111,7 @@ def _background(track: int, worker: str, spans: list[_Span], threads: int, total
     for doing, start, end in (part for span in spans for part in span.parts()):
         seconds[doing] += end - start
     seconds["waiting"] = max(threads * total - sum(seconds.values()), 0)
-    shares = "\n".join(f"{doing}: {duration(own)}" for doing, own in seconds.items() if own)
+    shares = "\n".join(f"{doing}: {duration(spent)}" for doing, spent in seconds.items() if spent)
     tip = f"{brief(worker, 60)}, {counted(threads, 'thread')}\n{shares}"
     return Box((0, total), (track - _HALF, track + _HALF), color=PALE, tip=tip)
 
@@ -136,11 +139,13 @@ def _shares(
     cuts, floor = np.linspace(0, total, slots + 1), np.zeros(slots)
     parts = [part for span in spans for part in span.parts()]
     for doing, color in _COLORS.items():
-        starts, ends = np.array([own[1:] for own in parts if own[0] == doing]).reshape(-1, 2).T
+        starts, ends = np.array([part[1:] for part in parts if part[0] == doing]).reshape(-1, 2).T
         seconds = np.diff(_elapsed(starts, cuts) - _elapsed(ends, cuts))
         shares = seconds / (cuts[1] * (max(rows) + 1))
         for slot in np.flatnonzero(shares > 0.01):
-            low, high = (track + _HALF * (1 - 2 * (floor[slot] + own)) for own in (0, shares[slot]))
+            low, high = (
+                track + _HALF * (1 - 2 * (floor[slot] + share)) for share in (0, shares[slot])
+            )
             tip = f"{doing}: {shares[slot]:.0%}"
             yield Box((cuts[slot], cuts[slot + 1]), (low, high), color=color, tip=tip)
         floor += shares

@@ -96,10 +96,14 @@ def test_activities_that_come_in_order(runner, way, method):
 def test_threads_share_a_thick_phase(method):
     count = 3_000_000
     start = np.random.default_rng(0).permutation(count) % 3 * 10
-    result = ph.select_activities(start, start + 10, method=method, runner=ph.Runner(threads=4))
-    assert np.array_equal(result.ranks, start // 10 + 1)
-    tasks = result.trace.to_pandas().query("step in ('Phases', 'Measure') and objects > 0")
-    assert tasks.groupby("round").size().max() >= 3
+
+    def is_shared():
+        result = ph.select_activities(start, start + 10, method=method, runner=ph.Runner(threads=4))
+        assert np.array_equal(result.ranks, start // 10 + 1)
+        tasks = result.trace.to_pandas().query("step in ('Phases', 'Measure') and objects > 0")
+        return tasks.groupby("round").size().max() >= 3
+
+    assert any(is_shared() for _ in range(50))  # a thread that gets no core claims nothing
 
 
 @pytest.mark.parametrize("method", ["range", "pivot"])

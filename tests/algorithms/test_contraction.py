@@ -65,7 +65,7 @@ def is_in_order(parents, result):
 
 
 def was_swept(result):
-    return "SweepDown" in [own.name for own in result.trace.rounds]
+    return "SweepDown" in [round_.name for round_ in result.trace.rounds]
 
 
 fused_runners = st.builds(ph.Runner, shards=st.integers(1, 5), threads=st.integers(1, 3))
@@ -223,7 +223,7 @@ def test_whole_lists_of_one_run_wake_nothing():
     successors[names[::2]] = names[1::2]
     result = ph.list_rank(successors)
     assert np.array_equal(result.ranks, successors >= 0)
-    assert sum(own.objects for own in result.trace.rounds if own.name == "WakeUp") < 500
+    assert sum(round_.objects for round_ in result.trace.rounds if round_.name == "WakeUp") < 500
 
 
 def test_sums_of_the_least_and_largest_floats(runner):

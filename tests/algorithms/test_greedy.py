@@ -167,7 +167,7 @@ def test_edges_in_the_order_of_the_rows_on_every_runner(runner, way):
 @pytest.mark.parametrize("shards", [1, 3])
 def test_a_chain_that_runs_out_of_time_goes_on_in_the_next_round(monkeypatch, shards):
     monkeypatch.setattr("phasedask.engine.step.FUSED_SECONDS", -1)
-    monkeypatch.setattr("phasedask.algorithms.greedy.bands._SLICE", 16)
+    monkeypatch.setattr("phasedask.framework.loops.Loop.first_effort", 16)
     triples = [(u, u + 1, u) for u in range(9000)]
     graph = ph.Graph.from_edges(*zip(*triples, strict=True))
     found, trace = solve("mis", graph, order="natural", runner=ph.Runner(shards=shards, threads=1))
@@ -182,7 +182,7 @@ def test_an_independent_set_in_an_order_that_follows_a_path(drawn, runner, slice
     triples = drawn[1] + [(u, v, 1) for u, v in pairwise(along) if random.random() < 0.8]
     graph = ph.Graph.from_edges(*np.array(triples, int).reshape(-1, 3).T, nodes=range(count))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("phasedask.algorithms.greedy.bands._SLICE", slice_)
+        patch.setattr("phasedask.framework.loops.Loop.first_effort", slice_)
         found, _ = solve("mis", graph, order=along if hide else "natural", runner=runner)
     assert found == expected("mis", count, triples, along)
 
@@ -255,7 +255,7 @@ def test_vertices_that_share_several_large_hubs(seed):
         answer[leaf] = (~used & (used + 1)).bit_length() - 1
         for hub in hubs_of[leaf]:
             taken[hub] |= 1 << answer[leaf]
-    pairs = [(leaf, hub) for leaf, own in hubs_of.items() for hub in own]
+    pairs = [(leaf, hub) for leaf, linked in hubs_of.items() for hub in linked]
     graph = ph.Graph.from_edges(*np.array(pairs).T)
     for options in ({}, {"method": "tas"}, {"runner": ph.Runner(shards=3, threads=2)}):
         assert solve("color-2", graph, order=order, **options)[0] == answer

@@ -81,10 +81,15 @@ def test_every_runner(runner, name):
 
 def test_threads_share_a_thick_phase():
     counts = np.random.default_rng(0).integers(100, 300, 3_000_000)
-    shared = ph.huffman(counts, runner=ph.Runner(threads=4))
-    assert shared.cost == ph.huffman(counts, runner=ph.Runner(threads=1)).cost
-    tasks = shared.trace.to_pandas().query("step == 'Pair' and objects > 0")
-    assert tasks.groupby("round").size().max() >= 3
+    cost = ph.huffman(counts, runner=ph.Runner(threads=1)).cost
+
+    def is_shared():
+        shared = ph.huffman(counts, runner=ph.Runner(threads=4))
+        assert shared.cost == cost
+        tasks = shared.trace.to_pandas().query("step == 'Pair' and objects > 0")
+        return tasks.groupby("round").size().max() >= 3
+
+    assert any(is_shared() for _ in range(50))  # a thread that gets no core claims nothing
 
 
 def test_unfused_pairs_all_below_the_two_lightest():

@@ -1,3 +1,4 @@
+import functools
 from fractions import Fraction
 
 import numpy as np
@@ -67,10 +68,17 @@ def test_real_values(rows, capacity, method, runner, scale):
 def test_many_items(seed, lightest, capacity, runner):
     weights, values = correlated(400, lightest, lightest + 9000, seed)
     runner = ph.Runner(shards=runner.shards, threads=runner.threads)
-    result = ph.knapsack(weights, values, capacity, runner=runner)
+    with pytest.MonkeyPatch.context() as patch:  # with the bounds from a first solution, or without
+        patch.setattr("phasedask.algorithms.knapsack._MANY_ITEMS", 256 if seed % 2 else 999)
+        result = ph.knapsack(weights, values, capacity, runner=runner)
     whole = ph.knapsack(weights, values, capacity, method="window")
     assert_packs(result, weights, values, capacity, whole.value)
     assert result.counts.tolist() == whole.counts.tolist()
+
+
+@functools.cache
+def best_value(lightest, heaviest, capacity):
+    return table_by_numpy(*correlated(60, lightest, heaviest), capacity)[-1]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -78,8 +86,23 @@ def test_many_items(seed, lightest, capacity, runner):
 def test_every_runner(runner, lightest, heaviest, method):
     (weights, values), capacity = correlated(60, lightest, heaviest), 300_007
     result = ph.knapsack(weights, values, capacity, method=method, runner=runner)
-    assert_packs(result, weights, values, capacity, table_by_numpy(weights, values, capacity)[-1])
+    assert_packs(result, weights, values, capacity, best_value(lightest, heaviest, capacity))
     assert len(result.trace.rounds) <= 30
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 900, 3000, 9000]), st.integers(1, 4))
+def test_states_that_stop_growing_lose_no_packing(seed, lightest, threads):
+    """Light and heavy items, with many ties, and a table of many tiles."""
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(lightest, lightest + 12_000, rng.integers(1, 40))
+    values = weights // rng.choice([1, 50, 2000]) + rng.integers(
+        0, rng.choice([1, 3, 200]), len(weights)
+    )
+    capacity, runner = int(rng.integers(0, 200_000)), ph.Runner(shards=1, threads=threads)
+    result = ph.knapsack(weights, values, capacity, runner=runner)
+    whole = ph.knapsack(weights, values, capacity, method="window")
+    assert (result.value, result.weight) == (whole.value, result.counts @ weights)
+    assert result.weight <= capacity
 
 
 def test_shards_work_at_the_same_time():

@@ -1,4 +1,5 @@
 import datetime
+import functools
 import operator
 from decimal import Decimal
 from itertools import pairwise
@@ -114,12 +115,18 @@ def test_long_sequences(name, strict):
         assert len(result.trace.rounds) <= 40
 
 
+@functools.cache
+def ranked(name):
+    values = pattern(name, 60_000)
+    return values, ranks_by_bisection(values.tolist())
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", ["random", "sorted", "few", "falling line"])
 def test_every_runner(runner, name, method):
-    values = pattern(name, 60_000)
+    values, ranks = ranked(name)
     result = ph.lis(values, **method, runner=runner)
-    assert result.ranks.tolist() == ranks_by_bisection(values.tolist())
+    assert result.ranks.tolist() == ranks
     assert len(result.trace.rounds) <= 80
 
 

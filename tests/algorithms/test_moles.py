@@ -59,7 +59,7 @@ def test_decimals_of_any_scale_are_exact(rows, axes, speed, runner, is_lazy):
     exact = sorted([Fraction(str(value)) for value in row[: axes + 1]] for row in rows)
 
     def reaches(j, i):
-        time, *steps = (later - own for own, later in zip(exact[j], exact[i], strict=True))
+        time, *steps = (later - earlier for earlier, later in zip(exact[j], exact[i], strict=True))
         return sum(map(abs, steps)) <= Fraction(str(speed)) * time
 
     table = np.array(rows).reshape(-1, 3)

@@ -37,7 +37,9 @@ COORDINATES = [
 
 
 def point_lists(**sizes):
-    return st.sampled_from(COORDINATES).flatmap(lambda own: st.lists(st.tuples(own, own), **sizes))
+    return st.sampled_from(COORDINATES).flatmap(
+        lambda coordinate: st.lists(st.tuples(coordinate, coordinate), **sizes)
+    )
 
 
 def exactly(points):
@@ -52,7 +54,7 @@ def is_in_circle(points, a, b, c, d):
     """Whether d, lifted to a paraboloid, lies under the plane of the others. In a tie, each is
     lifted by a trifle that is far greater than that of any earlier point.
     """
-    pa, pb, pc, pd_ = (points[own] for own in (a, b, c, d))
+    pa, pb, pc, pd_ = (points[corner] for corner in (a, b, c, d))
     shares = {
         a: turn(pd_, pb, pc),
         b: turn(pa, pd_, pc),
@@ -85,7 +87,8 @@ def gift_wrapping(points):
         here, best = points[ring[-1]], ring[-1]
         for i in kept:
             lengths = [
-                abs(points[own][0] - here[0]) + abs(points[own][1] - here[1]) for own in (i, best)
+                abs(points[point][0] - here[0]) + abs(points[point][1] - here[1])
+                for point in (i, best)
             ]
             if (-turn(here, points[best], points[i]), lengths[0]) > (0, lengths[1]):
                 best = i
@@ -150,7 +153,7 @@ def test_small_cells_and_both_methods_agree(shape, monkeypatch):
     monkeypatch.setattr(cells, "_CELL", 150)
     for method in METHODS:
         assert np.array_equal(ph.delaunay(points, method=method, runner=runner).simplices, expected)
-    hulls = [ph.convex_hull(points, method=own, runner=runner).vertices for own in METHODS]
+    hulls = [ph.convex_hull(points, method=method, runner=runner).vertices for method in METHODS]
     assert np.array_equal(*hulls)
 
 
@@ -187,7 +190,7 @@ def test_the_dependences_are_shallow(algorithm):
         algorithm(points[::50], method="incremental", runner=ph.Runner(**options)).trace
         for options in ({}, {"shards": 3}, {"fuse": False})
     ]
-    assert len({own.phases for own in traces}) == 1
+    assert len({trace.phases for trace in traces}) == 1
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -36,7 +36,7 @@ def test_targets_are_a_cutoff_at_the_farthest(problem, data, cutoff, delta, runn
 
     full = oracles.dijkstra(count, arcs, sources)
     distances = oracles.dijkstra(
-        count, arcs, sources, min(cutoff or math.inf, max(full[own] for own in targets))
+        count, arcs, sources, min(cutoff or math.inf, max(full[target] for target in targets))
     )
     assert result.distances.tolist() == distances
     tree = result.predecessors.tolist(), result.nearest.tolist()
@@ -69,11 +69,11 @@ def test_a_matrix_has_dijkstras_rows(problem, data, cutoff, sparse, runner):
 
     columns = range(count) if destinations is None else destinations
     rows = [
-        oracles.dijkstra(count, arcs, [own], math.inf if cutoff is None else cutoff)
-        for own in origins
+        oracles.dijkstra(count, arcs, [origin], math.inf if cutoff is None else cutoff)
+        for origin in origins
     ]
     pairs = [[u, v, row[v]] for u, row in zip(origins, rows, strict=True) for v in columns]
-    assert result.to_pandas().to_numpy().tolist() == [own for own in pairs if own[2] < math.inf]
+    assert result.to_pandas().to_numpy().tolist() == [pair for pair in pairs if pair[2] < math.inf]
     assert result.distances.shape == (len(origins), len(columns))
 
 
@@ -87,11 +87,13 @@ def test_a_matrix_on_every_runner(runner, matrix):
 def test_origins_are_shared_among_the_workers(client):
     matrix, runner = grid(30), ph.Runner(client, shards=2)
     edges = matrix.tocoo()
-    lazy = ph.Graph.from_edges(*(da.from_array(own, 999) for own in (*edges.coords, edges.data)))
+    lazy = ph.Graph.from_edges(
+        *(da.from_array(column, 999) for column in (*edges.coords, edges.data))
+    )
     for graph in (ph.Graph.from_scipy(matrix).persist(runner), lazy):
         result = ph.distance_matrix(graph, range(20), [899, 4], runner=runner)
         assert np.array_equal(result.distances, dijkstra(matrix, indices=range(20))[:, [899, 4]])
-        tasks = [task for own in result.trace.rounds for task in own.tasks if task.objects]
+        tasks = [task for round_ in result.trace.rounds for task in round_.tasks if task.objects]
         assert len({task.worker for task in tasks}) == 2
 
 
@@ -108,7 +110,7 @@ def test_a_graph_that_fits_no_worker_is_searched_in_shards(monkeypatch, sparse):
     )
     found = result.distances.toarray() if sparse else result.distances
     assert np.array_equal(found, dijkstra(matrix, indices=[0, 500, 9])[:, ends])
-    assert "Relax" in {own.name for own in result.trace.rounds}
+    assert "Relax" in {round_.name for round_ in result.trace.rounds}
 
 
 def test_what_cannot_fit_is_refused(monkeypatch):

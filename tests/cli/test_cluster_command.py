@@ -167,7 +167,9 @@ def test_missing_or_damaged_partitions(tmp_path):
 @pytest.mark.slow
 def test_a_cluster_with_tls(tmp_path):
     def command(**settings):
-        variables = {f"DASK_DISTRIBUTED__COMM__{name}": str(own) for name, own in settings.items()}
+        variables = {
+            f"DASK_DISTRIBUTED__COMM__{name}": str(value) for name, value in settings.items()
+        }
         words = [sys.executable, "-m", "phasedask", *ROADS, "--shards", "2", "--json", "--cluster"]
         options = {"env": os.environ | variables, "capture_output": True, "text": True}
         return subprocess.run([*words, cluster.scheduler_address], **options)

@@ -51,8 +51,8 @@ def test_series_on_a_cluster(client, name):
 def test_any_frame_of_edges(name, edges, directed, labels, runner):
     frame, directed = edge_frame(edges, labels), directed or name == "dag"
     graphs = [
-        ph.Graph.from_frame(own, "u", "v", "w", directed=directed)
-        for own in (dd.from_pandas(frame, 3), frame)
+        ph.Graph.from_frame(edges, "u", "v", "w", directed=directed)
+        for edges in (dd.from_pandas(frame, 3), frame)
     ]
     source = frame.u[0]
     assert_same(
@@ -91,12 +91,12 @@ def test_what_a_kept_graph_tells(client, stored):
     graph, local, source = stored
     assert repr(graph) == repr(local)
     assert np.array_equal(graph.nodes.compute(scheduler=client), local.nodes)
-    ours, theirs = (ph.shortest_paths(own, source, predecessors=True) for own in (graph, local))
+    ours, theirs = (ph.shortest_paths(given, source, predecessors=True) for given in (graph, local))
     farthest = local.nodes[np.where(theirs.distances < np.inf, theirs.distances, -1).argmax()]
     assert ours.path(farthest) == theirs.path(farthest) != []
     assert ph.maximal_matching(graph).edges == ph.maximal_matching(local).edges
     order = local.nodes[::-1]
-    ours, theirs = (ph.maximal_independent_set(own, order=order) for own in (graph, local))
+    ours, theirs = (ph.maximal_independent_set(given, order=order) for given in (graph, local))
     assert np.array_equal(ours.nodes.compute(scheduler=client), theirs.nodes)
     with pytest.raises(ph.InputError, match="not a vertex"):
         ph.shortest_paths(graph, "nowhere")
@@ -127,7 +127,7 @@ def test_blocks_of_lis_span_chunks(options):
     values = np.random.default_rng(0).random(300_000)
     spread = chunked(values, [1, 1, 65_536, 70_001, 70_002, 299_999])
     assert_same(
-        *(ph.lis(own, decreasing=True, runner=ph.Runner(**options)) for own in (spread, values))
+        *(ph.lis(given, decreasing=True, runner=ph.Runner(**options)) for given in (spread, values))
     )
 
 
@@ -135,7 +135,7 @@ def test_each_partition_is_read_once_and_shards_balance_edges():
     reads, matrix = [], hubs(5000, 100_000).tocoo()
     frame = pd.DataFrame({"u": matrix.row, "v": matrix.col})
     parts = dd.from_pandas(frame, 4).map_partitions(
-        lambda own: reads.append(0) or own, meta=frame[:0]
+        lambda part: reads.append(0) or part, meta=frame[:0]
     )
     graph = ph.Graph.from_frame(parts, "u", "v").persist(ph.Runner(shards=4))
     owned = ph.shortest_paths(graph, 0).distances.chunks[0]
@@ -157,8 +157,8 @@ def test_times_in_zones_and_text_groups_and_missing_values():
     frame = pd.DataFrame({"a": start, "b": start + pd.Timedelta("20h"), "g": list("xyxyyx")})
     parts = dd.from_pandas(frame.assign(n=pd.array([1, 2, 3, 4, None, 6], "Int64")), 3)
     results = [
-        ph.select_activities(own.a, own.b, groups=own.g, runner=ph.Runner(shards=2))
-        for own in (parts, frame)
+        ph.select_activities(table.a, table.b, groups=table.g, runner=ph.Runner(shards=2))
+        for table in (parts, frame)
     ]
     assert_same(*results)
     with pytest.raises(ph.InputError, match=r"values\[4\] is"):

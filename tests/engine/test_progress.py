@@ -32,7 +32,7 @@ def _path():
 def shown(capsys, monkeypatch):
     """Gives the percentages that have been printed."""
     monkeypatch.setattr(progress, "_PAUSE_SECONDS", 0)
-    return lambda: [int(own) for own in re.findall(r"(\d+)%\|", capsys.readouterr().err)]
+    return lambda: [int(percent) for percent in re.findall(r"(\d+)%\|", capsys.readouterr().err)]
 
 
 @pytest.mark.parametrize("job", JOBS)

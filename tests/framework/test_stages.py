@@ -43,9 +43,9 @@ def sorted_runs(keys, runner):
 
     bounds, runs = execute(OnColumns(keys, stage), runner)
     order = np.lexsort(keys[::-1])
-    assert np.array_equal(np.concatenate([own.positions for own in runs]), order)
-    assert np.array_equal(np.concatenate([own.columns[0] for own in runs]), keys[0][order])
-    assert [(own.first, own.first + len(own.positions)) for own in runs] == list(pairwise(bounds))
+    assert np.array_equal(np.concatenate([run.positions for run in runs]), order)
+    assert np.array_equal(np.concatenate([run.columns[0] for run in runs]), keys[0][order])
+    assert [(run.first, run.first + len(run.positions)) for run in runs] == list(pairwise(bounds))
     return np.diff(bounds)
 
 
@@ -99,7 +99,7 @@ def test_the_short_cut_sees_one_row_out_of_order(sign, stray):
         keys[[stray, stray + 1]] = keys[[stray + 1, stray]]
     sorted_runs([keys], runner)
     rounds = ph.huffman(keys + 400_000, runner=runner).trace.rounds
-    assert ("KeepOrder" in [own.name for own in rounds]) == (stray is None)
+    assert ("KeepOrder" in [round_.name for round_ in rounds]) == (stray is None)
 
 
 @given(st.integers(0, 80).flatmap(lambda count: st.permutations(range(count))), runners)

@@ -30,8 +30,8 @@ LABELS = [
     [2**64 - 1, 5, 2**63, 0],
     [0.5, -1.0, 3.0, 1e300],
     [dt.date(2025, 1, day) for day in (4, 1, 2, 3)],
-    [pd.Timestamp("2025-01-01") + pd.Timedelta(hours=own) for own in range(4)],
-    [Decimal(own) for own in ("1.5", "2", "0", "-7")],
+    [pd.Timestamp("2025-01-01") + pd.Timedelta(hours=hours) for hours in range(4)],
+    [Decimal(text) for text in ("1.5", "2", "0", "-7")],
 ]
 
 
@@ -181,7 +181,7 @@ def test_a_graph_on_the_workers_is_a_folder(tmp_path, client, labels, directed):
         for ours, theirs in ((opened, local), (opened.reverse(), local.reverse())):
             assert (ours.to_scipy() != theirs.to_scipy()).nnz == 0
         found, expected = (
-            ph.shortest_paths(own, edges.u[0]).to_pandas() for own in (opened, local)
+            ph.shortest_paths(given, edges.u[0]).to_pandas() for given in (opened, local)
         )
         pd.testing.assert_frame_equal(found, expected)
     assert (lazy.reverse().to_scipy() != local.reverse().to_scipy()).nnz == 0

@@ -120,8 +120,8 @@ def test_zones_that_may_not_be_passed_through(save):
 TABLE = pa.table({"from": pa.array(["a", "b"] * 9).dictionary_encode(), "to": ["b", "c"] * 9})
 FEATHERS = [
     *(
-        written(pyarrow.feather.write_feather, TABLE, compression=own)
-        for own in ("uncompressed", "lz4", "zstd")
+        written(pyarrow.feather.write_feather, TABLE, compression=codec)
+        for codec in ("uncompressed", "lz4", "zstd")
     ),
     written(pl.from_arrow(TABLE).write_ipc, compression="zstd"),
 ]

@@ -173,7 +173,7 @@ def test_weights_can_be_left_out(save):
 @pytest.mark.parametrize("distinct", [3, 400_000])
 def test_many_text_labels_are_numbered_as_arrow_would(distinct):
     drawn = np.random.default_rng(0).integers(0, distinct, 500_000).tolist()
-    words = pa.array(["é" * (own % 7) + str(own) for own in drawn], pa.large_string())
+    words = pa.array(["é" * (number % 7) + str(number) for number in drawn], pa.large_string())
     found, numbers = numbering.numbered(pa.chunked_array([words[:5], words[5:5], words[5:]]))
     expected = words.dictionary_encode()
     assert found == expected.dictionary

@@ -100,7 +100,9 @@ def test_whatever_scipy_saves_as_npz(save, pairs, kind):
     # These forms are padded with zeros, which cannot be told from edges of weight 0.
     is_padded = kind == "dia" or (kind == "bsr" and matrix.blocksize != (1, 1))
     path = save(npz(matrix), "unnamed")
-    assert arcs_in(path) == {(*ends, own) for ends, own in pairs.items() if own or not is_padded}
+    assert arcs_in(path) == {
+        (*ends, weight) for ends, weight in pairs.items() if weight or not is_padded
+    }
     assert ph.read_graph(path).nodes.tolist() == [*range(VERTICES)]
 
 

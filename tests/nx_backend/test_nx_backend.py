@@ -126,10 +126,10 @@ def test_generations_are_the_same_up_to_a_cycle(graph, runner):
 def test_generations_follow_a_change_during_iteration(graph, data, after):
     u, v = data.draw(st.lists(st.sampled_from([*graph, "new"]), min_size=2, max_size=2))
     changes = [
-        lambda own: own.add_edge(u, v),
-        lambda own: own.add_node(u, seen=True),
-        lambda own: own.remove_nodes_from([u]),
-        lambda own: own.remove_edges_from(list(own.edges)[-1:]),
+        lambda graph: graph.add_edge(u, v),
+        lambda graph: graph.add_node(u, seen=True),
+        lambda graph: graph.remove_nodes_from([u]),
+        lambda graph: graph.remove_edges_from(list(graph.edges)[-1:]),
     ]
     assert_same(generations, graph, change=data.draw(st.sampled_from(changes)), after=after)
 

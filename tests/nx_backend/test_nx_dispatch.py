@@ -42,9 +42,9 @@ def searches(monkeypatch):
 def test_weights_that_float64_cannot_match_are_left_to_networkx(weight, searches):
     graph = nx.DiGraph([(0, 1, {"weight": weight}), (1, 2)])
     assert "weight" in interface.can_run("dijkstra_path", (graph, 0, 2), {})
-    for own in (graph, graph.subgraph(graph), nx.MultiDiGraph(graph)):
+    for view in (graph, graph.subgraph(graph), nx.MultiDiGraph(graph)):
         with pytest.raises(NotImplementedError):
-            lengths(own, 0, backend="phasedask")
+            lengths(view, 0, backend="phasedask")
     assert repr(lengths(graph, 0)) == repr(lengths(graph, 0, backend="networkx"))
     assert not searches.called
 

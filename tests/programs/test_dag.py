@@ -62,7 +62,7 @@ def test_a_real_cycle_is_shown_before_any_call(count, arcs, seed, runner):
     if nx.is_directed_acyclic_graph(nx.DiGraph(edges)):
         edges.append([0, 0])
     with pytest.raises(ph.InputError, match="cycle") as caught:
-        ph.run_dag(graph_of(count, edges), lambda *own: calls.append(own), runner=runner)
+        ph.run_dag(graph_of(count, edges), lambda *given: calls.append(given), runner=runner)
     shown = str(caught.value).split(": ")[1].split(" -> ")
     steps = [pair for pair in pairwise(shown) if "more" not in "".join(pair)]
     assert not calls

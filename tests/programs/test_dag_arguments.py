@@ -36,11 +36,11 @@ def one_by_one(count, edges, weights, data, broken, shift):
     dag.add_weighted_edges_from((u, v, w) for (u, v), w in zip(edges, weights, strict=True))
     for node in nx.topological_sort(dag):
         entering = sorted(dag.in_edges(node, data="weight"))
-        inputs, own = [values[u] for u, _, _ in entering], [w for *_, w in entering]
+        inputs, costs = [values[u] for u, _, _ in entering], [w for *_, w in entering]
         if None in inputs or broken[node]:
             values[node], failed = None, failed + [node] * (None not in inputs)
         else:
-            values[node] = weigh.py_func(node, inputs, own, data[node], broken, shift)
+            values[node] = weigh.py_func(node, inputs, costs, data[node], broken, shift)
     return [values[node] for node in range(count)], sorted(failed)
 
 
@@ -51,12 +51,12 @@ def check_failing_and_resuming(count, edges, seed, func, first_runner, second_ru
     dag = ph.Graph.from_edges(*ends, weights, nodes=range(count))
     dag, earlier = dag.persist(kept) if kept else dag, None
     broken = rng.random(count) < 3 / max(count, 9)
-    for runner, own in ((first_runner, broken), (second_runner, broken & False)):
+    for runner, failing in ((first_runner, broken), (second_runner, broken & False)):
         # Nodes that are done would raise if they were called again.
-        args = own if earlier is None else earlier.done, 5
+        args = failing if earlier is None else earlier.done, 5
         options = {"weights": True, "data": data, "args": args, "dtype": int, "runner": runner}
         result = ph.run_dag(dag, func, keep_going=earlier is None, resume=earlier, **options)
-        values, failed = one_by_one(count, edges, weights.tolist(), data, own, 5)
+        values, failed = one_by_one(count, edges, weights.tolist(), data, failing, 5)
         assert result.values.tolist() == [value or 0 for value in values]
         assert result.done.tolist() == [value is not None for value in values]
         assert list(result.errors) == failed
@@ -107,7 +107,12 @@ def test_a_graph_keeps_its_phases(numbering, threads):
         assert (result.values.tolist(), result.ranks.tolist()) == expected
         assert result.trace.phases == max(expected[1])
         result.ranks[:] = 0
-    assert {own.name for own in result.trace.rounds} <= {"load", "Replay", "WakeUp", "collect"}
+    assert {round_.name for round_ in result.trace.rounds} <= {
+        "load",
+        "Replay",
+        "WakeUp",
+        "collect",
+    }
     assert ph.run_dag(dag, mix.py_func, runner=ph.Runner(shards=1)).values.tolist() == expected[0]
 
 
@@ -165,7 +170,7 @@ def of_row(node, inputs, row):
         (of_record, dd.from_pandas(FRAME, npartitions=3)),
         (of_row, FRAME.to_numpy()),
         (of_row, da.from_array(FRAME.to_numpy(), chunks=(3, 1))),
-        (lambda node, inputs, own: sum(own.values()) + sum(inputs), FRAME.to_dict("records")),
+        (lambda node, inputs, record: sum(record.values()) + sum(inputs), FRAME.to_dict("records")),
     ],
     ids=["frame", "dask-frame", "rows", "dask-rows", "objects"],
 )

@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import dask.array as da
@@ -85,12 +87,46 @@ class Halves(ph.PivotProgram):
         return self.values[objects // 2] + objects
 
 
-def test_threads_share_a_thick_phase():
+@pytest.mark.parametrize("kind", [ph.FrontierProgram, ph.PivotProgram])
+def test_threads_share_the_phases_of_a_process_that_proves_slow(kind):
+    """Rows of three, of which the first twenty are quick. Sharing may begin a row late."""
+    meeting = threading.Barrier(3, timeout=60)
+
+    class Rows(kind):
+        def next_frontier(self, phase):
+            return range(3 * phase - 3, 3 * phase)
+
+        def find_pivots(self, objects):
+            return np.where((objects < 3) | self.done[objects - 3], -1, objects - 3)
+
+        def process(self, objects):
+            if objects[0] >= 60:
+                time.sleep(0.03 * len(objects))
+            if objects[0] >= 66:
+                meeting.wait()
+            return self.values[objects - 3] + 1
+
+    result = ph.run(Rows(75), runner=ph.Runner(threads=3))
+    assert result.values.tolist() == result.ranks.tolist() == [1 + i // 3 for i in range(75)]
+
+
+def test_wake_ups_are_counted():
     result = ph.run(Halves(1 << 16), runner=ph.Runner(shards=1, threads=3))
     assert result.values[-1] == sum(((1 << 16) - 1) >> shift for shift in range(16))
-    tasks = result.trace.to_pandas()
-    assert tasks[tasks.partition == 2].objects.sum() > 10_000
     assert result.trace.counters["wakeups"] == 2 * (1 << 16) - 1
+
+
+def test_no_part_of_a_phase_sees_the_values_of_another():
+    class Peeking(ph.FrontierProgram):
+        def next_frontier(self, phase):
+            return range(self.objects)
+
+        def process(self, objects):
+            return np.full(len(objects), self.values.sum() + 1)
+
+    assert set(ph.run(Peeking(500, seconds_per_object=1), runner=ph.Runner(threads=2)).values) == {
+        1
+    }
 
 
 class Scripted(ph.FrontierProgram):
@@ -158,13 +194,15 @@ class Driven:
 @pytest.mark.parametrize("values", [np.arange(9), da.arange(9, chunks=4)], ids=["numpy", "dask"])
 def test_a_program_that_drives_its_own_rounds(runner, values):
     def running_totals(run):
-        run.load(lambda own: [own.shard, np.cumsum(own.columns[0])], run.split(values))
+        run.load(lambda piece: [piece.shard, np.cumsum(piece.columns[0])], run.split(values))
         shards = run.plan.shards
 
         def add_earlier(shard, inbox):
             shard[1] += sum(inbox.values())
 
-        run.exchange(lambda own: dict.fromkeys(range(own[0] + 1, shards), own[1][-1]), add_earlier)
+        run.exchange(
+            lambda shard: dict.fromkeys(range(shard[0] + 1, shards), shard[1][-1]), add_earlier
+        )
         return run.column(lambda shard: shard[1])
 
     totals = ph.run(Driven(running_totals), runner=runner)

@@ -35,7 +35,7 @@ def check(rows, columns, border, keep_table, runner):
     assert result.last_row.tolist() == table[-1].tolist() == result.to_pandas().last_row.tolist()
     assert result.last_column.tolist() == table[:, -1].tolist()
     assert np.array_equal(result.table, table) if keep_table else result.table is None
-    assert sum(own.objects for own in result.trace.rounds) == rows * columns
+    assert sum(round_.objects for round_ in result.trace.rounds) == rows * columns
     return result
 
 

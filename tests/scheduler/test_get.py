@@ -67,7 +67,7 @@ def random_graph(count, seed, reach=30):
         if i == 0 or rng.random() < 0.1:
             graph[key] = [-i - 1, DataNode(key, [i]), (spelt, "text"), Task(key, spelt)][i % 4]
             continue
-        a, b = (names[own] for own in rng.integers(max(i - reach, 0), i, 2))
+        a, b = (names[earlier] for earlier in rng.integers(max(i - reach, 0), i, 2))
         graph[key] = [
             (spelt, a, b),
             (spelt, -1, a, None, b, "text"),
@@ -198,8 +198,10 @@ def test_a_large_value_is_a_block_of_its_own(client):
     values, trace = traced(graph, list(graph)[60:], ph.Runner(client))
     assert values == (50_000,) * 60 + tuple(range(3000))
     blocks = [task.kinds for round_ in trace.rounds for task in round_.tasks]
-    assert all(len(own) == 1 for own in blocks if "zeros" in own)
-    assert max(own[kind][0] for own in blocks for kind in ("zeros", "len") if kind in own) == 1
+    assert all(len(block) == 1 for block in blocks if "zeros" in block)
+    assert (
+        max(block[kind][0] for block in blocks for kind in ("zeros", "len") if kind in block) == 1
+    )
     assert len(blocks) < 1000
 
 
@@ -343,6 +345,6 @@ def test_the_trace_is_a_graph_of_blocks(place, tmp_path):
 def test_without_fusing_a_round_is_a_rank():
     graph = {"a": 1, "b": (abs, "a"), "c": (abs, "a"), "d": (operator.add, "b", "c")}
     _, trace = traced(graph, "d", ph.Runner(fuse=False, detail=True))
-    assert [own.objects for own in trace.rounds] == [1, 2, 1]
+    assert [round_.objects for round_ in trace.rounds] == [1, 2, 1]
     assert dict(trace.dependences().nodes("round")) == {"a": 0, "b": 1, "c": 1, "d": 2}
     assert set(trace.dependences().edges) == {("a", "b"), ("a", "c"), ("b", "d"), ("c", "d")}

@@ -12,7 +12,6 @@ from functools import partial
 import dask
 import dask.array as da
 import dask.order
-import dask.threaded
 import networkx as nx
 import numpy as np
 import pytest
@@ -41,7 +40,7 @@ def get(request, client, ours):
 def each(name, count, *call):
     """Tasks that end in their number. Those of `call` that are earlier names stand for keys."""
     return {
-        (name, i): (*((own, i) if isinstance(own, str) else own for own in call), i)
+        (name, i): (*((part, i) if isinstance(part, str) else part for part in call), i)
         for i in range(count)
     }
 
@@ -69,7 +68,7 @@ def test_values_that_cannot_travel_stay_and_no_task_runs_twice(ours, tmp_path, k
 
     def opened(number):
         note(number)
-        makers = {"lock": threading.Lock, "generator": lambda: (own for own in ())}
+        makers = {"lock": threading.Lock, "generator": lambda: (item for item in ())}
         make = makers.get(kind, partial(Unloadable, 1, 2))
         return number, make() if number % every == every - 1 else None
 
@@ -103,7 +102,7 @@ def test_two_such_values_on_two_workers_cannot_meet():
 def test_a_run_begins_again_if_such_a_value_is_needed_elsewhere(client, ours):
     """We cannot tell that the name means the worker that has the locks."""
     name, address = min(
-        (own["name"], key) for key, own in client.scheduler_info()["workers"].items()
+        (worker["name"], key) for key, worker in client.scheduler_info()["workers"].items()
     )
     with dask.annotate(workers=[address]):
         locks = [dask.delayed(threading.Lock)() for _ in range(60)]
@@ -263,8 +262,8 @@ def test_calls_from_tasks_that_fill_every_thread(client, ours, how):
             nodes = nx.empty_graph(100, nx.DiGraph)
             return ph.run_dag(nodes, lambda node, _: node, runner=runner).values.sum()
         if how == "worker_client":
-            with worker_client() as own:
-                return ph.compute(da.arange(100).sum(), runner=ph.Runner(own))[0]
+            with worker_client() as inner:
+                return ph.compute(da.arange(100).sum(), runner=ph.Runner(inner))[0]
         if how == "shuffle":
             rechunked = da.arange(100, chunks=50).rechunk(20, method="p2p")
             return (rechunked + 0).sum().compute(scheduler=ph.get) if number == 0 else 4950

@@ -5,7 +5,6 @@ import os
 import threading
 from functools import partial
 
-import dask
 import dask.threaded
 import numpy as np
 import pandas as pd

@@ -85,6 +85,16 @@ def test_the_compile_command_fills_the_cache(tmp_path):
 
 
 @pytest.mark.slow
+def test_kernels_that_pass_their_rule_to_the_loop_stay_in_the_cache():
+    code = """
+import phasedask as ph
+ph.lis([1, 3, 2], method="pivot"), ph.select_activities([0], [1]), ph.huffman([1, 2, 3])
+ph.greedy_coloring(ph.Graph.from_edges([0], [1]), method="tas")
+"""
+    assert [python(code).stderr for _ in range(2)][1] == ""
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_a_generic_cpu_with_bounds_checks_compiles_each_kernel_once(tmp_path):
     code = """

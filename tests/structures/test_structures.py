@@ -1,6 +1,7 @@
 import bisect
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numba
 import numpy as np
@@ -25,8 +26,10 @@ from phasedask.structures import (
     worklist,
 )
 from phasedask.structures.bits import INT64_MAX
+from phasedask.structures.jit import exported
 from phasedask.structures.vectors import count_below, mask_at_most
 
+compiled = cache(exported)  # since only kernels can call a helper
 int64s = st.integers(-(2**63), 2**63 - 1)
 seeds = st.integers(0, 2**32)
 
@@ -66,11 +69,11 @@ def test_search_index(size, seed):
     rng = np.random.default_rng(seed)
     array = np.full(size + search_index.PADDING, INT64_MAX)
     array[:size] = np.sort(rng.integers(0, 4 * size, size))
-    index = search_index.build(array, search_index.room_for_levels(size), size)
+    index = compiled(search_index.build)(array, search_index.room_for_levels(size), size)
     for position in rng.integers(1, max(size, 2), 40) % size:
-        search_index.lower(index, position, array[position - 1] if position else -1)
+        compiled(search_index.lower)(index, position, array[position - 1] if position else -1)
     probes, found = rng.integers(-1, 4 * size + 2, 50), np.empty(50, np.int64)
-    search_index.search_all(index, probes, found, 0, 50)
+    compiled(search_index.search_all)(index, probes, found, 0, 50)
     assert found.tolist() == [bisect.bisect_left(array, probe) for probe in probes]
 
 
@@ -88,11 +91,11 @@ def test_radix_queue_hands_out_each_entry_once_and_the_least_first(seed, width, 
         count = rng.choice([0, 1, 3, 900])
         fresh = rng.choice([0, 1, 5.5]) + rng.random(count) * 2.0 ** rng.integers(-50, 1, count)
         entries = np.stack([fresh.view(np.int64), serial + np.arange(count)], 1).ravel()
-        added = radix_queue.push(radix_queue.Queue(lanes[0], width), entries, count)
+        added = compiled(radix_queue.push)(radix_queue.Queue(lanes[0], width), entries, count)
         held.update(enumerate(fresh[:added], serial))
         serial += count
         queue = radix_queue.Queue(lanes[0], width)
-        taken, _ = radix_queue.take(queue, radix_queue.EMPTY, wanted, batch)
+        taken, _ = compiled(radix_queue.take)(queue, radix_queue.EMPTY, wanted, batch)
         if taken == radix_queue.FULL:
             lanes = radix_queue.enlarged(lanes, 0)
         elif held:
@@ -101,7 +104,7 @@ def test_radix_queue_hands_out_each_entry_once_and_the_least_first(seed, width, 
             assert distances == batch[: 2 * taken : 2].view(np.float64).tolist()
             assert key(min(distances)) == least
             assert wanted > 1 or key(max(distances)) == least
-        radix_queue.publish(lanes[0])
+        compiled(radix_queue.publish)(lanes[0])
         assert lanes[0, radix_queue.SIZE] == len(held)
         assert (lanes[0, radix_queue.FRONT] == radix_queue.EMPTY) == (not held)
 
@@ -110,8 +113,8 @@ def test_radix_queue_asks_for_room_before_a_split_that_fills_every_level():
     keys = [slot << (6 * level) for level in range(8) for slot in range(1, 64)]
     entries = np.array([[(1 << 60) + key, 0] for key in [0, *keys]]).ravel()
     queue = radix_queue.Queue(radix_queue.new_queues(1, 0)[0], 0.0)
-    assert radix_queue.push(queue, entries, len(entries) // 2) == len(entries) // 2
-    assert radix_queue.take(queue, radix_queue.EMPTY, 1, entries)[0] == radix_queue.FULL
+    assert compiled(radix_queue.push)(queue, entries, len(entries) // 2) == len(entries) // 2
+    assert compiled(radix_queue.take)(queue, radix_queue.EMPTY, 1, entries)[0] == radix_queue.FULL
 
 
 @given(st.sampled_from([1, 63, 64, 65, 128, 129, 200, 700]), st.floats(0, 1), seeds)
@@ -121,26 +124,28 @@ def test_range_tree(count, finished_share, seed):
     tree, heights = range_tree.new_range_tree(by_height, counting=True), np.argsort(by_height)
     values = np.where(rng.random(count) < finished_share, rng.integers(1, 999, count), 0)
     for x in rng.permutation(np.flatnonzero(values)):
-        range_tree.set_value(tree, x, values[x])
-        range_tree.finish(tree, x)
+        compiled(range_tree.set_value)(tree, x, values[x])
+        compiled(range_tree.finish)(tree, x)
     for x in rng.integers(0, count, 4):
         below = np.flatnonzero(heights[:x] < heights[x])
         blockers = below[values[below] == 0].tolist()
-        assert range_tree.best_before(tree, x) == values[below].max(initial=0)
-        assert range_tree.rightmost_blocker(tree, x) == max(blockers, default=range_tree.NONE)
-        chosen = range(range_tree.count_blockers(tree, x))
-        assert sorted(range_tree.select_blocker(tree, x, k) for k in chosen) == blockers
+        assert compiled(range_tree.best_before)(tree, x) == values[below].max(initial=0)
+        assert compiled(range_tree.rightmost_blocker)(tree, x) == max(
+            blockers, default=range_tree.NONE
+        )
+        chosen = range(compiled(range_tree.count_blockers)(tree, x))
+        assert sorted(compiled(range_tree.select_blocker)(tree, x, k) for k in chosen) == blockers
 
 
 @given(st.lists(st.integers(0, 5), max_size=30))
 def test_multimap(pivots):
     waiting, woken = multimap.new_multimap(6, len(pivots)), np.empty(len(pivots), np.int32)
     for waiter, pivot in enumerate(pivots):
-        multimap.insert(waiting, pivot, waiter)
+        compiled(multimap.insert)(waiting, pivot, waiter)
     for pivot in range(6):
-        count = multimap.drain(waiting, pivot, woken, 0)
-        assert sorted(woken[:count]) == [i for i, own in enumerate(pivots) if own == pivot]
-        assert multimap.drain(waiting, pivot, woken, 0) == 0
+        count = compiled(multimap.drain)(waiting, pivot, woken, 0)
+        assert sorted(woken[:count]) == [i for i, awaited in enumerate(pivots) if awaited == pivot]
+        assert compiled(multimap.drain)(waiting, pivot, woken, 0) == 0
 
 
 def key_table(seed, keys, count):
@@ -164,7 +169,8 @@ def test_bucket_sort(seed, keys, count, first):
 def test_splitters_cut_their_own_sample_evenly(seed, keys, count, buckets):
     table = key_table(seed, keys, count)
     chosen = splitters.from_sample(np.vstack([table, 9 + np.arange(count)]), buckets)
-    found = splitters.buckets_of(chosen, table, 9)
+    found, sizes = splitters.buckets_of(chosen, table, 9)
+    assert sizes.tolist() == np.bincount(found, minlength=chosen.size + 1).tolist()
     assert (np.diff(found[np.lexsort(table[::-1])]) >= 0).all()
     assert np.ptp(np.bincount(found, minlength=buckets)) <= 1
 
@@ -173,9 +179,9 @@ def test_splitters_cut_their_own_sample_evenly(seed, keys, count, buckets):
 def test_wide_maxima(size, seed):
     rng, tree, plain = np.random.default_rng(seed), wide_maxima.new_wide_maxima(size), [0] * size
     for position, probe, value in rng.integers(0, [size, size, 2**62], (30, 3)).tolist():
-        wide_maxima.raise_to(tree, position, value)
+        compiled(wide_maxima.raise_to)(tree, position, value)
         plain[position] = max(plain[position], value)
-        assert wide_maxima.max_before(tree, probe) == max(plain[:probe], default=0)
+        assert compiled(wide_maxima.max_before)(tree, probe) == max(plain[:probe], default=0)
 
 
 points = st.lists(st.tuples(st.integers(0, 9), st.integers(0, 20)), max_size=12).map(sorted)
@@ -200,11 +206,13 @@ def test_kd_tree(count, seed):
     values = kd_tree.new_values(tree, slots, plain)
     for raised, cleared, asked in rng.integers(0, count, (25, 3)):
         plain[raised] += 50
-        kd_tree.raise_to(tree, values, slots[raised], plain[raised])
+        compiled(kd_tree.raise_to)(tree, values, slots[raised], plain[raised])
         plain[cleared] = 0
-        kd_tree.clear(tree, values, slots[cleared])
+        compiled(kd_tree.clear)(tree, values, slots[cleared])
         below = (table < table[:, [asked]]).all(axis=0)
-        assert kd_tree.best_below(tree, values, table, asked, 5) == plain[below].max(initial=5)
+        assert compiled(kd_tree.best_below)(tree, values, table, asked, 5) == plain[below].max(
+            initial=5
+        )
 
 
 @given(st.lists(st.integers(0, 70), max_size=4), st.randoms())
@@ -212,21 +220,20 @@ def test_only_the_last_leaf_of_a_tas_tree_wakes_it(sizes, random):
     trees, left, tests = tas_trees.new_tas_trees(np.array(sizes, int)), list(sizes), 0
     leaves = [(waiter, leaf) for waiter, size in enumerate(sizes) for leaf in range(size)]
     for waiter, leaf in random.sample(leaves, len(leaves)):
-        is_last, taken = tas_trees.climb(trees, waiter, leaf)
+        is_last, taken = compiled(tas_trees.climb)(trees, waiter, leaf)
         left[waiter], tests = left[waiter] - 1, tests + taken
         assert is_last == (left[waiter] == 0)
     assert tests == sum(2 * (size - 1) for size in sizes if size)
 
 
 @numba.njit(nogil=True)
-def visit_heap(work, buffer, children, visits):
-    count = worklist.next_batch(work, buffer, 1)
-    while count:
-        for node in buffer.taken[:count]:
+def visit_heap(buffer, children, visits):
+    buffer.counts[worklist.STOP_AT] = len(visits) + 1
+    while worklist.next_batch(buffer):
+        for node in worklist.batch_of(buffer):
             atomics.fetch_add(visits, node, 1)
             for child in range(children * node + 1, min(children * (node + 1) + 1, len(visits))):
-                worklist.wake(work, buffer, child)
-        count = worklist.next_batch(work, buffer, 1)
+                worklist.wake(buffer, child)
 
 
 @pytest.mark.parametrize("children", [1, 2, 1000])
@@ -235,9 +242,7 @@ def test_threads_take_each_listed_object_once(children):
     worklist.add_between_rounds(work, np.array([0]))
     worklist.add_between_rounds(work, np.array([0]))
     with ThreadPoolExecutor(8) as pool:
-        list(
-            pool.map(lambda _: visit_heap(work, worklist.new_buffer(), children, visits), range(8))
-        )
+        list(pool.map(lambda _: visit_heap(worklist.new_buffer(work), children, visits), range(8)))
     assert (visits == 1).all()
 
 

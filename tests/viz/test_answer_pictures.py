@@ -30,15 +30,15 @@ CORNERS = {"a": (0, 0), "b": (1, 2), "c": (3, 0)}
 
 def drawn(result, kind, pos=None):
     chart = pictures_of(result.trace, pos).chart("problem")
-    return [own for own in chart.marks if isinstance(own, kind)]
+    return [mark for mark in chart.marks if isinstance(mark, kind)]
 
 
 def texts(result):
-    return [own.text for own in drawn(result, Text)]
+    return [text.text for text in drawn(result, Text)]
 
 
 def red_lines(result, pos):
-    return [[*map(tuple, own.points)] for own in drawn(result, Line, pos) if own.color == RED]
+    return [[*map(tuple, line.points)] for line in drawn(result, Line, pos) if line.color == RED]
 
 
 @pytest.mark.parametrize("predecessors", [False, True])
@@ -57,7 +57,7 @@ def test_the_route_that_is_drawn_is_a_shortest_one(edges, directed, runner):
     graph.add_weighted_edges_from(edges)
     result = ph.shortest_paths(graph, 0, targets=[7], runner=runner)
     route = [(int(u), int(v)) for (u, _), (v, _) in red_lines(result, [(v, v * v) for v in graph])]
-    length = sum(min(own["weight"] for own in graph[u][v].values()) for u, v in route)
+    length = sum(min(edge["weight"] for edge in graph[u][v].values()) for u, v in route)
     assert length == nx.single_source_dijkstra_path_length(graph, 0).get(7, 0)
 
 
@@ -66,7 +66,8 @@ def test_a_dag_has_its_values_and_arrowheads():
     result = ph.run_dag(ph.Graph.from_edges(*TRIANGLE[:2]), lambda node, _: values[node])
     assert texts(result) == ["a", "1,234", "b", "list of 2", "c", "int"]
     assert (
-        sum(isinstance(own, FancyArrowPatch) for own in result.plot().axes[0].get_children()) == 3
+        sum(isinstance(child, FancyArrowPatch) for child in result.plot().axes[0].get_children())
+        == 3
     )
     failed = ph.run_dag(ph.Graph.from_edges([1], [0]), lambda node, _: 1 / node, keep_going=True)
     assert texts(failed) == ["0", "no value", "1", "1"]
@@ -84,7 +85,7 @@ def test_huffman_has_its_symbols_and_codes(max_length):
     code = ph.huffman(counts, max_length=max_length)
     spelt = zip(counts.index, code.codes, counts, strict=True)
     expected = {f"{name} = {bits}  (frequency {count})" for name, bits, count in spelt if count}
-    assert {own for own in texts(code) if "=" in own} == expected
+    assert {text for text in texts(code) if "=" in text} == expected
 
 
 def test_neighbours_are_drawn_in_different_colours():
@@ -140,7 +141,7 @@ def test_coordinates_are_for_graphs():
 def test_coordinates_with_no_extent(pos):
     (ax,) = ph.greedy_coloring(nx.path_graph(3)).plot(pos=pos).axes
     ax.figure.savefig(io.BytesIO(), dpi=30)
-    assert all(ax.viewLim.contains(*own) for own in pos)
+    assert all(ax.viewLim.contains(*place) for place in pos)
 
 
 def test_a_map_of_a_hundred_thousand_vertices(tmp_path):
@@ -171,14 +172,14 @@ def test_a_pickle_leaves_out_the_arcs_of_a_dag_that_ran_as_tasks():
 def test_a_graph_of_several_parts_is_laid_out_without_coordinates():
     parts = [nx.grid_2d_graph(20, 30), nx.path_graph(9), nx.empty_graph(40)]
     graph = nx.disjoint_union_all(parts)
-    places = np.array([(own.x, own.y) for own in drawn(ph.greedy_coloring(graph), Dot)])
+    places = np.array([(dot.x, dot.y) for dot in drawn(ph.greedy_coloring(graph), Dot)])
     assert len(np.unique(places.round(2), axis=0)) == len(graph)
     assert np.linalg.norm(np.diff(places[np.array(graph.edges)], axis=1), axis=2).max() < 2
 
 
 def test_the_readmes_command_uses_every_worker_and_maps_a_route(tmp_path, monkeypatch):
     readme = (EXAMPLES.parent / "README.md").read_text("utf-8").replace("\\\n", "")
-    words = next(own for own in readme.splitlines() if "phasedask sssp" in own).split()
+    words = next(line for line in readme.splitlines() if "phasedask sssp" in line).split()
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(EXAMPLES)
     monkeypatch.setattr("distributed.deploy.local.nprocesses_nthreads", lambda: (3, 1))

@@ -26,7 +26,7 @@ def pairs(count, needs):
 
 
 def column(graph, name):
-    return [own for _, own in sorted(graph.nodes(data=name))]
+    return [value for _, value in sorted(graph.nodes(data=name))]
 
 
 def check_pivots(result, graph):
@@ -36,7 +36,7 @@ def check_pivots(result, graph):
     assert len(graph) + len(chosen) == result.trace.counters["wakeups"]
     early = {(u, v) for v, pivots in graph.nodes(data="pivots") for u in pivots[:-1]}
     assert early == {(u, v) for u, v, failed in graph.edges(data="failed") if failed}
-    finished = [own.objects for own in result.trace.rounds]
+    finished = [round_.objects for round_ in result.trace.rounds]
     assert np.bincount(column(graph, "round"), minlength=len(finished)).tolist() == finished
 
 
@@ -139,7 +139,7 @@ def test_the_greedy_rule_on_the_dependences_gives_the_answer(method, runner):
 
 
 @quick
-@given(st.lists(small, min_size=2).filter(lambda own: np.count_nonzero(own) > 1), detailed)
+@given(st.lists(small, min_size=2).filter(lambda counts: np.count_nonzero(counts) > 1), detailed)
 def test_the_huffman_tree_is_that_of_the_code(frequencies, runner):
     code = ph.huffman(frequencies, runner=runner)
     tree = code.trace.dependences()

@@ -22,7 +22,7 @@ fewer = settings(max_examples=settings().max_examples // 3)
 
 
 def bars(trace):
-    return [own for own in pictures_of(trace).chart("frontier").marks if min(own.ys) >= 0]
+    return [mark for mark in pictures_of(trace).chart("frontier").marks if min(mark.ys) >= 0]
 
 
 def sizes_by_rank(trace):
@@ -33,7 +33,9 @@ def sizes_by_rank(trace):
 
 
 def generations(dag):
-    return {rank: len(own) for rank, own in enumerate(nx.topological_generations(dag), 1)}
+    return {
+        rank: len(generation) for rank, generation in enumerate(nx.topological_generations(dag), 1)
+    }
 
 
 @numba.njit
@@ -52,8 +54,8 @@ def test_lis(values, method, runner):
     trace = ph.lis(values, method=method, runner=runner).trace
     assert sizes_by_rank(trace) == Counter(ranks_by_bisection(values))
     for number, round_ in enumerate(trace.rounds):
-        own = [bar for bar in bars(trace) if bar.rounds == range(number, number + 1)]
-        assert sum(np.ptp(bar.ys) for bar in own) <= round_.objects
+        covered = [bar for bar in bars(trace) if bar.rounds == range(number, number + 1)]
+        assert sum(np.ptp(bar.ys) for bar in covered) <= round_.objects
 
 
 @fewer
@@ -108,7 +110,7 @@ def test_a_large_input_on_a_cluster_is_estimated_from_a_sample(client):
     values = da.from_array(np.arange(300_000) // 1000, chunks=50_000)
     trace = pickle.loads(pickle.dumps(ph.lis(values, runner=ph.Runner(client, shards=2)).trace))
     assert np.array(list(sizes_by_rank(trace).values())) == pytest.approx(1000, rel=0.02)
-    strips = [own for own in pictures_of(trace).chart("frontier").marks if max(own.ys) < 0]
+    strips = [mark for mark in pictures_of(trace).chart("frontier").marks if max(mark.ys) < 0]
     assert len(strips) >= 2
     assert (strips[0].xs[0], strips[-1].xs[1]) == (0.5, 300.5)
 
@@ -123,4 +125,4 @@ def test_the_round_dag_says_which_ranks_a_round_covered():
 def test_without_ranks_the_frontier_goes_by_round():
     chart = pictures_of(ph.random_permutation(50).trace).chart("frontier")
     assert chart.x.label == "round"
-    assert any(isinstance(own, Box) and own.ys[1] == 50 for own in chart.marks)
+    assert any(isinstance(mark, Box) and mark.ys[1] == 50 for mark in chart.marks)

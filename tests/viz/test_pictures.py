@@ -210,7 +210,7 @@ def test_labels_are_no_formulas_and_groups_keep_their_names():
 
 def test_the_choice_of_picture_and_axes():
     trace, (figure, ax) = ph.lis(VALUES).trace, pyplot.subplots()
-    titles = [own.get_title("left") for own in rendered(trace.plot()).axes]
+    titles = [axis.get_title("left") for axis in rendered(trace.plot()).axes]
     assert titles == ["The round DAG", "The frontier", "The workers' time"]
     assert trace.plot("frontier", ax=ax) is figure
     assert pickle.loads(pickle.dumps(trace.plot("rounds"))).axes
@@ -254,7 +254,7 @@ def test_a_dask_collection_has_a_trace_but_no_picture():
 
 def spans_by_name(dask_scheduler):
     spans = dask_scheduler.extensions["spans"].spans.values()
-    return [(own.name, {group.prefix.name for group in own.groups}) for own in spans]
+    return [(span.name, {group.prefix.name for group in span.groups}) for span in spans]
 
 
 @pytest.mark.parametrize("fuse", [True, False])
@@ -331,11 +331,13 @@ def test_the_slowest_tasks_and_the_critical_path_are_named(client, tmp_path):
     for runner in (None, ph.Runner(client)):
         with ph.traces() as traces:
             ph.get(graph, "end", runner=runner)
-        slowest, path = (pictures_of(traces[0]).chart(own) for own in ("slowest", "critical_path"))
+        slowest, path = (
+            pictures_of(traces[0]).chart(name) for name in ("slowest", "critical_path")
+        )
         assert slowest.y.ticks[0][1] == "<slow>"
         names = [name for _, name in path.y.ticks]
         assert (names[0], names[-2:]) == ("fetch", ["fit", "end"])
-        assert sum(int(own.split()[0]) if "more" in own else 1 for own in names) == 43
+        assert sum(int(name.split()[0]) if "more" in name else 1 for name in names) == 43
         traces[0].to_html(tmp_path / "run.html")
         assert "&lt;slow&gt; (" in (tmp_path / "run.html").read_text("utf-8")
     with pytest.raises(ph.InputError, match="only in a graph of Python tasks"):

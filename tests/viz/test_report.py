@@ -101,7 +101,7 @@ def crowded_trace():
         return RoundRecord(names[start], tuple(tasks), start, 1)
 
     thick = [round_at(start) for start in range(30)]
-    thin = [dataclasses.replace(own, tasks=own.tasks[4:5]) for own in thick]
+    thin = [dataclasses.replace(round_, tasks=round_.tasks[4:5]) for round_ in thick]
     trace.rounds = [
         round_ for pair in zip(thick, thin, strict=True) for round_ in [pair[0], *[pair[1]] * 29]
     ]

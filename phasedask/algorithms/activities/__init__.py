@@ -36,7 +36,11 @@ __all__ = ["Schedule", "select_activities"]
 
 _SECONDS_PER_ACTIVITY = 7e-8
 _NAMED_GROUPS = 16  # in a picture
-_PHASES = {"auto": frontiers.ByRuns, "range": frontiers.ByRanges, "pivot": pivots.ByPivots}
+_PHASES: dict[str, Any] = {
+    "auto": frontiers.ByRuns,
+    "range": frontiers.ByRanges,
+    "pivot": pivots.ByPivots,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +141,9 @@ def _picture(activities: Activities, labels: Any, result: Schedule) -> PictureDa
     codes, firsts = np.unique(groups, return_index=True)
     names, has_positions = ["chosen"] * len(codes), hasattr(labels, "__getitem__")
     if len(codes) <= _NAMED_GROUPS and has_positions and not isinstance(labels, Mapping):
-        names = [f"{element(labels, own)!s:.32}" for own in sample.positions[firsts].tolist()]
+        names = [
+            f"{element(labels, position)!s:.32}" for position in sample.positions[firsts].tolist()
+        ]
     drawn: dict[str, Any] = {"start": start, "end": end, "lengths": lengths, "groups": groups}
     if activities.weights is not None:
         drawn |= {"weights": sample.of(activities.weights), "weight": result.weight}

@@ -25,10 +25,10 @@ def choose(run: Run, layout: Layout) -> None:
     """Give every shard its activities' `ranks`, and which are `chosen`."""
     become(run, PivotForest)
     leaders = run.collect(PivotForest.leader)
-    carried = [max((leaders[donor] for donor in own), default=None) for own in layout.donors]
+    carried = [max((leaders[donor] for donor in donors), default=None) for donors in layout.donors]
     run.exchange(partial(PivotForest.share_pivots, carried=carried), PivotForest.keep_pivots)
     highest = contract_forest(run, layout.bounds, PivotForest.pivots, PivotForest.keep_depths)
-    carries = [max((highest[donor] for donor in own), default=0) for own in layout.donors]
+    carries = [max((highest[donor] for donor in donors), default=0) for donors in layout.donors]
     run.collect(partial(_choose, carries))
 
 
@@ -46,12 +46,14 @@ class PivotForest(Stage[Timeline]):
 
     def share_pivots(self, carried: list[Leader | None]) -> Mapping[int, Array]:
         """`carried` is by shard: the leader among its donors."""
-        own, latest, overtaken = self.host, self.latest[: self.count], 0
+        timeline, latest, overtaken = self.host, self.latest[: self.count], 0
         if (leader := carried[self.index]) is not None:
-            overtaken = int(own.starts[latest[: own.group_bounds[1]]].searchsorted(leader[0]))
+            overtaken = int(
+                timeline.starts[latest[: timeline.group_bounds[1]]].searchsorted(leader[0])
+            )
             latest[:overtaken] = leader[1]
         latest[overtaken:] += self.first
-        return {asker: latest[cells] for asker, cells in own.asked.items()}
+        return {asker: latest[cells] for asker, cells in timeline.asked.items()}
 
     def keep_pivots(self, inbox: Mapping[int, Array]) -> None:
         for donor, pivots in inbox.items():
@@ -62,9 +64,11 @@ class PivotForest(Stage[Timeline]):
 
     def keep_depths(self, subtrees: Subtrees) -> Rebuilt:
         """The summary is the highest rank in the last group."""
-        own = self.host
-        own.ranks = subtrees.depths() + 1
-        return Rebuilt(own, int(own.ranks[own.group_bounds[-2] :].max()) if self.count else 0)
+        timeline = self.host
+        timeline.ranks = subtrees.depths() + 1
+        return Rebuilt(
+            timeline, int(timeline.ranks[timeline.group_bounds[-2] :].max()) if self.count else 0
+        )
 
 
 def _choose(carries: list[int], shard: Timeline) -> None:

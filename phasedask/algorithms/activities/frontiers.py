@@ -8,88 +8,68 @@ The paper splits that range off the order by start. The default spares that orde
 of activities that follow in order of their ends, until one is not ready. A run may leave a ready
 activity for later, yet there are as many runs as phases, since each begins a new rank.
 
-Each group has a frontier of its own, and in thin phases threads divide the groups among them.
+Each group has a frontier of its own. Threads share one that is thick. A group with a thin one goes
+to one thread, which takes it through many phases, and that counts as one piece of the loop's phase.
 """
 
-import sys
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.activities.recurrence import (
-    SECONDS_PER_ACTIVITY,
     Cells,
     Recurrence,
+    RecurrencePhases,
     evaluate,
     maxima_before,
     settle,
 )
-from phasedask.engine.step import Task
-from phasedask.framework.phases import PhaseLoop
 from phasedask.structures.bits import unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.phase_loop import Hand, run_phases
+from phasedask.structures.search_index import lower_bound
 from phasedask.structures.totals import extended
 
-_SETTLED, _HEAD, _TAIL = range(3)  # the columns of `Frontiers.cursors`
-_THIN, _STRIDE = 16, 512  # after so thin a run, so many activities are taken one by one
-_SLICE = 1 << 20  # activities between two looks at the clock
+_SETTLED, _HEAD, _TAIL, _IS_SHARED = range(4)  # the columns of `Frontiers.cursors`
+_STRIDE = 1 << 13  # after a thin run, so many activities are taken one by one
+_THICK = 1 << 14
+_STINT = 1 << 18  # activities of one group, in thin phases
 
 
 class Frontiers(NamedTuple):
     cells: Cells
     by_start: Array  # empty if the frontiers are runs
     cursors: Array  # by group. Its frontier lies from the head to the tail of the order
+    thick: int
+    groups: Array  # those that are at work. The last cell has their number
+    firsts: Array  # where each of those begins in the loop's phase
 
 
-class ByRuns(PhaseLoop[Recurrence]):
-    seconds_per_object = SECONDS_PER_ACTIVITY
-    block = sys.maxsize  # since a block visits every group
-
+class ByRuns(RecurrencePhases):
     def __init__(self, host: Recurrence) -> None:
         super().__init__(host)
-        cursors = np.repeat(host.cells.group_bounds[:-1].astype(np.int32), 3).reshape(-1, 3)
-        self.frontiers = Frontiers(host.cells, self.order_by_start(), cursors)
-        _advance_all(self.frontiers, 0)
+        bounds, thick = host.cells.group_bounds, _THICK * self.plan.fuse
+        cursors = np.repeat(bounds[:-1].astype(np.int32), 4).reshape(-1, 4)
+        groups, firsts = np.zeros((2, len(bounds)), np.int64)
+        self.frontiers = Frontiers(
+            host.cells, self.order_by_start(), cursors, thick, groups, firsts
+        )
+        _open_groups(self.frontiers, host.first_open, len(cursors))
 
     def order_by_start(self) -> Array:
         return np.empty(0, np.int32)
 
+    def open_first_group(self) -> None:
+        _open_groups(self.frontiers, 0, 1)
+
     def frontier_size(self) -> int:
-        return int(self._sizes().sum())
+        return int(self.frontiers.firsts[self.frontiers.groups[-1]])
 
-    def process(self, block: slice, task: Task) -> int:
-        return _process_share(self.frontiers, self.host.first_open, task.partition, task.partitions)
-
-    def advance(self) -> None:
-        _advance_all(self.frontiers, self.host.first_open)
-
-    def is_thick(self) -> bool:
-        return bool(self._sizes().max() >= self.thick)
-
-    def thin_partitions(self) -> int:
-        return int(np.count_nonzero(self._sizes()))
-
-    def thin_phases(self, task: Task) -> Iterator[int]:
-        share = task.share(self.count)
-        group, end = self.host.cells.group_bounds.searchsorted([share.start, share.stop]).tolist()
-        group = max(group, self.host.first_open)
-        while group < end:
-            group, count = _run_phases(self.frontiers, group, end, self.thick, _SLICE)
-            yield count
-
-    def messages(self) -> Mapping[int, Any]:
-        return self.host.messages()
-
-    def receive(self, inbox: Mapping[int, Any]) -> None:
-        self.host.receive(inbox)
+    def run_kernel(self, hand: Hand) -> int:
+        return _run_phases(self.frontiers, hand)
 
     def progress(self) -> float:
         return int((self.frontiers.cursors[:, _HEAD] - self.host.cells.group_bounds[:-1]).sum())
-
-    def _sizes(self) -> Array:
-        cursors = self.frontiers.cursors[self.host.first_open :]
-        return cursors[:, _TAIL] - cursors[:, _HEAD]
 
 
 class ByRanges(ByRuns):
@@ -120,16 +100,82 @@ def _size(frontiers: Frontiers, group: int) -> int:
     return frontiers.cursors[group, _TAIL] - frontiers.cursors[group, _HEAD]
 
 
+@kernel
+def _run_phases(frontiers: Frontiers, hand: Hand) -> int:
+    return run_phases(_process, _advance, frontiers, hand)
+
+
+@outline
+def _process(frontiers: Frontiers, first: int, end: int) -> int:
+    cursors, firsts, count = frontiers.cursors, frontiers.firsts, 0
+    place = lower_bound(firsts, 0, frontiers.groups[-1], first + 1) - 1
+    while firsts[place] < end:
+        group = frontiers.groups[place]
+        if cursors[group, _IS_SHARED]:
+            shift = cursors[group, _HEAD] - firsts[place]
+            stop = min(end, firsts[place + 1])
+            count += _evaluate(frontiers, max(first, firsts[place]) + shift, stop + shift)
+        elif firsts[place] >= first:
+            count += _run_thin(frontiers, group)
+        place += 1
+    return count
+
+
+@outline
+def _advance(frontiers: Frontiers) -> int:
+    for group in frontiers.groups[: frontiers.groups[-1]]:
+        if frontiers.cursors[group, _IS_SHARED]:
+            _next_frontier(frontiers, group)
+    return _lay_out(frontiers)
+
+
+@kernel
+def _open_groups(frontiers: Frontiers, first: int, end: int) -> None:
+    for group in range(first, end):
+        _next_frontier(frontiers, group)
+        frontiers.groups[frontiers.groups[-1]] = group
+        frontiers.groups[-1] += 1
+    _lay_out(frontiers)
+
+
+@outline
+def _lay_out(frontiers: Frontiers) -> int:
+    """Drop the groups that are finished, and give each other its place in the next phase."""
+    cells, _, cursors, thick, groups, firsts = frontiers
+    count = 0
+    for group in groups[: groups[-1]]:
+        size = _size(frontiers, group)
+        if size:
+            cursors[group, _IS_SHARED] = size >= thick
+            stint = min(cells.group_bounds[group + 1] - cursors[group, _HEAD], _STINT)
+            firsts[count + 1] = firsts[count] + (size if size >= thick else stint)
+            groups[count], count = group, count + 1
+    groups[-1] = count
+    return firsts[count]
+
+
 @inline
-def _process(frontiers: Frontiers, head: int, tail: int) -> int:
-    cells, by_start, _ = frontiers
+def _run_thin(frontiers: Frontiers, group: int) -> int:
+    cursors, count = frontiers.cursors, 0
+    while 0 < _size(frontiers, group) < frontiers.thick and count < _STINT:
+        if len(frontiers.by_start) == 0:
+            count += _stride(frontiers, group)
+        else:
+            count += _evaluate(frontiers, cursors[group, _HEAD], cursors[group, _TAIL])
+            _next_frontier(frontiers, group)
+    return count
+
+
+@inline
+def _evaluate(frontiers: Frontiers, head: int, tail: int) -> int:
+    cells, by_start = frontiers.cells, frontiers.by_start
     for slot in range(head, tail):
         evaluate(cells, unsigned(by_start[unsigned(slot)] if len(by_start) else slot))
     return tail - head
 
 
 @outline
-def _advance(frontiers: Frontiers, group: int) -> None:
+def _next_frontier(frontiers: Frontiers, group: int) -> None:
     cursors = frontiers.cursors
     cursors[group, _SETTLED] = settle(frontiers.cells, group, cursors[group, _SETTLED])
     cursors[group, _HEAD] = cursors[group, _TAIL]
@@ -139,7 +185,7 @@ def _advance(frontiers: Frontiers, group: int) -> None:
 @inline
 def _frontier_end(frontiers: Frontiers, group: int) -> int:
     """An activity is ready if its prefix is settled."""
-    cells, by_start, cursors = frontiers
+    cells, by_start, cursors = frontiers[:3]
     settled, tail = cursors[group, _SETTLED], cursors[group, _HEAD]
     end = cells.group_bounds[group + 1]
     if len(by_start) == 0:
@@ -156,57 +202,21 @@ def _frontier_end(frontiers: Frontiers, group: int) -> int:
     return tail
 
 
-@kernel
-def _process_share(frontiers: Frontiers, first: int, part: int, parts: int) -> int:
-    """One thread's part of the frontier of each group from `first`. Returns how many that was."""
-    count = 0
-    for group in range(first, len(frontiers.cursors)):
-        head, size = frontiers.cursors[group, _HEAD], _size(frontiers, group)
-        count += _process(frontiers, head + size * part // parts, head + size * (part + 1) // parts)
-    return count
-
-
-@kernel
-def _advance_all(frontiers: Frontiers, first: int) -> None:
-    for group in range(first, len(frontiers.cursors)):
-        _advance(frontiers, group)
-
-
-@kernel
-def _run_phases(
-    frontiers: Frontiers, group: int, end: int, thick: int, budget: int
-) -> tuple[int, int]:
-    """Take groups through their phases until one is `thick`, or the budget of activities is spent.
-
-    Returns the group to go on with, and how many activities finished.
-    """
-    cursors, count = frontiers.cursors, 0
-    while group < end and count < budget:
-        if len(frontiers.by_start) == 0 and 0 < _size(frontiers, group) < min(thick, _THIN):
-            count += _stride(frontiers, group)
-        elif 0 < _size(frontiers, group) < thick:
-            count += _process(frontiers, cursors[group, _HEAD], cursors[group, _TAIL])
-            _advance(frontiers, group)
-        else:
-            group += 1
-    return group, count
-
-
 @outline
 def _stride(frontiers: Frontiers, group: int) -> int:
     """Many thin runs at once. Finding where each ends would cost more than its activities."""
-    cells, _, cursors = frontiers
+    cells, _, cursors = frontiers[:3]
     head = cursors[group, _HEAD]
     tail = min(head + _STRIDE, cells.group_bounds[group + 1])
     best, most = maxima_before(cells, group, head)
     for i in range(head, tail):
-        own, last = unsigned(i), cells.last_fits[unsigned(i)]
+        cell, last = unsigned(i), cells.last_fits[unsigned(i)]
         # A chain would wait at each step for what it has just stored.
-        cells.ranks[own] = rank = (most if last == i - 1 >= 0 else cells.most[last]) + 1
+        cells.ranks[cell] = rank = (most if last == i - 1 >= 0 else cells.most[last]) + 1
         if len(cells.best):
-            best = max(best, extended(cells.best[last], cells.best[own], cells.real))
-            cells.best[own] = best
-        cells.most[own] = most = max(most, rank)
+            best = max(best, extended(cells.best[last], cells.best[cell], cells.real))
+            cells.best[cell] = best
+        cells.most[cell] = most = max(most, rank)
     cursors[group, _SETTLED] = cursors[group, _HEAD] = tail
     cursors[group, _TAIL] = _frontier_end(frontiers, group)
     return tail - head

@@ -80,7 +80,7 @@ def _checked_times(start: Array, end: Array, typed: tuple[Any, Any] | None) -> t
     early, late = _on_one_scale(start, end, may_rank=typed is not None)
     if (backwards := late < early).any():
         first = int(backwards.argmax())
-        begins, ends = (shown(element(own, first)) for own in typed or (start, end))
+        begins, ends = (shown(element(column, first)) for column in typed or (start, end))
         raise bad_element("end", first, f"is {ends}, before its start, {begins}")
     return early, late
 

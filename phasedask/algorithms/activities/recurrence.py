@@ -6,18 +6,21 @@ shard's first group waits, for its donors, so one long timeline passes from shar
 groups that lie within a shard all run at once.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from phasedask.algorithms.activities.prefixes import CARRY, NOTHING
 from phasedask.algorithms.activities.timeline import Layout, Timeline
 from phasedask.engine.run import Run, become, next_stage, watch_ranks
+from phasedask.engine.threads import shares, thread_map
 from phasedask.engine.trace.snapshots import Snapshot
-from phasedask.framework.loops import Loop, run_loop
+from phasedask.framework.loops import run_loop
 from phasedask.framework.passes import fold
+from phasedask.framework.phases import PhaseLoop
 from phasedask.framework.shard import Stage
 from phasedask.framework.weights import is_real
 from phasedask.structures.bits import INT64_MAX, unsigned
@@ -102,7 +105,8 @@ class Recurrence(Stage[Timeline]):
         best, real = np.empty(0, np.int64), is_real(host.weights)
         if host.weights is not None:
             best = host.new_cells(np.int64, 0)
-            best[: self.count], host.weights = host.weights.view(np.int64), None
+            words, host.weights = host.weights.view(np.int64), None
+            thread_map(lambda cut: np.copyto(best[cut], words[cut]), shares(self.count))
         most = host.new_cells(np.int32, 0)
         self.cells = Cells(host.group_bounds, host.last_fits, best, most, host.ranks, real)
 
@@ -130,8 +134,8 @@ class Recurrence(Stage[Timeline]):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.host.origins[self.cells.ranks > 0])
 
-    def ranks_of(self, own: Array) -> Array:
-        return self.cells.ranks[own]
+    def ranks_of(self, objects: Array) -> Array:
+        return self.cells.ranks[objects]
 
     def choose_greedily(self) -> None:
         cells = self.cells
@@ -141,17 +145,35 @@ class Recurrence(Stage[Timeline]):
         """The last group's choice has to end by `limit`. Returns the limit that the donors get."""
         if self.count == 0:
             return limit
-        own, bounds = self.host, self.host.group_bounds
-        entry = bounds[-2] + own.ends[bounds[-2] :].searchsorted(limit, "right") - 1
-        _walk_back(self.cells, int(entry), own.chosen)
-        earliest = own.chosen[: bounds[1]].argmax()
-        if donors[self.index] and own.chosen[earliest]:
-            return int(own.starts[earliest])
+        timeline, bounds = self.host, self.host.group_bounds
+        entry = bounds[-2] + timeline.ends[bounds[-2] :].searchsorted(limit, "right") - 1
+        _walk_back(self.cells, int(entry), timeline.chosen)
+        earliest = timeline.chosen[: bounds[1]].argmax()
+        if donors[self.index] and timeline.chosen[earliest]:
+            return int(timeline.starts[earliest])
         return limit if donors[self.index] and len(bounds) == 2 else INT64_MAX
 
 
+class RecurrencePhases(PhaseLoop[Recurrence]):
+    """What the two types of algorithm have in common."""
+
+    seconds_per_object = SECONDS_PER_ACTIVITY
+
+    @abstractmethod
+    def open_first_group(self) -> None:
+        """Its donors have all been heard."""
+
+    def send(self) -> Mapping[int, tuple[Array, Array]]:
+        return self.host.messages()
+
+    def receive(self, inbox: Mapping[int, tuple[Array, Array]]) -> None:
+        self.host.receive(inbox)
+        if inbox and self.host.first_open == 0:
+            self.open_first_group()
+
+
 def choose(
-    run: Run, layout: Layout, method: Callable[[Recurrence], Loop[Any]], is_weighted: bool
+    run: Run, layout: Layout, method: Callable[[Recurrence], RecurrencePhases], is_weighted: bool
 ) -> None:
     """Give every `Timeline` its activities' `ranks`, and which are `chosen`."""
     count = layout.bounds[-1]

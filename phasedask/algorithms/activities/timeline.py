@@ -60,8 +60,8 @@ class Timeline(Shard):
         self.ghosts: dict[int, Array] = {}  # by donor
         self.asked: dict[int, Array] = {}  # the cells that each later shard has ghosts of
 
-    def positions(self, own: Array) -> Array:
-        return self.origins[own]
+    def positions(self, objects: Array) -> Array:
+        return self.origins[objects]
 
     def new_cells(self, dtype: type, fill: int) -> Array:
         """A cell for each activity, each ghost, and the end of a prefix that is empty."""
@@ -111,7 +111,7 @@ class Timeline(Shard):
 
     def chosen_rows(self) -> Rows:
         """The numbers of groups break no tie, since they depend on how the labels were read."""
-        keys = [own[self.chosen] for own in (self.starts, self.ends, self.origins)]
+        keys = [column[self.chosen] for column in (self.starts, self.ends, self.origins)]
         return Rows(keys, [], self.first)
 
     def keep_chosen(self, rows: Sorted) -> Array:
@@ -127,9 +127,9 @@ def arrange(run: Run, activities: Activities) -> Layout:
         {
             donor: earlier.earliest_end
             for donor, earlier in enumerate(extents[:shard])
-            if own and earlier and earlier.last_group == own.first_group
+            if extent and earlier and earlier.last_group == extent.first_group
         }
-        for shard, own in enumerate(extents)
+        for shard, extent in enumerate(extents)
     ]
     map_blocks(
         run,
@@ -138,7 +138,7 @@ def arrange(run: Run, activities: Activities) -> Layout:
         combine=partial(Timeline.ask_donors, all_donors=donors),
         receive=Timeline.keep_questions,
     )
-    return Layout(bounds, donors, any(own.has_moved for own in extents if own))
+    return Layout(bounds, donors, any(extent.has_moved for extent in extents if extent))
 
 
 def _rows(shard: Columns) -> Rows:
@@ -148,11 +148,13 @@ def _rows(shard: Columns) -> Rows:
 
 
 def _keep_sorted(shard: Columns, rows: Sorted) -> Rebuilt:
-    own = Timeline(shard, rows)
-    if own.count == 0:
-        return Rebuilt(own)
+    timeline = Timeline(shard, rows)
+    if timeline.count == 0:
+        return Rebuilt(timeline)
     first, last = rows.keys[0][[0, -1]].tolist() if len(rows.keys) > 2 else (0, 0)
-    return Rebuilt(own, Extent(first, last, int(own.ends[own.group_bounds[-2]]), rows.has_moved))
+    return Rebuilt(
+        timeline, Extent(first, last, int(timeline.ends[timeline.group_bounds[-2]]), rows.has_moved)
+    )
 
 
 def read_choice(run: Run, layout: Layout, grouped: bool) -> tuple[Array, Array]:

@@ -25,10 +25,8 @@ class Chunks:
 
     def __getitem__(self, where: tuple[Any, slice]) -> Array:
         first, end, _ = where[-1].indices(self.shape[0])
-        low, high = (
-            bisect.bisect_right(self._firsts, first) - 1,
-            bisect.bisect_left(self._firsts, end),
-        )
+        low = bisect.bisect_right(self._firsts, first) - 1
+        high = bisect.bisect_left(self._firsts, end)
         pairs = zip(self._parts[low:high], self._firsts[low:], strict=False)
         found = [part[max(first - start, 0) : end - start] for part, start in pairs]
         return found[0] if len(found) == 1 else np.concatenate([self._parts[0][:0], *found])

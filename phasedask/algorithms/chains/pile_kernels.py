@@ -10,9 +10,10 @@ since low piles are ahead in time and tops only fall.
 from typing import NamedTuple
 
 from phasedask.structures import search_index
-from phasedask.structures.atomics import CELLS_APART, load, store, wait_for
+from phasedask.structures.atomics import CELLS_APART, load, store
 from phasedask.structures.bits import INT64_MAX, trailing_zeros, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.phase_loop import Hand, held, wait_for
 from phasedask.structures.search_index import PADDING, SearchIndex, aligned
 from phasedask.structures.vectors import LANES, mask_at_most
 
@@ -37,7 +38,7 @@ class Scratch(NamedTuple):
     found: Array
 
 
-class _Band(NamedTuple):
+class _Tops(NamedTuple):
     tops: Array
     low: int
     high: int
@@ -53,16 +54,16 @@ def new_scratch(piles: Piles) -> Scratch:
 
 @kernel
 def settle_block(
-    piles: Piles, keys: Array, ranks: Array, cuts: Array, done: Array, block: int, scratch: Scratch
+    piles: Piles, keys: Array, ranks: Array, cuts: Array, done: Array, scratch: Scratch, hand: Hand
 ) -> int:
-    """Rank the block's objects that fall on the piles below `cuts[-1]`, and return their number.
+    """Rank the held block's objects that fall on the piles below `cuts[-1]`, and count them.
 
     `ranks` is 0 for an object without one. `done[b * CELLS_APART]` is how many piles the blocks
     before block b are done with. We tell the next block of our progress at each of the `cuts`.
     """
     low = settled = cut = 0
-    while cut < len(cuts):
-        wait_for(done, block * CELLS_APART, low + 1)
+    block, _ = held(hand)
+    while cut < len(cuts) and wait_for(hand, done, block * CELLS_APART, low + 1):
         high = min(cuts[cut], load(done, block * CELLS_APART))
         if settled < len(keys):
             settled += _settle_tile(piles, keys, ranks, low, high, scratch)
@@ -89,7 +90,7 @@ def _settle_tile(
     else:
         base = low - low % LANES
         tops = piles.tops[base:]
-    band = _Band(tops, low - base, high - base, piles.first_rank + base, 0 if piles.strict else 1)
+    band = _Tops(tops, low - base, high - base, piles.first_rank + base, 0 if piles.strict else 1)
     settled, new_count = _sort_onto(band, count - base, keys, ranks, scratch)
     if narrow:
         for pile in range(high - low):
@@ -101,7 +102,7 @@ def _settle_tile(
 
 @inline
 def _sort_onto(
-    band: _Band, count: int, keys: Array, ranks: Array, scratch: Scratch
+    band: _Tops, count: int, keys: Array, ranks: Array, scratch: Scratch
 ) -> tuple[int, int]:
     """Returns how many objects the band took, and the new `count` of piles that are not empty."""
     tops, positions, probes, found = band.tops, scratch.positions, scratch.probes, scratch.found
@@ -152,7 +153,7 @@ def _sort_onto(
 
 
 @inline
-def _belongs(band: _Band, pile: int, probe: int) -> bool:
+def _belongs(band: _Tops, pile: int, probe: int) -> bool:
     if band.tops[unsigned(pile)] < probe:
         return False
     return pile == band.low or bool(band.tops[unsigned(pile - 1)] < probe)

@@ -6,7 +6,6 @@ threads of a shard make the same pipeline inside a band, over blocks of position
 band.
 """
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +16,14 @@ from phasedask.algorithms.chains.points import Points
 from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.step import Task
 from phasedask.engine.trace.snapshots import Snapshot
-from phasedask.framework.loops import Loop, run_loop
+from phasedask.framework.loops import run_loop
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Stage
 from phasedask.structures.atomics import CELLS_APART
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
+from phasedask.structures.phase_loop import Hand, new_claims
 from phasedask.structures.search_index import PADDING, aligned
 
 SECONDS_PER_POINT = 1e-8
@@ -59,7 +60,7 @@ class Patience(Pipeline[Points, Array]):
         bands = (_PASSES_PER_SORT * plan.shards) ** 0.5
         self.wanted = max(self.count / bands, plan.band_seconds / SECONDS_PER_POINT)  # objects
 
-    def take(self, bands: list[Array]) -> "Band":
+    def take(self, bands: list[Array]) -> "Settling":
         tops = np.concatenate([_NO_TOPS, *bands])
         if not self.is_head or not self.plan.fuse:
             width = 1
@@ -67,9 +68,9 @@ class Patience(Pipeline[Points, Array]):
             width = _ALL_PILES
         else:
             width = self.next_width
-        return Band(self, tops, max(width, len(tops)))
+        return Settling(self, tops, max(width, len(tops)))
 
-    def note(self, band: "Band") -> None:
+    def note(self, band: "Settling") -> None:
         growth = self.wanted / max(band.unranked_before - self.unranked, 1)
         self.next_width = max(1, int(band.width * min(max(growth, 0.5), 8)))
         self.piles_done += int(band.piles.used[0])
@@ -88,15 +89,15 @@ class Patience(Pipeline[Points, Array]):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.host.ranks)))
 
-    def ranks_of(self, own: Array) -> Array:
-        return self.host.ranks[own]
+    def ranks_of(self, objects: Array) -> Array:
+        return self.host.ranks[objects]
 
 
-class Band(Loop[Patience]):
-    """The piles that a shard is working on."""
+class Settling(OrderedLoop[Patience]):
+    """The band of piles that a shard is working on. Its positions are blocks of the keys."""
 
     def __init__(self, host: Patience, tops: Array, width: int) -> None:
-        super().__init__(host)
+        super().__init__(host, 0)
         self.width, self.unranked_before = width, host.unranked
         self.most_piles = min(width, len(tops) + host.unranked)
         count = np.array([len(tops)], np.int64)
@@ -104,7 +105,7 @@ class Band(Loop[Patience]):
         self.capacity = -1
         # If all is ranked, the piles pass unchanged.
         self.position = host.ranked_up_to if host.unranked else self.count
-        self.block, self.claims, self.done = 1, itertools.count(), np.empty(0, np.int64)
+        self.block, self.done = 1, np.empty(0, np.int64)
         self.settled: list[int] = []  # by this round's tasks
 
     def partitions(self) -> int:
@@ -121,33 +122,32 @@ class Band(Loop[Patience]):
             tops[:count], tops[count:] = self.piles.tops[:count], INT64_MAX
             self.piles = self.piles._replace(tops=tops)
         blocks = -(-(self.count - self.position) // self.block)
-        self.claims, self.done = itertools.count(), np.zeros((blocks + 1) * CELLS_APART, np.int64)
+        self.claims = new_claims(blocks, self.plan.threads)
+        self.done = np.zeros((blocks + 1) * CELLS_APART, np.int64)
         self.done[0] = self.width
 
     def work(self, task: Task) -> int:
         points, scratch = self.host.points, new_scratch(self.piles)
-        cuts, settled = np.array([self.width], np.int64), 0
-        # Blocks are claimed in order, so the one that a block waits for is always running.
-        while self._has_room():
-            block = next(self.claims)
-            if (first := self.position + block * self.block) >= self.count:
-                break
-            ranks = points.ranks[first : first + self.block]
-            try:
-                keys = points.keys(slice(first, first + self.block))
-                settled += settle_block(self.piles, keys, ranks, cuts, self.done, block, scratch)
-            finally:  # an error here must not leave the next block waiting
-                self.done[(block + 1) * CELLS_APART] = self.width
-            if task.should_return():
-                break
+        cuts = np.array([self.width], np.int64)
+
+        def settle(block: int, hand: Hand) -> int:
+            nonlocal cuts
+            part = slice(first := self.position + block * self.block, first + self.block)
+            keys, ranks = points.keys(part), points.ranks[part]
+            settled = settle_block(self.piles, keys, ranks, cuts, self.done, scratch, hand)
             if task.partitions > 1:
                 cuts = self._cuts(ranks, task.partitions)
-        self.settled.append(settled)
+            return settled
+
+        self.settled.append(settled := self.one_by_one(task, settle) if self._has_room() else 0)
         return settled
+
+    def is_due(self, task: Task) -> bool:
+        return task.should_return() or not self._has_room()
 
     def send(self) -> Mapping[int, Any]:
         self.host.unranked, self.settled = self.host.unranked - sum(self.settled), []
-        self.position += next(self.claims) * self.block
+        self.position += self.claimed * self.block
         if self.position >= self.count:
             self.host.note(self)
         return {}

@@ -20,12 +20,13 @@ from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, become, watch_ranks
 from phasedask.engine.step import Task
 from phasedask.framework.loops import run_loop
-from phasedask.framework.pivots import CompiledPivotLoop
+from phasedask.framework.pivots import PivotLoop
 from phasedask.framework.shard import Stage
 from phasedask.structures import fenwick, range_tree, staircase
 from phasedask.structures.bits import scramble
-from phasedask.structures.jit import Array, kernel
-from phasedask.structures.pivots import READY, Pivots, run_thin_phases
+from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.phase_loop import Hand
+from phasedask.structures.pivots import READY, TRIED, Pivots, run_pivots
 from phasedask.structures.range_tree import NONE, RangeTree
 from phasedask.structures.staircase import Staircase
 from phasedask.structures.totals import extended
@@ -42,35 +43,31 @@ class Plane(NamedTuple):
     seed: int
 
 
-@kernel
-def _attempt(plane: Plane, todo: Array, found: Array) -> int:
-    tree, woken = plane.tree, 0
-    for i in range(len(todo)):
-        range_tree.expect(tree, todo[min(i + 4, len(todo) - 1)])
-        x = todo[i]
-        found[i] = range_tree.rightmost_blocker(tree, x)
-        if found[i] == NONE:
-            outside = fenwick.prefix_max(plane.earlier, 0, tree.heights[x] + 1)
-            before = max(range_tree.best_before(tree, x), outside)
-            range_tree.set_value(tree, x, extended(before, plane.weights[x], plane.real))
-            found[i], woken = READY, woken + 1
-        elif plane.random:
-            # The count falls from one attempt to the next, so each draws a fresh number.
-            count = range_tree.count_blockers(tree, x)
-            draw = scramble(scramble(plane.seed, x), count)
-            found[i] = range_tree.select_blocker(tree, x, draw % count)
-    return woken
+@inline
+def _attempt(plane: Plane, x: int, later: int) -> int:
+    tree = plane.tree
+    range_tree.expect(tree, later)
+    blocker = range_tree.rightmost_blocker(tree, x)
+    if blocker == NONE:
+        outside = fenwick.prefix_max(plane.earlier, 0, tree.heights[x] + 1)
+        before = max(range_tree.best_before(tree, x), outside)
+        range_tree.set_value(tree, x, extended(before, plane.weights[x], plane.real))
+        return READY
+    if not plane.random:
+        return blocker
+    # The count falls from one attempt to the next, so each draws a fresh number.
+    count = range_tree.count_blockers(tree, x)
+    return range_tree.select_blocker(tree, x, scramble(scramble(plane.seed, x), count) % count)
+
+
+@inline
+def _finish(plane: Plane, x: int) -> None:
+    range_tree.finish(plane.tree, x)
 
 
 @kernel
-def _finish(plane: Plane, frontier: Array) -> None:
-    for x in frontier:
-        range_tree.finish(plane.tree, x)
-
-
-@kernel
-def _run_phases(plane: Plane, pivots: Pivots, budget: int, thick: int) -> int:
-    return run_thin_phases(_attempt, _finish, plane, pivots, budget, thick)
+def _run_phases(plane: Plane, pivots: Pivots, hand: Hand) -> int:
+    return run_pivots(_attempt, _finish, plane, pivots, hand)
 
 
 @kernel
@@ -87,7 +84,7 @@ class Blocking(NamedTuple):
     finished: Staircase  # since the last message
 
 
-class PlanePivots(CompiledPivotLoop[Points]):
+class PlanePivots(PivotLoop[Points]):
     seconds_per_object = 1.5e-7
 
     def __init__(self, points: Points, random_seed: int | None) -> None:
@@ -104,23 +101,17 @@ class PlanePivots(CompiledPivotLoop[Points]):
         self.lowest_earlier: dict[int, int | None] = {}
         self.announced = 0
 
-    def attempt(self, todo: Array, found: Array) -> int:
-        return _attempt(self.plane, todo, found)
+    def run_kernel(self, hand: Hand) -> int:
+        return _run_phases(self.plane, self.pivots, hand)
 
-    def finish(self, frontier: Array) -> None:
-        _finish(self.plane, frontier)
+    def ranks_of(self, objects: Array) -> Array | None:
+        return self.host.totals[objects] if self.host.weights is None else None
 
-    def run_phases(self, budget: int, thick: int) -> int:
-        return _run_phases(self.plane, self.pivots, budget, thick)
-
-    def ranks_of(self, own: Array) -> Array | None:
-        return self.host.totals[own] if self.host.weights is None else None
-
-    def should_send(self, task: Task) -> bool:
+    def is_due(self, task: Task) -> bool:
         enough = max(self.count, self.plan.band_seconds / self.seconds_per_object)
-        return not self.is_last and task.counters["wakeups"] >= enough
+        return task.should_return() or (not self.is_last and self.pivots.counts[TRIED] >= enough)
 
-    def messages(self) -> Mapping[int, Blocking]:
+    def send(self) -> Mapping[int, Blocking]:
         if self.is_last:
             return {}
         tree = self.plane.tree

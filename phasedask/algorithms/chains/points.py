@@ -34,8 +34,10 @@ class Points(Shard):
         self.ranks, self.totals = np.zeros(self.count, np.int32), np.zeros(self.count, np.int64)
         self.chain = np.empty(0, np.int64)
 
-    def positions(self, own: Array) -> Array:
-        return self.first + own if self.origins is None else self.origins[own].astype(np.int64)
+    def positions(self, objects: Array) -> Array:
+        return (
+            self.first + objects if self.origins is None else self.origins[objects].astype(np.int64)
+        )
 
     def keys(self, where: slice | Array = slice(None)) -> Array:
         return order_keys(self.values[..., where], reverse=self.decreasing)

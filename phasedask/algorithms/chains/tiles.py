@@ -75,9 +75,9 @@ class Staircases(Tiling[Points, Border]):
         self.below = [FLAT] * blocks
 
     def split_blocks(self, which: slice, splitters: Splitters) -> None:
-        first, end = (self.count * own // self.blocks for own in (which.start, which.stop))
+        first, end = (self.count * block // self.blocks for block in (which.start, which.stop))
         keys = self.host.keys(slice(first, end))
-        bounds, order = group_by_source(buckets_of(splitters, keys[None], 0), self.bands)
+        bounds, order = group_by_source(buckets_of(splitters, keys[None], 0)[0], self.bands)
         self.members[which.start] = np.split(np.add(order, first, dtype=np.int32), bounds[1:-1])
 
     def first_border(self, band: int) -> Border:

@@ -20,17 +20,17 @@ import numpy as np
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt, Step, Task
-from phasedask.framework.loops import Loop, run_loop, until_due
+from phasedask.framework.loops import run_loop
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Stage
 from phasedask.structures.csr import from_pairs
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.splitters import sample_of
-from phasedask.structures.turns import DECIDED, NEVER, Sweep
+from phasedask.structures.turns import DECIDED, NEVER
 
 _BANDS_PER_SHARD = 4
 _MOST_BANDS = 32  # unless there are more shards
 _SAMPLES_PER_BAND = 64
-_SLICE = 1 << 21  # arcs between two looks at the clock
 
 
 def decide_in_bands(run: Run, rule: type[Rule], vertices: int, arcs: int) -> None:
@@ -63,18 +63,12 @@ def _sample_turns(rate: float, shard: Vertices) -> Array:
     return shard.turns[load.searchsorted(sample_of(load[-1], rate, shard.index), "right") - 1]
 
 
-class _Listening(Loop[Vertices]):
+class _Listening(OrderedLoop[Vertices]):
     """A shard that waits for a band to be decided."""
 
-    def __init__(self, host: Vertices, band: Band) -> None:
-        super().__init__(host)
+    def __init__(self, host: Vertices, band: Band, vertices: int = 0) -> None:
+        super().__init__(host, vertices)
         self.band = band
-
-    def partitions(self) -> int:
-        return 0
-
-    def work(self, task: Task) -> int:
-        return 0
 
     def receive(self, inbox: Mapping[int, Array]) -> None:
         for cells in inbox.values():
@@ -84,19 +78,12 @@ class _Listening(Loop[Vertices]):
 
 class _Deciding(_Listening):
     def __init__(self, host: Vertices, band: Band, rule: Rule, order: Array) -> None:
-        super().__init__(host, band)
-        self.rule, self.sweep = (
-            rule,
-            Sweep(rule.arcs, rule.cells, frozen(order), np.zeros(1, np.int64)),
-        )
-        self.sweeper = rule.sweeper(self.sweep)
-
-    def partitions(self) -> int:
-        """As many as vertices are left."""
-        return max(len(self.sweep.order) - int(self.sweep.claimed[0]), 0)
+        super().__init__(host, band, len(order))
+        self.rule, self.order = rule, frozen(order)
+        rule.before_sweep()
 
     def work(self, task: Task) -> int:
-        return until_due(task, partial(self.sweeper, self.rule.scratch(), _SLICE))
+        return self.in_order(task, self.rule.sweeper(self.order))
 
     def send(self) -> Mapping[int, Array]:
         if self.partitions() or self.host.is_whole:
@@ -134,7 +121,7 @@ class Reduce(Step[_Residues, Rebuilt]):
     def reconcile(self, shard: _Residues, inbox: Mapping[int, list[Residue]]) -> Rebuilt:
         if not inbox:
             return Rebuilt(_Listening(shard.host, self.band))
-        return Rebuilt(_join(shard.host, self.band, [r for own in inbox.values() for r in own]))
+        return Rebuilt(_join(shard.host, self.band, [r for sent in inbox.values() for r in sent]))
 
 
 def _join(shard: Vertices, band: Band, residues: list[Residue]) -> _Deciding:

@@ -24,13 +24,14 @@ from phasedask.framework.result import GraphResult
 from phasedask.graph.graph import open_graph
 from phasedask.graph.labels import Labels
 from phasedask.inputs import checks
-from phasedask.structures import turns, worklist
+from phasedask.structures import turns
 from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, row
 from phasedask.structures.jit import Array, inline, kernel
-from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Buffer, Worklist
+from phasedask.structures.phase_loop import Hand, held, spend
+from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.worklist import Buffer
 
 _BATCH = 64
 _AHEAD = 6  # vertices
@@ -116,24 +117,23 @@ class FirstFit(Rule):
     name = "color"
     seconds_per_arc = 6e-9
 
-    def scratch(self) -> Array:
-        return np.empty(len(self.cells) + 1, np.bool_)
-
-    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
-        return partial(_sweep, sweep)
+    def sweeper(self, order: Array) -> Callable[[Hand], None]:
+        return partial(_sweep, self.arcs, self.cells, order, _room_for_colors(self.cells))
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
         vertices, arcs = shard.rows_to_reduce(band, task)
         pairs, cells = np.empty((arcs + 1, 2), np.int32), np.empty(len(vertices), np.int32)
-        taken = cls(shard.graph.arcs, shard.cells).scratch()
+        taken = _room_for_colors(shard.cells)
         count = _reduce(shard.graph.arcs, shard.cells, taken, band, vertices, pairs, cells)
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
 
-    def wake(
-        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
-    ) -> int:
-        return _wake(listeners, self.cells, scratch, work, buffer, stop_at)
+    def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
+        return partial(_wake, listeners, self.cells, _room_for_colors(self.cells))
+
+
+def _room_for_colors(cells: Array) -> Array:
+    return np.empty(len(cells) + 1, np.bool_)
 
 
 @inline
@@ -158,29 +158,24 @@ def _next_free(taken: Array, color: int) -> int:
 
 
 @kernel
-def _sweep(sweep: Sweep, taken: Array, budget: int) -> int:
-    arcs, cells, done = sweep.arcs, sweep.cells, 0
-    while budget > 0:
-        first, end = turns.claim(sweep, _BATCH)
-        if first == end:
-            break
-        for vertex in sweep.order[first:end]:
+def _sweep(arcs: Arcs, cells: Array, order: Array, taken: Array, hand: Hand) -> None:
+    while turns.claim_vertices(hand, arcs, order, _BATCH):
+        first, end = held(hand)
+        for vertex in order[first:end]:
             prefetch(cells, vertex)
             prefetch(arcs.offsets, vertex)
-        for vertex in sweep.order[first:end]:
+        for vertex in order[first:end]:
             prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
-        for vertex in sweep.order[first:end]:
+        for vertex in order[first:end]:
             for neighbour in row(arcs, vertex)[:8]:
                 prefetch(cells, neighbour)
-        for vertex in sweep.order[first:end]:
+        for vertex in order[first:end]:
             neighbours, turn = row(arcs, vertex), cells[vertex]
             while _mark_taken(cells, neighbours, taken, turn):
                 for neighbour in neighbours:
-                    turns.awaited(cells, neighbour, turn)
+                    turns.awaited(hand, cells, neighbour, turn)
             store(cells, vertex, DECIDED + _next_free(taken, 0))
-            budget -= len(neighbours) + 1
-        done += end - first
-    return done
+            spend(hand, len(neighbours))
 
 
 @kernel
@@ -219,16 +214,14 @@ def _reduce(
     return count
 
 
+@inline
+def _color_woken(state: tuple[Arcs, Array, Array], vertex: int) -> int:
+    arcs, cells, taken = state
+    _mark_taken(cells, row(arcs, vertex), taken, 0)
+    store(cells, vertex, DECIDED + _next_free(taken, 0))
+    return 0
+
+
 @kernel
-def _wake(
-    listeners: Listeners, cells: Array, taken: Array, work: Worklist, buffer: Buffer, stop_at: int
-) -> int:
-    done, count = 0, worklist.next_batch(work, buffer, stop_at)
-    while count:
-        for vertex in buffer.taken[:count]:
-            if cells[vertex] >= 0:  # or else it is a ghost, which its owner has coloured
-                _mark_taken(cells, row(listeners.arcs, vertex), taken, 0)
-                store(cells, vertex, DECIDED + _next_free(taken, 0))
-            turns.announce(listeners, cells, vertex, work, buffer)
-        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
-    return done
+def _wake(listeners: Listeners, cells: Array, taken: Array, buffer: Buffer) -> None:
+    turns.decide_woken(_color_woken, (listeners.arcs, cells, taken), listeners, cells, buffer)

@@ -17,13 +17,14 @@ import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.engine.step import Task
-from phasedask.structures import turns, worklist
-from phasedask.structures.atomics import load, store, wait_for
+from phasedask.structures import phase_loop, turns
+from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, scramble, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
 from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
-from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Buffer, Worklist
+from phasedask.structures.phase_loop import Hand, finished, held, spend, wait_for_earlier
+from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.worklist import Buffer
 
 _LARGE = 48  # neighbours
 _LONG_SEARCH = 4096  # neighbours of a hub, past whose colours it pays to remember the way
@@ -55,14 +56,11 @@ class FirstFitAtTwo(Rule):
         np.cumsum(starts, out=starts)
         self.cliques = Cliques(arcs, cells, starts, *np.zeros((2, starts[-1]), np.int64))
 
-    def scratch(self) -> Array:
-        """How far the order is known to be finished, and then a stamp for each colour."""
-        return np.zeros(min(self.most_neighbours**2, len(self.cells)) + 3, np.int32)
-
-    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+    def before_sweep(self) -> None:
         _record_members(self.cliques)
-        batch_ends = np.zeros(len(self.cells), np.int32)  # by where each finished one begins
-        return partial(_sweep, sweep, self.cliques, batch_ends)
+
+    def sweeper(self, order: Array) -> Callable[[Hand], None]:
+        return partial(_sweep, self.cliques, order, self._stamps())
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -82,15 +80,19 @@ class FirstFitAtTwo(Rule):
         _link_members(self.arcs, frozen(by_turn), np.full(len(by_turn), -1), followers)
         return make_arcs(starts, followers, None)
 
-    def wake(
-        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
-    ) -> int:
-        return _wake(listeners, self.cliques, scratch[1:], work, buffer, stop_at)
+    def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
+        # A woken vertex never has to wait, so it needs no place on a real loop.
+        idle = phase_loop.new_hand(phase_loop.new_claims(0, 1), 0, 1)
+        return partial(_wake, listeners, (self.cliques, self._stamps(), idle))
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         self.cells[ghosts] = cells
         _record_all(self.cliques, ghosts)
         return ghosts
+
+    def _stamps(self) -> Array:
+        """One thread's, for each colour."""
+        return np.zeros(min(self.most_neighbours**2, len(self.cells)) + 2, np.int32)
 
 
 @inline
@@ -142,7 +144,7 @@ def _record_members(cliques: Cliques) -> None:
 
 
 @inline
-def _mark(cliques: Cliques, clique: int, turn: int, taken: Array) -> int:
+def _mark(cliques: Cliques, clique: int, turn: int, taken: Array, hand: Hand) -> int:
     """Stamp its members' colours with this turn, once the earlier ones have theirs."""
     cells, members = cliques.cells, row(cliques.arcs, clique)
     while True:
@@ -152,7 +154,7 @@ def _mark(cliques: Cliques, clique: int, turn: int, taken: Array) -> int:
         if earliest >= turn:
             return len(members)
         for i in range(len(members) + 1):
-            turns.awaited(cells, _closed(cliques.arcs, clique, i), turn)
+            turns.awaited(hand, cells, _closed(cliques.arcs, clique, i), turn)
 
 
 @inline
@@ -185,22 +187,20 @@ def _least_hub(arcs: Arcs, largest: int) -> int:
 @outline
 def _has_hubs_of(arcs: Arcs, vertex: int, other: int, least: int) -> bool:
     """It may miss that, where two rows list them in different orders."""
-    own, place = row(arcs, vertex), 0
+    cliques, place = row(arcs, vertex), 0
     for clique in row(arcs, other):
         if _is_hub(arcs, clique, least):
-            while place < len(own) and own[place] != clique:
+            while place < len(cliques) and cliques[place] != clique:
                 place += 1
-    return place < len(own)
+    return place < len(cliques)
 
 
 @outline
 def _past_hubs(cliques: Cliques, vertex: int, largest: int, word: int) -> int:
     """The first word from this one in which the vertex's hubs leave a colour free."""
-    arcs, least, cell = (
-        cliques.arcs,
-        _least_hub(cliques.arcs, largest),
-        _hint(cliques, vertex, largest),
-    )
+    arcs = cliques.arcs
+    least = _least_hub(cliques.arcs, largest)
+    cell = _hint(cliques, vertex, largest)
     other, known = cliques.hints[cell] >> 32, cliques.hints[cell] & 0xFFFFFFFF
     is_known = known > 0 and _has_hubs_of(arcs, vertex, other, least)
     full = known if is_known else _words_of(cliques, largest)[_FIRST_OPEN]
@@ -234,8 +234,9 @@ def _first_free(cliques: Cliques, vertex: int, word: int, count: int, taken: Arr
 
 
 @outline
-def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
+def _color(state: tuple[Cliques, Array, Hand], vertex: int) -> int:
     """Colour a vertex whose large cliques are its alone for now. Returns the effort."""
+    cliques, taken, hand = state
     arcs, turn, count = cliques.arcs, cliques.cells[vertex], degree(cliques.arcs, vertex) + 1
     first, effort, largest, most = 0, count, -1, 0
     for clique in row(arcs, vertex):
@@ -243,7 +244,7 @@ def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
     for i in range(count):
         clique = _closed(arcs, vertex, i)
         if degree(arcs, clique) < _LARGE:
-            effort += _mark(cliques, clique, turn, taken)
+            effort += _mark(cliques, clique, turn, taken, hand)
         else:
             first = max(first, _words_of(cliques, clique)[_FIRST_OPEN])
             if degree(arcs, clique) > most:
@@ -263,7 +264,7 @@ def _color(cliques: Cliques, vertex: int, taken: Array) -> int:
                 and read <= len(words) - _HEADER <= color >> 6
                 and words[_SPILLED] >= color
             ):
-                effort += _mark(cliques, clique, turn, taken)
+                effort += _mark(cliques, clique, turn, taken, hand)
         read, color = (color >> 6) + 1, _first_free(cliques, vertex, color >> 6, count, taken)
     effort += count * ((color >> 6) + 1 - first) * has_large
     if has_large:
@@ -281,27 +282,20 @@ def _is_in_large_clique(cliques: Cliques, vertex: int) -> bool:
 
 
 @kernel
-def _sweep(sweep: Sweep, cliques: Cliques, batch_ends: Array, scratch: Array, budget: int) -> int:
-    done = 0
-    while budget > 0:
-        first, end = turns.claim(sweep, _BATCH)
-        if first == end:
-            break
-        for vertex in sweep.order[first:end]:
-            prefetch(sweep.arcs.targets, sweep.arcs.offsets[unsigned(vertex)])
-        for vertex in sweep.order[first:end]:
-            for clique in row(sweep.arcs, vertex)[:_LARGE]:
-                prefetch(sweep.arcs.offsets, clique)
-        for vertex in sweep.order[first:end]:
+def _sweep(cliques: Cliques, order: Array, taken: Array, hand: Hand) -> None:
+    arcs = cliques.arcs
+    while turns.claim_vertices(hand, arcs, order, _BATCH):
+        first, end = held(hand)
+        for vertex in order[first:end]:
+            prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
+        for vertex in order[first:end]:
+            for clique in row(arcs, vertex)[:_LARGE]:
+                prefetch(arcs.offsets, clique)
+        for vertex in order[first:end]:
             # Looking for a large clique's earlier members would cost what its bits save.
-            if scratch[0] < first and _is_in_large_clique(cliques, vertex):
-                while scratch[0] < first:
-                    wait_for(batch_ends, scratch[0], 1)
-                    scratch[0] = load(batch_ends, scratch[0])
-            budget -= _color(cliques, vertex, scratch[1:])
-        store(batch_ends, first, end)
-        done += end - first
-    return done
+            if finished(hand) < first and _is_in_large_clique(cliques, vertex):
+                wait_for_earlier(hand, first)
+            spend(hand, _color((cliques, taken, hand), vertex))
 
 
 @kernel
@@ -333,19 +327,5 @@ def _link_members(arcs: Arcs, by_turn: Array, latest: Array, followers: Array) -
 
 
 @kernel
-def _wake(
-    listeners: Listeners,
-    cliques: Cliques,
-    taken: Array,
-    work: Worklist,
-    buffer: Buffer,
-    stop_at: int,
-) -> int:
-    done, count = 0, worklist.next_batch(work, buffer, stop_at)
-    while count:
-        for vertex in buffer.taken[:count]:
-            if cliques.cells[vertex] >= 0:  # or else it is a ghost, which its owner has coloured
-                stop_at -= _color(cliques, vertex, taken)
-            turns.announce(listeners, cliques.cells, vertex, work, buffer)
-        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
-    return done
+def _wake(listeners: Listeners, state: tuple[Cliques, Array, Hand], buffer: Buffer) -> None:
+    turns.decide_woken(_color, state, listeners, state[0].cells, buffer)

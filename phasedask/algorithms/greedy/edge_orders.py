@@ -19,6 +19,7 @@ from phasedask.structures.csr import Arcs, make_arcs, sources_of, weight_of
 from phasedask.structures.jit import Array, frozen, inline, kernel
 
 HALF = 32  # an edge's name is lower end << HALF | higher end, so names rise in natural order
+BY_WEIGHT = -1
 
 
 class EdgeOrder(NamedTuple):
@@ -35,13 +36,14 @@ class EdgeOrder(NamedTuple):
                 "give the weights as floats to accept that"
             )
 
+    @property
+    def salt(self) -> int:
+        """As `key_of` takes the order."""
+        return BY_WEIGHT if self.seed is None else _salt_of(self.seed)
+
     def keys(self, arcs: Arcs, which: Array, names: Array) -> Array:
         """Of these arcs, whose edges have these names."""
-        keys = np.empty(len(names), np.int64)
-        if self.seed is None:
-            _weigh(arcs, frozen(which), keys)
-        else:
-            _hash(frozen(names), self.seed, keys)
+        _find_keys(arcs, frozen(which), frozen(names), self.salt, keys := np.empty_like(names))
         return keys
 
     def ends_in_order(self, source: ArcSource) -> Array:
@@ -119,19 +121,19 @@ def _shown(name: int, labels: Labels) -> str:
 
 
 @inline
-def _key_of(weight: float) -> int:
-    bits = as_bits(weight + 0.0)  # turns -0.0 into 0.0
+def key_of(arcs: Arcs, arc: int, name: int, salt: int) -> int:
+    if salt != BY_WEIGHT:
+        return scramble(salt, name)
+    bits = as_bits(weight_of(arcs, arc) + 0.0)  # turns -0.0 into 0.0
     return ~(bits ^ (bits >> 63 & INT64_MAX))  # the bits of negative floats order backwards
 
 
 @kernel
-def _weigh(arcs: Arcs, which: Array, keys: Array) -> None:
-    for i in range(len(which)):
-        keys[i] = _key_of(weight_of(arcs, which[i]))
+def _salt_of(seed: int) -> int:
+    return scramble(seed, 0)
 
 
 @kernel
-def _hash(names: Array, seed: int, keys: Array) -> None:
-    mixed = scramble(seed, 0)
-    for i in range(len(names)):
-        keys[i] = scramble(mixed, names[i])
+def _find_keys(arcs: Arcs, which: Array, names: Array, salt: int, keys: Array) -> None:
+    for i in range(len(keys)):
+        keys[i] = key_of(arcs, which[i], names[i], salt)

@@ -1,13 +1,13 @@
 """The default for matching: sort only the edges that may still be taken.
 
     Sample    shards draw free edges, those with no matched end, which fixes where the band ends
-    Extract   they list the free edges up to there, about an eighth of all at most
+    Extract   they list the free edges up to there, at first a twentieth of all
     (sort)    the shared sort gives each shard a run of the band
     Take      one shard at a time goes through its run, on one thread, and tells all what it took
 
-That leaves none of the band's edges free, and usually few of the later ones. So there are a few
-bands, about eight at most, whatever the depth. A shard holds a bit for every vertex of the graph.
-The natural order is that of the rows, and needs no bands.
+That leaves none of the band's edges free, and usually few of the later ones. Bands grow to an
+eighth of all edges, so there are a few, whatever the depth. A shard holds a bit for every vertex of
+the graph. The natural order is that of the rows, and needs no bands.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from phasedask.algorithms.greedy.edge_orders import HALF, EdgeOrder, names_of
+from phasedask.algorithms.greedy.edge_orders import BY_WEIGHT, HALF, EdgeOrder, key_of, names_of
 from phasedask.engine.plan import Plan
 from phasedask.engine.run import Run
 from phasedask.engine.step import Step, Task
@@ -26,14 +26,17 @@ from phasedask.framework.stages.sorting import Rows, Sorted, sort
 from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.graph.sources import ArcSource
 from phasedask.inputs.arrays import offsets
-from phasedask.structures.bits import INT64_MAX, unsigned
+from phasedask.structures.bits import INT64_MAX, prefetch, unsigned
 from phasedask.structures.csr import Arcs, owner_of, row
 from phasedask.structures.jit import Array, frozen, inline, kernel
 from phasedask.structures.splitters import sample_of
 
+Edge = tuple[int, int]  # its key and its name
+
 SECONDS_PER_ARC = 8e-9
-_BANDS = 8
+_FIRST_BAND, _LARGEST_BAND = 1 / 20, 1 / 8  # of the edges
 _LEAST_BAND = 1 << 16  # edges
+_AHEAD = 24
 _SAMPLES = 8192
 _BLOCK = 1 << 17  # arcs
 _EVERYTHING = INT64_MAX, INT64_MAX
@@ -43,12 +46,14 @@ def match_in_bands(run: Run, arcs: ArcSource, order: EdgeOrder) -> None:
     """Load the shards, and give each its vertices' `mate`."""
     partitions, edges = run.plan.spread(arcs.count * SECONDS_PER_ARC), arcs.count // 2
     rate, last = _SAMPLES / max(2 * edges, 1), (0, 0)
-    wanted = int(max(edges / _BANDS, _LEAST_BAND) * min(rate, 1))  # of the sample, in one band
+    share = _FIRST_BAND
     run.load(partial(FreeEdges, run.plan, order, rate), arcs.cut(run).pieces)
     if order.is_natural:
         _take_on(run, range(run.plan.shards))
         return
     while last != _EVERYTHING:
+        wanted = int(max(edges * share, _LEAST_BAND) * min(rate, 1))  # of the sample
+        share = min(2 * share, _LARGEST_BAND)
         keys, names = np.hstack(run.collect(FreeEdges.free_sample))
         cut = np.lexsort((names, keys))[wanted:][:1]
         last = (int(keys[cut[0]]), int(names[cut[0]])) if len(cut) else _EVERYTHING
@@ -88,7 +93,7 @@ class FreeEdges(Shard):
         order.check(self.arcs)
         self.mate = np.full(self.count, -1, np.int32)
         self.matched = np.zeros(piece.bounds[-1] // 8 + 1, np.uint8)
-        self.earliest: dict[int, tuple[int, int]] = {}  # no edge left in a block is earlier
+        self.earliest: dict[int, Edge] = {}  # no edge left in a block is earlier
         self.keys = self.band = np.empty(0, np.int64)  # the band is its edges' names
         self.sample = self._draw(rate)  # keys and names
 
@@ -106,16 +111,22 @@ class FreeEdges(Shard):
         names = names_of(lower, higher)[lower < higher]
         return np.stack([self.order.keys(self.arcs, drawn[lower < higher], names), names])
 
-    def extract(self, block: slice, last: tuple[int, int]) -> Array:
+    def extract(self, block: slice, last: Edge) -> Array:
         """The keys and names of a block's free edges, up to the `last` key and name of the band."""
         earliest = self.earliest.get(block.start, last)
         if earliest > last or (earliest == _EVERYTHING and block.start in self.earliest):
             return np.empty((2, 0), np.int64)
-        which, names = np.empty((2, block.stop - block.start), np.int64)
-        free = _list_free(self.arcs, self.first, self.matched, block.start, which, names)
-        keys = self.order.keys(self.arcs, which[:free], names[:free])
-        inside, self.earliest[block.start] = _keep_up_to(last, keys, names)
-        return np.stack([keys[:inside], names[:inside]])
+        arcs, found = self.arcs, np.empty((2, block.stop - block.start), np.int64)
+        if self.order.seed is None and last < _EVERYTHING:
+            count, heaviest = _list_heavy(arcs, block.start, last[0], found[0])
+        else:
+            count = _list_upward(arcs, self.first, block.start, self.matched, found[0])
+            heaviest = None
+        inside, earliest = _keep_free(
+            arcs, self.first, self.matched, self.order.salt, last, found, count
+        )
+        self.earliest[block.start] = earliest if heaviest is None else min(earliest, (heaviest, 0))
+        return found[:, :inside].copy()
 
     def join(self, blocks: list[Array]) -> int:
         self.keys, self.band = np.hstack([np.empty((2, 0), np.int64), *blocks])
@@ -165,35 +176,60 @@ def _ends(name: int) -> tuple[int, int]:
 
 
 @kernel
-def _list_free(
-    arcs: Arcs, first_vertex: int, matched: Array, first: int, which: Array, names: Array
-) -> int:
-    """The free edges among as many arcs from `first` as there is room for."""
+def _list_heavy(arcs: Arcs, first: int, limit: int, which: Array) -> tuple[int, int]:
+    """Among as many arcs from `first` as there is room for, those with keys up to the `limit`.
+
+    Returns their number, and the least key of the others. With no regard to rows, this is quick.
+    """
+    count, least = 0, INT64_MAX
+    for arc in range(first, first + len(which)):
+        which[unsigned(count)], key = arc, key_of(arcs, arc, 0, BY_WEIGHT)
+        count, least = count + (key <= limit), min(least, key if key > limit else INT64_MAX)
+    return count, least
+
+
+@kernel
+def _list_upward(arcs: Arcs, shift: int, first: int, matched: Array, which: Array) -> int:
+    """Or those that lead up from one free vertex to another. Row 0 is vertex `shift`."""
     count, vertex, end = 0, owner_of(arcs, first), first + len(which)
     while first < end:
-        stop, lower = min(arcs.offsets[unsigned(vertex + 1)], end), first_vertex + vertex
-        if not _is_matched(matched, lower):
-            for arc in range(first, stop):
-                higher = arcs.targets[unsigned(arc)]
-                which[unsigned(count)], names[unsigned(count)] = arc, lower << HALF | higher
-                count += (higher > lower) & (_is_matched(matched, higher) == 0)
+        stop, lower = min(arcs.offsets[unsigned(vertex + 1)], end), shift + vertex
+        for arc in range(stop if _is_matched(matched, lower) else first, stop):
+            which[unsigned(count)], other = arc, arcs.targets[unsigned(arc)]
+            count += (other > lower) & (_is_matched(matched, other) == 0)
         first, vertex = stop, vertex + 1
+        prefetch(arcs.targets, arcs.offsets[unsigned(min(vertex + _AHEAD, len(arcs.offsets) - 1))])
     return count
 
 
 @kernel
-def _keep_up_to(last: tuple[int, int], keys: Array, names: Array) -> tuple[int, tuple[int, int]]:
-    """Move those edges to the front. Returns their number, and the earliest of the others."""
-    count, least_key, least_name = 0, INT64_MAX, INT64_MAX
-    for i in range(len(keys)):
-        key, name = keys[i], names[i]
+def _keep_free(
+    arcs: Arcs, shift: int, matched: Array, salt: int, last: Edge, found: Array, listed: int
+) -> tuple[int, Edge]:
+    """In place of the `listed` arcs, put the keys and names of the free edges up to the `last`.
+
+    Returns their number, and the earliest of the other free ones.
+    """
+    count, earliest, vertex = 0, _EVERYTHING, owner_of(arcs, found[0, 0]) if listed else 0
+    for i in range(listed):
+        arc = found[0, i]
+        prefetch(arcs.targets, found[0, min(i + _AHEAD, listed - 1)])
+        prefetch(arcs.weights, found[0, min(i + _AHEAD, listed - 1)] * arcs.weight_step)
+        while arcs.offsets[unsigned(vertex + 1)] <= arc:
+            vertex += 1
+        lower, higher = shift + vertex, arcs.targets[unsigned(arc)]
+        name = lower << HALF | higher
+        key = key_of(arcs, arc, name, salt)
+        is_free = (higher > lower) & (
+            _is_matched(matched, lower) | _is_matched(matched, higher) == 0
+        )
         is_inside = (key < last[0]) | ((key == last[0]) & (name <= last[1]))
-        keys[unsigned(count)], names[unsigned(count)] = key, name
-        count += is_inside
+        found[0, unsigned(count)], found[1, unsigned(count)] = key, name
+        count += is_free & is_inside
         # Names rise, so only the first with the least key can be the earliest.
-        if (not is_inside) & ((key < least_key) | (least_name == INT64_MAX)):
-            least_key, least_name = key, name
-    return count, (least_key, least_name)
+        if is_free & (not is_inside) & ((key < earliest[0]) | (earliest[1] == INT64_MAX)):
+            earliest = key, name
+    return count, earliest
 
 
 @kernel

@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.engine.collections.fetching import computed
+from phasedask.engine.threads import difference, shares, thread_map
 from phasedask.errors import InputError, bad_element
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels
 from phasedask.inputs import arrays, checks
-from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, group_by_source
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array
+from phasedask.structures.scatter import scatter
 from phasedask.structures.shuffle import shuffle_places
-
-_AHEAD = 32
 
 
 class Order(NamedTuple):
@@ -60,7 +59,7 @@ def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs | None) -> Or
         return Order(count, seed if order == "random" else None)
     if arcs is None:
         return Order(count, by_degree=True)
-    degrees = np.diff(arcs.offsets)
+    degrees = difference(arcs.offsets[1:], arcs.offsets[:-1], np.int32)
     most = int(degrees.max(initial=0))
     listed = group_by_source(most - degrees, most + 1)[1].astype(np.int32)
     return Order(count, None, inverse(listed), listed)
@@ -83,12 +82,9 @@ def _from_labels(order: Any, labels: Labels) -> Order:
 def inverse(places: Array, count: int | None = None) -> Array:
     """Where each number below `count` stands in `places`, or -1."""
     found = np.full(len(places) if count is None else count, -1, np.int32)
-    _scatter_indices(frozen(places), found)
+
+    def fill(cut: slice) -> None:
+        scatter(np.arange(cut.start, cut.stop, dtype=np.int32), places[cut], found)
+
+    thread_map(fill, shares(len(places)))
     return found
-
-
-@kernel
-def _scatter_indices(places: Array, found: Array) -> None:
-    for i in range(len(places)):
-        prefetch(found, places[unsigned(min(i + _AHEAD, len(places) - 1))])
-        found[unsigned(places[i])] = i

@@ -21,7 +21,7 @@ import numpy as np
 from phasedask.algorithms.greedy.edge_orders import EdgeOrder, names_of
 from phasedask.algorithms.greedy.trees import wake_all
 from phasedask.engine.run import Run, become
-from phasedask.engine.step import BLOCK
+from phasedask.engine.step import BLOCK, Task
 from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.errors import InputError
 from phasedask.framework.gather import Gatherable
@@ -36,7 +36,7 @@ from phasedask.structures.bits import unsigned
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.csr import Arcs, make_arcs, sources_of
 from phasedask.structures.jit import Array, inline, kernel
-from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer
 
 _FREE = -1  # a vertex's status; or ~(1 + v) while it waits for vertex v; or else its mate
 _FIRST, _OUT = -1, -2  # how an arrival can end, if not with a free vertex at the edge
@@ -100,9 +100,9 @@ def _ends_in_order(graph: GraphShard, order: EdgeOrder) -> Array:
     for start in range(0, len(targets), BLOCK):
         block = slice(start, start + BLOCK)
         which = block.start + np.flatnonzero(sources[block] < targets[block])
-        own, filled = slice(filled, filled + len(which)), filled + len(which)
-        ends[own, 0], ends[own, 1] = sources[which], targets[which]
-        keys[own] = order.keys(graph.arcs, which, names_of(*positions[ends[own]].T))
+        rows, filled = slice(filled, filled + len(which)), filled + len(which)
+        ends[rows, 0], ends[rows, 1] = sources[which], targets[which]
+        keys[rows] = order.keys(graph.arcs, which, names_of(*positions[ends[rows]].T))
     del sources
     if len(graph.ghosts):  # or else they are in natural order, which a stable sort keeps for ties
         natural = names_of(*positions[ends].T).argsort()
@@ -138,8 +138,8 @@ class _Proposals(GraphWaker[Ends]):
         )
         self.enlist(np.arange(self.count, dtype=np.int32))
 
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
-        return partial(_wake, self.arrivals, self.worklist, buffer)
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
+        return partial(_wake, self.arrivals)
 
     def note_ghosts(self, ghosts: Array, values: Array, *beside: Array) -> Array:
         """A ghost that is matched with one of ours has proposed to it, for all we need to know."""
@@ -168,16 +168,16 @@ def _arrive(arrivals: Arrivals, vertex: int, buffer: Buffer) -> int:
 
 
 @inline
-def _leave(arrivals: Arrivals, vertex: int, work: Worklist, buffer: Buffer) -> None:
+def _leave(arrivals: Arrivals, vertex: int, buffer: Buffer) -> None:
     """A matched vertex arrives at all its remaining edges."""
     while arrivals.cursors[vertex] < arrivals.rows.offsets[vertex + 1]:
         other = _arrive(arrivals, vertex, buffer)
         if 0 <= other < arrivals.owned:
-            worklist.wake(work, buffer, other)
+            worklist.wake(buffer, other)
 
 
 @inline
-def _propose(arrivals: Arrivals, vertex: int, work: Worklist, buffer: Buffer) -> None:
+def _propose(arrivals: Arrivals, vertex: int, buffer: Buffer) -> None:
     rows, _, _, cursors, status, positions, owned = arrivals
     while cursors[vertex] < rows.offsets[vertex + 1]:
         waiting = ~(1 + positions[rows.targets[cursors[vertex]]])
@@ -189,22 +189,18 @@ def _propose(arrivals: Arrivals, vertex: int, work: Worklist, buffer: Buffer) ->
         if other >= 0:
             store(status, vertex, positions[other])
             store(status, other, positions[vertex])
-            _leave(arrivals, vertex, work, buffer)
-            _leave(arrivals, other, work, buffer)
+            _leave(arrivals, vertex, buffer)
+            _leave(arrivals, other, buffer)
         if other != _OUT or vertex >= owned:
             return
     status[vertex] = _FREE
 
 
 @kernel
-def _wake(arrivals: Arrivals, work: Worklist, buffer: Buffer, stop_at: int) -> int:
-    done, count = 0, worklist.next_batch(work, buffer, stop_at)
-    while count:
-        for vertex in buffer.taken[:count]:
+def _wake(arrivals: Arrivals, buffer: Buffer) -> None:
+    while worklist.next_batch(buffer):
+        for vertex in worklist.batch_of(buffer):
             if arrivals.status[vertex] >= 0:  # a ghost that was matched elsewhere
-                _leave(arrivals, vertex, work, buffer)
+                _leave(arrivals, vertex, buffer)
             else:
-                _propose(arrivals, vertex, work, buffer)
-        buffer.counts[EFFORT] += count
-        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
-    return done
+                _propose(arrivals, vertex, buffer)

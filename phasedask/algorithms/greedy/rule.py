@@ -16,8 +16,9 @@ from phasedask.framework.stages.routing import by_owner
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
-from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import Buffer, Worklist
+from phasedask.structures.phase_loop import Hand
+from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.worklist import Buffer
 
 
 class Band(NamedTuple):
@@ -58,13 +59,12 @@ class Rule(ABC):
     def __init__(self, arcs: Arcs, cells: Array) -> None:
         self.arcs, self.cells = arcs, cells
 
-    @abstractmethod
-    def scratch(self) -> Array:
-        """For one thread."""
+    def before_sweep(self) -> None:  # noqa: B027
+        """Runs once, on one thread."""
 
     @abstractmethod
-    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
-        """Given a thread's scratch and a budget of arcs, it decides vertices and counts them."""
+    def sweeper(self, order: Array) -> Callable[[Hand], None]:
+        """For one thread: a kernel that decides these vertices on the phase loop."""
 
     @classmethod
     @abstractmethod
@@ -76,10 +76,8 @@ class Rule(ABC):
         return self.arcs
 
     @abstractmethod
-    def wake(
-        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
-    ) -> int:
-        """Process listed vertices until the buffer's effort is `stop_at`, and count them."""
+    def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
+        """For one thread: a kernel that processes the vertices that are woken."""
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         """Note that these ghosts are decided, and return those that have to be processed."""
@@ -87,9 +85,9 @@ class Rule(ABC):
         return ghosts
 
     @classmethod
-    def finish(cls, shard: "Vertices", own: slice) -> None:
+    def finish(cls, shard: "Vertices", block: slice) -> None:
         """Turn some decided cells into the values that the user gets."""
-        shard.cells[own] -= DECIDED
+        shard.cells[block] -= DECIDED
 
 
 class Vertices(Gatherable):
@@ -118,9 +116,9 @@ class Vertices(Gatherable):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.positions(np.flatnonzero(self.own_cells() < 0)))
 
-    def ranks_of(self, own: Array) -> Array:
+    def ranks_of(self, objects: Array) -> Array:
         """No method finds them, so this only tells which are decided."""
-        return self.cells[own] < 0
+        return self.cells[objects] < 0
 
     def own_cells(self) -> Array:
         return self.cells[: self.count]

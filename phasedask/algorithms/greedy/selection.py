@@ -1,4 +1,7 @@
-"""The independent set's rule: a vertex is selected unless an earlier neighbour is.
+"""The independent set's rule, which `_try_to_select` has in its plainest form:
+
+    for each vertex in turn:
+        if no earlier neighbour is selected: select it, and remove its neighbours
 
 A vertex's value is the turn of the earliest selected vertex among itself and its neighbours. Work
 is O(n + m), and a sweep reads only the rows of the vertices that it selects.
@@ -11,13 +14,15 @@ import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.engine.step import Task
+from phasedask.engine.threads import shares, thread_map
 from phasedask.structures import turns, worklist
 from phasedask.structures.atomics import fetch_min, load, store
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, frozen, inline, kernel
-from phasedask.structures.turns import DECIDED, Listeners, Sweep
-from phasedask.structures.worklist import EFFORT, Buffer, Worklist
+from phasedask.structures.phase_loop import Hand, held, spend
+from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.worklist import EFFORT, Buffer
 
 _BATCH = 256
 
@@ -26,15 +31,18 @@ class Selection(Rule):
     name = "mis"
     seconds_per_arc = 2e-9
 
-    def scratch(self) -> Array:
-        return np.empty(_BATCH, np.int32)
-
-    def sweeper(self, sweep: Sweep) -> Callable[[Array, int], int]:
+    def before_sweep(self) -> None:
         has_arcs = np.empty(len(self.cells), np.bool_)
-        _select_isolated(self.arcs, self.cells, has_arcs)
-        return partial(
-            _sweep, sweep, np.packbits(has_arcs, bitorder="little")
-        )  # bits stay in cache
+        offsets, cells = self.arcs.offsets, self.cells
+        thread_map(
+            lambda cut: _select_isolated(offsets[cut.start :], cells[cut], has_arcs[cut]),
+            shares(len(cells)),
+        )
+        self.has_arcs = np.packbits(has_arcs, bitorder="little")  # bits stay in the cache
+
+    def sweeper(self, order: Array) -> Callable[[Hand], None]:
+        batch = np.empty(_BATCH, np.int32)
+        return partial(_sweep, self.arcs, self.cells, order, self.has_arcs, batch)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -45,10 +53,8 @@ class Selection(Rule):
         )
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
 
-    def wake(
-        self, listeners: Listeners, work: Worklist, buffer: Buffer, scratch: Array, stop_at: int
-    ) -> int:
-        return _wake(listeners, self.cells, work, buffer, stop_at)
+    def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
+        return partial(_wake, listeners, self.cells)
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         """A selected ghost is left undecided, to be selected here as if it had been woken."""
@@ -58,63 +64,61 @@ class Selection(Rule):
         return ghosts[is_new]
 
     @classmethod
-    def finish(cls, shard: Vertices, own: slice) -> None:
+    def finish(cls, shard: Vertices, block: slice) -> None:
         if shard.is_whole:
-            _name_pivots(shard.cells, frozen(shard.turns), own.start, own.stop, shard.by_turn)
+            _name_pivots(shard.cells, frozen(shard.turns), block.start, block.stop, shard.by_turn)
             return
-        cells, graph = shard.cells[own], shard.graph
-        removed = np.flatnonzero(cells - DECIDED != shard.turns[own])
+        cells, graph = shard.cells[block], shard.graph
+        removed = np.flatnonzero(cells - DECIDED != shard.turns[block])
         places = shard.turns[shard.by_turn].searchsorted(cells[removed] - DECIDED)
-        cells[:] = np.arange(graph.first + own.start, graph.first + own.stop)
+        cells[:] = np.arange(graph.first + block.start, graph.first + block.stop)
         cells[removed] = graph.positions()[shard.by_turn[places]]
 
 
 @kernel
-def _select_isolated(arcs: Arcs, cells: Array, has_arcs: Array) -> None:
-    for vertex in range(len(arcs.offsets) - 1):
-        has_arcs[vertex] = degree(arcs, vertex) > 0
+def _select_isolated(offsets: Array, cells: Array, has_arcs: Array) -> None:
+    for vertex in range(len(cells)):
+        has_arcs[vertex] = offsets[vertex + 1] > offsets[vertex]
         cells[vertex] |= 0 if has_arcs[vertex] else DECIDED
 
 
 @kernel
-def _sweep(sweep: Sweep, has_arcs: Array, batch: Array, budget: int) -> int:
-    arcs, cells, done = sweep.arcs, sweep.cells, 0
-    while budget > 0:
-        first, end = turns.claim(sweep, _BATCH)
-        if first == end:
-            break
+def _sweep(
+    arcs: Arcs, cells: Array, order: Array, has_arcs: Array, batch: Array, hand: Hand
+) -> None:
+    while turns.claim_vertices(hand, arcs, order, _BATCH):
+        first, end = held(hand)
         # Cache misses are all the cost. So each pass thins the batch out, without a branch, and
         # starts to fetch what the next will read.
         count = 0
-        for vertex in sweep.order[first:end]:
+        for vertex in order[first:end]:
             batch[unsigned(count)] = vertex
             count += has_arcs[unsigned(vertex >> 3)] >> (vertex & 7) & 1
         for vertex in batch[:count]:
             prefetch(cells, vertex)
-            prefetch(arcs.offsets, vertex)
         undecided = 0
         for vertex in batch[:count]:
             batch[unsigned(undecided)] = vertex
             undecided += cells[unsigned(vertex)] >= 0
+        for vertex in batch[:undecided]:
+            prefetch(arcs.offsets, vertex)
         for vertex in batch[:undecided]:
             prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
         for vertex in batch[:undecided]:
             prefetch(cells, arcs.targets[unsigned(arcs.offsets[unsigned(vertex)])])
             prefetch(cells, arcs.targets[unsigned(arcs.offsets[unsigned(vertex + 1)] - 1)])
         for vertex in batch[:undecided]:
-            _try_to_select(cells, vertex, row(arcs, vertex))
-            budget -= degree(arcs, vertex)
-        done, budget = done + end - first, budget - (end - first)
-    return done
+            _try_to_select(hand, cells, vertex, row(arcs, vertex))
+            spend(hand, degree(arcs, vertex))
 
 
 @inline
-def _try_to_select(cells: Array, vertex: int, neighbours: Array) -> None:
+def _try_to_select(hand: Hand, cells: Array, vertex: int, neighbours: Array) -> None:
     turn, highest = load(cells, vertex), DECIDED
     if turn < 0:
         return
     for neighbour in neighbours:
-        highest = max(highest, turns.awaited(cells, neighbour, turn))
+        highest = max(highest, turns.awaited(hand, cells, neighbour, turn))
     # A selected vertex marks its neighbours before itself, so one that was awaited has marked us.
     if load(cells, vertex) < 0:
         return
@@ -155,14 +159,13 @@ def _reduce(
 
 
 @kernel
-def _wake(listeners: Listeners, cells: Array, work: Worklist, buffer: Buffer, stop_at: int) -> int:
+def _wake(listeners: Listeners, cells: Array, buffer: Buffer) -> None:
     """A listed vertex is selected, unless it is listed because it was removed."""
-    done, count = 0, worklist.next_batch(work, buffer, stop_at)
-    while count:
-        for vertex in buffer.taken[:count]:
+    while worklist.next_batch(buffer):
+        for vertex in worklist.batch_of(buffer):
             turn = cells[vertex]
             if turn < 0:
-                turns.announce(listeners, cells, vertex, work, buffer)
+                turns.announce(listeners, cells, vertex, buffer)
                 continue
             neighbours, value = row(listeners.arcs, vertex), DECIDED + turn
             store(cells, vertex, value)
@@ -170,10 +173,8 @@ def _wake(listeners: Listeners, cells: Array, work: Worklist, buffer: Buffer, st
                 # Of several that remove a vertex, only the first has the trees told.
                 if cells[neighbour] < value or fetch_min(cells, neighbour, value) < 0:
                     continue
-                if work.fused:  # by then most of those trees' vertices are removed too
-                    worklist.wake(work, buffer, neighbour)
+                if buffer.work.fused:  # by then most of those trees' vertices are removed too
+                    worklist.wake(buffer, neighbour)
                 else:
-                    turns.announce(listeners, cells, neighbour, work, buffer)
-            buffer.counts[EFFORT] += len(neighbours) + 1
-        done, count = done + count, worklist.next_batch(work, buffer, stop_at)
-    return done
+                    turns.announce(listeners, cells, neighbour, buffer)
+            buffer.counts[EFFORT] += len(neighbours)

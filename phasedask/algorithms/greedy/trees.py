@@ -8,14 +8,13 @@ moves to shard 0, which starts again alone.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phasedask.algorithms.greedy.rule import Vertices
 from phasedask.engine.run import Run, become
-from phasedask.engine.step import Rebuilt
+from phasedask.engine.step import Rebuilt, Task
 from phasedask.framework.gather import Part
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Stage
@@ -75,8 +74,8 @@ class _Trees(GraphWaker[Vertices]):
         self.listeners = Listeners(planted.blocking, planted.leaves, new_tas_trees(planted.sizes))
         self.enlist(np.flatnonzero(planted.sizes == 0))
 
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
-        return partial(self.rule.wake, self.listeners, self.worklist, buffer, self.rule.scratch())
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
+        return self.rule.waker(self.listeners)
 
     def note_ghosts(self, ghosts: Array, values: Array, *beside: Array) -> Array:
         return self.rule.take_in(ghosts, values, self.host.turns[ghosts])

@@ -7,6 +7,7 @@ each depth. The symbols at those few places in the order then divide all the oth
 """
 
 from functools import partial
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -19,6 +20,7 @@ from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, Slice, load_and_release
 from phasedask.engine.runner import Runner
 from phasedask.engine.step import Rebuilt
+from phasedask.engine.threads import least_of
 from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData, picture_of, sampled
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
@@ -29,7 +31,8 @@ from phasedask.framework.stages.sorting import Rows, Sorted, sort
 from phasedask.framework.weights import checked_sum, is_real, weight_vector
 from phasedask.inputs import arrays, checks
 from phasedask.inputs.containers import is_pandas
-from phasedask.structures.jit import Array
+from phasedask.structures.bits import unsigned
+from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
 
 __all__ = ["HuffmanCode", "huffman"]
@@ -84,7 +87,7 @@ def huffman(
 
 def _checked_frequencies(frequencies: Any, name: str) -> Array:
     given = arrays.vector(frequencies, name, times=False)
-    if len(given) and given.min() < 0:
+    if least_of(given) < 0:
         arrays.refuse_where(given < 0, given, name, "which is negative")
     return weight_vector(given, name)
 
@@ -92,7 +95,9 @@ def _checked_frequencies(frequencies: Any, name: str) -> Array:
 def _find_code(frequencies: Column, max_length: int | None, run: Run) -> HuffmanCode:
     count = len(frequencies)
     load_and_release(run, Symbols, run.split(frequencies))
-    used, ceiling = np.sum(run.collect(Symbols.survey), axis=0)
+    partitions = run.plan.spread(count * _SECONDS_PER_LENGTH)
+    surveys = map_blocks(run, Symbols.weigh, partitions, counted=False, combine=_as_they_are)
+    used, ceiling = np.sum([(0, 0), *chain(*surveys)], axis=0)
     used = int(used)  # symbols whose frequency is not 0
     if ceiling >= 2.0**62:
         fold(run, Symbols.add_frequencies, 0)
@@ -109,13 +114,19 @@ def _find_code(frequencies: Column, max_length: int | None, run: Run) -> Huffman
     places = count - used - 1 + np.array([0, *reversed(reaching)])
     rows = np.hstack(run.collect(partial(Tree.rows_at, places=places[places >= 0])))
     lengths = np.array([0] * (count > used) + [*range(len(reaching), 0, -1)], np.int32)
-    assign = partial(Symbols.assign_lengths, splitters=new_splitters(rows), by_bucket=lengths)
-    map_blocks(run, assign, run.plan.spread(count * _SECONDS_PER_LENGTH))
+    splitters, is_small = new_splitters(rows), ceiling * len(reaching) < 2.0**62
+    assign = partial(
+        Symbols.assign_lengths, splitters=splitters, lengths=lengths, is_small=is_small
+    )
+    costs = map_blocks(run, assign, partitions, combine=_as_they_are)
+    cost = sum(chain(*costs))
     if is_real(frequencies):
         cost = fold(run, Symbols.add_real_costs, 0.0)  # in order, on which a sum of floats depends
-    else:
-        cost = sum(run.collect(partial(Symbols.whole_cost, ceiling=ceiling, longest=len(reaching))))
     return HuffmanCode(run.column(attrgetter("lengths")), cost, run.trace)
+
+
+def _as_they_are(_: "Symbols", blocks: list[Any]) -> list[Any]:
+    return blocks
 
 
 class Symbols(Columns):
@@ -123,10 +134,11 @@ class Symbols(Columns):
         super().__init__(piece)
         (self.frequencies,), self.lengths = self.columns, np.empty(self.count, np.int32)
 
-    def survey(self) -> tuple[float, float]:
+    def weigh(self, block: slice) -> tuple[float, float]:
         """How many frequencies are not 0, and a ceiling of their total."""
-        largest = min(float(self.frequencies.max(initial=0)), 2.0**62)
-        return int(np.count_nonzero(self.frequencies)), largest * self.count
+        frequencies = self.frequencies[block]
+        largest = min(float(frequencies.max()), 2.0**62)
+        return int(np.count_nonzero(frequencies)), largest * len(frequencies)
 
     def rows(self) -> Rows:
         return Rows([self.frequencies], [], self.first)
@@ -134,10 +146,18 @@ class Symbols(Columns):
     def keep_sorted(self, rows: Sorted) -> Rebuilt:
         return Rebuilt(Tree(self, rows))
 
-    def assign_lengths(self, block: slice, splitters: Splitters, by_bucket: Array) -> None:
-        keys = arrays.key_rows([self.frequencies], block)
-        buckets = buckets_of(splitters, keys, self.first + block.start)
-        by_bucket.take(buckets, out=self.lengths[block], mode="wrap")
+    def assign_lengths(
+        self, block: slice, splitters: Splitters, lengths: Array, is_small: bool
+    ) -> int:
+        """`lengths` go by bucket. Returns the block's cost, if the frequencies are whole."""
+        frequencies, keys = self.frequencies[block], arrays.key_rows([self.frequencies], block)
+        buckets, _ = buckets_of(splitters, keys, self.first + block.start)
+        cost = _look_up(buckets, frozen(lengths), frozen(keys[0]), found := self.lengths[block])
+        if is_small or is_real(frequencies):
+            return cost
+        sums = np.zeros(lengths.max() + 1, np.int64)  # each fits, though the cost may not
+        np.add.at(sums, found, frequencies)
+        return sum(length * total for length, total in enumerate(sums.tolist()))
 
     def add_frequencies(self, total: Any) -> Any:
         return self._add(self.frequencies, total)
@@ -146,15 +166,17 @@ class Symbols(Columns):
         with np.errstate(over="ignore"):
             return self._add(self.frequencies * self.lengths, total)
 
-    def whole_cost(self, ceiling: float, longest: int) -> int:
-        if ceiling * longest < 2.0**62:
-            return int(np.einsum("i,i", self.frequencies, self.lengths))
-        sums = np.zeros(longest + 1, np.int64)  # each fits, though the cost may not
-        np.add.at(sums, self.lengths, self.frequencies)
-        return sum(length * total for length, total in enumerate(sums.tolist()))
-
     def _add(self, terms: Array, total: float) -> float:
         return checked_sum(terms, "frequencies", range(self.first, self.first + self.count), total)
+
+
+@kernel
+def _look_up(buckets: Array, lengths: Array, frequencies: Array, found: Array) -> int:
+    cost = 0
+    for i in range(len(found)):
+        found[i] = lengths[unsigned(buckets[i])]
+        cost += found[i] * frequencies[i]
+    return cost
 
 
 def _picture(frequencies: Any, given: Any, code: HuffmanCode) -> PictureData:
@@ -166,13 +188,15 @@ def _picture(frequencies: Any, given: Any, code: HuffmanCode) -> PictureData:
         given.index if is_pandas(given) and hasattr(given, "index") else np.arange(len(frequencies))
     )
     # Nodes are made in order, and the rounds that pair count them.
-    made_in = [number for number, own in rounds if own.name == "Pair" for _ in range(own.objects)]
+    made_in = [
+        number for number, round_ in rounds if round_.name == "Pair" for _ in range(round_.objects)
+    ]
     return picture_of(
         "HuffmanTree",
         symbols=symbols.tolist(),
         weights=frequencies[symbols].tolist(),
         is_limited=code.trace.phases != int(code.lengths.max(initial=0)),
         lengths=code.lengths[symbols].tolist(),
-        labels=[f"{own!s:.32}" for own in names[symbols]],
+        labels=[f"{name!s:.32}" for name in names[symbols]],
         made_in=made_in[: max(len(symbols) - 1, 0)],
     )

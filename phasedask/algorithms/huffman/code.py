@@ -120,7 +120,9 @@ class HuffmanCode(Result, index="symbol", columns={"length": "lengths", "code": 
         for length in range(2, len(firsts)):
             firsts[length] = 2 * (firsts[length - 1] + int(counts[:, length - 1].sum()))
         starts = np.array(firsts, object) + (counts.cumsum(axis=0) - counts).astype(object)
-        return map_chunks(self.lengths, [partial(_spell, own.tolist()) for own in starts], object)
+        return map_chunks(
+            self.lengths, [partial(_spell, start.tolist()) for start in starts], object
+        )
 
     def __repr__(self) -> str:
         counts = self._counts_by_chunk.sum(axis=0)
@@ -131,7 +133,9 @@ class HuffmanCode(Result, index="symbol", columns={"length": "lengths", "code": 
     def _counts_by_chunk(self) -> Array:
         """Of the codes of each length."""
         found = per_chunk(self.lengths, np.bincount)
-        return np.array([np.pad(own, (0, max(1, *map(len, found)) - len(own))) for own in found])
+        return np.array(
+            [np.pad(counts, (0, max(1, *map(len, found)) - len(counts))) for counts in found]
+        )
 
     @cached_property
     def _tables(self) -> _Tables:

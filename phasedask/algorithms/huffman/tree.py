@@ -92,17 +92,16 @@ class Tree(Stage[Columns]):
             return None
         leaves, nodes = map(list, zip(*inbox.values(), strict=True))
         whole = leaves[0] if len(leaves) == 1 else np.concatenate(leaves)
-        wanted, real = (
-            range(portion.first, portion.first + portion.size),
-            is_real(self.host.columns[0]),
-        )
+        wanted = range(portion.first, portion.first + portion.size)
+        real = is_real(self.host.columns[0])
         pairing = Pairing(self, whole, nodes, wanted, real, join=portion.level == 0)
         pairing.phases_before = portion.phases_before
         return Rebuilt(pairing)
 
     def keep(self, pairing: Pairing[Self], portion: Portion) -> Self:
-        level, weights = portion.level, pairing.nodes[pairing.supplied :]
-        children = Children(portion.first, portion.leaves_before, np.packbits(pairing.is_leaf))
+        queues = pairing.queues
+        level, weights = portion.level, queues.nodes[queues.supplied :]
+        children = Children(portion.first, portion.leaves_before, np.packbits(queues.is_leaf))
         if (earlier := self.children.get(level)) is not None:
             weights = np.concatenate([self.nodes[level].weights, weights])
             children = earlier._replace(is_leaf=np.concatenate([earlier.is_leaf, children.is_leaf]))
@@ -113,17 +112,17 @@ class Tree(Stage[Columns]):
         nodes, level, reaching = descent
         while self.children and nodes > self.children[0].first:  # it begins there at every level
             first, leaves, bits = self.children[level]
-            whole, rest = divmod(2 * (nodes - first), 8)
-            leaves += int(np.bitwise_count(bits[:whole]).sum())
-            leaves += int(bits[whole] >> (8 - rest)).bit_count() if rest else 0
+            words, rest = divmod(2 * (nodes - first), 64)
+            leaves += int(np.bitwise_count(bits[: 8 * words].view(np.uint64)).sum())
+            leaves += int(np.unpackbits(bits[8 * words :][:8])[:rest].sum())
             nodes, level, reaching = 2 * nodes - leaves, max(level - 1, 0), [*reaching, leaves]
         return Descent(nodes, level, reaching)
 
     def rows_at(self, places: Array) -> Rebuilt:
         """The summary is the sorted rows at those of these places that are here."""
-        own = places - self.leaves.first
-        own = own[(own >= 0) & (own < len(self.origins))]
-        return Rebuilt(self.host, np.stack([self.leaves.weights[own], self.origins[own]]))
+        here = places - self.leaves.first
+        here = here[(here >= 0) & (here < len(self.origins))]
+        return Rebuilt(self.host, np.stack([self.leaves.weights[here], self.origins[here]]))
 
 
 def count_by_depth(run: Run, leaves: SortedLeaves, levels: int | None) -> list[int]:
@@ -152,7 +151,8 @@ def _make_level(run: Run, leaves: SortedLeaves, bounds: list[int], level: int, n
         portion = Portion(maker, level, first, size, next_leaf, leaves_used, phases)
         run.exchange(partial(Tree.supply, portion=portion), partial(Tree.begin, portion=portion))
         threads = run.plan.partitions(size * Pairing.seconds_per_object)
-        leaves_used += run_loop(run, "Pair", {maker: threads}, nodes)[0].summary
+        used, more = run_loop(run, "Pair", {maker: threads}, nodes)[0].summary
+        leaves_used, run.trace.counters["pairing_phases"] = leaves_used + used, phases + more
         become(run, _keep_nodes, portion, only=[maker])
 
 

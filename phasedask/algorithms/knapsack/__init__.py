@@ -37,7 +37,7 @@ from phasedask.structures.jit import Array
 
 __all__ = ["Packing", "knapsack"]
 
-_MANY_ITEMS = 256  # with which a first solution, to bound the rest, pays for itself
+_MANY_ITEMS = 2048  # with which a first solution, to bound the rest, pays for itself
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,27 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.knapsack import kernels
 from phasedask.algorithms.knapsack.items import Problem, too_valuable
-from phasedask.algorithms.knapsack.kernels import FINISHED, TILE, Band
-from phasedask.algorithms.knapsack.windows import SECONDS_PER_STATE, Windows, seconds_per_state
+from phasedask.algorithms.knapsack.windows import EVERY_ITEM, TILE, VALUE, WEIGHT, Windows, fill
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.run import Run, watch_ranks
-from phasedask.engine.step import FUSED_SECONDS
+from phasedask.engine.step import FUSED_SECONDS, Task
 from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.errors import InputError
 from phasedask.framework.loops import Status, run_loop
 from phasedask.framework.passes import fold
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.pipeline import Pipeline
 from phasedask.framework.shard import Shard
 from phasedask.structures.bits import INT64_MAX
-from phasedask.structures.jit import Array, frozen
+from phasedask.structures.jit import Array, kernel
 from phasedask.structures.search_index import aligned
 
+_SECONDS_PER_STATE = 4e-9
+_SECONDS_PER_STEP = 2e-10  # one item tried at one state
 _STEPS_PER_TILE = 4096  # fewer do not pay for handing a tile from one thread to the next
-_LONGEST_BAND = 1 << 22
+_SHORTEST_BAND, _LONGEST_BAND = 1 << 16, 1 << 22
 _TRIAL_SECONDS = 0.5
 _IMPOSSIBLE = -(2**63)
+
+
+def seconds_per_state(items: float) -> float:
+    return _SECONDS_PER_STATE + items * _SECONDS_PER_STEP
 
 
 def size_of(problem: Problem) -> Size:
@@ -77,7 +82,7 @@ def _working_states(plan: Plan, problem: Problem) -> int:
 
 def _longest_band(plan: Plan) -> int:
     """Enough states to pay for a round even with few items. More would only take memory."""
-    return min(int(plan.band_seconds / SECONDS_PER_STATE), _LONGEST_BAND)
+    return min(int(plan.band_seconds / _SECONDS_PER_STATE), _LONGEST_BAND)
 
 
 def _too_large(plan: Plan, problem: Problem) -> InputError:
@@ -118,11 +123,16 @@ class Items(Pipeline[Shard, States]):
         first, end = plan.bounds(len(problem.weights))[index:][:2]
         super().__init__(Shard(plan, index, first, end - first))
         self.problem, self.bounds, weights = problem, plan.bounds(states), problem.weights
-        self.weights, self.values = frozen(weights[first:end]), frozen(problem.values[first:end])
+        order = first + np.argsort(-problem.values[first:end] / weights[first:end], kind="stable")
+        self.items = np.c_[weights[order], problem.values[order], np.arange(len(order))]
         self.window = int(weights[0]) if len(weights) else 1
         self.heaviest = int(weights.max(initial=0))
         self.history = int(weights[:end].max(initial=0))
         self.recent = np.full(self.history, _IMPOSSIBLE)  # so many states, and then room for more
+        # A state that an earlier shard has made best may have to grow by any of this one's items.
+        is_pruned = problem.reduced and index == 0 and end > 0
+        self.growth = np.full((states // TILE + 1) * is_pruned, -1, np.int32)
+        self.growth[:1] = EVERY_ITEM
         self.filled = 0
         self.repeats = 0  # the last so many states each follow from one by the best item
         self.kept = self.kept_by(self.index)
@@ -146,29 +156,27 @@ class Items(Pipeline[Shard, States]):
         states[history:] = 0
         for first, best in bands:
             states[history + first - self.filled :][: len(best)] = best
-        threads = self.plan.partitions(size * seconds_per_state(len(self.weights)))
+        threads = self.plan.partitions(size * self._seconds_per_state())
         if self.problem.reduced:
             tile, reach = TILE, 2 * threads * TILE
         else:
-            shared = max(
-                -(-self.window // threads), -(-_STEPS_PER_TILE // max(len(self.weights), 1))
-            )
+            shared = max(-(-self.window // threads), -(-_STEPS_PER_TILE // max(len(self.items), 1)))
             tile, reach = min(TILE, shared, self.window), self.window
-        progress, offset = np.full(2 * FINISHED, history), self.filled - history
-        band = Band(self.weights, self.values, states, offset, tile, reach, progress)
-        return Improving(self, band, self.window, threads)
+        is_heavy = self.items[:, WEIGHT] >= reach
+        items, place = (self.items[is_heavy], self.items[~is_heavy]), (history, self.filled)
+        return Improving(self, Windows(*items, reach, tile, states, *place, self.growth), threads)
 
-    def close(self, band: Band) -> States:
-        states, history = band.states, self.history
-        self.recent, own = self.recent[len(states) - history :], states[history:]
+    def close(self, states: Array) -> States:
+        history = self.history
+        self.recent, best = self.recent[len(states) - history :], states[history:]
         if self.problem.reduced and len(self.problem.weights):
-            self._drop_dominated(band)
+            self._drop_dominated(states)
             if self.is_last:
                 weight, value = (column[self.problem.best] for column in self.problem[:2])
-                differs = states[history - weight : -weight] + value != own
-                self.repeats = differs[::-1].argmax() if differs.any() else self.repeats + len(own)
-        self.filled += len(own)
-        return States(self.filled - len(own), own)
+                differs = states[history - weight : -weight] + value != best
+                self.repeats = differs[::-1].argmax() if differs.any() else self.repeats + len(best)
+        self.filled += len(best)
+        return States(self.filled - len(best), best)
 
     def is_spent(self) -> bool:
         return self.filled == self.bounds[-1]
@@ -210,33 +218,69 @@ class Items(Pipeline[Shard, States]):
         order = np.argsort(np.arange(len(weights)) != best, kind="stable")
         first, taken = self.kept.start, np.zeros(len(weights), np.int64)
         floor = self.bounds[self.index] - first
-        room = first + kernels.unpack(
+        room = first + _unpack(
             self.table, floor, room - first, weights[order], values[order], taken
         )
         return room, counts + taken[np.argsort(order)]
+
+    def _seconds_per_state(self) -> float:
+        recent = self.growth[max(self.filled - self.history, 0) // TILE : self.filled // TILE + 1]
+        return seconds_per_state(min(len(self.items), recent.max() if len(recent) else np.inf))
 
     def _width(self) -> int:
         plan, problem = self.plan, self.problem
         if not plan.fuse:
             return self.window
-        seconds = seconds_per_state(len(self.weights)) / plan.threads
+        seconds = self._seconds_per_state() / plan.threads
         # Short bands let later shards start early, and dominance and periodicity be noticed.
         wanted = self.filled // 4 if problem.reduced else problem.capacity
         if plan.shards > 1:
             wanted = min(wanted, problem.capacity // (4 * plan.shards))
         least = max(plan.band_seconds / seconds, 1)
+        if problem.reduced:  # no table is seen to repeat sooner, and any may soon afterwards
+            least = min(4 * least, max(2 * self.heaviest, self.filled, _SHORTEST_BAND))
         if plan.fixed:
             least = min(least, max(problem.capacity // plan.shards, 1))
         return int(max(min(max(wanted, least), FUSED_SECONDS / seconds, _longest_band(plan)), 1))
 
-    def _drop_dominated(self, band: Band) -> None:
+    def _drop_dominated(self, states: Array) -> None:
         """An item is of no use if other items are worth more within its weight."""
-        places, states = self.weights - band.offset, band.states
+        places = self.items[:, WEIGHT] - (self.filled - self.history)
         seen = (places >= 0) & (places < len(states))
-        useful = ~seen | (states[places * seen] <= self.values)
-        self.weights, self.values = frozen(self.weights[useful]), frozen(self.values[useful])
+        self.items = self.items[~seen | (states[places * seen] <= self.items[:, VALUE])]
 
 
-class Improving(Windows[Items]):
+class Improving(OrderedLoop[Items]):
+    """A band takes one round, which keeps the shards of the pipeline in step."""
+
+    def __init__(self, host: Items, windows: Windows, threads: int) -> None:
+        super().__init__(host, len(windows.states) - windows.history)
+        # A window of one tile would leave other threads nothing but waiting.
+        self.windows, self.threads = windows, 1 if windows.reach < 2 * windows.tile else threads
+
+    def work(self, task: Task) -> int:
+        room = aligned(self.windows.tile), np.empty(len(self.windows.heavy) + 1, np.int64)
+        is_wanted = task.partition < self.threads
+        return self.in_order(task, partial(fill, self.windows, *room)) if is_wanted else 0
+
+    def is_due(self, task: Task) -> bool:
+        return False
+
     def summary(self) -> States:
-        return self.host.close(self.band)
+        return self.host.close(self.windows.states)
+
+
+@kernel
+def _unpack(
+    states: Array, floor: int, room: int, weights: Array, values: Array, counts: Array
+) -> int:
+    """From `states[room]`, take out each item in turn as often as the rest stays a best packing.
+
+    Stops on getting below `floor`, and returns the room that is left.
+    """
+    for item in range(len(weights)):
+        weight, value = weights[item], values[item]
+        while room >= max(floor, weight) and states[room - weight] + value == states[room]:
+            room -= weight
+            counts[item] += 1
+    return room

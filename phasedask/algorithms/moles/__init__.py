@@ -133,7 +133,7 @@ def whac_a_mole(
 
     def picture(result: MoleHits) -> PictureData:
         sample = Sample(count, result.indices)
-        drawn = {"times": sample.of(times), "places": [sample.of(own) for own in places]}
+        drawn = {"times": sample.of(times), "places": [sample.of(place) for place in places]}
         return picture_of(
             "Moles", sample=sample, speed=pace, find_keys=coordinates.keys_of, **drawn
         )
@@ -189,7 +189,7 @@ class Measured(Columns):
 
     def __init__(self, piece: Slice) -> None:
         super().__init__(piece)
-        self.multiples = [exact.room_for(own) for own in self.columns[1:]]
+        self.multiples = [exact.room_for(column) for column in self.columns[1:]]
 
     def measure(self, block: slice) -> list[exact.Extent]:
         pairs = zip(self.columns[1:], self.multiples, strict=True)
@@ -197,7 +197,7 @@ class Measured(Columns):
 
     def on_scale(self, scale: coordinates.Scale) -> "Moles":
         parts = zip(self.multiples, scale.extents, scale.factors, strict=True)
-        terms = [exact.Term.of(*own, scale.words) for own in parts]
+        terms = [exact.Term.of(*part, scale.words) for part in parts]
         keys = [
             np.zeros((scale.words, self.count), np.int64)
             for _ in coordinates.signs_of(len(terms) - 1)
@@ -218,7 +218,7 @@ class Moles(Shard):
     @staticmethod
     def with_keys(piece: Slice) -> "Moles":
         weights, *keys = piece.columns
-        return Moles(Columns(piece), weights, [own[None] for own in keys], [])
+        return Moles(Columns(piece), weights, [key[None] for key in keys], [])
 
     def make_keys(self, block: slice) -> None:
         for key, signs in zip(self.keys, coordinates.signs_of(len(self.terms) - 1), strict=True):

@@ -25,7 +25,9 @@ _SAMPLE = 200
 
 def signs_of(axes: int) -> list[tuple[int, ...]]:
     """For each key, those of the time and of each axis in it."""
-    return [(1, 0, 0)] * (axes > 1) + [(1, *own) for own in itertools.product((1, -1), repeat=axes)]
+    return [(1, 0, 0)] * (axes > 1) + [
+        (1, *signs) for signs in itertools.product((1, -1), repeat=axes)
+    ]
 
 
 class Scale(NamedTuple):
@@ -37,18 +39,20 @@ class Scale(NamedTuple):
     def of(cls, extents: Sequence[Extent], speed: Fraction) -> "Scale":
         time, *axes = extents
         tick = _common_unit([*time.units.values()])
-        step = _common_unit([unit for own in axes for unit in own.units.values()])
+        step = _common_unit([unit for axis in axes for unit in axis.units.values()])
         pace = _simplest_like(speed * tick / step, int((time.most - time.least) / tick))
         factors = [pace.numerator / tick, *[pace.denominator / step] * len(axes)]
-        largest = sum(_largest(own) * factor for own, factor in zip(extents, factors, strict=True))
+        largest = sum(
+            _largest(extent) * factor for extent, factor in zip(extents, factors, strict=True)
+        )
         words = -(-(bits := int(largest).bit_length() + 1) // 64)
         # The sort is quickest if the first word decides.
         spare = 2 ** (64 * words - bits) if words > 1 else 1
-        return cls(extents, [own * spare for own in factors], words)
+        return cls(extents, [factor * spare for factor in factors], words)
 
 
 def _common_unit(units: list[Fraction]) -> Fraction:
-    numerators, denominators = zip(*(own.as_integer_ratio() for own in units), strict=True)
+    numerators, denominators = zip(*(unit.as_integer_ratio() for unit in units), strict=True)
     return Fraction(math.gcd(*numerators), math.lcm(*denominators))
 
 
@@ -78,10 +82,12 @@ def keys_of(times: Array, places: list[Array], speed: Fraction) -> list[Array]:
 
 def keys_here(columns: list[Array], speed: Fraction) -> list[Array] | None:
     """Keys of one word for columns in this process, if the shards could not make them so."""
-    if any(own.dtype == object or own.dtype.itemsize > 8 for own in columns) or not len(columns[0]):
-        return [arrays.comparable(own, "times") for own in keys_of(columns[0], columns[1:], speed)]
-    samples = [own[:: 1 + len(own) // _SAMPLE] for own in columns]
-    extents = [exact.measure(own, exact.room_for(own), slice(None)) for own in samples]
+    if any(column.dtype == object or column.dtype.itemsize > 8 for column in columns) or not len(
+        columns[0]
+    ):
+        return [arrays.comparable(key, "times") for key in keys_of(columns[0], columns[1:], speed)]
+    samples = [column[:: 1 + len(column) // _SAMPLE] for column in columns]
+    extents = [exact.measure(sample, exact.room_for(sample), slice(None)) for sample in samples]
     return _rounded_keys(columns, speed) if Scale.of(extents, speed).words > 1 else None
 
 
@@ -89,11 +95,13 @@ def _rounded_keys(columns: list[Array], speed: Fraction) -> list[Array] | None:
     """Floats are in the order of the exact keys, unless two lie within their rounding."""
     terms, error, keys = list[Array](), 0.0, []
     with np.errstate(all="ignore"):
-        for number, own in enumerate(columns):
-            factor, floats = Fraction(1) if number else speed, own
-            if own.dtype.kind != "f":
-                extent = exact.measure(own, multiples := exact.room_for(own), slice(None))
-                floats = (multiples.counts - multiples.counts[own.argmin()]).view(np.uint64) * 1.0
+        for number, column in enumerate(columns):
+            factor, floats = Fraction(1) if number else speed, column
+            if column.dtype.kind != "f":
+                extent = exact.measure(column, multiples := exact.room_for(column), slice(None))
+                floats = (multiples.counts - multiples.counts[column.argmin()]).view(
+                    np.uint64
+                ) * 1.0
                 factor *= extent.units[0]
             if factor and not 1e-100 < factor < 1e100:
                 return None
@@ -106,7 +114,7 @@ def _rounded_keys(columns: list[Array], speed: Fraction) -> list[Array] | None:
             keys.append(_sum(terms, signs))
             if not np.diff(np.sort(keys[-1])).min(initial=np.inf) > 8 * error + 1e-300:
                 return None
-    return keys if all(np.isfinite(own).all() for own in keys) else None
+    return keys if all(np.isfinite(key).all() for key in keys) else None
 
 
 def _sum(terms: list[Array], signs: tuple[int, ...]) -> Array:
@@ -118,4 +126,7 @@ def _sum(terms: list[Array], signs: tuple[int, ...]) -> Array:
 
 def joined(extents: Sequence[Sequence[Extent]]) -> list[Extent]:
     """From those of each column in some blocks."""
-    return [functools.reduce(operator.or_, own) for own in zip(*filter(None, extents), strict=True)]
+    return [
+        functools.reduce(operator.or_, column)
+        for column in zip(*filter(None, extents), strict=True)
+    ]

@@ -53,19 +53,21 @@ def room_for(values: Array) -> Multiples:
 
 def measure(values: Array, multiples: Multiples, block: slice) -> Extent:
     """Fill in the multiples of this block, which is not empty."""
-    own = values[block]
-    if own.dtype.kind != "f":
-        unit, counts = Fraction(1), own if own.dtype.kind == "u" else multiples.counts[block]
-        if own.dtype.kind in "Mm":
-            name, step = np.datetime_data(own.dtype)
+    part = values[block]
+    if part.dtype.kind != "f":
+        unit, counts = Fraction(1), part if part.dtype.kind == "u" else multiples.counts[block]
+        if part.dtype.kind in "Mm":
+            name, step = np.datetime_data(part.dtype)
             unit = SECONDS[name] * step
         least, most = int(counts.min()), int(counts.max())
         return Extent(least * unit, most * unit, {0: unit}, least)
     floats = (
-        own.astype(str).astype(float) if own.itemsize == 2 else np.require(own, float, ["C", "A"])
+        part.astype(str).astype(float)
+        if part.itemsize == 2
+        else np.require(part, float, ["C", "A"])
     )
     (counts, units), seen = (column[block] for column in multiples), np.zeros(_UNITS, bool)
-    _split_floats(frozen(floats), own.itemsize == 4, _POWERS, counts, units, seen)
+    _split_floats(frozen(floats), part.itemsize == 4, _POWERS, counts, units, seen)
     found = {number: _unit(number) for number in np.flatnonzero(seen).tolist()}
     low, high = (int(counts[i]) * found[units[i]] for i in (floats.argmin(), floats.argmax()))
     return Extent(low, high, found, None)
@@ -74,13 +76,15 @@ def measure(values: Array, multiples: Multiples, block: slice) -> Extent:
 def as_fractions(values: Array) -> Array:
     """Of any type, in Python's own numbers."""
     if values.dtype == object or values.dtype.itemsize > 8:
-        exact = (str(own) if isinstance(own, float | np.floating) else own for own in values)
+        exact = (
+            str(value) if isinstance(value, float | np.floating) else value for value in values
+        )
         return np.fromiter(map(Fraction, exact), object)
     if not len(values):
         return np.empty(0, object)
     units = measure(values, multiples := room_for(values), slice(None)).units
     counts = (values if values.dtype.kind == "u" else multiples.counts).astype(object)
-    return counts * np.array([units[own] for own in multiples.units.tolist() or [0]], object)
+    return counts * np.array([units[number] for number in multiples.units.tolist() or [0]], object)
 
 
 def _unit(number: int) -> Fraction:
@@ -116,10 +120,8 @@ def add_term(term: Term, is_negative: bool, first: int, end: int, sums: Array) -
             count, unit, sign = abs(count), units[unsigned(i)], sign != (count < 0)
         carry = 0
         for word in range(words):
-            factor, place = (
-                term.factors[unsigned(sign), unsigned(unit), word],
-                unsigned(words - 1 - word),
-            )
+            factor = term.factors[unsigned(sign), unsigned(unit), word]
+            place = unsigned(words - 1 - word)
             sums[place, unsigned(i)], carry = multiply_add(
                 count, factor, sums[place, unsigned(i)], carry
             )

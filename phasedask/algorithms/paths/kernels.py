@@ -2,8 +2,9 @@
 
 Each thread has a queue, which takes the vertices whose distance it lowers. It works on the
 front of its own queue, or of another that has fallen behind, so the threads stay level without a
-barrier. No thread waits for one that has not started.
+barrier.
 
+On the phase loop, a piece is a stint at the queues, and a thread with a long queue invites another.
 With windows, only the keys up to `LIMIT` may be taken. The last thread to run out of them opens
 the next window, as far as `HORIZON`.
 
@@ -15,11 +16,12 @@ Distances are held as the int64 bits of their float64 values.
 from typing import NamedTuple
 
 from phasedask.inputs.containers import EXACT_INTEGERS
-from phasedask.structures import radix_queue
-from phasedask.structures.atomics import back_off, fetch_min, load, lock, store, unlock
+from phasedask.structures import phase_loop, radix_queue
+from phasedask.structures.atomics import fetch_min, load, lock, store, unlock
 from phasedask.structures.bits import as_bits, as_float, prefetch, unsigned
 from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.phase_loop import BUDGET, IS_OPEN, Hand
 from phasedask.structures.radix_queue import EMPTY, FRONT, FULL, LOCK, SIZE, Queue, key_of
 
 MOST_BATCH = 256
@@ -31,9 +33,8 @@ _ROWS_AHEAD = 3
 _BATCHES_AHEAD = 4  # how far a thread may lead a queue before it helps there
 
 # The cells of `Frontier.control`. There is news once a ghost has fallen.
-LIMIT, HORIZON, STOP, OVERFLOW, CUTOFF, ROUNDED, HAS_NEWS = range(7)
-_GATE, _BUSY = 16, 17  # which change often, and have a cache line of their own
-CONTROL_CELLS = 32
+LIMIT, HORIZON, OVERFLOW, CUTOFF, ROUNDED, HAS_NEWS = range(6)
+CONTROL_CELLS = 16
 
 
 class Frontier(NamedTuple):
@@ -57,41 +58,63 @@ def extend(distance: int, weight: float, whole: bool) -> float:
 
 @kernel
 def relax(
-    arcs: Arcs, frontier: Frontier, queue: int, most: int, budget: int, batch: Array, lowered: Array
-) -> tuple[int, int, int]:
-    """Work until the round is over or `budget` is spent. Returns (vertices, arcs, effort).
+    arcs: Arcs, frontier: Frontier, most: int, batch: Array, lowered: Array, hand: Hand
+) -> tuple[int, int]:
+    """Returns how many vertices and arcs it did. Its effort is arcs and queue upkeep together.
 
-    Effort is arcs and queue upkeep together. A batch holds about `most` vertices at most.
-    `batch` and `lowered` are this thread's scratch.
+    A batch holds about `most` vertices at most. `batch` and `lowered` are this thread's scratch.
     """
-    control, queues = frontier.control, frontier.queues
-    vertices = relaxed = upkeep = steps = reached = behind = 0
-    _enter(control)
-    while True:
+    vertices = relaxed = 0
+    while phase_loop.claim(hand, 1):
+        first, end = phase_loop.held(hand)
+        if first == end and not _open_window(frontier):
+            phase_loop.close(hand.claims)
+        done = _drain(arcs, frontier, most, batch, lowered, hand)
+        vertices, relaxed = vertices + done[0], relaxed + done[1]
+        if hand.tally[BUDGET] <= 0:  # what is left is for whichever thread comes first
+            phase_loop.invite(hand)
+    return vertices, relaxed
+
+
+@inline
+def _drain(
+    arcs: Arcs, frontier: Frontier, most: int, batch: Array, lowered: Array, hand: Hand
+) -> tuple[int, int]:
+    control, queues, queue = frontier.control, frontier.queues, hand.thread
+    vertices = relaxed = steps = reached = behind = 0
+    while hand.tally[BUDGET] > 0 and load(hand.claims, IS_OPEN) and not load(control, OVERFLOW):
         limit = load(control, LIMIT)
         source = _choose_queue(queues, queue, steps, limit, behind)
-        spent = relaxed + upkeep >= budget
-        if source < 0 or spent or load(control, STOP):
-            if _leave_and_return(frontier, spent):
-                continue
-            return vertices, relaxed, relaxed + upkeep
+        if source < 0:
+            break
         count, moves = _take(frontier, source, limit, most, batch)
-        upkeep += 1 + (count + moves) // 4
+        if load(queues[source], SIZE) >= _WORTH_SHARING and load(queues[source], FRONT) <= limit:
+            phase_loop.invite(hand)
+        phase_loop.spend(hand, 1 + (count + moves) // 4)
         steps += 1
         if count and steps % _BATCHES_AHEAD == 0:
             behind, reached = reached, key_of(batch[0], frontier.width)
         count = _drop_stale(arcs, frontier, batch, count)
         while count:
-            vertices += count
-            more, waiting = _relax_batch(arcs, frontier, queue, batch, count, lowered)
-            relaxed += more
-            count = 0
+            more, waiting = _relax_batch(arcs, frontier, hand, batch, count, lowered)
+            vertices, relaxed, count = vertices + count, relaxed + more, 0
+            phase_loop.spend(hand, more)
             # Along a path, the one vertex that was lowered is next, and can skip the queue.
             is_next = waiting == 1 and limit == EMPTY and lowered[0] < load(queues[queue], FRONT)
-            if is_next and relaxed + upkeep < budget:
+            if is_next and hand.tally[BUDGET] > 0:
                 batch[0], batch[1], count = lowered[0], lowered[1], 1
             elif waiting:
                 _push(frontier, queue, lowered, waiting)
+    return vertices, relaxed
+
+
+@inline
+def _open_window(frontier: Frontier) -> bool:
+    """Nothing is in flight, so the queues hold all that is left. False if none of it is due."""
+    control, front = frontier.control, _least_front(frontier.queues)
+    if frontier.width > 0:
+        store(control, LIMIT, front)
+    return front != EMPTY and front <= control[HORIZON] and not control[OVERFLOW]
 
 
 @kernel
@@ -153,14 +176,14 @@ def _least_front(queues: Array) -> int:
 
 
 @inline
-def _choose_queue(queues: Array, own: int, step: int, limit: int, behind: int) -> int:
+def _choose_queue(queues: Array, home: int, step: int, limit: int, behind: int) -> int:
     """Our own queue, unless another is still at keys that we passed some batches ago."""
     other = step % len(queues)
     front = load(queues[other], FRONT)
     if front < behind and front <= limit:
         return other
     for offset in range(len(queues)):
-        queue = (own + offset) % len(queues)
+        queue = (home + offset) % len(queues)
         front = load(queues[queue], FRONT)
         if front <= limit and front != EMPTY:
             return queue
@@ -178,7 +201,7 @@ def _take(frontier: Frontier, queue: int, limit: int, most: int, batch: Array) -
     radix_queue.publish(cells)
     unlock(cells, LOCK)
     if count == FULL:
-        _overflow(frontier.control)
+        store(frontier.control, OVERFLOW, 1)
     return max(count, 0), moves
 
 
@@ -191,13 +214,7 @@ def _push(frontier: Frontier, queue: int, lowered: Array, count: int) -> None:
     unlock(cells, LOCK)
     for i in range(added, count):
         frontier.spilled[lowered[2 * i + 1]] = True
-        _overflow(frontier.control)
-
-
-@inline
-def _overflow(control: Array) -> None:
-    store(control, OVERFLOW, 1)
-    store(control, STOP, 1)
+        store(frontier.control, OVERFLOW, 1)
 
 
 @inline
@@ -221,7 +238,7 @@ def _drop_stale(arcs: Arcs, frontier: Frontier, batch: Array, count: int) -> int
 
 @inline
 def _relax_batch(
-    arcs: Arcs, frontier: Frontier, queue: int, batch: Array, count: int, lowered: Array
+    arcs: Arcs, frontier: Frontier, hand: Hand, batch: Array, count: int, lowered: Array
 ) -> tuple[int, int]:
     """Returns the number of arcs, and how many entries are left in `lowered` to be queued.
 
@@ -244,7 +261,8 @@ def _relax_batch(
             if listed - waiting == _OFFERS:
                 waiting = _accept(frontier, lowered, waiting, listed)
                 if 2 * (waiting + _OFFERS) > LOWERED_CELLS:
-                    _push(frontier, queue, lowered, waiting)
+                    _push(frontier, hand.thread, lowered, waiting)
+                    phase_loop.invite(hand)
                     waiting = 0
                 listed = waiting
     return relaxed, _accept(frontier, lowered, waiting, listed)
@@ -283,43 +301,3 @@ def _accept(frontier: Frontier, entries: Array, first: int, end: int) -> int:
         elif not load(frontier.control, HAS_NEWS):
             store(frontier.control, HAS_NEWS, 1)
     return kept
-
-
-@inline
-def _enter(control: Array) -> None:
-    lock(control, _GATE)
-    control[_BUSY] += 1
-    unlock(control, _GATE)
-
-
-@inline
-def _leave_and_return(frontier: Frontier, spent: bool) -> bool:
-    """Stop counting as busy, and wait for more work. False if this thread is done for now."""
-    control, queues = frontier.control, frontier.queues
-    lock(control, _GATE)
-    control[_BUSY] -= 1
-    if control[_BUSY] == 0 and not load(control, STOP):
-        # Nothing is in flight, so the queues hold all that is left.
-        front = _least_front(queues)
-        if front == EMPTY or front > control[HORIZON]:
-            store(control, STOP, 1)
-        elif frontier.width > 0:
-            store(control, LIMIT, front)
-    unlock(control, _GATE)
-    attempts = 0
-    while not spent and not load(control, STOP):
-        if load(control, _BUSY) == 0 or _worth_sharing(queues, load(control, LIMIT)):
-            _enter(control)
-            return True
-        # Look ever less often, since each look slows the busy threads' writes.
-        for _ in range(1 + min(attempts // 8, 64)):
-            attempts = back_off(attempts)
-    return False
-
-
-@inline
-def _worth_sharing(queues: Array, limit: int) -> bool:
-    for queue in range(len(queues)):
-        if load(queues[queue], SIZE) >= _WORTH_SHARING and load(queues[queue], FRONT) <= limit:
-            return True
-    return False

@@ -37,7 +37,9 @@ class LoneSearch:
         count = len(arcs.offsets) - 1
         self._arcs, self._goal, self._count = arcs, goal, 0
         self._queue = radix_queue.new_queues(1, 0)
-        batch, lowered = (np.empty(2 * own, np.int64) for own in (_BATCH + CHUNK_ENTRIES, _LOWERED))
+        batch, lowered = (
+            np.empty(2 * entries, np.int64) for entries in (_BATCH + CHUNK_ENTRIES, _LOWERED)
+        )
         self._scratch = _Scratch(
             np.full(count, UNREACHED), np.empty(count + 1, np.int32), batch, lowered
         )
@@ -78,10 +80,8 @@ def _search(
             return count, FULL
         queued, waiting = queued + waiting, 0
         while missing > 0 and counted < count:
-            missing, counted = (
-                missing - goal.is_destination[unsigned(reached[counted])],
-                counted + 1,
-            )
+            missing = missing - goal.is_destination[unsigned(reached[counted])]
+            counted = counted + 1
         if missing == 0:
             missing, cutoff = -1, _farthest(distances, goal.destinations)
         wanted = 1 if tried > 4 * len(arcs.targets) else min(_BATCH, 1 + queued // 2)

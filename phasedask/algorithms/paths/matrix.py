@@ -164,7 +164,7 @@ def _choose(graph: OpenGraph, arcs: ArcSource, wanted: Wanted) -> tuple[Size, An
     threads = runner.threads or resources.threads
     sharded = arcs.size(SECONDS_PER_ARC, bytes_per_arc=13, bytes_per_vertex=80)
     whole = (12 if arcs.here else 24) * arcs.count + (16 + 16 * threads) * arcs.vertices
-    room = max(own.memory for own in (resources, *resources.smaller))
+    room = max(offer.memory for offer in (resources, *resources.smaller))
     is_few = 0 < 2 * count <= threads and wanted.cutoff == math.inf
     if whole + nbytes / resources.workers > room or is_few:
         return sharded, by_search
@@ -194,6 +194,8 @@ def _picture(result: DistanceMatrix) -> PictureData:
     if not isinstance(corner, np.ndarray):
         pairs, corner = corner.tocoo(), np.full(corner.shape, np.inf)
         corner[pairs.row, pairs.col] = pairs.data
-    rows, columns = (own[:_MOST_DRAWN].tolist() for own in (result.origins, result.destinations))
+    rows, columns = (
+        labels[:_MOST_DRAWN].tolist() for labels in (result.origins, result.destinations)
+    )
     shape = result.distances.shape
     return picture_of("Matrix", corner=corner.copy(), rows=rows, columns=columns, shape=shape)

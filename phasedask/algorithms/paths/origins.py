@@ -8,8 +8,6 @@ worker can hold, and for too few origins to keep the threads busy.
 """
 
 import math
-from collections import deque
-from collections.abc import Mapping, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -21,13 +19,16 @@ from phasedask.algorithms.paths.program import search
 from phasedask.algorithms.paths.search import Rules, Search, bits_of
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC
 from phasedask.engine.run import Run, Slice
-from phasedask.engine.step import Step, Task
+from phasedask.engine.step import Task
 from phasedask.errors import ClusterError
+from phasedask.framework.loops import Status, run_loop
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Columns, Subgraph
 from phasedask.graph.sources import ArcSource
 from phasedask.inputs import arrays
 from phasedask.structures.csr import Arcs, from_pairs
 from phasedask.structures.jit import Array, frozen
+from phasedask.structures.phase_loop import Hand
 
 BYTES_PER_PAIR = 36  # of a sparse matrix, while its rows are joined
 
@@ -67,23 +68,26 @@ def by_origin(run: Run, arcs: ArcSource, wanted: Wanted) -> Any:
     whole, count = arcs.whole(), len(wanted.origins)
     setup = partial(_Origins, wanted._replace(origins=wanted.origins[:0]))
     run.load(setup, [(piece, whole) for piece in run.split(wanted.origins)])
-    left: Sequence[int] = np.diff(run.plan.bounds(count)).tolist()
     run.trace.counters[Search.counter] = 0
-    while any(left):
-        partitions = [min(own, run.plan.threads) for own in left]
-        left, pairs = zip(*run.round(SearchOrigins(), partitions), strict=True)
-        _check_room(sum(pairs), wanted)
-        run.advance(count - sum(left), count)
+
+    def check_room(statuses: list[Status]) -> bool:
+        _check_room(sum(status.summary for status in statuses), wanted)
+        return False
+
+    threads = np.minimum(np.diff(run.plan.bounds(count)), run.plan.threads).tolist()
+    run_loop(run, "SearchOrigins", dict(enumerate(threads)), count, until=check_room)
     if wanted.sparse:
         return joined_rows(run.collect(_Origins.sparse_rows))
     return arrays.joined(run.collect(attrgetter("dense")))
 
 
-class _Origins(Columns):
+class _Origins(OrderedLoop[Columns]):
+    first_effort = 1
+
     def __init__(self, wanted: Wanted, piece: tuple[Slice, Arcs]) -> None:
-        super().__init__(piece[0])
+        super().__init__(Columns(piece[0]), len(piece[0].columns[0]))
         self.arcs, self.wanted, vertices = piece[1], wanted, len(piece[1].offsets) - 1
-        self.pending, self.searches = deque(range(self.count)), dict[int, LoneSearch]()
+        self.searches: dict[int, LoneSearch] = {}  # by thread
         self.dense = np.empty((0 if wanted.sparse else self.count, wanted.width))
         self.rows: dict[int, tuple[Array, Array]] = {}
         self.pairs = 0  # in those rows, or a few less where threads have raced
@@ -97,9 +101,22 @@ class _Origins(Columns):
         )
         self.columns_of = from_pairs(listed, np.arange(len(listed)), len(is_listed))
 
-    def fill_row(self, row: int, search: LoneSearch) -> int:
+    def work(self, task: Task) -> int:
+        if task.partition not in self.searches:
+            self.searches[task.partition] = LoneSearch(self.arcs, self.goal)
+
+        def search(row: int, hand: Hand) -> int:
+            task.counters[Search.counter] += self._fill_row(row, self.searches[hand.thread])
+            return 1
+
+        return self.one_by_one(task, search)
+
+    def summary(self) -> int:
+        return self.pairs
+
+    def _fill_row(self, row: int, search: LoneSearch) -> int:
         """Returns how many arcs were tried."""
-        reached, tried = search.start_from(int(self.columns[0][row]))
+        reached, tried = search.start_from(int(self.host.columns[0][row]))
         listed = self.wanted.destinations
         if not self.wanted.sparse:
             self.dense[row] = search.distances if listed is None else search.distances[listed]
@@ -111,7 +128,7 @@ class _Origins(Columns):
 
     def sparse_rows(self) -> SparseRows:
         rows = [self.rows.pop(row) for row in range(self.count)]
-        return joined_rows([SparseRows(np.array([len(own[0])]), *own) for own in rows])
+        return joined_rows([SparseRows(np.array([len(row[0])]), *row) for row in rows])
 
     def _columns_among(self, vertices: Array) -> Array:
         starts, ends = self.columns_of.offsets[vertices], self.columns_of.offsets[vertices + 1]
@@ -119,24 +136,6 @@ class _Origins(Columns):
         return self.columns_of.targets[
             np.repeat(ends - counts.cumsum(), counts) + np.arange(counts.sum())
         ]
-
-
-class SearchOrigins(Step[_Origins, tuple[int, int]]):
-    def process(self, shard: _Origins, task: Task) -> int:
-        if task.partition not in shard.searches:
-            shard.searches[task.partition] = LoneSearch(shard.arcs, shard.goal)
-        search, done = shard.searches[task.partition], 0
-        while not (done and task.should_return()):
-            try:
-                row = shard.pending.popleft()
-            except IndexError:
-                break
-            task.counters[Search.counter] += shard.fill_row(row, search)
-            done += 1
-        return done
-
-    def reconcile(self, shard: _Origins, inbox: Mapping[int, Any]) -> tuple[int, int]:
-        return len(shard.pending), shard.pairs
 
 
 def by_search(run: Run, arcs: ArcSource, wanted: Wanted) -> Any:

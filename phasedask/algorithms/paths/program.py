@@ -49,17 +49,19 @@ def find_paths(
         by_rank = delta == "min_weight" or (delta is None and not plan.fuse)
         bounds, pieces = arcs.cut(run)
         run.load(partial(Subgraph.of_piece, plan), pieces)
-        own = rules._replace(width=_least_weight(run) * _SHADE if by_rank else float(delta or 0))
+        windowed = rules._replace(
+            width=_least_weight(run) * _SHADE if by_rank else float(delta or 0)
+        )
         watch_ranks(run, len(graph.labels), "distance")
         next_stage(run, 0.55 if predecessors else 0.95)
-        standings = search(run, bounds, sources, own, threads)
+        standings = search(run, bounds, sources, windowed, threads)
         if rules.targets is not None:
-            become(run, Search.cut_off, cutoff_of(own, standings))
+            become(run, Search.cut_off, cutoff_of(windowed, standings))
         if any(standing.may_be_rounded for standing in standings):
             _refuse_rounding(run, graph.labels)
         if by_rank:
             run.trace.phases = len(np.unique(np.concatenate(run.collect(_windows))))
-        distances, parents, nearest = run.column(own_distances), None, None
+        distances, parents, nearest = run.column(Search.found), None, None
         if predecessors:
             next_stage(run, 0.8)
             parents, nearest = find_tree(run, sources, threads)
@@ -75,7 +77,7 @@ def search(run: Run, bounds: Array, sources: Array, rules: Rules, threads: int) 
     cuts = pairwise(sources.searchsorted(bounds).tolist())
     fronts = [0 if first < end else EMPTY for first, end in cuts]
     return settle(
-        run, [Standing(own, False, 1, 0, 0, np.inf, False) for own in fronts], rules, threads
+        run, [Standing(front, False, 1, 0, 0, np.inf, False) for front in fronts], rules, threads
     )
 
 
@@ -86,7 +88,7 @@ def _begin(shard: Subgraph, sources: Array, rules: Rules, threads: int) -> Searc
 
 
 def _refuse_rounding(run: Run, labels: Labels) -> None:
-    if rounded := [vertex for own in run.collect(_first_rounded) for vertex in own]:
+    if rounded := [vertex for found in run.collect(_first_rounded) for vertex in found]:
         raise too_long(labels[rounded[0]])
 
 
@@ -108,18 +110,14 @@ def _own_least_weight(shard: Subgraph) -> float:
     return float(weights.min(initial=np.inf, where=weights > 0))
 
 
-def own_distances(shard: Search) -> Array:
-    return shard.distances[: shard.count].view(np.float64)
-
-
 def _first_rounded(shard: Search) -> list[int]:
-    distances = own_distances(shard)
+    distances = shard.found()
     rounded = np.flatnonzero((distances > EXACT_INTEGERS) & (distances < np.inf))
     return (shard.first + rounded[:1]).tolist()
 
 
 def _windows(shard: Search) -> Array:
-    distances = own_distances(shard)
+    distances = shard.found()
     with np.errstate(over="ignore"):
         return np.unique(np.floor(distances[distances < np.inf] / shard.rules.width))
 

@@ -15,7 +15,6 @@ from phasedask.algorithms.paths.kernels import (
     LIMIT,
     OVERFLOW,
     ROUNDED,
-    STOP,
     Frontier,
 )
 from phasedask.engine.plan import Plan
@@ -23,17 +22,19 @@ from phasedask.engine.step import Task
 from phasedask.engine.threads import shares, thread_map
 from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.gather import Gatherable
+from phasedask.framework.phases import work_in_order
 from phasedask.graph.sharding import GraphShard
 from phasedask.inputs import arrays
 from phasedask.structures import radix_queue
 from phasedask.structures.csr import Arcs, some_arcs
 from phasedask.structures.jit import Array, as_input
+from phasedask.structures.phase_loop import BUDGET, Hand, close, new_claims
 from phasedask.structures.radix_queue import EMPTY
 
 UNREACHED = int(np.float64(np.inf).view(np.int64))
 _REFILL = 1 << 18  # vertices at a time, which keeps the temporary arrays small
-_SLICE = 1 << 21  # effort between two looks at the clock
-_FIRST_SLICE = 1 << 11  # and at the targets, at first
+_FIRST_EFFORT = 1 << 18
+_FIRST_LOOK = 1 << 11  # effort between two looks at the targets, at first
 
 
 class Rules(NamedTuple):
@@ -96,7 +97,7 @@ class Search(Gatherable):
         if rules.targets is not None:
             self._targets = rules.targets[self._is_ours(rules.targets)] - self.first
             self._has_all_targets = len(self._targets) == len(rules.targets)
-        self._efforts = [0] * threads
+        self._efforts, self._claims = [0] * threads, new_claims(0, 0)
         self.size = len(arcs.targets) + self.count + 1
         self.front = EMPTY  # the least key that is due
 
@@ -131,10 +132,13 @@ class Search(Gatherable):
             self.front, self.wasteful, self.size, done, nbytes, self._farthest(), is_large
         )
 
+    def found(self) -> Array:
+        """The distances of our own vertices."""
+        return self.distances[: self.count].view(np.float64)
+
     def of_targets(self) -> Array:
         """The distances of our own targets, or without any of all our vertices."""
-        own = self.distances[: self.count].view(np.float64)
-        return own if self._targets is None else own[self._targets]
+        return self.found() if self._targets is None else self.found()[self._targets]
 
     def cut_off(self, cutoff: float) -> Self:
         """Forget what was reached beyond the targets before their distances were known."""
@@ -156,33 +160,34 @@ class Search(Gatherable):
 
     def begin_round(self, horizon: int, cutoff: float) -> None:
         control = self._frontier.control
-        control[STOP], control[HORIZON], control[CUTOFF] = 0, horizon, bits_of(cutoff)
-        control[HAS_NEWS] = 0
-        control[LIMIT] = -1 if self.rules.width else EMPTY  # the first thread opens a window
+        control[HORIZON], control[CUTOFF], control[HAS_NEWS] = horizon, bits_of(cutoff), 0
+        control[LIMIT] = EMPTY
+        self._claims = new_claims(0, len(self._efforts), is_open=True)
 
-    def relax(self, task: Task, stint: Stint) -> tuple[int, int]:
-        """One thread's part of a round. Returns (vertices, arcs)."""
+    def relax(self, task: Task, stint: Stint) -> int:
+        """One thread's part of a round. Returns how many vertices it did."""
         batch = np.empty(kernels.BATCH_CELLS, np.int64)
         lowered = np.empty(kernels.LOWERED_CELLS, np.int64)
-        control, queue, began = self._frontier.control, task.partition, time.monotonic()
-        wasteful, vertices, relaxed, effort = self.wasteful, 0, 0, 0
+        wasteful, effort, began = self.wasteful, 0, time.monotonic()
         most = 1 if wasteful else kernels.MOST_BATCH
-        try:
-            while not control[STOP]:
-                budget = int(
-                    min(1 + stint.effort / 16, _SLICE, 2 * self.size, self._watch_targets())
-                )
-                done = kernels.relax(self.arcs, self._frontier, queue, most, budget, batch, lowered)
-                vertices, relaxed, effort = vertices + done[0], relaxed + done[1], effort + done[2]
-                self._efforts[queue] += done[2]
-                if stint.is_alone and not control[HAS_NEWS]:
-                    effort, began = 0, time.monotonic()
-                is_over = stint.is_over(effort, time.monotonic() - began)
-                if is_over or task.should_return() or self.wasteful != wasteful:
-                    break
-        finally:
-            control[STOP] = 1
-        return vertices, relaxed
+
+        def relax_some(hand: Hand) -> int:
+            nonlocal effort, began
+            limits = 1 + stint.effort / 16, 2 * self.size, self._watch_targets()
+            hand.tally[BUDGET] = budget = int(min(hand.tally[BUDGET], *limits))
+            vertices, arcs = kernels.relax(self.arcs, self._frontier, most, batch, lowered, hand)
+            spent = budget - int(hand.tally[BUDGET])
+            task.counters[self.counter] += arcs
+            self._efforts[task.partition] += spent
+            effort += spent
+            if stint.is_alone and not self._frontier.control[HAS_NEWS]:
+                effort, began = 0, time.monotonic()
+            is_over = stint.is_over(effort, time.monotonic() - began)
+            if is_over or task.should_return() or self.wasteful != wasteful:
+                close(hand.claims)
+            return vertices
+
+        return work_in_order(self._claims, task, relax_some, effort=_FIRST_EFFORT)
 
     def lowered_ghosts(self) -> tuple[Array, Array]:
         """The ghosts that have fallen since the last call, and their distances."""
@@ -198,11 +203,11 @@ class Search(Gatherable):
 
     def unsettled(self, front: int, which: slice | Array = slice(None)) -> Array:
         """A mask of our own vertices that may yet fall, when no shard has a key below `front`."""
-        own = self.distances[: self.count][which]
+        keys = self.distances[: self.count][which]
         if self.rules.width:
             with np.errstate(over="ignore"):
-                own = np.floor(own.view(np.float64) / self.rules.width).view(np.int64)
-        return own >= front
+                keys = np.floor(keys.view(np.float64) / self.rules.width).view(np.int64)
+        return keys >= front
 
     def pack(self, front: int) -> tuple[Arcs, tuple[Array, Array]]:
         """For a gather: the arcs of the unsettled vertices, all distances, and which are due."""
@@ -227,11 +232,13 @@ class Search(Gatherable):
     def snapshot(self) -> Snapshot | None:
         return Snapshot(self.positions(self._is_done(slice(None)).nonzero()[0]))
 
-    def ranks_of(self, own: Array) -> Array | None:
+    def ranks_of(self, objects: Array) -> Array | None:
         """Distances stand in for them, since only windows need the least weight."""
-        bits, cutoff = self.distances[own], self._frontier.control[CUTOFF]
+        bits, cutoff = self.distances[objects], self._frontier.control[CUTOFF]
         is_done = (
-            self._is_done(own) if cutoff == UNREACHED else self._is_done(own) & (bits <= cutoff)
+            self._is_done(objects)
+            if cutoff == UNREACHED
+            else self._is_done(objects) & (bits <= cutoff)
         )
         return (np.maximum(bits, 1) * is_done).view(np.float64)  # a source has to be above 0
 
@@ -255,7 +262,7 @@ class Search(Gatherable):
             return math.inf
         control = self._frontier.control
         control[CUTOFF] = min(control[CUTOFF], bits_of(self._farthest()))
-        return max(_FIRST_SLICE + 4 * len(self._targets), sum(self._efforts) // 8)
+        return max(_FIRST_LOOK + 4 * len(self._targets), sum(self._efforts) // 8)
 
     def _forget(self, vertices: Array) -> Array:
         known: Array = self.distances[vertices]

@@ -35,16 +35,20 @@ def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list
     plan, is_whole = run.plan, len(shards) == 1
     band = math.inf if is_whole or rules.width else plan.band_seconds / SECONDS_PER_ARC
     has_begun = False
-    while (front := min(own.front for own in shards)) <= _last_key(rules, shards):
-        if not is_whole and run.should_gather(sum(own.unsettled_bytes for own in shards)):
+    while (front := min(shard.front for shard in shards)) <= _last_key(rules, shards):
+        if not is_whole and run.should_gather(sum(shard.unsettled_bytes for shard in shards)):
             with gathered(run, "the unsettled vertices", partial(Search.pack, front=front)):
                 whole = settle(run, run.collect(Search.standing, only=[0]), rules, threads)
-            is_large = any(own.may_be_rounded for own in [*shards, *whole])
+            is_large = any(shard.may_be_rounded for shard in [*shards, *whole])
             return [whole[0]._replace(may_be_rounded=is_large)]
-        horizons = _horizons([own.front for own in shards], rules, plan.fuse)
+        horizons = _horizons([shard.front for shard in shards], rules, plan.fuse)
         partitions = {
-            shard: 0 if own.front > min(horizon, EMPTY - 1) else 1 if own.wasteful else threads
-            for shard, (own, horizon) in enumerate(zip(shards, horizons, strict=True))
+            shard: 0
+            if standing.front > min(horizon, EMPTY - 1)
+            else 1
+            if standing.wasteful
+            else threads
+            for shard, (standing, horizon) in enumerate(zip(shards, horizons, strict=True))
         }
         is_alone = sum(map(bool, partitions.values())) == 1
         if not has_begun:  # so that all shards are set up at once, and not the idle ones last
@@ -52,13 +56,13 @@ def settle(run: Run, shards: list[Standing], rules: Rules, threads: int) -> list
         watched = front if plan.may_gather and not is_whole else None
         step = Relax(horizons, band, watched, cutoff_of(rules, shards), is_alone)
         shards = run.round(step, partitions)
-        run.advance(sum(own.done for own in shards), sum(own.size for own in shards))
+        run.advance(sum(shard.done for shard in shards), sum(shard.size for shard in shards))
     return shards
 
 
 def cutoff_of(rules: Rules, shards: list[Standing]) -> float:
     """No target is farther than it seems so far."""
-    return min(rules.cutoff, max(own.farthest for own in shards))
+    return min(rules.cutoff, max(shard.farthest for shard in shards))
 
 
 def _last_key(rules: Rules, shards: list[Standing]) -> int:
@@ -91,11 +95,7 @@ class Relax(Step[Search, Standing]):
     def process(self, shard: Search, task: Task) -> int:
         effort = max(self.band, shard.size / _BANDS / task.partitions)
         effort /= _ALONE_SOONER if self.is_alone else 1
-        vertices, relaxed = shard.relax(
-            task, Stint(effort, effort * SECONDS_PER_ARC, self.is_alone)
-        )
-        task.counters[shard.counter] += relaxed
-        return vertices
+        return shard.relax(task, Stint(effort, effort * SECONDS_PER_ARC, self.is_alone))
 
     def send(self, shard: Search) -> Mapping[int, tuple[Array, Array]]:
         return shard.graph.to_owners(*shard.lowered_ghosts()) if len(shard.graph.ghosts) else {}

@@ -55,7 +55,7 @@ class HopSearch(Search):
     def snapshot(self) -> None:
         return None
 
-    def ranks_of(self, own: Array) -> None:
+    def ranks_of(self, objects: Array) -> None:
         return None
 
 

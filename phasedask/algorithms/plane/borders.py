@@ -34,10 +34,8 @@ class Border(NamedTuple):
 
 def split_off_border(mesh: Mesh, box: Box) -> tuple[Triangles, Border]:
     plane, triangles = mesh
-    is_final, goes_on = (
-        np.empty(len(triangles), bool),
-        np.full(len(plane.xy) + 1, len(triangles) == 0),
-    )
+    is_final = np.empty(len(triangles), bool)
+    goes_on = np.full(len(plane.xy) + 1, len(triangles) == 0)
     walls = np.empty(3 * (len(triangles) - _mark_final(mesh, box, is_final)), np.int64)
     walls = walls[: _list_walls(mesh, is_final, goes_on, walls)].copy()
     return _chosen(mesh, is_final), Border(
@@ -61,12 +59,12 @@ def _chosen(mesh: Mesh, is_chosen: Array) -> Triangles:
 @kernel
 def _mark_final(mesh: Mesh, box: Box, is_final: Array) -> int:
     xy, triangles, count = mesh.plane.xy, mesh.triangles, 0
-    for own in range(len(triangles)):
-        a, b, c = triangles[own, 0], triangles[own, 1], triangles[own, 2]
-        is_final[own] = max(a, b, c) < len(xy) and _is_inside(
+    for triangle in range(len(triangles)):
+        a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
+        is_final[triangle] = max(a, b, c) < len(xy) and _is_inside(
             point(xy, a), point(xy, b), point(xy, c), box
         )
-        count += is_final[own]
+        count += is_final[triangle]
     return count
 
 
@@ -95,11 +93,11 @@ def _edge(mesh: Mesh, triangle: int, side: int) -> int:
 @kernel
 def _list_walls(mesh: Mesh, is_final: Array, goes_on: Array, walls: Array) -> int:
     count = 0
-    for own in range(len(is_final)):
-        for side in range(0 if is_final[own] else 3):
-            goes_on[mesh.triangles[own, side]] = True
-            if is_final[twin_of(mesh.triangles, own, side)]:
-                reverse = _edge(mesh, own, side)
+    for triangle in range(len(is_final)):
+        for side in range(0 if is_final[triangle] else 3):
+            goes_on[mesh.triangles[triangle, side]] = True
+            if is_final[twin_of(mesh.triangles, triangle, side)]:
+                reverse = _edge(mesh, triangle, side)
                 walls[count], count = (reverse & 0xFFFFFFFF) << 32 | reverse >> 32, count + 1
     return count
 
@@ -121,10 +119,10 @@ def _flood(mesh: Mesh, walls: Array, is_wanted: Array, stack: Array) -> None:
                 is_wanted[start], stack[0], waiting = False, start, 1
         while waiting:
             waiting -= 1
-            own = stack[waiting]
+            triangle = stack[waiting]
             for side in range(3):
-                other = twin_of(mesh.triangles, own, side)
-                if is_wanted[other] and not _is_wall(mesh, walls, own, side):
+                other = twin_of(mesh.triangles, triangle, side)
+                if is_wanted[other] and not _is_wall(mesh, walls, triangle, side):
                     is_wanted[other], stack[waiting] = False, other
                     waiting += 1
 
@@ -139,8 +137,8 @@ def _list_triangle(a: int, b: int, c: int, found: Triangles, slot: int) -> None:
 @kernel
 def _list_triangles(mesh: Mesh, is_chosen: Array, found: Triangles) -> None:
     positions, triangles, count = mesh.plane.positions, mesh.triangles, 0
-    for own in range(len(triangles)):
-        if is_chosen[own]:
-            a, b, c = triangles[own, 0], triangles[own, 1], triangles[own, 2]
+    for triangle in range(len(triangles)):
+        if is_chosen[triangle]:
+            a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
             _list_triangle(positions[a], positions[b], positions[c], found, count)
             count += 1

@@ -8,7 +8,6 @@ Of uniform points a few in a hundred go on. Of points on one circle all do.
 """
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
@@ -20,13 +19,15 @@ from phasedask.algorithms.plane.flips import triangulate
 from phasedask.algorithms.plane.predicates import Point
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import Rebuilt, Task
-from phasedask.framework.loops import Loop, run_loop
+from phasedask.framework.loops import run_loop
+from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.stages.sorted_rows import Rows, Sorted
-from phasedask.framework.stages.sorting import sort
+from phasedask.framework.stages.sorting import neighbouring, sort
 from phasedask.inputs import arrays
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array
+from phasedask.structures.phase_loop import Hand
 
 SECONDS_PER_POINT = 6e-7
 _CELL = 1 << 16  # points
@@ -72,42 +73,24 @@ def _keep_strip(shard: Shard, rows: Sorted) -> Rebuilt:
     return Rebuilt(strip, [*strip.xy(slice(1)).tolist(), *strip.xy(slice(-1, None)).tolist()])
 
 
-class Cells(Loop[Strip]):
+class Cells(OrderedLoop[Strip]):
     def __init__(self, host: Strip, ends: list[list[Point]], total: int) -> None:
-        super().__init__(host)
-        before, after = (
-            [end for own in side for end in own]
-            for side in (ends[: self.index], ends[self.index + 1 :])
-        )
-        self.before = before[-1] if before else (-math.inf, 0.0)
-        self.after = after[0] if after else (math.inf, 0.0)
+        self.before, self.after = neighbouring(ends, host.index, (-math.inf, 0), (math.inf, 0))
         # Cells are about square if the points are spread evenly, and each thread has as many.
-        threads = self.plan.partitions(self.count * SECONDS_PER_POINT)
-        strips = threads * math.ceil(math.sqrt(total / _CELL) / self.plan.shards / threads)
-        self.pending = deque(
-            pairwise(np.unique(np.linspace(0, self.count, strips + 1).astype(int)).tolist())
-        )
+        threads = host.plan.partitions(host.count * SECONDS_PER_POINT)
+        strips = threads * math.ceil(math.sqrt(total / _CELL) / host.plan.shards / threads)
+        self.cuts = np.unique(np.linspace(0, host.count, strips + 1).astype(int)).tolist()
         self.finals, self.borders = list[Triangles](), list[Border]()
-
-    def partitions(self) -> int:
-        return len(self.pending)
+        super().__init__(host, len(self.cuts) - 1)
 
     def progress(self) -> float:
-        return self.count - sum(end - first for first, end in self.pending)
+        return self.cuts[self.claimed]
 
     def work(self, task: Task) -> int:
-        done = 0
-        while not (done and task.should_return()):
-            try:
-                first, end = self.pending.popleft()
-            except IndexError:
-                break
-            self._triangulate_strip(first, end)
-            done += end - first
-        return done
+        return self.one_by_one(task, self._triangulate_strip)
 
-    def _triangulate_strip(self, first: int, end: int) -> None:
-        host = self.host
+    def _triangulate_strip(self, strip: int, _: Hand) -> int:
+        host, (first, end) = self.host, self.cuts[strip : strip + 2]
         before = host.xy(slice(first - 1, first))[0] if first else self.before
         right = float(host.xy(slice(end, end + 1))[0, 0] if end < self.count else self.after[0])
         xy, positions = without_repeats(
@@ -118,14 +101,17 @@ class Cells(Loop[Strip]):
             bottom = xy[by_y[low - 1], 1] if low else -math.inf
             top = xy[by_y[high], 1] if high < len(xy) else math.inf
             is_own = arrays.mask_of(by_y[low:high], len(xy))
-            own, numbers = np.flatnonzero(is_own), np.empty(len(xy), np.int32)
-            numbers[own] = np.arange(len(own))
-            mesh = triangulate(xy.take(own, axis=0), positions[own], numbers[by_y[low:high]])
+            members, numbers = np.flatnonzero(is_own), np.empty(len(xy), np.int32)
+            numbers[members] = np.arange(len(members))
+            mesh = triangulate(
+                xy.take(members, axis=0), positions[members], numbers[by_y[low:high]]
+            )
             final, border = split_off_border(
                 mesh, (float(before[0]), right, float(bottom), float(top))
             )
             self.finals.append(final)
             self.borders.append(border)
+        return end - first
 
     def send_border(self) -> Mapping[int, list[Border]]:
         borders, self.borders = self.borders, []
@@ -133,11 +119,11 @@ class Cells(Loop[Strip]):
         return {0: borders}
 
     def triangulate_border(self, inbox: Mapping[int, list[Border]]) -> Rebuilt:
-        if borders := [border for own in inbox.values() for border in own]:
+        if borders := [border for sent in inbox.values() for border in sent]:
             xy, positions, walls = map(np.concatenate, zip(*borders, strict=True))
             del borders
-            for own in inbox.values():  # these lists are ours alone
-                own.clear()
+            for sent in inbox.values():  # these lists are ours alone
+                sent.clear()
             by_x = xy[:, 0].argsort()
             xy, positions = xy[by_x], positions[by_x]
             self.finals.append(outside_walls(triangulate(xy, positions, xy[:, 1].argsort()), walls))

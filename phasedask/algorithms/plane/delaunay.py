@@ -89,10 +89,8 @@ class Triangulation(Result):
         >>> mesh.interpolate([0, 8, 4], [[1, 1], [3, 3]]).tolist()
         [3.0, nan]
         """
-        known, asked = (
-            as_array(computed(values), "values"),
-            checked_points(computed(points), "points"),
-        )
+        known = as_array(computed(values), "values")
+        asked = checked_points(computed(points), "points")
         if known.dtype.kind not in "biufc" or known.shape[:1] != (len(self.points),):
             wanted = f"numbers for {len(self.points):,} points"
             raise InputError(f"values must hold {wanted}, not {known.dtype} of shape {known.shape}")

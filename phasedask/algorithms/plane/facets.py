@@ -15,7 +15,7 @@ from phasedask.structures import worklist
 from phasedask.structures.atomics import fetch_add, lock, unlock
 from phasedask.structures.bits import scramble, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
-from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
+from phasedask.structures.worklist import EFFORT, TESTS, Buffer
 
 # A facet's row begins with its corners, of which an edge's third is 0. ABROAD has a bit for each
 # corner whose opposite ridge is another shard's.
@@ -60,18 +60,11 @@ def first_conflicts(plane: Plane, corners: int, facet: Array, found: Array) -> i
 
 
 @kernel
-def replace_facets(
-    plane: Plane, store: Store, work: Worklist, found: Array, buffer: Buffer, stop_at: int
-) -> int:
-    """Returns how many ridges it has looked at. `found` has room for all points."""
-    done = 0
-    while True:
-        count = worklist.next_batch(work, buffer, stop_at)
-        if count == 0:
-            return done
-        for i in range(count):
-            _look_at(plane, store, work, found, buffer, buffer.taken[i])
-        done += count
+def replace_facets(plane: Plane, store: Store, found: Array, buffer: Buffer) -> None:
+    """`found` has room for all points."""
+    while worklist.next_batch(buffer):
+        for ridge in worklist.batch_of(buffer):
+            _look_at(plane, store, found, buffer, ridge)
 
 
 @inline
@@ -82,15 +75,10 @@ def _conflict(store: Store, facet: int, number: int) -> int:
 
 
 @inline
-def _look_at(
-    plane: Plane, store: Store, work: Worklist, found: Array, buffer: Buffer, ridge: int
-) -> None:
+def _look_at(plane: Plane, store: Store, found: Array, buffer: Buffer, ridge: int) -> None:
     facets, ridges = store.facets, store.ridges
-    one, other = (
-        _conflict(store, ridges[ridge, _ONE] >> 2, 0),
-        _conflict(store, ridges[ridge, _OTHER] >> 2, 0),
-    )
-    buffer.counts[EFFORT] += 1
+    one = _conflict(store, ridges[ridge, _ONE] >> 2, 0)
+    other = _conflict(store, ridges[ridge, _OTHER] >> 2, 0)
     if one == other:  # both stay for good, or one point does away with both, and with the ridge
         return
     side, new = (_ONE, one) if one < other else (_OTHER, other)
@@ -122,12 +110,12 @@ def _look_at(
     facets[facet, START], facets[facet, LENGTH] = start, count
     facets[facet, ABROAD] = facets[facet, IS_COPY] = 0
     ridges[ridge, side] = 4 * facet + corner
-    worklist.wake(work, buffer, ridge)
+    worklist.wake(buffer, ridge)
     for opposite in range(store.corners):
         if opposite != corner:
             buffer.counts[TESTS] += 1
             met = _arrive(store, facet, opposite)
-            worklist.wake_if(work, buffer, met, met > 0)
+            worklist.wake_if(buffer, met, met > 0)
 
 
 @outline
@@ -148,11 +136,9 @@ def _arrive(store: Store, facet: int, corner: int) -> int:
         ridges[ridge, _OTHER] = 4 * facet + corner
     else:
         new = 1 + fetch_add(store.used, RIDGES, 1)
-        ridges[new, _KEY], ridges[new, _NEXT], ridges[new, _ONE] = (
-            key,
-            bucket[_HEAD],
-            4 * facet + corner,
-        )
+        ridges[new, _KEY] = key
+        ridges[new, _NEXT] = bucket[_HEAD]
+        ridges[new, _ONE] = 4 * facet + corner
         bucket[_HEAD] = new
     unlock(bucket, _LOCK)
     return ridge

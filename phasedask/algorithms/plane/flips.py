@@ -77,8 +77,8 @@ def _insert_all(plane: Plane, third: int, triangles: Array, stack: Array) -> Non
     xy, far = plane.xy, len(plane.xy)
     _set(triangles, 0, 0, 1, far)
     _set(triangles, 1, 1, 0, far)
-    for own, other in ((0, 5), (1, 4), (2, 6)):
-        _join(triangles, own, other)
+    for triangle, other in ((0, 5), (1, 4), (2, 6)):
+        _join(triangles, triangle, other)
     holder = 0 if turn(point(xy, 0), point(xy, 1), point(xy, third), plane.scratch) > 0 else 1
     for step in range(2, far):
         new = third if step == 2 else step - (step <= third)
@@ -88,11 +88,11 @@ def _insert_all(plane: Plane, third: int, triangles: Array, stack: Array) -> Non
         stack[0], stack[1], stack[2], waiting = holder, 2 * step - 2, 2 * step - 1, 3
         while waiting:
             waiting -= 1
-            own = stack[unsigned(waiting)]
-            twin = triangles[unsigned(own), _TWINS]
-            a, b = triangles[unsigned(own), 1], triangles[unsigned(own), 2]
+            triangle = stack[unsigned(waiting)]
+            twin = triangles[unsigned(triangle), _TWINS]
+            a, b = triangles[unsigned(triangle), 1], triangles[unsigned(triangle), 2]
             if is_in_circle(plane, triangles[unsigned(twin >> 2), unsigned(twin & 3)], b, a, new):
-                _flip(triangles, own, twin)
+                _flip(triangles, triangle, twin)
                 stack[unsigned(waiting + 1)] = twin >> 2
                 waiting += 2
 
@@ -110,11 +110,9 @@ def _locate(plane: Plane, triangles: Array, at: int, new: int) -> int:
         row = unsigned(at)
         if max(triangles[row, 0], triangles[row, 1], triangles[row, 2]) == far:
             return at
-        a, b, c = (
-            point(xy, triangles[row, 0]),
-            point(xy, triangles[row, 1]),
-            point(xy, triangles[row, 2]),
-        )
+        a = point(xy, triangles[row, 0])
+        b = point(xy, triangles[row, 1])
+        c = point(xy, triangles[row, 2])
         if turn(b, c, goal, plane.scratch) < 0:
             at = triangles[row, _TWINS] >> 2
         elif turn(c, a, goal, plane.scratch) < 0:
@@ -126,31 +124,31 @@ def _locate(plane: Plane, triangles: Array, at: int, new: int) -> int:
 
 
 @inline
-def _split(triangles: Array, own: int, free: int, new: int) -> None:
+def _split(triangles: Array, triangle: int, free: int, new: int) -> None:
     """Into three with `new` as their first corner. One without area is flipped away at once."""
-    a, b, c = triangles[own, 0], triangles[own, 1], triangles[own, 2]
-    _join(triangles, 4 * free, triangles[own, _TWINS + 1])
-    _join(triangles, 4 * free + 4, triangles[own, _TWINS + 2])
-    _set(triangles, own, new, b, c)
+    a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
+    _join(triangles, 4 * free, triangles[triangle, _TWINS + 1])
+    _join(triangles, 4 * free + 4, triangles[triangle, _TWINS + 2])
+    _set(triangles, triangle, new, b, c)
     _set(triangles, free, new, c, a)
     _set(triangles, free + 1, new, a, b)
-    _join(triangles, 4 * own + 1, 4 * free + 2)
+    _join(triangles, 4 * triangle + 1, 4 * free + 2)
     _join(triangles, 4 * free + 1, 4 * free + 6)
-    _join(triangles, 4 * free + 5, 4 * own + 2)
+    _join(triangles, 4 * free + 5, 4 * triangle + 2)
 
 
 @inline
-def _flip(triangles: Array, own: int, twin: int) -> None:
+def _flip(triangles: Array, triangle: int, twin: int) -> None:
     """(p, a, b) and (q, b, a) become (p, a, q) and (p, q, b)."""
     other, k = twin >> 2, twin & 3
-    first, second = unsigned(own), unsigned(other)
+    first, second = unsigned(triangle), unsigned(other)
     p, b, q = triangles[first, 0], triangles[first, 2], triangles[second, unsigned(k)]
     beyond_aq = triangles[second, unsigned(_TWINS + after(k))]
     beyond_qb = triangles[second, unsigned(_TWINS + after(after(k)))]
     _join(triangles, 4 * other + 1, triangles[first, _TWINS + 1])
-    _join(triangles, 4 * own, beyond_aq)
+    _join(triangles, 4 * triangle, beyond_aq)
     _join(triangles, 4 * other, beyond_qb)
-    _join(triangles, 4 * own + 1, 4 * other + 2)
+    _join(triangles, 4 * triangle + 1, 4 * other + 2)
     triangles[first, 2] = q
     _set(triangles, other, p, q, b)
 
@@ -167,8 +165,12 @@ def twin_of(triangles: Array, triangle: int, side: int) -> int:
 
 
 @inline
-def _set(triangles: Array, own: int, a: int, b: int, c: int) -> None:
-    triangles[unsigned(own), 0], triangles[unsigned(own), 1], triangles[unsigned(own), 2] = a, b, c
+def _set(triangles: Array, triangle: int, a: int, b: int, c: int) -> None:
+    (
+        triangles[unsigned(triangle), 0],
+        triangles[unsigned(triangle), 1],
+        triangles[unsigned(triangle), 2],
+    ) = a, b, c
 
 
 @inline

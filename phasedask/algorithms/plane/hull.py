@@ -180,15 +180,15 @@ def _list_outer(xy: Array, kept: Array) -> int:
     """Those that are not inside the box between four points that lie far out on the diagonals."""
     low = high = falling = rising = point(xy, 0)
     for i in range(0, len(xy), 4):
-        x, y = own = point(xy, i)
+        x, y = here = point(xy, i)
         if x + y < low[0] + low[1]:
-            low = own
+            low = here
         if x + y > high[0] + high[1]:
-            high = own
+            high = here
         if x - y < rising[0] - rising[1]:
-            rising = own
+            rising = here
         if x - y > falling[0] - falling[1]:
-            falling = own
+            falling = here
     left, right = max(low[0], rising[0]), min(high[0], falling[0])
     bottom, top = max(low[1], falling[1]), min(high[1], rising[1])
     count = 0

@@ -32,6 +32,7 @@ from phasedask.algorithms.plane.predicates import Plane, exact_turn, new_scratch
 from phasedask.engine.collections.spread import Column
 from phasedask.engine.plan import Plan, Size
 from phasedask.engine.run import Run, become
+from phasedask.engine.step import Task
 from phasedask.framework.loops import run_loop
 from phasedask.framework.shard import Shard
 from phasedask.framework.wakeups import Waker
@@ -61,7 +62,7 @@ def add_points(run: Run, points: Column, corners: int, seed: int) -> None:
     become(run, Facets, corners)
     partitions = run.plan.spread(size_of(count, corners).seconds)
     statuses = run_loop(run, "ReplaceFacets", partitions, _tests(count, corners))
-    run.trace.phases = max(own.summary for own in statuses)
+    run.trace.phases = max(status.summary for status in statuses)
 
 
 class Shuffled(Shard):
@@ -105,11 +106,9 @@ class Facets(Waker[Shuffled]):
         if self.index == 0 and not host.is_flat:
             self.enlist(self._add(self._first_facets()))
 
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
         found = np.empty(self.count + 1, np.int32)
-        return partial(
-            kernels.replace_facets, self.host.plane(), self.store, self.worklist, found, buffer
-        )
+        return partial(kernels.replace_facets, self.host.plane(), self.store, found)
 
     def send(self) -> Mapping[int, list[_Parcel]]:
         store, messages = self.store, dict[int, list[_Parcel]]()
@@ -122,12 +121,12 @@ class Facets(Waker[Shuffled]):
             owners = (leaving[:, :3].sum(axis=1) - leaving[:, corner]) % store.shards
             leaving[:, ABROAD], leaving[:, IS_COPY] = 1 << corner, 1
             for owner in np.unique(owners).tolist():
-                own = leaving[owners == owner]
-                starts = arrays.offsets(own[:, LENGTH])
-                places = np.repeat(own[:, START] - starts[:-1], own[:, LENGTH]) + np.arange(
+                rows = leaving[owners == owner]
+                starts = arrays.offsets(rows[:, LENGTH])
+                places = np.repeat(rows[:, START] - starts[:-1], rows[:, LENGTH]) + np.arange(
                     starts[-1]
                 )
-                messages.setdefault(owner, []).append(_Parcel(own, store.conflicts[places]))
+                messages.setdefault(owner, []).append(_Parcel(rows, store.conflicts[places]))
         return messages
 
     def woken_by(self, inbox: Mapping[int, list[_Parcel]]) -> Array:
@@ -135,7 +134,7 @@ class Facets(Waker[Shuffled]):
         deferred, used[DEFERRED] = self.store.deferred[: used[DEFERRED]].copy(), 0
         if len(deferred):
             self._make_room(len(deferred), 2 * self.count)
-        arrived = [self._add(parcel) for own in inbox.values() for parcel in own]
+        arrived = [self._add(parcel) for parcels in inbox.values() for parcel in parcels]
         return np.concatenate([deferred, *arrived])
 
     def summary(self) -> int:

@@ -11,7 +11,7 @@ from phasedask.errors import InputError, bad_element, type_name
 from phasedask.framework.inputs import Inputs
 from phasedask.inputs import arrays
 from phasedask.inputs.containers import EXACT_INTEGERS, as_array, frame_columns
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 
 MOST_POINTS = 2**28 - 1  # so that a side of a triangle has a number of 31 bits
 
@@ -27,8 +27,8 @@ def checked_points(points: Any, name: str) -> Array:
     table = _as_table(points, name)
     if not (isinstance(table, np.ndarray) and table.dtype == np.float64):
         columns = table.T if isinstance(table, np.ndarray) else table
-        table = np.stack([_exactly(own, name) for own in columns], axis=1)
-    xy = frozen(np.require(table, None, ["C", "A"]))
+        table = np.stack([_exactly(column, name) for column in columns], axis=1)
+    xy = as_input(table)
     flat = xy.reshape(-1)
     if not all(thread_map(lambda cut: _are_in_range(flat[cut]), shares(len(flat)))):
         size = np.abs(flat)

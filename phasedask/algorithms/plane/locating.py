@@ -7,15 +7,17 @@ import numpy as np
 from phasedask.algorithms.plane.flips import after, ranks_of, snake_order
 from phasedask.algorithms.plane.predicates import exact_turn, new_scratch, point, turn
 from phasedask.engine.threads import shares, thread_map
-from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.jit import Array, as_input, kernel
 
 
 def locate(xy: Array, simplices: Array, neighbours: Array, asked: Array) -> Array:
     """-1 outside the hull."""
     found = np.full(len(asked), -1, np.int32)
     if len(simplices):
-        order = snake_order(*(ranks_of(own.argsort()) for own in asked.T), in_rounds=False)
-        walk = partial(_walk, _plain(xy), _plain(simplices), _plain(neighbours), _plain(asked))
+        order = snake_order(*(ranks_of(axis.argsort()) for axis in asked.T), in_rounds=False)
+        walk = partial(
+            _walk, as_input(xy), as_input(simplices), as_input(neighbours), as_input(asked)
+        )
         thread_map(lambda cut: walk(order[cut], new_scratch(), found), shares(len(asked)))
     return found
 
@@ -23,12 +25,8 @@ def locate(xy: Array, simplices: Array, neighbours: Array, asked: Array) -> Arra
 def shares_of_corners(xy: Array, corners: Array, asked: Array) -> Array:
     """The barycentric coordinates of points, each in the triangle with these `corners`."""
     areas = np.empty((len(asked), 3))
-    _opposite_areas(_plain(xy), _plain(corners), _plain(asked), new_scratch(), areas)
+    _opposite_areas(as_input(xy), as_input(corners), as_input(asked), new_scratch(), areas)
     return areas / areas.sum(axis=1, keepdims=True)
-
-
-def _plain(array: Array) -> Array:
-    return frozen(np.require(array, None, ["C", "A"]))
 
 
 @kernel
@@ -59,8 +57,6 @@ def _walk(
 def _opposite_areas(xy: Array, corners: Array, asked: Array, scratch: Array, areas: Array) -> None:
     for i in range(len(asked)):
         for side in range(3):
-            start, end = (
-                point(xy, corners[i, after(side)]),
-                point(xy, corners[i, after(after(side))]),
-            )
+            start = point(xy, corners[i, after(side)])
+            end = point(xy, corners[i, after(after(side))])
             areas[i, side] = exact_turn(start, end, point(asked, i), scratch)

@@ -14,7 +14,7 @@ from phasedask.framework.inputs import Inputs
 from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.stages.routing import Addressed, deliver
 from phasedask.framework.stages.sorted_rows import Rows, Sorted
-from phasedask.framework.stages.sorting import SECONDS_PER_ROW, sort
+from phasedask.framework.stages.sorting import SECONDS_PER_ROW, neighbouring, sort
 from phasedask.structures.jit import Array
 
 _NO_SIDE = -1, -3
@@ -54,8 +54,7 @@ class _Sides(Shard):
 
     def twins(self, ends: list[list[tuple[int, int]]]) -> Addressed:
         """An edge's other side may be the last of an earlier shard, or the first of a later one."""
-        before = [_NO_SIDE, *(end for own in ends[: self.index] for end in own)][-1]
-        after = [*(end for own in ends[self.index + 1 :] for end in own), _NO_SIDE][0]
+        before, after = neighbouring(ends, self.index, _NO_SIDE, _NO_SIDE)
         edges = np.r_[before[0], self.edges, after[0]]
         triangles = np.r_[before[1], self.sides, after[1]].astype(np.int32) // 3
         later = np.where(edges[2:] == self.edges, triangles[2:], np.int32(-1))
@@ -63,8 +62,10 @@ class _Sides(Shard):
 
 
 def _keep_sides(shard: Shard, rows: Sorted) -> Rebuilt:
-    own = _Sides(shard, rows)
-    return Rebuilt(own, [(int(own.edges[i]), int(own.sides[i])) for i in (0, -1) if own.count])
+    sides = _Sides(shard, rows)
+    return Rebuilt(
+        sides, [(int(sides.edges[i]), int(sides.sides[i])) for i in (0, -1) if sides.count]
+    )
 
 
 def _keep_neighbours(_: _Sides, triangles: Array) -> Rebuilt:

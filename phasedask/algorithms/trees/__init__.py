@@ -179,7 +179,7 @@ def contract_tree(
 
 
 def _refuse_cycle(stuck: list[int | None], name: str) -> None:
-    if (first := next((own for own in stuck if own is not None), None)) is not None:
+    if (first := next((element for element in stuck if element is not None), None)) is not None:
         raise bad_element(name, first, "leads into a cycle, and so never to -1")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from phasedask.engine.run import Slice
+from phasedask.engine.threads import difference
 from phasedask.framework.shard import Columns
 from phasedask.framework.stages import contraction
 from phasedask.framework.stages.tour import Subtrees
@@ -44,7 +45,7 @@ class Links(Columns):
 
     def sizes(self) -> Array:
         begins, ends = self.subtrees.stretches()
-        return np.subtract(ends, begins, dtype=np.int64)
+        return difference(ends, begins, np.int64)
 
 
 Read = Callable[[Links], Array]  # int64 terms, which may be overwritten unless they are read-only

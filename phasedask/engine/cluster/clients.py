@@ -79,15 +79,17 @@ def holder_of(*collections: Any) -> Any:
         return None
     from distributed import futures_of
 
-    futures = futures_of([own for own in collections if dask.base.is_dask_collection(own)])
+    futures = futures_of(
+        [collection for collection in collections if dask.base.is_dask_collection(collection)]
+    )
     return next((future.client for future in futures), None)
 
 
 def future_of(key: Any, client: "Client | None") -> Any:
     """That of this client, or by default of any, or None. Optimising a graph keeps only the key."""
-    for own in _all_clients() if client is None else [client]:
-        if own.status == "running" and key in own.futures:
-            return sys.modules["distributed"].Future(key, own)
+    for candidate in _all_clients() if client is None else [client]:
+        if candidate.status == "running" and key in candidate.futures:
+            return sys.modules["distributed"].Future(key, candidate)
     return None
 
 

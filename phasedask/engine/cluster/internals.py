@@ -288,7 +288,9 @@ def clear_up(ended: str, dask_scheduler: Scheduler) -> None:
         if run == ended or not any(run in name for name in dask_scheduler.task_groups):
             del notes[run]
     heard = set(map(topic_of, dask_scheduler.clients))
-    for topic in [own for own in topics if str(own).startswith(topic_of("")) and own not in heard]:
+    for topic in [
+        topic for topic in topics if str(topic).startswith(topic_of("")) and topic not in heard
+    ]:
         del topics[topic]
 
 

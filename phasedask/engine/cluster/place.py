@@ -105,7 +105,7 @@ class Cluster:
     def begin(
         self, name: str, run: str, plan: Plan, needs: Sequence[Sequence[Delayed]]
     ) -> Transport:
-        keys = [need.key for own in needs for need in own]
+        keys = [need.key for wanted in needs for need in wanted]
         holders = self._roster.ask("who_has", keys=keys) if keys else {}
         homes = self._choose_homes(plan, needs, holders)
         self._watch(tuple(homes))
@@ -114,8 +114,8 @@ class Cluster:
         threads = {home: self._available[home]["nthreads"] for home in homes}
         self._at_home = all(
             home in holders.get(need.key, ()) and future_of(need.key, self._client)
-            for home, own in zip(homes, needs, strict=True)
-            for need in own
+            for home, wanted in zip(homes, needs, strict=True)
+            for need in wanted
         )
         with dask.annotate(priority=_FIRST):
             self._holds = _pinned_tasks("phasedask-hold", hold, run, dict(enumerate(threads)))
@@ -137,7 +137,7 @@ class Cluster:
     def preferring(self, shard: int) -> contextlib.AbstractContextManager[Any]:
         if self._roster.silent:  # which could steal such a task
             return contextlib.nullcontext()
-        ranked = sorted(self._available, key=lambda own: -_room_on(self._available[own]))
+        ranked = sorted(self._available, key=lambda worker: -_room_on(self._available[worker]))
         return dask.annotate(workers=[ranked[shard % len(ranked)]], allow_other_workers=True)
 
     def ship(self, parcel: Parcel, shard: int | None = None) -> Any:
@@ -178,7 +178,9 @@ class Cluster:
             kept = futures[: len(tasks)]
             results = self._gather(futures[len(tasks) :])
             # A lost result is computed again. Unpinned, that fails at once and does not hang.
-            self._roster.ask("set_restrictions", worker=dict.fromkeys(own.key for own in kept))
+            self._roster.ask(
+                "set_restrictions", worker=dict.fromkeys(result.key for result in kept)
+            )
             self._check_homes()
             self._futures = self._futures[: -len(futures)] + futures[len(tasks) :]
         return [delayed(future) for future in kept], results
@@ -188,11 +190,11 @@ class Cluster:
 
     def holds(self, kept: Sequence[Delayed]) -> bool:
         futures = futures_of(list(kept))
-        if len(futures) < len(kept) or any(own.client is not self._client for own in futures):
+        if len(futures) < len(kept) or any(future.client is not self._client for future in futures):
             return False
         alive = self.workers()
         holders = self._roster.ask("who_has", keys=[future.key for future in futures])
-        return all(alive.intersection(own) for own in holders.values())
+        return all(alive.intersection(workers) for workers in holders.values())
 
     def close(self, run: str) -> None:
         homes, fused, self._homes, self._fused = set(self._homes), self._fused, (), None
@@ -210,8 +212,8 @@ class Cluster:
         self, plan: Plan, needs: Sequence[Sequence[Delayed]], holders: Mapping[Any, Sequence[str]]
     ) -> list[str]:
         homes: list[str] = []
-        for own in needs:
-            held = Counter(worker for need in own for worker in holders.get(need.key, ()))
+        for wanted in needs:
+            held = Counter(worker for need in wanted for worker in holders.get(need.key, ()))
             choices = (
                 (homes.count(address), -held[address], _tasks_on(worker), address)
                 for address, worker in self._available.items()
@@ -344,9 +346,13 @@ class Cluster:
         silent, graph = self._roster.silent, graph_of(self._tasks)
         keys = {*graph, *keys_needed_by(graph)}
         holders = self._roster.ask("who_has", keys=[*keys])
-        stuck = [own[0] for own in holders.values() if own and silent.issuperset(own)]
+        stuck = [
+            workers[0] for workers in holders.values() if workers and silent.issuperset(workers)
+        ]
         running = self._roster.ask("processing", workers=None)
-        if stuck := stuck + [own for own in silent if not keys.isdisjoint(running.get(own, ()))]:
+        if stuck := stuck + [
+            worker for worker in silent if not keys.isdisjoint(running.get(worker, ()))
+        ]:
             raise ShardLost(f"worker {stuck[0]} is silent")
         if self._avoided and not self._allowed & (workers.keys() - silent):
             raise ShardLost("all workers that could compute the input have gone")

@@ -152,7 +152,9 @@ class Roster:
         known, names = self._known, _modules_here()
         if time.monotonic() - known.searched > _MISSING_SECONDS:
             known.missing = set()
-        doubts = {own: names - known.found.get(own, set()) - known.missing for own in workers}
+        doubts = {
+            worker: names - known.found.get(worker, set()) - known.missing for worker in workers
+        }
         if asked := [worker for worker in workers if doubts[worker]]:
             wanted = set[str]().union(*doubts.values())
             answers = call(self._client.run, _importable, wanted, workers=asked, on_error="ignore")

@@ -26,7 +26,7 @@ def computed(values: Any) -> Any:
 def together(*given: Any) -> list[Any]:
     """`computed` of each, from one computation."""
     reading = Reading(place_of(with_client(None, *given)), *given)
-    return [_whole(reading, own) if own in reading else computed(own) for own in given]
+    return [_whole(reading, value) if value in reading else computed(value) for value in given]
 
 
 def _whole(reading: Reading, values: Any) -> Any:

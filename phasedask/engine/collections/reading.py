@@ -48,7 +48,9 @@ class Reading:
 
     def __init__(self, place: Place, *given: Any, is_again: bool = False) -> None:
         self.place, self._is_again = place, is_again
-        self._collections = {id(own): own for own in given if _has_rows(own)}
+        self._collections = {
+            id(collection): collection for collection in given if _has_rows(collection)
+        }
         self._kept: dict[int, Kept] = {}
         self._shards = 0  # that will take equal runs of the rows, if that is known
 
@@ -80,9 +82,12 @@ class Reading:
                 self.place.forget(kept.chunks)
 
     def _read(self) -> list[Kept]:
-        given = [_in_whole_rows(own) for own in self._collections.values()]
+        given = [_in_whole_rows(collection) for collection in self._collections.values()]
         if all(map(_is_persisted, given)):
-            return [Kept(chunks_of(own), own.chunks[0], [None] * own.npartitions) for own in given]
+            return [
+                Kept(chunks_of(collection), collection.chunks[0], [None] * collection.npartitions)
+                for collection in given
+            ]
         lazy = _chunks_together(given, self._is_again, self.place)
         for _ in range(_RETRIES):
             try:
@@ -93,13 +98,15 @@ class Reading:
 
     def _keep(self, lazy: list[list[Delayed]]) -> list[Kept]:
         workers = self.place.workers()
-        stamped = [self._stamp(own, number) for own in lazy for number in range(len(own))]
-        chunks, facts = self.place.keep(stamped, [call("count", _facts, own) for own in stamped])
+        stamped = [self._stamp(chunks, number) for chunks in lazy for number in range(len(chunks))]
+        chunks, facts = self.place.keep(
+            stamped, [call("count", _facts, chunk) for chunk in stamped]
+        )
         if lost := workers - self.place.workers():  # and with it, perhaps, what two chunks share
             raise ShardLost(f"worker {min(lost)} was lost while the input was read")
         (lengths, stamps), found, first = zip(*facts, strict=True), [], 0
-        for own in lazy:
-            part, first = slice(first, first + len(own)), first + len(own)
+        for parts in lazy:
+            part, first = slice(first, first + len(parts)), first + len(parts)
             found.append(Kept(chunks[part], lengths[part], stamps[part]))
         return found
 
@@ -152,11 +159,11 @@ def _in_whole_rows(values: Any) -> Any:
 
 def _chunks_together(given: Sequence[Any], is_again: bool, place: Place) -> list[list[Delayed]]:
     """Optimised one by one, each collection would get its own copy of the tasks that they share."""
-    arrays = [own for own in given if _is_array(own)]
-    frames = [own for own in given if not _is_array(own)]
-    keys = {id(own): list(flatten(own.__dask_keys__())) for own in arrays}
-    graph = HighLevelGraph.merge(*(own.dask for own in arrays))
-    shuffles = {unordered_shuffles(own.dask) for own in arrays if len(given) > 1}
+    arrays = [collection for collection in given if _is_array(collection)]
+    frames = [collection for collection in given if not _is_array(collection)]
+    keys = {id(array): list(flatten(array.__dask_keys__())) for array in arrays}
+    graph = HighLevelGraph.merge(*(array.dask for array in arrays))
+    shuffles = {unordered_shuffles(array.dask) for array in arrays if len(given) > 1}
     if frames:
         # Of Dask's ways to shuffle, only this one gives the rows in the same order each time.
         method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
@@ -174,4 +181,6 @@ def _chunks_together(given: Sequence[Any], is_again: bool, place: Place) -> list
         )
     layer = f"phasedask-input-{uuid.uuid4().hex}"
     graph = HighLevelGraph.from_collections(layer, place.portable(tasks))
-    return [[Delayed(key, graph, layer=layer) for key in keys[id(own)]] for own in given]
+    return [
+        [Delayed(key, graph, layer=layer) for key in keys[id(collection)]] for collection in given
+    ]

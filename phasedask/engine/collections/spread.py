@@ -98,9 +98,9 @@ class Spread:
             check = partial(_then, with_typed_decimals, check)
         found = replace(self, name=name, check=partial(_then, read, check))
         if dtype is None:  # it shows only in the chunks
-            kinds = {own.dtype for own in found.each(_first) if len(own)}
+            kinds = {head.dtype for head in found.each(_first) if len(head)}
             if (
-                len({own.kind for own in kinds}) > 1
+                len({kind.kind for kind in kinds}) > 1
                 or (dtype := np.result_type(*kinds)).hasobject
                 or dtype.itemsize > 8
             ):
@@ -171,9 +171,9 @@ class Spread:
     def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
         order = np.argsort(positions, kind="stable")
         cuts, tasks = positions[order].searchsorted(self.bounds), []
-        for number, own in enumerate(np.split(positions[order], cuts[1:-1])):
-            if len(own):
-                wanted = self.place.ship(Parcel(own - self.bounds[number]))
+        for number, here in enumerate(np.split(positions[order], cuts[1:-1])):
+            if len(here):
+                wanted = self.place.ship(Parcel(here - self.bounds[number]))
                 tasks.append(call("take", self._reader(number).at, self.chunks[number], wanted))
         values = np.empty(len(positions), self.dtype)
         values[order] = np.concatenate(self.place.compute(tasks)) if tasks else values
@@ -261,14 +261,18 @@ def by_chunks(columns: Sequence[Any], first: int, end: int, make: Callable[..., 
 
     Each is made where its chunks lie, so only what is made travels.
     """
-    spreads = [own for own in columns if isinstance(own, Spread)]
-    cuts = np.unique(np.clip(np.concatenate([own.bounds for own in spreads]), first, end)).tolist()
+    spreads = [column for column in columns if isinstance(column, Spread)]
+    cuts = np.unique(
+        np.clip(np.concatenate([spread.bounds for spread in spreads]), first, end)
+    ).tolist()
     tasks = []
     for start, stop in pairwise(cuts):
-        parcel, parts = pack(tuple(own[start:stop] for own in columns))
+        parcel, parts = pack(tuple(column[start:stop] for column in columns))
         needs = [need for part in parts for need in part.needs]
         tasks.append(call("encode", partial(_make_from, make, start, parcel), *needs))
-    return Remote(_listed, tasks, releases=[release for own in spreads for release in own.releases])
+    return Remote(
+        _listed, tasks, releases=[release for spread in spreads for release in spread.releases]
+    )
 
 
 def _make_from(make: Callable[..., Any], first: int, parcel: Parcel, *needs: Any) -> Any:
@@ -292,9 +296,9 @@ class Sparse:
         return self.length
 
     def __getitem__(self, part: slice) -> Remote:
-        own = slice(*self.positions.searchsorted([part.start, part.stop]))
-        places = self.positions[own] - part.start
-        return Remote(partial(_fill_in, part.stop - part.start, places, self.values[own]), [])
+        inside = slice(*self.positions.searchsorted([part.start, part.stop]))
+        places = self.positions[inside] - part.start
+        return Remote(partial(_fill_in, part.stop - part.start, places, self.values[inside]), [])
 
 
 def _fill_in(length: int, places: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:

@@ -22,9 +22,9 @@ def _opens_shorter_pickles(kind: Record) -> Record:
 
     def set_state(record: Any, state: list[Any]) -> None:
         values, lacking = iter(state), _NEWEST_FIRST[: len(fields(record)) - len(state)]
-        for own in fields(record):
+        for member in fields(record):
             object.__setattr__(
-                record, own.name, own.default if own.name in lacking else next(values)
+                record, member.name, member.default if member.name in lacking else next(values)
             )
 
     kind.__setstate__ = set_state  # type: ignore[attr-defined]
@@ -138,7 +138,9 @@ def has_blocks(rounds: Sequence[RoundRecord]) -> bool:
 def wall_seconds(rounds: Sequence[RoundRecord]) -> float:
     if not has_blocks(rounds):
         return sum(round_.seconds for round_ in rounds)
-    return max(own.start + own.seconds for own in rounds) - min(own.start for own in rounds)
+    return max(round_.start + round_.seconds for round_ in rounds) - min(
+        round_.start for round_ in rounds
+    )
 
 
 def compile_seconds(rounds: Sequence[RoundRecord]) -> float:
@@ -163,7 +165,7 @@ def kind_rows(rounds: Sequence[RoundRecord]) -> list[tuple[str, int, float]]:
             for kind, (objects, seconds) in kinds.items():
                 before = totals.get(kind, (0, 0.0))
                 totals[kind] = before[0] + objects, before[1] + seconds
-    return sorted(((kind, *own) for kind, own in totals.items()), key=lambda row: -row[2])
+    return sorted(((kind, *total) for kind, total in totals.items()), key=lambda row: -row[2])
 
 
 def round_dag(rounds: Sequence[RoundRecord]) -> "nx.DiGraph":

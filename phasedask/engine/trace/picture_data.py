@@ -62,7 +62,7 @@ class PictureData:
     borrows_arcs: bool = False
 
     def without_arcs(self) -> "PictureData":
-        fields = {name: None if name in _OF_ARCS else own for name, own in self.fields.items()}
+        fields = {name: None if name in _OF_ARCS else value for name, value in self.fields.items()}
         return replace(self, fields=fields, borrows_arcs=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -86,8 +86,8 @@ def rank_sample(objects: int) -> NDArray[np.int64]:
 
 def with_ranks(data: PictureData, ranks: NDArray[Any], first: int = 1) -> PictureData:
     """For a method that finds the ranks, from `first` up, but whose rounds do not go by them."""
-    own = ranks[rank_sample(len(ranks))] + (1 - first)
-    return replace(data, ranks=Ranks(len(ranks), own, np.full(len(own), -1, np.int8)))
+    sampled = ranks[rank_sample(len(ranks))] + (1 - first)
+    return replace(data, ranks=Ranks(len(ranks), sampled, np.full(len(sampled), -1, np.int8)))
 
 
 def value_text(value: Any) -> str:

@@ -70,10 +70,10 @@ class RankLog:
 
     def note(self, round_: int, found: SampledRanks) -> None:
         self._last = round_
-        own = slice(found.first, found.first + len(found.ranks))
-        is_new = (found.ranks != self._ranks[own]) & (found.ranks > 0)
-        np.copyto(self._ranks[own], found.ranks, where=is_new)
-        self._rounds[own][is_new] = round_
+        part = slice(found.first, found.first + len(found.ranks))
+        is_new = (found.ranks != self._ranks[part]) & (found.ranks > 0)
+        np.copyto(self._ranks[part], found.ranks, where=is_new)
+        self._rounds[part][is_new] = round_
 
     def ranks(self) -> Ranks:
         """In the narrowest types, since a trace should stay small."""

@@ -25,7 +25,7 @@ from typing import Any, Self
 import numpy as np
 
 from phasedask.engine.run import Run, become
-from phasedask.engine.step import Rebuilt
+from phasedask.engine.step import Rebuilt, Task
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.relay import Relay, relay_all
 from phasedask.framework.shard import Host, Stage
@@ -39,9 +39,10 @@ from phasedask.framework.stages.contraction_kernels import (
     Lists,
     Runs,
 )
-from phasedask.framework.stages.routing import by_owner_at_once, regrouped
+from phasedask.framework.stages.routing import regrouped
 from phasedask.structures import ranked_bits
 from phasedask.structures.jit import Array
+from phasedask.structures.owners import by_owner_at_once
 from phasedask.structures.worklist import Buffer
 
 SECONDS_PER_ELEMENT = 2e-8
@@ -133,10 +134,8 @@ class _Marks(Stage[Host]):
 
 class _Contraction(Relay[Host]):
     def __init__(self, stage: _Marks[Host], far_stride: int) -> None:
-        self.lists, is_head = (
-            stage.lists._replace(far_stride=far_stride),
-            np.empty(stage.count, bool),
-        )
+        self.lists = stage.lists._replace(far_stride=far_stride)
+        is_head = np.empty(stage.count, bool)
         kernels.find_heads(self.lists, stage.marks, is_head)
         heads = np.flatnonzero(is_head)
         super().__init__(stage.host, stage.bounds, len(heads), 3, most=stage.count)
@@ -147,7 +146,6 @@ class _Contraction(Relay[Host]):
             np.zeros((len(heads), 3, 2), np.int64),
             np.zeros(len(heads), np.int8),
             self.outbox,
-            self.worklist,
         )
         self.walkers: Array | None = None  # that have come here, unless the walks are yet to begin
 
@@ -181,8 +179,8 @@ class _Contraction(Relay[Host]):
     def deliver(self, messages: Array, buffer: Buffer) -> None:
         kernels.deliver(self.runs, messages, buffer)
 
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
-        return partial(kernels.wake, self.runs, buffer)
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
+        return partial(kernels.wake, self.runs)
 
     def _walk(self, block: slice, writing: bool) -> None:
         rows = self._first_walkers(block, writing) if self.walkers is None else self.walkers[block]

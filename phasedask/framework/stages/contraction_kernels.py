@@ -10,7 +10,7 @@ from phasedask.structures.bits import prefetch, scramble, unsigned
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.outbox import Outbox, post
 from phasedask.structures.ranked_bits import RankedBits, place_of
-from phasedask.structures.worklist import EFFORT, TESTS, Buffer, Worklist
+from phasedask.structures.worklist import TESTS, Buffer
 
 WALKS = 16  # runs that a thread walks at once, so that their cache misses overlap
 LOCAL, REMOTE = 1, 2  # the marks of an element whose predecessor lies on its own shard, or another
@@ -40,7 +40,6 @@ class Runs(NamedTuple):
     slots: Array
     flags: Array
     outbox: Outbox
-    work: Worklist
 
 
 @inline
@@ -93,8 +92,8 @@ def walk(lists: Lists, runs: Runs, rows: Array, writing: bool, walks: Array) -> 
             else:
                 _note_measure(runs, element, rows[begun, 1], rows[begun, 2])
             begun += 1
-        for own in range(busy - 1, -1, -1):
-            element, rest = walks[own, 0], walks[own, 2]
+        for lane in range(busy - 1, -1, -1):
+            element, rest = walks[lane, 0], walks[lane, 2]
             successor = -2 - cells[unsigned(element)]
             if writing:
                 cells[unsigned(element)] = rest
@@ -102,15 +101,15 @@ def walk(lists: Lists, runs: Runs, rows: Array, writing: bool, walks: Array) -> 
             is_local = 0 <= successor - lists.first < len(cells)
             if is_local and not _is_drawn(lists, successor):
                 prefetch(cells, successor - lists.first)
-                walks[own, 0], walks[own, 2] = successor - lists.first, rest
+                walks[lane, 0], walks[lane, 2] = successor - lists.first, rest
                 continue
             if not is_local and successor >= 0 and not _is_far_head(lists, successor):
-                _post(runs, _address(successor, WALKER), walks[own, 1], rest)
+                _post(runs, _address(successor, WALKER), walks[lane, 1], rest)
             elif not writing:
-                _note_measure(runs, walks[own, 1], successor & _NONE, -rest)
+                _note_measure(runs, walks[lane, 1], successor & _NONE, -rest)
             busy -= 1
             for column in range(3):
-                walks[own, column] = walks[busy, column]
+                walks[lane, column] = walks[busy, column]
 
 
 @outline
@@ -143,7 +142,7 @@ def _put(runs: Runs, address: int, word: int, weight: int, buffer: Buffer) -> No
     runs.slots[run, slot, 0], runs.slots[run, slot, 1] = word, weight
     buffer.counts[TESTS] += slot != SUM
     if slot == SUM or exchange(runs.flags, run, 1):
-        worklist.wake(runs.work, buffer, run)
+        worklist.wake(buffer, run)
 
 
 @inline
@@ -182,14 +181,14 @@ def deliver(runs: Runs, messages: Array, buffer: Buffer) -> None:
 
 
 @kernel
-def wake(runs: Runs, buffer: Buffer, stop_at: int) -> int:
+def wake(runs: Runs, buffer: Buffer) -> None:
     """A run is woken twice: to join its stretches, and to pass sums to the runs that made them."""
-    slots, done, count = runs.slots, 0, worklist.next_batch(runs.work, buffer, stop_at)
-    while count:
-        for run in buffer.taken[:count]:
+    slots = runs.slots
+    while worklist.next_batch(buffer):
+        for run in worklist.batch_of(buffer):
             prefetch(slots, 6 * run)
             prefetch(slots, 6 * run + 5)
-        for run in buffer.taken[:count]:
+        for run in worklist.batch_of(buffer):
             if slots[run, SUM, 0]:
                 for side in (RIGHT, LEFT):
                     maker = slots[run, side, 0] & _NONE
@@ -199,9 +198,5 @@ def wake(runs: Runs, buffer: Buffer, stop_at: int) -> int:
             else:
                 left, right = slots[run, LEFT, 0] >> 32 & _NONE, slots[run, RIGHT, 0] >> 32 & _NONE
                 weight = slots[run, LEFT, 1] + slots[run, RIGHT, 1]
-                _pass_stretch(
-                    runs, left, right, runs.outbox.first + runs.heads[run], weight, buffer
-                )
-        buffer.counts[EFFORT] += count
-        done, count = done + count, worklist.next_batch(runs.work, buffer, stop_at)
-    return done
+                head = runs.outbox.first + runs.heads[run]
+                _pass_stretch(runs, left, right, head, weight, buffer)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +11,12 @@ from phasedask.engine.step import Rebuilt
 from phasedask.engine.threads import thread_map
 from phasedask.framework.passes import Part, map_blocks
 from phasedask.framework.shard import Host, Stage
-from phasedask.structures.bits import unsigned
-from phasedask.structures.csr import group_by_source
-from phasedask.structures.jit import Array, as_input, kernel
+from phasedask.structures.jit import Array
+from phasedask.structures.owners import by_owner_at_once
+from phasedask.structures.scatter import scatter
 
 _SECONDS_PER_VALUE = 5e-9
 _BLOCK = 1 << 17
-_FEW_OWNERS = 8  # a pass for each is quicker than a sort, in which their few counters would stall
 
 
 class Addressed(NamedTuple):
@@ -27,7 +25,7 @@ class Addressed(NamedTuple):
 
 
 def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
-    """Each owner with the indices of its keys. Owner k has those from `starts[k]` up."""
+    """`by_owner_at_once` for many keys, on all threads."""
     parts: dict[int, list[Array]] = {}
 
     def split(first: int) -> list[tuple[int, Array]]:  # which keeps the temporary arrays small
@@ -39,29 +37,6 @@ def by_owner(starts: Array, keys: Array) -> Iterator[tuple[int, Array]]:
             parts.setdefault(owner, []).append(indices)
     for owner in sorted(parts):
         yield owner, np.concatenate(parts.pop(owner), dtype=np.int64)
-
-
-def by_owner_at_once(starts: Array, keys: Array) -> list[tuple[int, Array]]:
-    """`by_owner` for no more than a block of keys."""
-    starts, keys = (as_input(array, np.int64) for array in (starts, keys))
-    _count_starts(starts, keys, passed := np.empty(len(keys), np.int32))
-    if len(starts) <= _FEW_OWNERS:
-        found = [(owner, np.flatnonzero(passed == owner + 1)) for owner in range(len(starts))]
-        return [(owner, indices) for owner, indices in found if len(indices)]
-    bounds, order = group_by_source(passed, len(starts) + 1)
-    runs = enumerate(pairwise(bounds[1:].tolist()))
-    return [(owner, order[first:end]) for owner, (first, end) in runs if first < end]
-
-
-@kernel
-def _count_starts(starts: Array, keys: Array, passed: Array) -> None:
-    """Those up to each key. NumPy's search would branch, and guess wrong half of the time."""
-    for i in range(len(keys)):
-        low, size = 0, len(starts)
-        while size > 1:
-            low += (size >> 1) * (starts[unsigned(low + (size >> 1))] <= keys[i])
-            size -= size >> 1
-        passed[i] = low + (starts[unsigned(low)] <= keys[i])
 
 
 def regrouped(blocks: Sequence[Mapping[int, Part]]) -> dict[int, list[Part]]:
@@ -103,15 +78,15 @@ class Delivery(Stage[Host]):
         self.own = np.empty(bounds[self.index + 1] - bounds[self.index], self.values.dtype)
 
     def deliver(self, block: slice) -> dict[int, Addressed]:
-        targets, values = self.targets[block].astype(np.intp), self.values[block]
+        targets, values = self.targets[block], self.values[block]
         if len(self.bounds) == 2:
-            self.own[targets] = values
+            scatter(values, targets, self.own)
             return {}
         parts = {}
         for owner, chosen in by_owner_at_once(self.bounds[:-1], targets):
             places, found = targets[chosen] - self.bounds[owner], values[chosen]
             if owner == self.index:
-                self.own[places] = found
+                scatter(found, places, self.own)
             else:
                 parts[owner] = Addressed(places.astype(np.int32), found)
         return parts
@@ -122,7 +97,7 @@ class Delivery(Stage[Host]):
     def receive(self, inbox: Mapping[int, list[Addressed]]) -> Rebuilt:
         for blocks in inbox.values():
             for places, values in blocks:
-                self.own[places.astype(np.intp)] = values
+                scatter(values, places, self.own)
         return self.hand_over(self.keep, self.own)
 
 
@@ -148,7 +123,9 @@ class _Answers(Stage[Host]):
 
 
 def _prepare_answers(answer: Callable[[Host, Any], Any], shard: Host, inbox: Any) -> Rebuilt:
-    return Rebuilt(_Answers(shard, {asker: answer(shard, own) for asker, own in inbox.items()}))
+    return Rebuilt(
+        _Answers(shard, {asker: answer(shard, question) for asker, question in inbox.items()})
+    )
 
 
 def _keep_answers(keep: Callable[[Host, Any], Any], shard: _Answers[Host], inbox: Any) -> Rebuilt:
@@ -185,7 +162,8 @@ class _Fetch(Stage[Host]):
         positions = wanted(self.host)
         self.asked = dict(by_owner(bounds[:-1], positions))
         return {
-            owner: positions[own] - np.int32(bounds[owner]) for owner, own in self.asked.items()
+            owner: positions[chosen] - np.int32(bounds[owner])
+            for owner, chosen in self.asked.items()
         }
 
     def values_at(self, places: Array) -> Array:

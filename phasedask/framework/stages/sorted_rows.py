@@ -30,7 +30,9 @@ class Sorted(NamedTuple):
 
     def read_only(self) -> "Sorted":
         """So that kernels get one type of array, whether or not it is the user's."""
-        keys, columns = ([frozen(own) for own in arrays] for arrays in (self.keys, self.columns))
+        keys, columns = (
+            [frozen(array) for array in arrays] for arrays in (self.keys, self.columns)
+        )
         return self._replace(keys=keys, positions=frozen(self.positions), columns=columns)
 
 

@@ -10,10 +10,10 @@ evenly as distinct ones. Work is O(n log n), and a row crosses between shards at
 sample is in order, `presorted` first tries its short cut.
 """
 
-import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +25,10 @@ from phasedask.framework.shard import Host, Shard, Stage
 from phasedask.framework.stages import presorted
 from phasedask.framework.stages.routing import Addressed, Delivery, send_all
 from phasedask.framework.stages.sorted_rows import Rows, Sorted, Unsorted
-from phasedask.inputs.arrays import key_rows, offsets
+from phasedask.inputs.arrays import key_rows, offsets, order_keys
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array
+from phasedask.structures.scatter import scatter
 from phasedask.structures.splitters import (
     Splitters,
     buckets_of,
@@ -79,6 +80,11 @@ def find_places(
     send_all(run, bounds)
 
 
+def neighbouring(ends: list[list[Any]], shard: int, lowest: Any, highest: Any) -> tuple[Any, Any]:
+    """The rows just before and after a shard's run, from each shard's first and last, if any."""
+    return [lowest, *chain(*ends[:shard])][-1], [*chain(*ends[shard + 1 :]), highest][0]
+
+
 def _address_places(bounds: Array, keep: Any, shard: Shard, rows: Sorted) -> Rebuilt:
     places = np.arange(rows.first, rows.first + len(rows.positions), dtype=np.int32)
     return Rebuilt(Delivery(shard, bounds, lambda _: Addressed(rows.positions, places), keep))
@@ -95,11 +101,14 @@ def _room_for(rows: Rows, count: int, first: int) -> Sorted:
     return Sorted(keys, np.empty(count, np.int32), columns, first)
 
 
-def _copy(rows: Rows, block: slice, output: Sorted, slots: Array | slice) -> None:
-    positions = np.arange(rows.first + block.start, rows.first + block.stop, dtype=np.int32)
-    sources = [*key_rows(rows.keys, block), positions, *(own[block] for own in rows.columns)]
-    for target, source in zip(output.arrays, sources, strict=True):
-        target[slots] = source
+def _copy(rows: Rows, block: slice, output: Sorted, cursors: Array, buckets: Array) -> None:
+    """Each row goes to the cursor of its bucket."""
+    slots = buckets.astype(np.int32)
+    claim_slots(slots, cursors, rows.first + block.start, output.positions)
+    for key, target in zip(rows.keys, output.keys, strict=True):
+        scatter(order_keys(key[block]), slots, target)
+    for column, target in zip(rows.columns, output.columns, strict=True):
+        scatter(column[block], slots, target)
 
 
 class _BucketRows(NamedTuple):
@@ -120,19 +129,18 @@ class _Scatter(Stage[Host]):
 
     def count_rows(self, block: slice) -> tuple[int, Array]:
         keys = key_rows(self.rows.keys, block)
-        buckets = buckets_of(self.splitters, keys, self.rows.first + block.start)
-        self.buckets[block] = buckets
-        return block.start, np.bincount(buckets, minlength=len(self.sizes))
+        self.buckets[block], sizes = buckets_of(self.splitters, keys, self.rows.first + block.start)
+        return block.start, sizes
 
     def lay_out(self, blocks: list[tuple[int, Array]]) -> Array:
         for start, sizes in blocks:
-            self.before[start], self.sizes = self.sizes, self.sizes + sizes
+            self.before[start] = self.sizes.copy()
+            self.sizes[: len(sizes)] += sizes
         return self.sizes
 
     def scatter(self, block: slice) -> None:
-        slots = self.buckets[block].astype(np.int64)
-        claim_slots(slots, offsets(self.sizes)[:-1] + self.before.pop(block.start))
-        _copy(self.rows, block, self.output, slots)
+        cursors = offsets(self.sizes)[:-1] + self.before.pop(block.start)
+        _copy(self.rows, block, self.output, cursors, self.buckets[block])
 
     def send(self, _: list[None]) -> Mapping[int, _BucketRows]:
         if self.plan.shards == 1:
@@ -141,11 +149,11 @@ class _Scatter(Stage[Host]):
         self.rows, self.buckets = Rows(self.output.keys, self.output.columns, 0), np.empty(0)
         messages, bounds, each = {}, offsets(self.sizes), len(self.sizes) // self.plan.shards
         for receiver in range(self.plan.shards):
-            own = bounds[receiver * each :][: each + 1]
-            arrays = [array[own[0] : own[-1]] for array in output.arrays]
+            cuts = bounds[receiver * each :][: each + 1]
+            arrays = [array[cuts[0] : cuts[-1]] for array in output.arrays]
             if receiver == self.index:  # a view would keep all that was sent from being freed
                 arrays = [array.copy() for array in arrays]
-            messages[receiver] = _BucketRows(np.diff(own), arrays)
+            messages[receiver] = _BucketRows(np.diff(cuts), arrays)
         return messages
 
     def receive(self, inbox: Mapping[int, _BucketRows], shard_bounds: Array) -> Rebuilt:
@@ -163,10 +171,8 @@ class _Buckets(Stage[Host]):
         self, host: Host, output: Sorted, bounds: Array, sent: Iterable[_BucketRows] = ()
     ) -> None:
         super().__init__(host)
-        self.output, self.unclaimed = (
-            output,
-            iter([*enumerate(itertools.pairwise(bounds.tolist()))]),
-        )
+        self.output = output
+        self.unclaimed = iter([*enumerate(pairwise(bounds.tolist()))])
         self.sent = [(offsets(sizes), arrays) for sizes, arrays in sent]
 
     def fetch(self, bucket: int, first: int) -> None:
@@ -180,7 +186,7 @@ class _Buckets(Stage[Host]):
 
 def _one_bucket(shard: Unsorted[Host]) -> _Buckets[Host]:
     output = _room_for(shard.rows, shard.count, 0)
-    _copy(shard.rows, slice(0, shard.count), output, slice(None))
+    _copy(shard.rows, slice(0, shard.count), output, np.zeros(1, np.int64), np.zeros(shard.count))
     return _Buckets(shard.host, output, np.array([0, shard.count]))
 
 

@@ -19,13 +19,15 @@ import numpy as np
 
 from phasedask.engine.run import Run, become
 from phasedask.engine.step import BLOCK, Rebuilt
+from phasedask.engine.threads import difference, least_of
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Host, Stage
 from phasedask.framework.stages.contraction import contract, linked
-from phasedask.framework.stages.routing import ask, by_owner_at_once, regrouped
+from phasedask.framework.stages.routing import ask, regrouped
 from phasedask.structures.atomics import exchange
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.jit import Array, frozen, kernel
+from phasedask.structures.owners import by_owner_at_once
 
 ROOT = -1  # the parent of a root
 SECONDS_PER_NODE = 6e-8
@@ -42,10 +44,10 @@ class Subtrees(NamedTuple):
     def first_on_cycle(self) -> int | None:
         """The first node from which no root is reached."""
         downs = self.halves[:, 1]
-        return int((downs < 0).argmax()) if downs.min(initial=0) < 0 else None
+        return int((downs < 0).argmax()) if least_of(downs) < 0 else None
 
     def depths(self) -> Array:
-        return self.halves[:, 0] - self.halves[:, 1]
+        return difference(self.halves[:, 0], self.halves[:, 1], np.int32)
 
     def stretches(self) -> tuple[Array, Array]:
         """Where each subtree begins in reverse preorder, and where it ends with its root."""

@@ -3,10 +3,11 @@
 Each node counts its unfinished predecessors, and the last of them wakes it. Work is O(n + m), and
 memory a few words for each node and edge.
 
-    job, function           the checked call
+    request, function       the checked call
     sharded                 its rounds, on the `nodes` that `loading` makes
-    waking, interpreting    a pass of wake-ups, by `kernels` or with a Python function
-    replay                  a compiled function on one shard, by phases that are known
+    calling, compiling      the function, compiled or not, as an address that kernels call
+    replay                  one shard calls it on the phase loop, by phases that are known
+    waking                  several call it by wake-ups, which also find the ranks
     as_tasks                a Python function that needs no shards
 """
 
@@ -21,7 +22,7 @@ from phasedask.framework.solve import on_workers, solve
 from phasedask.graph.graph import open_graph
 from phasedask.inputs.checks import flag
 from phasedask.programs.dag.as_tasks import FEW_NODES, evaluate_as_tasks, known_values
-from phasedask.programs.dag.job import checked_job
+from phasedask.programs.dag.request import checked_request
 from phasedask.programs.dag.sharded import OnShards
 from phasedask.programs.evaluation import Evaluation
 
@@ -89,23 +90,25 @@ def run_dag(
     graph = open_graph(
         dag, runner, data, getattr(resume, "values", None), weighted=flag(weights, "weights")
     )
-    job = checked_job(graph, func, dtype, weights, data, args, keep_going, resume)
-    is_local = graph.store is None and not job.is_spread
+    request = checked_request(graph, func, dtype, weights, data, args, keep_going, resume)
+    is_local = graph.store is None and not request.is_spread
     is_free = is_local and graph.runner.shards is None and graph.runner.fuse
-    may_be_tasks = is_free and not job.function.is_compiled
+    may_be_tasks = is_free and not request.function.is_compiled
     if may_be_tasks and len(graph.labels) <= FEW_NODES:
-        return evaluate_as_tasks(job, _picture, known_values(job.given.values, job.given.done))
-    shards = OnShards(job, may_be_tasks)
+        return evaluate_as_tasks(
+            request, _picture, known_values(request.given.values, request.given.done)
+        )
+    shards = OnShards(request, may_be_tasks)
     result = solve(
         graph,
         "dag",
         shards.size(),
         shards.drive,
         _picture,
-        code="compiled" if job.function.is_compiled else "python",
+        code="compiled" if request.function.is_compiled else "python",
     )
     if shards.known is not None:
-        result = evaluate_as_tasks(job, _picture, shards.known)
+        result = evaluate_as_tasks(request, _picture, shards.known)
         note = f"shards finished the first {len(shards.known):,} nodes, which proved slow"
         result.trace.notes.insert(0, note)
     return result
@@ -118,7 +121,7 @@ def _picture(result: Evaluation) -> PictureData:
     if is_collection(values) and not is_small:
         return on_workers(result)
     if values.dtype.kind not in "biuf":
-        values = [value_text(own) for own in computed(values)] if is_small else None
+        values = [value_text(value) for value in computed(values)] if is_small else None
     elif is_small:
         values = computed(values)
     done = computed(result.done) if result.errors else None

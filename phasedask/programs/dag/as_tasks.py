@@ -19,7 +19,7 @@ from phasedask.framework.loops import Status
 from phasedask.framework.solve import with_graph
 from phasedask.graph.grouping import reversed_arcs
 from phasedask.programs.dag.function import Failure, Function, blank, noted, refuse_change
-from phasedask.programs.dag.job import Job
+from phasedask.programs.dag.request import Request
 from phasedask.programs.evaluation import Evaluation
 from phasedask.scheduler.running import run_graph, trace_of, with_our_errors
 from phasedask.scheduler.tasks import Call, Cycle, TaskGraph, collector_paused
@@ -36,34 +36,32 @@ class SlowWatch:
         self._slow_rounds = 0
 
     def __call__(self, statuses: list[Status]) -> bool:
-        calls, seconds = np.sum([own.summary for own in statuses], axis=0)
+        calls, seconds = np.sum([status.summary for status in statuses], axis=0)
         self._slow_rounds = self._slow_rounds + 1 if seconds > calls * _SLOW_SECONDS else 0
         return self._slow_rounds > 1
 
 
 def evaluate_as_tasks(
-    job: Job, picture: Callable[[Evaluation], PictureData], known: Mapping[int, Any]
+    request: Request, picture: Callable[[Evaluation], PictureData], known: Mapping[int, Any]
 ) -> Evaluation:
     """The nodes whose values or failures are `known`, by position, are not called again."""
-    graph, function, count = job.graph, job.function, len(job.graph.labels)
+    graph, function, count = request.graph, request.function, len(request.graph.labels)
     check_detail(graph.runner.detail, count)
     with collector_paused():
-        tasks = _tasks_of(job, known)
+        tasks = _tasks_of(request, known)
         try:
             phases = list(tasks.phases())
         except Cycle as cycle:
             raise InputError(f"dag has a cycle: {cycle.path}") from None
-    with with_our_errors(graph.runner, function.call, (function.args, job.given.data)):
+    with with_our_errors(graph.runner, function.call, (function.args, request.given.data)):
         found, driver = run_graph("dag", tasks, graph.runner)
     trace = trace_of("dag", driver, graph.runner, phases)
-    failures, done = (
-        {node: own for node, own in enumerate(found) if type(own) is Failure},
-        np.ones(count, bool),
-    )
+    failures = {node: value for node, value in enumerate(found) if type(value) is Failure}
+    done = np.ones(count, bool)
     for node in failures:
         found[node], done[node] = blank(function.dtype), False
     values = np.fromiter(found, function.dtype, count)
-    result = job.result(values, tasks.ranks(phases), trace, done, failures)
+    result = request.result(values, tasks.ranks(phases), trace, done, failures)
     tracing.note(with_problem(trace, with_graph(graph, picture, result)))
     return result
 
@@ -74,17 +72,17 @@ def known_values(values: Array | None, done: Array | None) -> dict[int, Any]:
     return dict(zip(np.flatnonzero(done).tolist(), values[done].tolist(), strict=True))
 
 
-def _tasks_of(job: Job, known: Mapping[int, Any]) -> TaskGraph:
+def _tasks_of(request: Request, known: Mapping[int, Any]) -> TaskGraph:
     """The shared `args` are one more task, which all need. So they travel once to each worker."""
-    function, labels = job.function, job.graph.labels.array.tolist()
-    inputs, count = function.inputs_of(reversed_arcs(job.graph.origin.edges.arcs)), len(labels)
+    function, labels = request.function, request.graph.labels.array.tolist()
+    inputs, count = function.inputs_of(reversed_arcs(request.graph.origin.edges.arcs)), len(labels)
     sources, shared = tuple(inputs.targets.tolist()), (count,) * bool(function.args)
     needs = [shared + sources[first:end] for first, end in pairwise(inputs.offsets.tolist())]
     call = partial(_call, function._replace(args=()), bool(shared))
     calls: list[Call] = [
         (_recall, (known[node],))
         if node in known
-        else (call, (label, function.own_arguments(inputs, job.given.data, node)))
+        else (call, (label, function.own_arguments(inputs, request.given.data, node)))
         for node, label in enumerate(labels)
     ]
     return TaskGraph(
@@ -104,12 +102,14 @@ def _recall(value: Any, *inputs: Any) -> Any:
     return value
 
 
-def _call(function: Function, has_args: bool, label: Any, own: tuple[Any, ...], *found: Any) -> Any:
+def _call(
+    function: Function, has_args: bool, label: Any, extras: tuple[Any, ...], *found: Any
+) -> Any:
     args, inputs = (found[0], [*found[1:]]) if has_args else ((), [*found])
     if function.keep_going and Failure in map(type, inputs):
         return Failure(None)
     try:
-        value = function.call(label, inputs, *own, *args)
+        value = function.call(label, inputs, *extras, *args)
         return value if function.dtype.kind == "O" else _as_stored(value, function.dtype)
     except Exception as error:
         if not function.keep_going:

@@ -79,11 +79,12 @@ def check_function(function: Function, data: Any) -> None:
     check_call(function.call, ours, function.args, function.dtype)
 
 
-def callback_for(function: Callable[..., Any], calls: Calls) -> tuple[Any, Box]:
-    """Both have an `address`."""
+def compiled_callback(function: Callable[..., Any], calls: Calls) -> tuple[Callback, Any]:
+    """It holds for as long as what comes with it is kept alive."""
     box, parts = Box(calls), (calls.weight_room is not None, calls.data is not None)
     with _compiling:  # or else each thread would compile its own
-        return _compiled(function, box.content_type, *parts), box
+        compiled = _compiled(function, box.content_type, *parts)
+    return Callback(compiled.address, box.address), (compiled, box)
 
 
 @lru_cache(maxsize=64)
@@ -102,11 +103,11 @@ def _compiled(function: Callable[..., Any], kind: Any, has_weights: bool, has_da
                 return
             if len(states) and not _is_due(states, node, inputs.targets, first, end):
                 continue
-            begun[0], own = place, borrowed(room, end - first)
+            begun[0], gathered = place, borrowed(room, end - first)
             for i in range(end - first):
-                own[unsigned(i)] = values[unsigned(inputs.targets[unsigned(first + i)])]
+                gathered[unsigned(i)] = values[unsigned(inputs.targets[unsigned(first + i)])]
             more = weights_of(weight_room, inputs, first, end) + datum_of(data, node) + args
-            values[node] = function(nodes[unsigned(place)] + shift, own, *more)
+            values[node] = function(nodes[unsigned(place)] + shift, gathered, *more)
             if len(states):
                 states[node] = DONE
 

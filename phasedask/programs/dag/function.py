@@ -7,8 +7,9 @@ import cloudpickle
 import numpy as np
 
 from phasedask.errors import InputError, note_origin
+from phasedask.structures.bits import unsigned
 from phasedask.structures.csr import Arcs, make_arcs, some_arcs
-from phasedask.structures.jit import Array
+from phasedask.structures.jit import Array, kernel
 
 PENDING, DONE, FAILED = range(3)  # the states of a node. One behind a failure stays pending
 
@@ -21,11 +22,15 @@ class Function(NamedTuple):
     args: tuple[Any, ...]
     keep_going: bool
 
-    def inputs_of(self, entering: Arcs, has_repeats: bool = True) -> Arcs:
+    def inputs_of(self, entering: Arcs) -> Arcs:
         """From the arcs that enter each node, whose sources rise."""
-        if not has_repeats:
+        if not _has_repeats(entering):
             return entering
         return _without_repeats(entering) if self.weights is None else _lightest_first(entering)
+
+    def arguments(self, inputs: Arcs, data: Array | None, node: int) -> tuple[Any, ...]:
+        """All that follow a node's inputs."""
+        return *self.own_arguments(inputs, data, node), *self.args
 
     def own_arguments(self, inputs: Arcs, data: Array | None, node: int) -> tuple[Any, ...]:
         """Those between a node's inputs and the shared `args`."""
@@ -50,7 +55,7 @@ class Given(NamedTuple):
 class Failure:
     """Carries a node's exception, or None if it was not called because an input has failed."""
 
-    def __init__(self, error: Exception | None) -> None:
+    def __init__(self, error: BaseException | None) -> None:
         self.error = error
 
     def __reduce__(self) -> Any:
@@ -62,7 +67,7 @@ class Failure:
         return Failure, (self.error,)
 
 
-def noted(error: Exception, label: Any) -> Exception:
+def noted(error: BaseException, label: Any) -> BaseException:
     note_origin(error, "node", label)
     return error
 
@@ -76,6 +81,19 @@ def refuse_change(value: Any, dtype: np.dtype[Any]) -> None:
     """A float type may round a number, but NumPy would also turn None into NaN and 0.5 into 0."""
     if dtype.kind not in "fc" or value is None or isinstance(value, str | bytes):
         raise InputError(f"func returned {value!r}, which dtype={dtype} cannot hold")
+
+
+@kernel
+def _has_repeats(arcs: Arcs) -> bool:
+    """Two equal targets side by side are a repeat, unless a row ends between them."""
+    targets, equals = arcs.targets, 0
+    for arc in range(1, len(targets)):
+        equals += targets[unsigned(arc)] == targets[unsigned(arc - 1)]
+    for row in range(1, len(arcs.offsets) - 1 if equals else 0):
+        arc = arcs.offsets[row]
+        if arcs.offsets[row - 1] < arc < len(targets):
+            equals -= targets[unsigned(arc)] == targets[unsigned(arc - 1)]
+    return equals > 0
 
 
 def _is_new(arcs: Arcs) -> Array:

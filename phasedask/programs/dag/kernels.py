@@ -14,7 +14,7 @@ from phasedask.structures.atomics import compare_exchange, load
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, degree, row
 from phasedask.structures.jit import Array, inline, kernel, outline
-from phasedask.structures.worklist import EFFORT, Buffer, Worklist
+from phasedask.structures.worklist import EFFORT, STOP_AT, Buffer
 
 WAITING, RANK = range(2)  # the halves of a node's word: unfinished predecessors, and rank from 0
 FINISHED = -1  # in the first
@@ -31,8 +31,8 @@ class Flow(NamedTuple):
     listed: Array  # one thread's room for a batch's arcs: their targets, and their sources
 
 
-def room_to_list(batch: int) -> Array:
-    return np.empty((2, _SHORT * batch), np.int32)
+def room_to_list() -> Array:
+    return np.empty((2, _SHORT * worklist.BATCH), np.int32)
 
 
 @inline
@@ -53,15 +53,15 @@ def _arrive(words: Array, successor: int, rank: int, arrivals: int) -> bool:
 
 @inline
 def _arrive_and_wake(
-    words: Array, successor: int, rank: int, arrivals: int, work: Worklist, buffer: Buffer
+    words: Array, successor: int, rank: int, arrivals: int, buffer: Buffer
 ) -> None:
     """The last to arrive has the word to itself. That spares an atomic, but takes a branch."""
     seen = load(words, successor)
     if seen & _LOW == arrivals:
         words[unsigned(successor)] = max(seen >> 32, rank) << 32
-        worklist.wake(work, buffer, successor)
+        worklist.wake(buffer, successor)
     else:
-        worklist.wake_if(work, buffer, successor, _arrive(words, successor, rank, arrivals))
+        worklist.wake_if(buffer, successor, _arrive(words, successor, rank, arrivals))
 
 
 @kernel
@@ -123,27 +123,27 @@ def _expect_rows(arcs: Arcs, low: int, high: int, cells: Array, cell_size: int) 
 
 
 @inline
-def _finish_scattered(flow: Flow, batch: Array, work: Worklist, buffer: Buffer) -> None:
+def _finish_scattered(flow: Flow, batch: Array, buffer: Buffer) -> None:
     words, listed = flow.words, flow.listed
     short = _list_arcs(flow.arcs, batch, listed)
     for i in range(short):
         prefetch(words, listed[0, i])
     for i in range(short):
         is_last = _arrive(words, listed[0, i], _rank_after(words, listed[1, i]), 1)
-        worklist.wake_if(work, buffer, listed[0, i], is_last)
+        worklist.wake_if(buffer, listed[0, i], is_last)
     for node in batch:
         words[unsigned(node)] |= _LOW
         for successor in row(flow.arcs, node)[_SHORT:]:
             is_last = _arrive(words, successor, _rank_after(words, node), 1)
-            worklist.wake_if(work, buffer, successor, is_last)
-        buffer.counts[EFFORT] += 1 + degree(flow.arcs, node)
+            worklist.wake_if(buffer, successor, is_last)
+        buffer.counts[EFFORT] += degree(flow.arcs, node)
 
 
 @inline
-def _finish_close(flow: Flow, count: int, work: Worklist, buffer: Buffer) -> None:
+def _finish_close(flow: Flow, count: int, buffer: Buffer) -> None:
     """Successive arcs into one node arrive together, so that threads do not fight over a hub."""
     arcs, words = flow.arcs, flow.words
-    awaited, rank, arrivals, effort = -1, 0, 0, count
+    awaited, rank, arrivals, effort = -1, 0, 0, 0
     for i in range(count):
         node = buffer.taken[i]
         own_rank, effort = _rank_after(words, node), effort + degree(arcs, node)
@@ -151,41 +151,34 @@ def _finish_close(flow: Flow, count: int, work: Worklist, buffer: Buffer) -> Non
         for arc in range(arcs.offsets[unsigned(node)], arcs.offsets[unsigned(node + 1)]):
             successor = arcs.targets[unsigned(arc)]
             if arrivals and successor != awaited:
-                _arrive_and_wake(words, awaited, rank, arrivals, work, buffer)
+                _arrive_and_wake(words, awaited, rank, arrivals, buffer)
                 rank, arrivals = 0, 0
             awaited, rank, arrivals = successor, max(rank, own_rank), arrivals + 1
     if arrivals:
-        _arrive_and_wake(words, awaited, rank, arrivals, work, buffer)
+        _arrive_and_wake(words, awaited, rank, arrivals, buffer)
     buffer.counts[EFFORT] += effort
 
 
 @kernel
-def wake(flow: Flow, caller: Caller, work: Worklist, buffer: Buffer, stop_at: int) -> int:
+def wake(flow: Flow, caller: Caller, buffer: Buffer) -> None:
     """Listing a batch's arcs first hides cache misses, which nodes that lie close do not have."""
-    calling, done, count = (
-        caller.callback.function != 0,
-        0,
-        worklist.next_batch(work, buffer, stop_at),
-    )
-    while count:
-        ends = buffer.taken[0], buffer.taken[unsigned(count - 1)]
+    calling = caller.callback.function != 0
+    while worklist.next_batch(buffer):
+        batch = worklist.batch_of(buffer)
+        count, ends = len(batch), (batch[0], batch[-1])
         low, high = min(ends), max(ends)
         is_close = high - low < 2 * count
         if not is_close:
-            _expect_arcs(flow, buffer.taken[:count])
+            _expect_arcs(flow, batch)
             if calling:
-                expect_inputs(flow, buffer.taken[:count])
+                expect_inputs(flow, batch)
         elif count > _SHORT:
             _expect_rows(flow.arcs, low, high, flow.words, 1)
             if calling:
                 _expect_rows(flow.inputs, low, high, flow.values, flow.item_size)
-        if calling and not call_batch(caller, buffer.taken[:count]):
-            return worklist.next_batch(work, buffer, -1)
-        if is_close:
-            _finish_close(flow, count, work, buffer)
+        if calling and not call_batch(caller, batch):
+            buffer.counts[STOP_AT] = 0
+        elif is_close:
+            _finish_close(flow, count, buffer)
         else:
-            _finish_scattered(flow, buffer.taken[:count], work, buffer)
-        done, count = done + count, worklist.kept_batch(work, buffer, stop_at)
-        if not count:
-            count = worklist.next_batch(work, buffer, stop_at)
-    return done
+            _finish_scattered(flow, batch, buffer)

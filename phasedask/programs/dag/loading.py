@@ -7,10 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from phasedask.engine.run import Run, Slice, become
-from phasedask.engine.step import Rebuilt
-from phasedask.framework.transpose import Transposed, transpose
 from phasedask.graph.ghosts import watch_owners
-from phasedask.graph.grouping import Pairs
+from phasedask.graph.grouping import Pairs, reversed_arcs
 from phasedask.graph.rows import Loose, balanced_bounds, loose_blocks, make_rows
 from phasedask.graph.sharding import GraphPiece, GraphShard
 from phasedask.graph.sources import ArcSource
@@ -38,13 +36,12 @@ def load_nodes(
     if known is not None:
         become(run, _with_entering, known)
     else:
-        weighted = plan.shards == 1 and function.weights is not None
-        transpose(run, plan.spread(arcs.count * SECONDS_PER_ARC), _as_nodes, weighted=weighted)
+        run.rebuild(_as_nodes)
 
 
 def _whole_graph(function: Function, piece: tuple[GraphPiece, Slice]) -> Labelled:
-    graph, own = piece
-    return Labelled(own.plan, GraphShard(graph), Given(*own.columns), function)
+    graph, rows = piece
+    return Labelled(rows.plan, GraphShard(graph), Given(*rows.columns), function)
 
 
 def _with_entering(shard: Labelled, entering: Entering) -> Nodes:
@@ -55,14 +52,16 @@ class _Reversed(Loose):
     def __init__(self, function: Function, piece: tuple[GraphPiece, Slice]) -> None:
         graph, (index, self.first, columns, self.plan) = piece
         weighted = function.weights is not None and bool(graph.arcs.weight_step)
-        blocks = [Pairs(own[1], own[0], own.weights) for own in loose_blocks(graph, weighted)]
+        blocks = [
+            Pairs(block[1], block[0], block.weights) for block in loose_blocks(graph, weighted)
+        ]
         super().__init__(index, blocks, weighted)
         self.given, self.function = Given(*columns), function
 
     def send_columns(self, bounds: Array) -> Mapping[int, Given]:
         cuts = pairwise(np.clip(bounds - self.first, 0, len(self.given.labels)).tolist())
         return {
-            owner: Given(*(None if own is None else own[first:end] for own in self.given))
+            owner: Given(*(None if column is None else column[first:end] for column in self.given))
             for owner, (first, end) in enumerate(cuts)
             if first < end
         }
@@ -74,11 +73,13 @@ class _Reversed(Loose):
         return Labelled(self.plan, graph, self.given, self.function)
 
 
-def _as_nodes(shard: Labelled, reverse: Transposed) -> Rebuilt:
+def _as_nodes(shard: Labelled) -> Nodes:
     """A lone shard has kept the arcs as they came, and the others have their reverse."""
-    way = 1 if shard.plan.shards == 1 else -1
-    arcs, entering = (shard.graph.arcs, reverse.arcs)[::way]
-    inputs = Entering.of(entering, shard.function, reverse.has_repeats)
-    if way < 0:  # nothing needs the repeats any more
-        shard.graph.arcs = inputs.inputs
-    return Rebuilt(Nodes(shard, arcs, inputs))
+    graph, function = shard.graph, shard.function
+    if shard.plan.shards == 1:
+        reverse = reversed_arcs(graph.arcs, weighted=function.weights is not None)
+        return Nodes(shard, graph.arcs, Entering.of(reverse, function))
+    arcs = reversed_arcs(graph.arcs, graph.size, weighted=False)
+    entering = Entering.of(graph.arcs, function)
+    graph.arcs = entering.inputs  # nothing needs the repeats any more
+    return Nodes(shard, arcs, entering)

@@ -5,25 +5,21 @@ enter them, and has a ghost of each other node that one of them needs. A value i
 shard that has a ghost of its node.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from phasedask.engine.plan import Plan
-from phasedask.errors import PhaseDaskError
 from phasedask.framework.gather import Gatherable
 from phasedask.framework.shard import Subgraph
 from phasedask.graph.labels import Labels
 from phasedask.graph.sharding import GraphShard
-from phasedask.programs.dag.compiling import NO_FAILURE, Caller, Calls, callback_for
-from phasedask.programs.dag.function import DONE, FAILED, Failure, Function, Given, blank, noted
+from phasedask.programs.dag.compiling import NO_FAILURE
+from phasedask.programs.dag.function import DONE, FAILED, Failure, Function, Given, blank
 from phasedask.programs.dag.kernels import FINISHED, RANK, WAITING
-from phasedask.structures.callback import Callback
 from phasedask.structures.csr import Arcs, from_pairs, sources_of
 from phasedask.structures.jit import Array
-
-_PADDING = 128  # keeps two threads' scratch arrays out of one cache line
 
 
 class Entering(NamedTuple):
@@ -34,9 +30,9 @@ class Entering(NamedTuple):
     most: int  # inputs of one node
 
     @classmethod
-    def of(cls, arcs: Arcs, function: Function, has_repeats: bool) -> Self:
+    def of(cls, arcs: Arcs, function: Function) -> Self:
         most = int(np.diff(arcs.offsets).max(initial=0))
-        return cls(function.inputs_of(arcs, has_repeats), arcs.offsets, most)
+        return cls(function.inputs_of(arcs), arcs.offsets, most)
 
 
 class Labelled(Subgraph):
@@ -78,25 +74,6 @@ class Nodes(Labelled, Gatherable):
     def label(self, node: int) -> Any:
         return Labels(self.given.labels)[node]
 
-    def caller(self, kernel: Callable[[Caller, int], int]) -> Callable[[int], int]:
-        """For one thread: runs a kernel that calls the compiled function, and raises as it did."""
-        function, room = self.function, self.entering.most + _PADDING
-        shared = self.inputs, self.values, self.states, self.data, function.args, self.first
-        weights = None if function.weights is None else np.empty(room, function.weights)
-        own = np.empty(_PADDING, np.int64), np.empty(room, function.dtype), weights
-        calls = Calls(*shared, self.failed, *own)
-        compiled, box = callback_for(function.call, calls)
-
-        def run(limit: int) -> int:
-            callback = Callback(compiled.address, box.address)
-            cells = calls.states, calls.failed, calls.begun
-            count = kernel(Caller(callback, function.keep_going, *cells), limit)
-            if self.failed[0] != NO_FAILURE:
-                raise self._error_of(int(self.failed[0]))
-            return count
-
-        return run
-
     def own_ranks(self) -> Array:
         return self.cells[: self.count, RANK] + 1 if self.ranks is None else self.ranks
 
@@ -111,15 +88,12 @@ class Nodes(Labelled, Gatherable):
             return self.states[: self.count] == DONE
         return self.cells[: self.count, WAITING] == FINISHED
 
-    def own_failures(self) -> dict[int, Failure]:
-        if not self.function.is_compiled:
-            return self.failures
-        failed = np.flatnonzero(self.states[: self.count] == FAILED).tolist()
-        return {self.first + node: Failure(self._error_of(node)) for node in failed}
+    def failed_nodes(self) -> list[int]:
+        return np.flatnonzero(self.states[: self.count] == FAILED).tolist()
 
     def outcome(self) -> list[Array]:
         states = [self.states] if len(self.states) else []
-        return [own[: self.count] for own in (self.cells, self.values, *states)]
+        return [column[: self.count] for column in (self.cells, self.values, *states)]
 
     def pack(self) -> tuple[Arcs, tuple[Given, list[Array]]]:
         inputs = self.inputs._replace(targets=self.graph.positions()[self.inputs.targets])
@@ -130,24 +104,13 @@ class Nodes(Labelled, Gatherable):
         waiters, needed = sources_of(graph.arcs), graph.arcs.targets
         shard = Labelled(self.plan, graph, joined_columns(given), self.function)
         arcs = from_pairs(needed, waiters, graph.size)
-        whole = type(self)(shard, arcs, Entering.of(graph.arcs, self.function, False))
+        whole = type(self)(shard, arcs, Entering.of(graph.arcs, self.function))
         whole.cells, whole.values, *states = map(np.concatenate, zip(*outcomes, strict=True))
         whole.states, whole.failures = states[0] if states else whole.states, self.failures
         is_open = whole.waiting() != FINISHED
         waiting = np.bincount(waiters[is_open[needed]], minlength=graph.size)
         whole.cells[is_open, WAITING] = waiting[is_open]
         return whole
-
-    def _error_of(self, node: int) -> Exception:
-        """Compiled code cannot keep an exception, so the call is repeated from Python."""
-        function, inputs = self.function, self.inputs
-        sources = inputs.targets[slice(*inputs.offsets[node : node + 2])]
-        more = *function.own_arguments(inputs, self.data, node), *function.args
-        try:
-            function.call(node + self.first, self.values[sources], *more)
-            raise PhaseDaskError("func raised an exception, but not when it was called again")
-        except Exception as error:
-            return noted(error, self.label(node))
 
 
 def joined_columns(parts: Sequence[Given]) -> Given:

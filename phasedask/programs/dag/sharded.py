@@ -16,11 +16,11 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.wakeups import wake_graph
 from phasedask.programs.dag import cycles
 from phasedask.programs.dag.as_tasks import SlowWatch, known_values
-from phasedask.programs.dag.interpreting import Interpreting
-from phasedask.programs.dag.job import Job
+from phasedask.programs.dag.calling import failures_of
 from phasedask.programs.dag.loading import SECONDS_PER_ARC, load_nodes
 from phasedask.programs.dag.nodes import Entering, Nodes
 from phasedask.programs.dag.replay import Phases, Replay
+from phasedask.programs.dag.request import Request
 from phasedask.programs.dag.waking import Pass
 from phasedask.programs.evaluation import Evaluation
 from phasedask.structures.jit import Array
@@ -41,17 +41,18 @@ _learned = weakref.WeakKeyDictionary[Any, _Learned]()  # by a graph's edges, or 
 class OnShards:
     """With `may_stop`, a Python function that proves slow leaves the rest undone."""
 
-    def __init__(self, job: Job, may_stop: bool) -> None:
-        graph = job.graph
-        self.job, self.may_stop, self.arcs = job, may_stop, graph.arcs()
+    def __init__(self, request: Request, may_stop: bool) -> None:
+        graph = request.graph
+        self.request, self.may_stop, self.arcs = request, may_stop, graph.arcs()
         self.learned = _learned.setdefault(graph.store or graph.origin, _Learned())
         self.known: dict[int, Any] | None = None  # if it has stopped: the values so far
+        self.has_stopped = False
         self.effort = self.arcs.vertices + self.arcs.count
-        self.column_bytes = sum(getattr(own, "nbytes", 0) for own in job.given[1:])
+        self.column_bytes = sum(getattr(column, "nbytes", 0) for column in request.given[1:])
 
     def size(self) -> Size:
         # A Python function may take any time. If it is quick, thin rounds end in a gather.
-        function = self.job.function
+        function = self.request.function
         size = self.arcs.size(
             SECONDS_PER_ARC if function.is_compiled else math.inf,
             bytes_per_arc=24 if function.weights is None else 48,
@@ -61,26 +62,29 @@ class OnShards:
         return replace(size, crossing_seconds=2 * self.arcs.count * SECONDS_PER_ARC)
 
     def drive(self, run: Run) -> Evaluation:
-        job, learned, is_weighted = self.job, self.learned, self.job.function.weights is not None
+        request = self.request
+        learned = self.learned
+        is_weighted = self.request.function.weights is not None
         is_lone = run.plan.shards == 1 and run.plan.fuse
         # Sending what a lone shard has learned to a cluster would cost more than learning it again.
-        here = learned if is_lone and job.graph.runner.client is None else _Learned()
-        given = job.given._replace(labels=job.graph.labels.column)  # they may have been lost since
-        load_nodes(run, self.arcs, given, job.function, here.entering.get(is_weighted))
+        here = learned if is_lone and request.graph.runner.client is None else _Learned()
+        given = request.given._replace(
+            labels=request.graph.labels.column
+        )  # they may have been lost since
+        load_nodes(run, self.arcs, given, request.function, here.entering.get(is_weighted))
         if here is learned and is_weighted not in here.entering:
             (here.entering[is_weighted],) = run.collect(attrgetter("entering"))
         watch_ranks(run, self.arcs.vertices)
-        if is_lone and job.function.is_compiled:
-            self._replay(run, here)
-        else:
-            # A kernel finds the ranks again as it goes, but Python does not.
-            if learned.depth is None or not (job.function.is_compiled or self._has_ranks()):
+        if not (is_lone and self._replay(run, here)):
+            if learned.depth is None:
                 self._find_ranks(run)
             self._wake(run, calling=True)
+            self.has_stopped = self.may_stop and any(left for left, _ in run.collect(Nodes.survey))
         run.trace.phases = learned.depth or 0
         return self._result(run)
 
-    def _replay(self, run: Run, here: _Learned) -> None:
+    def _replay(self, run: Run, here: _Learned) -> bool:
+        """Returns whether it has finished all nodes."""
         if here.phases is not None:
             become(run, Replay, here.phases)
         else:
@@ -95,23 +99,21 @@ class OnShards:
         count = self.arcs.vertices
         (status,) = run_loop(run, "Replay", run.plan.spread(self.effort * SECONDS_PER_ARC), count)
         become(run, Replay.leave)
-        if status.progress < count:
-            self._wake(run, calling=True)
+        return status.progress == count
 
     def _find_ranks(self, run: Run) -> None:
-        next_stage(run, 0.4 if self.job.function.is_compiled else 0.02)
+        next_stage(run, 0.4 if self.request.function.is_compiled else 0.02)
         self._wake(run, calling=False)
         next_stage(run, 0.95)
         unfinished, highest = zip(*run.collect(Nodes.survey), strict=True)
         if any(unfinished):
-            raise InputError(f"dag has a cycle: {cycles.find_one(run, self.job.graph.labels)}")
+            raise InputError(f"dag has a cycle: {cycles.find_one(run, self.request.graph.labels)}")
         self.learned.depth = max(highest)
 
     def _wake(self, run: Run, *, calling: bool) -> None:
-        kind = Interpreting if calling and not self.job.function.is_compiled else Pass
         wake_graph(
             run,
-            lambda shards: become(run, kind, calling, only=shards),
+            lambda shards: become(run, Pass, calling, only=shards),
             Nodes.pack,
             effort=self.effort,
             seconds=math.inf if calling else self.effort * SECONDS_PER_ARC,
@@ -120,12 +122,9 @@ class OnShards:
             until=SlowWatch() if calling and self.may_stop else None,
         )
 
-    def _has_ranks(self) -> bool:
-        return self.learned.ranks is not None and not self.job.is_spread
-
     def _ranks(self, run: Run) -> Any:
         """The caller may change the result's, so it gets a copy."""
-        if self.job.is_spread:
+        if self.request.is_spread:
             return run.column(Nodes.own_ranks)
         if self.learned.ranks is None:
             self.learned.ranks = run.column(Nodes.own_ranks)
@@ -134,10 +133,10 @@ class OnShards:
     def _result(self, run: Run) -> Evaluation:
         values, ranks = run.column(Nodes.own_values), self._ranks(run)
         done, failures = None, {}
-        if self.job.function.keep_going:
-            failures = {k: v for own in run.collect(Nodes.own_failures) for k, v in own.items()}
-        if self.job.function.keep_going or self.may_stop:
+        if self.request.function.keep_going:
+            failures = {k: v for found in run.collect(failures_of) for k, v in found.items()}
+        if self.request.function.keep_going or self.has_stopped:
             done = run.column(Nodes.own_done)
-        if self.may_stop and any(own for own, _ in run.collect(Nodes.survey)):
+        if self.has_stopped:
             self.known = known_values(values, done) | failures
-        return self.job.result(values, ranks, run.trace, done, failures)
+        return self.request.result(values, ranks, run.trace, done, failures)

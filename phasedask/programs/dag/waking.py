@@ -1,17 +1,22 @@
-"""One pass over a shard's nodes by a kernel: to find their ranks, or with a compiled function."""
+"""One pass over a shard's nodes by wake-ups: to find their ranks, or to call the function."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
+from phasedask.engine.step import Task
 from phasedask.framework.wakeups import GraphWaker
 from phasedask.programs.dag import kernels
-from phasedask.programs.dag.compiling import NO_CALLER, Caller
-from phasedask.programs.dag.kernels import FINISHED, RANK, WAITING, Flow
+from phasedask.programs.dag.calling import Calling, flow_of
+from phasedask.programs.dag.compiling import NO_CALLER
+from phasedask.programs.dag.kernels import FINISHED, RANK, WAITING
 from phasedask.programs.dag.nodes import Nodes
 from phasedask.structures.jit import Array, frozen
-from phasedask.structures.worklist import Buffer
+from phasedask.structures.worklist import STOP_AT, Buffer
+
+QUICK_SECONDS = 5e-5  # threads would only fight for the interpreter over calls this quick
+_TRIAL_NODES = 64
 
 
 class Pass(GraphWaker[Nodes]):
@@ -21,24 +26,38 @@ class Pass(GraphWaker[Nodes]):
         waiting, offsets = nodes.cells[: nodes.count, WAITING], nodes.entering.offsets
         if nodes.home is None:
             np.subtract(offsets[1:], offsets[:-1], out=waiting, casting="unsafe")
-        super().__init__(nodes, lambda own: waiting[own] == FINISHED)
+        super().__init__(nodes, lambda vertices: waiting[vertices] == FINISHED)
         self.calling, self.sent = calling, [nodes.cells[:, RANK]]  # of each node that finishes
         if calling:
             self.sent += [nodes.values, nodes.states] if len(nodes.states) else [nodes.values]
+            self.first_effort = 1
+        self.threads: list[Calling] = []  # of this round
         self.enlist(np.flatnonzero(waiting == 0))
 
-    def worker(self, buffer: Buffer) -> Callable[[int], int]:
-        flow = flow_of(self.host, len(buffer.taken))
+    def prepare(self) -> None:
+        self.threads = []
 
-        def wake(caller: Caller, stop_at: int) -> int:
-            return kernels.wake(flow, caller, self.worklist, buffer, stop_at)
+    def worker(self, task: Task) -> Callable[[Buffer], None]:
+        if not self.calling:
+            return partial(kernels.wake, flow_of(self.host), NO_CALLER)
+        self.threads.append(calling := Calling(self.host, task))
 
-        return self.host.caller(wake) if self.calling else partial(wake, NO_CALLER)
+        def wake(buffer: Buffer) -> None:
+            calls, seconds = self.summary()
+            if not (task.partition and _TRIAL_NODES <= calls > seconds / QUICK_SECONDS):
+                end_budget = partial(buffer.counts.put, STOP_AT, 0)
+                calling.run(partial(kernels.wake, buffer=buffer), end_budget)
 
-    def ranks_of(self, own: Array) -> Array | None:
+        return wake
+
+    def summary(self) -> tuple[int, float]:
+        """This round's calls of a Python function, and their seconds."""
+        return sum(one.calls for one in self.threads), sum(one.seconds for one in self.threads)
+
+    def ranks_of(self, objects: Array) -> Array | None:
         if not self.calling:
             return None
-        cells = self.host.cells[own]
+        cells = self.host.cells[objects]
         return (cells[:, RANK] + 1) * (cells[:, WAITING] == FINISHED)
 
     def send(self) -> Mapping[int, tuple[Array, ...]]:
@@ -49,10 +68,3 @@ class Pass(GraphWaker[Nodes]):
         for column, found in zip(self.sent, beside, strict=True):
             column[ghosts] = found
         return woken[: kernels.release(nodes.arcs, nodes.words, frozen(ghosts), woken)]
-
-
-def flow_of(nodes: Nodes, batch: int) -> Flow:
-    """For one thread, which takes so many nodes at a time."""
-    values = nodes.values if nodes.function.is_compiled else np.empty(0)
-    graph, listed = (nodes.arcs, nodes.inputs, nodes.words), kernels.room_to_list(batch)
-    return Flow(*graph, values.view(np.uint8), values.itemsize, listed)

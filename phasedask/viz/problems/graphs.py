@@ -99,7 +99,7 @@ class Vertices(Problem):
 
     def as_network(self, chart: Chart, answer: Answer, xy: Array) -> Chart:
         edges = dict.fromkeys(as_tuples(self.pairs(self.directed)), GREY)
-        strong = [answer.strong, *(np.c_[own[:-1], own[1:]] for own in answer.routes)]
+        strong = [answer.strong, *(np.c_[route[:-1], route[1:]] for route in answer.routes)]
         for u, v in as_tuples(np.concatenate(strong).astype(int)):
             edges[(u, v) if (u, v) in edges else (v, u)] = RED
         return shapes.network(chart, self.items(answer), xy, edges, "", directed=self.directed)
@@ -150,10 +150,8 @@ class Dag(Vertices):
     done: Array | None = None  # if some have failed
 
     def answer(self) -> Answer:
-        values, done = (
-            self.values,
-            np.ones(len(self.found), bool) if self.done is None else self.done,
-        )
+        values = self.values
+        done = np.ones(len(self.found), bool) if self.done is None else self.done
         numbers, noun = (
             (values, "value") if isinstance(values, np.ndarray) else (self.found, "rank")
         )

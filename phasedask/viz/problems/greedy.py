@@ -76,7 +76,7 @@ class Colored(InTurn):
         count = int(self.colors.max(initial=-1)) + 1
         if count <= len(DISTINCT):
             colors, shades = list(DISTINCT), self.colors
-            legend = [(DISTINCT[own], f"colour {own}") for own in range(count)]
+            legend = [(DISTINCT[color], f"colour {color}") for color in range(count)]
         else:
             scale = Scale(self.colors)
             colors, shades, legend = scale.colors, scale.shades, scale.legend("colour", "")

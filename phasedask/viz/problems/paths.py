@@ -33,7 +33,7 @@ class Paths(Vertices):
             ends, meaning = reached[distances[reached].argsort()[-1:]], "the route to the farthest"
         else:
             ends, meaning = self.targets[:_MOST_ROUTES], "the route"
-        routes = [own for own in self._routes(ends[distances[ends] < np.inf]) if len(own) > 1]
+        routes = [route for route in self._routes(ends[distances[ends] < np.inf]) if len(route) > 1]
         if self.targets is not None and len(ends) == len(routes) == 1:
             first, last = (brief(self.labels[routes[0][at]]) for at in (0, -1))
             title = f"From {first} to {last}, a distance of {self._distance(ends[0])}"
@@ -111,17 +111,17 @@ class Matrix(Problem):
         for (row, column), distance in np.ndenumerate(self.corner):
             pair = f"{brief(self.rows[row])} to {brief(self.columns[column])}"
             color = scale.colors[scale.shades[row, column]]
-            xs, ys = ((own - 0.48, own + 0.48) for own in (column, row))
+            xs, ys = ((centre - 0.48, centre + 0.48) for centre in (column, row))
             marks.append(Box(xs, ys, color=color, tip=f"{pair}: {distance:,.6g}"))
             if len(self.columns) <= 12 and len(self.rows) <= 24 and distance < np.inf:
                 marks.append(Text(column, row, f"{distance:,.5g}", color=legible_on(color)))
-        height, width = (max(own, 1) for own in self.corner.shape)
-        across = [(at, brief(own, 10)) for at, own in enumerate(self.columns)][:: 1 + width // 13]
-        down = [(at, brief(own, 16)) for at, own in enumerate(self.rows)]
-        x, y = (
-            Axis("destination", -0.5, width - 0.5, across),
-            Axis("origin", height - 0.5, -0.5, down),
-        )
+        height, width = (max(side, 1) for side in self.corner.shape)
+        across = [(at, brief(label, 10)) for at, label in enumerate(self.columns)][
+            :: 1 + width // 13
+        ]
+        down = [(at, brief(label, 16)) for at, label in enumerate(self.rows)]
+        x = Axis("destination", -0.5, width - 0.5, across)
+        y = Axis("origin", height - 0.5, -0.5, down)
         title = f"{counted(self.shape[0], 'origin')} by {counted(self.shape[1], 'destination')}"
         legend = scale.legend("distance", "no route")
         chart = Chart(title, x, y, min(160 + 24 * height, 680), marks, legend)

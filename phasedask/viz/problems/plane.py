@@ -38,7 +38,7 @@ class Mesh(_Points):
 
     def picture(self) -> Chart:
         title = f"{counted(self.count, 'triangle')} of {counted(self.points, 'point')}"
-        marks: list[Mark] = [Line(_closed(own), 0.7, color=BLUE) for own in self.corners]
+        marks: list[Mark] = [Line(_closed(corner), 0.7, color=BLUE) for corner in self.corners]
         chart = self.chart(title, self.corners.reshape(-1, 2), marks)
         if len(self.corners) < self.count:
             chart.caption = f"The {len(self.corners):,} around the first point are drawn."
@@ -55,10 +55,8 @@ class Outline(_Points):
     count: int
 
     def picture(self) -> Chart:
-        radius, listed = (
-            radius_for(9 * len(self.xy)),
-            zip(self.sample.positions, self.xy.tolist(), strict=True),
-        )
+        radius = radius_for(9 * len(self.xy))
+        listed = zip(self.sample.positions, self.xy.tolist(), strict=True)
         marks: list[Mark] = [
             Dot(x, y, radius, color=GREY, tip=f"point {at:,}") for at, (x, y) in listed
         ]

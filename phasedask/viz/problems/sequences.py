@@ -32,7 +32,7 @@ class Sampled(Problem):
                 f"{self.noun} {position:,}",
                 None if shades is None else int(shades[i]),
                 i in chosen,
-                ", ".join(f"{name} {brief(own[i], 24)}" for name, own in columns.items()),
+                ", ".join(f"{name} {brief(column[i], 24)}" for name, column in columns.items()),
                 self.finished_in(position),
             )
             for i, position in enumerate(self.sample.positions.tolist())
@@ -92,7 +92,7 @@ class Moles(Sampled):
     def needs(self) -> Iterable[tuple[int, int]]:
         keys = self.find_keys(self.times, self.places, self.speed)
         reaches = np.logical_and.reduce(
-            [np.less_equal.outer(own, own).astype(bool) for own in keys]
+            [np.less_equal.outer(key, key).astype(bool) for key in keys]
         )
         return pairs_where(
             reaches & ~np.tril(reaches.T)
@@ -118,7 +118,7 @@ class Intervals(Sampled):
         columns = {"from": self.start, "to": self.end}
         if self.weights is None:
             items = self.items(self.lengths, columns)
-            items = [own._replace(note=str(own.shade)) for own in items]
+            items = [item._replace(note=str(item.shade)) for item in items]
             caption = "The number is its rank: the most that fit in a row, ending with it."
         else:
             weighed = zip(
@@ -126,7 +126,7 @@ class Intervals(Sampled):
                 self.weights,
                 strict=True,
             )
-            items = [own._replace(note=value_text(weight)) for own, weight in weighed]
+            items = [item._replace(note=value_text(weight)) for item, weight in weighed]
             caption = f"The numbers are weights. The chosen add up to {value_text(self.weight)}."
         groups = [
             (brief(label, 20), np.flatnonzero(self.groups == group).tolist())

@@ -71,11 +71,9 @@ class HuffmanTree(Problem):
         for row, code in enumerate(codes):
             for depth in range(len(code) + 1):
                 rows[code[:depth]].append(row)
-        places = {path: (len(path), (own[0] + own[-1]) / 2) for path, own in rows.items()}
-        weights, labels = (
-            [self.weights[leaf] for leaf in codes.values()],
-            self.labels or self.symbols,
-        )
+        places = {path: (len(path), (leaves[0] + leaves[-1]) / 2) for path, leaves in rows.items()}
+        weights = [self.weights[leaf] for leaf in codes.values()]
+        labels = self.labels or self.symbols
         deepest, is_named = max(map(len, codes), default=1), len(codes) <= _MOST_NAMED
         step = 500 / deepest  # about the pixels from one depth to the next
         for path, (x, y) in places.items():

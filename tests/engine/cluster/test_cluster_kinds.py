@@ -91,7 +91,7 @@ def test_calls_from_tasks_that_fill_every_thread(uneven):
             return call(8)
 
     futures = [*uneven[0].map(call, [5, 6, 7]), uneven[0].submit(call_after_seceding)]
-    assert [own.result(120) for own in futures] == [5, 6, 7, 8]
+    assert [future.result(120) for future in futures] == [5, 6, 7, 8]
 
 
 def test_a_program_may_read_its_input_after_it_was_planned(uneven):

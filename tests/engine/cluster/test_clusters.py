@@ -120,8 +120,8 @@ def test_a_run_that_cannot_fit_is_refused_before_it_starts():
 
 def test_clients_share_a_cluster(client):
     def job(rounds):
-        with Client(client.scheduler.address, set_as_default=False) as own:
-            return execute(Ring(rounds), ph.Runner(own, shards=3))[0]
+        with Client(client.scheduler.address, set_as_default=False) as second:
+            return execute(Ring(rounds), ph.Runner(second, shards=3))[0]
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(job, range(6))) == [-rounds % 3 for rounds in range(6)]
@@ -130,9 +130,9 @@ def test_clients_share_a_cluster(client):
 @pytest.mark.parametrize("is_given", [False, True])
 def test_an_asynchronous_client_is_refused(client, is_given):
     async def call():
-        async with Client(client.scheduler.address, asynchronous=True) as own:
+        async with Client(client.scheduler.address, asynchronous=True) as asynchronous:
             with pytest.raises(ph.InputError, match="asynchronous"):
-                ph.lis([1, 2], runner=ph.Runner(own) if is_given else None)
+                ph.lis([1, 2], runner=ph.Runner(asynchronous) if is_given else None)
 
     asyncio.run(call())
 

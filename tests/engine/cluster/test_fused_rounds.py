@@ -108,7 +108,9 @@ def test_other_tasks_get_through_between_rounds_and_during_them(pair):
         running = pool.submit(ring_on, pair, Ring(rounds=10**7, after_round=stop_when_told))
         try:
             assert began.wait(60)
-            assert sum(own.result(60) for own in pair.map(abs, range(-20, 0), pure=False)) == 210
+            assert (
+                sum(future.result(60) for future in pair.map(abs, range(-20, 0), pure=False)) == 210
+            )
         finally:
             is_told.set()
         assert isinstance(running.exception(), TimeoutError)
@@ -149,7 +151,7 @@ def test_input_and_results_do_not_pass_the_scheduler(pair, fuse):
 @pytest.mark.parametrize("length", [3, 100_003])
 def test_arrays_arrive_aligned_and_as_they_were(pair, length):
     def facts(arrays):
-        return [(own.flags.aligned, own.flags.writeable, own.tolist()) for own in arrays]
+        return [(array.flags.aligned, array.flags.writeable, array.tolist()) for array in arrays]
 
     sent = [np.arange(length, dtype=np.int8), np.arange(length), np.ones((2, length), order="F")]
     sent += [np.arange(2 * length)[::2], np.arange(length, dtype=np.float64)]
@@ -302,8 +304,10 @@ def test_lazy_input_is_freed_once_it_is_loaded(pair, monkeypatch, is_weighted):
 def test_lazy_input_is_kept_only_by_the_worker_that_loads_it():
     def drive(run):
         run.load(lambda piece: int(piece.columns[0].sum()), run.split(da.arange(64, chunks=2)))
-        held = [own for key, own in client.who_has().items() if "phasedask-chunk" in str(key)]
-        return run.collect(int), [len(own) for own in held]
+        held = [
+            workers for key, workers in client.who_has().items() if "phasedask-chunk" in str(key)
+        ]
+        return run.collect(int), [len(workers) for workers in held]
 
     with (
         dask.config.set({"distributed.scheduler.work-stealing": False}),

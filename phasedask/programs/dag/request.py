@@ -21,7 +21,7 @@ from phasedask.structures.jit import Array
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     graph: OpenGraph
     function: Function
     given: Given
@@ -36,13 +36,15 @@ class Job:
         """`failures` go by position."""
         if not self.function.keep_going:
             return Evaluation(values, ranks, trace, self.graph.labels)
-        failed = sorted(node for node, own in failures.items() if own.error is not None)
+        failed = sorted(node for node, failure in failures.items() if failure.error is not None)
         labels = self.graph.labels.at(np.array(failed, np.int64)).tolist()
-        errors: Any = {own: failures[node].error for own, node in zip(labels, failed, strict=True)}
+        errors: Any = {
+            label: failures[node].error for label, node in zip(labels, failed, strict=True)
+        }
         return Evaluation(values, ranks, trace, self.graph.labels, done, errors, _seal(self.graph))
 
 
-def checked_job(
+def checked_request(
     graph: OpenGraph,
     func: Any,
     dtype: Any,
@@ -51,7 +53,7 @@ def checked_job(
     args: Any,
     keep_going: bool,
     resume: Any,
-) -> Job:
+) -> Request:
     if not graph.directed:
         raise InputError("dag must be a directed graph")
     if not callable(func):
@@ -75,10 +77,10 @@ def checked_job(
     if resume is not None:
         _check_resumable(resume, graph, function.dtype)
         columns = resume.done, resume.values
-        earlier = [inputs.rows(own, "resume", count, "nodes") for own in columns]  # type: ignore[misc]
+        earlier = [inputs.rows(column, "resume", count, "nodes") for column in columns]  # type: ignore[misc]
     if is_compiled:
         check_function(function, data)
-    return Job(graph, function, Given(graph.labels.column, data, *earlier))
+    return Request(graph, function, Given(graph.labels.column, data, *earlier))
 
 
 def _weight_type(graph: OpenGraph) -> np.dtype[Any]:
