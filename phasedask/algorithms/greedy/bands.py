@@ -79,11 +79,11 @@ class _Listening(OrderedLoop[Vertices]):
 class _Deciding(_Listening):
     def __init__(self, host: Vertices, band: Band, rule: Rule, order: Array) -> None:
         super().__init__(host, band, len(order))
-        self.rule, self.order = rule, frozen(order)
-        rule.before_sweep()
+        self.rule, self.sweep = rule, rule.sweep_of(order)
 
     def work(self, task: Task) -> int:
-        return self.in_order(task, self.rule.sweeper(self.order))
+        batch = np.empty(self.rule.batch, np.int32)
+        return self.in_order(task, partial(self.rule.sweeper(self.sweep), batch))
 
     def send(self) -> Mapping[int, Array]:
         if self.partitions() or self.host.is_whole:

@@ -7,7 +7,7 @@ vertices takes k phases.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,10 @@ from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, unsigned
 from phasedask.structures.csr import Arcs, row
 from phasedask.structures.jit import Array, inline, kernel
-from phasedask.structures.phase_loop import Hand, held, spend
-from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.phase_loop import Hand
+from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Buffer
 
-_BATCH = 64
 _AHEAD = 6  # vertices
 
 
@@ -116,24 +115,51 @@ def _picture(result: Coloring, order: dict[str, Any]) -> PictureData:
 class FirstFit(Rule):
     name = "color"
     seconds_per_arc = 6e-9
+    batch = 96
 
-    def sweeper(self, order: Array) -> Callable[[Hand], None]:
-        return partial(_sweep, self.arcs, self.cells, order, _room_for_colors(self.cells))
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, Hand], None]:
+        return partial(_sweep, self._palette(), sweep)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
         vertices, arcs = shard.rows_to_reduce(band, task)
         pairs, cells = np.empty((arcs + 1, 2), np.int32), np.empty(len(vertices), np.int32)
-        taken = _room_for_colors(shard.cells)
+        taken = cls(shard.graph.arcs, shard.cells)._palette().taken
         count = _reduce(shard.graph.arcs, shard.cells, taken, band, vertices, pairs, cells)
         return Residue.of(pairs[:count], shard.turns[vertices] - band.first, cells)
 
     def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
-        return partial(_wake, listeners, self.cells, _room_for_colors(self.cells))
+        return partial(_wake, self._palette(), listeners)
+
+    def _palette(self) -> "Palette":
+        return Palette(self.arcs, self.cells, np.empty(len(self.cells) + 1, np.bool_))
 
 
-def _room_for_colors(cells: Array) -> Array:
-    return np.empty(len(cells) + 1, np.bool_)
+class Palette(NamedTuple):
+    arcs: Arcs
+    cells: Array
+    taken: Array  # one thread's marks, by colour
+
+
+@inline
+def _color(palette: Palette, vertex: int, hand: Hand) -> int:
+    arcs, cells, taken = palette
+    neighbours, turn = row(arcs, vertex), cells[vertex]
+    while _mark_taken(cells, neighbours, taken, turn):
+        for neighbour in neighbours:
+            turns.awaited(hand, cells, neighbour, turn)
+    store(cells, vertex, DECIDED + _next_free(taken, 0))
+    return len(neighbours)
+
+
+@kernel
+def _sweep(palette: Palette, sweep: Sweep, batch: Array, hand: Hand) -> None:
+    turns.decide_in_turn(_color, palette, sweep, batch, hand)
+
+
+@kernel
+def _wake(palette: Palette, listeners: Listeners, buffer: Buffer) -> None:
+    turns.decide_woken(_color, palette, listeners, palette.cells, buffer)
 
 
 @inline
@@ -155,27 +181,6 @@ def _next_free(taken: Array, color: int) -> int:
     while taken[unsigned(color)]:
         color += 1
     return color
-
-
-@kernel
-def _sweep(arcs: Arcs, cells: Array, order: Array, taken: Array, hand: Hand) -> None:
-    while turns.claim_vertices(hand, arcs, order, _BATCH):
-        first, end = held(hand)
-        for vertex in order[first:end]:
-            prefetch(cells, vertex)
-            prefetch(arcs.offsets, vertex)
-        for vertex in order[first:end]:
-            prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
-        for vertex in order[first:end]:
-            for neighbour in row(arcs, vertex)[:8]:
-                prefetch(cells, neighbour)
-        for vertex in order[first:end]:
-            neighbours, turn = row(arcs, vertex), cells[vertex]
-            while _mark_taken(cells, neighbours, taken, turn):
-                for neighbour in neighbours:
-                    turns.awaited(hand, cells, neighbour, turn)
-            store(cells, vertex, DECIDED + _next_free(taken, 0))
-            spend(hand, len(neighbours))
 
 
 @kernel
@@ -212,16 +217,3 @@ def _reduce(
             spare, color = spare - (not taken[color]), color + 1
         pairs[before:count, 0], found[i] = turn - band.first, turn
     return count
-
-
-@inline
-def _color_woken(state: tuple[Arcs, Array, Array], vertex: int) -> int:
-    arcs, cells, taken = state
-    _mark_taken(cells, row(arcs, vertex), taken, 0)
-    store(cells, vertex, DECIDED + _next_free(taken, 0))
-    return 0
-
-
-@kernel
-def _wake(listeners: Listeners, cells: Array, taken: Array, buffer: Buffer) -> None:
-    turns.decide_woken(_color_woken, (listeners.arcs, cells, taken), listeners, cells, buffer)

@@ -17,19 +17,18 @@ import numpy as np
 
 from phasedask.algorithms.greedy.rule import Band, Residue, Rule, Vertices
 from phasedask.engine.step import Task
-from phasedask.structures import phase_loop, turns
+from phasedask.structures import turns
 from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, scramble, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
 from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
-from phasedask.structures.phase_loop import Hand, finished, held, spend, wait_for_earlier
-from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.phase_loop import Hand, finished, held, wait_for_earlier
+from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Buffer
 
 _LARGE = 48  # neighbours
 _LONG_SEARCH = 4096  # neighbours of a hub, past whose colours it pays to remember the way
 _HUB_RATIO = 64  # a vertex's hubs are its cliques of at least this part of its largest one's size
-_BATCH = 32
 _FIRST_OPEN, _SPILLED, _HEADER = range(3)  # the cells before a large clique's bits
 
 
@@ -41,9 +40,13 @@ class Cliques(NamedTuple):
     hints: Array  # for each such word: a member, and the words that are full for it; see `_hint`
 
 
+State = tuple[Cliques, Array]  # with one thread's stamps
+
+
 class FirstFitAtTwo(Rule):
     name = "color-2"
     seconds_per_arc = 5e-8
+    batch = 32
     distance = 2
 
     def __init__(self, arcs: Arcs, cells: Array) -> None:
@@ -56,11 +59,12 @@ class FirstFitAtTwo(Rule):
         np.cumsum(starts, out=starts)
         self.cliques = Cliques(arcs, cells, starts, *np.zeros((2, starts[-1]), np.int64))
 
-    def before_sweep(self) -> None:
+    def sweep_of(self, order: Array) -> Sweep:
         _record_members(self.cliques)
+        return super().sweep_of(order)
 
-    def sweeper(self, order: Array) -> Callable[[Hand], None]:
-        return partial(_sweep, self.cliques, order, self._stamps())
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, Hand], None]:
+        return partial(_sweep, (self.cliques, self._stamps()), sweep)
 
     @classmethod
     def residue(cls, shard: Vertices, band: Band, task: Task) -> Residue:
@@ -81,9 +85,7 @@ class FirstFitAtTwo(Rule):
         return make_arcs(starts, followers, None)
 
     def waker(self, listeners: Listeners) -> Callable[[Buffer], None]:
-        # A woken vertex never has to wait, so it needs no place on a real loop.
-        idle = phase_loop.new_hand(phase_loop.new_claims(0, 1), 0, 1)
-        return partial(_wake, listeners, (self.cliques, self._stamps(), idle))
+        return partial(_wake, (self.cliques, self._stamps()), listeners)
 
     def take_in(self, ghosts: Array, cells: Array, turns: Array) -> Array:
         self.cells[ghosts] = cells
@@ -234,9 +236,9 @@ def _first_free(cliques: Cliques, vertex: int, word: int, count: int, taken: Arr
 
 
 @outline
-def _color(state: tuple[Cliques, Array, Hand], vertex: int) -> int:
+def _color(state: State, vertex: int, hand: Hand) -> int:
     """Colour a vertex whose large cliques are its alone for now. Returns the effort."""
-    cliques, taken, hand = state
+    cliques, taken = state
     arcs, turn, count = cliques.arcs, cliques.cells[vertex], degree(cliques.arcs, vertex) + 1
     first, effort, largest, most = 0, count, -1, 0
     for clique in row(arcs, vertex):
@@ -276,26 +278,23 @@ def _color(state: tuple[Cliques, Array, Hand], vertex: int) -> int:
 @inline
 def _is_in_large_clique(cliques: Cliques, vertex: int) -> bool:
     found = False
-    for i in range(degree(cliques.arcs, vertex) + 1 if len(cliques.words) else 0):
+    for i in range(degree(cliques.arcs, vertex) + 1):
         found |= degree(cliques.arcs, _closed(cliques.arcs, vertex, i)) >= _LARGE
     return found
 
 
+@inline
+def _color_in_turn(state: State, vertex: int, hand: Hand) -> int:
+    """Looking for a large clique's earlier members would cost what its bits save."""
+    (first, _), cliques = held(hand), state[0]
+    if len(cliques.words) and finished(hand) < first and _is_in_large_clique(cliques, vertex):
+        wait_for_earlier(hand, first)
+    return _color(state, vertex, hand)
+
+
 @kernel
-def _sweep(cliques: Cliques, order: Array, taken: Array, hand: Hand) -> None:
-    arcs = cliques.arcs
-    while turns.claim_vertices(hand, arcs, order, _BATCH):
-        first, end = held(hand)
-        for vertex in order[first:end]:
-            prefetch(arcs.targets, arcs.offsets[unsigned(vertex)])
-        for vertex in order[first:end]:
-            for clique in row(arcs, vertex)[:_LARGE]:
-                prefetch(arcs.offsets, clique)
-        for vertex in order[first:end]:
-            # Looking for a large clique's earlier members would cost what its bits save.
-            if finished(hand) < first and _is_in_large_clique(cliques, vertex):
-                wait_for_earlier(hand, first)
-            spend(hand, _color((cliques, taken, hand), vertex))
+def _sweep(state: State, sweep: Sweep, batch: Array, hand: Hand) -> None:
+    turns.decide_in_turn(_color_in_turn, state, sweep, batch, hand)
 
 
 @kernel
@@ -327,5 +326,5 @@ def _link_members(arcs: Arcs, by_turn: Array, latest: Array, followers: Array) -
 
 
 @kernel
-def _wake(listeners: Listeners, state: tuple[Cliques, Array, Hand], buffer: Buffer) -> None:
+def _wake(state: State, listeners: Listeners, buffer: Buffer) -> None:
     turns.decide_woken(_color, state, listeners, state[0].cells, buffer)

@@ -10,14 +10,15 @@ import numpy as np
 from phasedask.algorithms.greedy.orders import inverse
 from phasedask.engine.plan import Plan
 from phasedask.engine.step import Task
+from phasedask.engine.threads import shares, thread_map
 from phasedask.engine.trace.snapshots import Snapshot
 from phasedask.framework.gather import Gatherable
 from phasedask.framework.stages.routing import by_owner
 from phasedask.graph.sharding import GraphShard
 from phasedask.structures.csr import Arcs
-from phasedask.structures.jit import Array
+from phasedask.structures.jit import Array, frozen
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.turns import DECIDED, Listeners
+from phasedask.structures.turns import DECIDED, Listeners, Sweep, decide_isolated
 from phasedask.structures.worklist import Buffer
 
 
@@ -54,17 +55,27 @@ class Rule(ABC):
 
     name: ClassVar[str]
     seconds_per_arc: ClassVar[float]  # of a sweep
+    batch: ClassVar[int]  # vertices in a piece of it
+    keeps_turn: ClassVar[bool] = False  # as the value of a vertex with no neighbours
     distance: ClassVar[int] = 1  # at which vertices block each other
 
     def __init__(self, arcs: Arcs, cells: Array) -> None:
         self.arcs, self.cells = arcs, cells
 
-    def before_sweep(self) -> None:  # noqa: B027
-        """Runs once, on one thread."""
+    def sweep_of(self, order: Array) -> Sweep:
+        """Runs once, before the threads begin."""
+        cells, has_arcs = self.cells, np.empty(len(self.cells), np.bool_)
+
+        def decide(cut: slice) -> None:
+            offsets = self.arcs.offsets[cut.start :]
+            decide_isolated(offsets, cells[cut], self.keeps_turn, has_arcs[cut])
+
+        thread_map(decide, shares(len(cells)))
+        return Sweep(self.arcs, cells, frozen(order), np.packbits(has_arcs, bitorder="little"))
 
     @abstractmethod
-    def sweeper(self, order: Array) -> Callable[[Hand], None]:
-        """For one thread: a kernel that decides these vertices on the phase loop."""
+    def sweeper(self, sweep: Sweep) -> Callable[[Array, Hand], None]:
+        """For one thread: a kernel that calls `decide_in_turn`."""
 
     @classmethod
     @abstractmethod

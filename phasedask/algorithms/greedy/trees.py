@@ -22,6 +22,7 @@ from phasedask.framework.wakeups import GraphWaker, wake_graph
 from phasedask.graph.ghosts import with_ghost_rows
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array, frozen
+from phasedask.structures.phase_loop import new_claims, new_hand
 from phasedask.structures.tas_trees import new_tas_trees
 from phasedask.structures.turns import Listeners, assign_leaves
 from phasedask.structures.worklist import Buffer
@@ -71,7 +72,8 @@ class _Trees(GraphWaker[Vertices]):
     def __init__(self, planted: _Planting) -> None:
         super().__init__(planted.host, planted.host.cells.__getitem__)
         self.rule = planted.rule
-        self.listeners = Listeners(planted.blocking, planted.leaves, new_tas_trees(planted.sizes))
+        trees, idle = new_tas_trees(planted.sizes), new_hand(new_claims(0, 1), 0, 1)
+        self.listeners = Listeners(planted.blocking, planted.leaves, trees, idle)
         self.enlist(np.flatnonzero(planted.sizes == 0))
 
     def worker(self, task: Task) -> Callable[[Buffer], None]:
