@@ -53,7 +53,7 @@ def work_in_order(
                 claims[loop.IS_LAST_PHASE] = True
         elif claims[loop.HAS_FAILED] or claims[loop.CLAIMED] == claims[loop.END] or is_due(task):
             break
-        if not (taken or count) or 2 * naps * NAP_SECONDS > time.monotonic() - began:
+        if 2 * naps * NAP_SECONDS > time.monotonic() - began:
             time.sleep(rest := min(2 * rest + NAP_SECONDS, _REST_SECONDS * task.partitions))
         else:
             rest /= 2

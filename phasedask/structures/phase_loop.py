@@ -36,7 +36,8 @@ _LOCK, CLAIMED, END, FINISHED, _PHASE, IS_OPEN, _HELD = range(8, 15)
 HAS_FAILED, IS_LAST_PHASE, LEAST, MOST = range(4)
 # The cells of `Hand.tally`. The last three start anew with each call of the kernel.
 _FIRST, _END, BUDGET, TAKEN, NAPS = range(5)
-_MOST_NAPS = 16  # after which the kernel returns
+# After so many naps the kernel returns: with pieces in hand, or in one wait for work.
+_MOST_NAPS, _IDLE_NAPS = 16, 256
 _SHARE = 0  # in place of a piece's size
 
 
@@ -252,7 +253,7 @@ def _let_go(hand: Hand) -> None:
 @inline
 def _wait_for_work(hand: Hand) -> bool:
     claims, attempts = hand.claims, 0
-    while load(claims, IS_OPEN) and not load(claims, HAS_FAILED) and attempts < SPINS + _MOST_NAPS:
+    while load(claims, IS_OPEN) and not load(claims, HAS_FAILED) and attempts < SPINS + _IDLE_NAPS:
         if load(claims, CLAIMED) < load(claims, END):
             return True
         attempts = back_off(attempts)

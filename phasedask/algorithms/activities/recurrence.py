@@ -105,8 +105,8 @@ class Recurrence(Stage[Timeline]):
         best, real = np.empty(0, np.int64), is_real(host.weights)
         if host.weights is not None:
             best = host.new_cells(np.int64, 0)
-            words, host.weights = host.weights.view(np.int64), None
-            thread_map(lambda cut: np.copyto(best[cut], words[cut]), shares(self.count))
+            thread_map(partial(_copy_words, host.weights, best), shares(self.count))
+            host.weights = None
         most = host.new_cells(np.int32, 0)
         self.cells = Cells(host.group_bounds, host.last_fits, best, most, host.ranks, real)
 
@@ -152,6 +152,10 @@ class Recurrence(Stage[Timeline]):
         if donors[self.index] and timeline.chosen[earliest]:
             return int(timeline.starts[earliest])
         return limit if donors[self.index] and len(bounds) == 2 else INT64_MAX
+
+
+def _copy_words(weights: Array, best: Array, cut: slice) -> None:
+    best[cut] = weights[cut].view(np.int64)
 
 
 class RecurrencePhases(PhaseLoop[Recurrence]):

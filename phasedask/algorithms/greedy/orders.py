@@ -10,7 +10,7 @@ from phasedask.errors import InputError, bad_element
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels
 from phasedask.inputs import arrays, checks
-from phasedask.structures.csr import Arcs, group_by_source
+from phasedask.structures.csr import Arcs, from_pairs
 from phasedask.structures.jit import Array
 from phasedask.structures.scatter import scatter
 from phasedask.structures.shuffle import shuffle_places
@@ -61,7 +61,7 @@ def vertex_order(order: Any, seed: Any, labels: Labels, arcs: Arcs | None) -> Or
         return Order(count, by_degree=True)
     degrees = difference(arcs.offsets[1:], arcs.offsets[:-1], np.int32)
     most = int(degrees.max(initial=0))
-    listed = group_by_source(most - degrees, most + 1)[1].astype(np.int32)
+    listed = from_pairs(most - degrees, np.arange(count, dtype=np.int32), most + 1).targets.copy()
     return Order(count, None, inverse(listed), listed)
 
 

@@ -27,6 +27,7 @@ from phasedask.structures.search_index import lower_bound
 from phasedask.structures.totals import plus
 
 _MADE, _LEAVES_USED, _FRONTIER, _PHASES = range(4)  # the cells of `Queues.counts`
+_MOST_NOTED = 1 << 13  # phases, for the picture. Weights double every few, so floats stay below it
 
 
 class Queues(NamedTuple):
@@ -53,7 +54,7 @@ class Pairing(PhaseLoop[Host]):
         self.first, self.count, supplied = wanted.start, len(wanted), sum(map(len, nodes))
         weights, is_leaf = np.empty(supplied + self.count, np.int64), np.empty(2 * self.count, bool)
         np.concatenate(nodes, out=weights[:supplied])
-        ends, counts = np.empty(self.count, np.int32), np.zeros(4, np.int64)
+        ends, counts = np.empty(_MOST_NOTED, np.int32), np.zeros(4, np.int64)
         self.queues = Queues(frozen(leaves), weights, supplied, join, real, is_leaf, ends, counts)
         _find_frontier(self.queues)
 
@@ -104,7 +105,8 @@ def _pair(queues: Queues, first: int, end: int) -> int:
 def _advance(queues: Queues) -> int:
     counts, (leaves, nodes) = queues.counts, _fronts(queues)
     counts[_LEAVES_USED] += _leaves_among(leaves, nodes, 2 * counts[_FRONTIER])
-    queues.phase_ends[counts[_PHASES]] = counts[_MADE] = counts[_MADE] + counts[_FRONTIER]
+    counts[_MADE] += counts[_FRONTIER]
+    queues.phase_ends[min(counts[_PHASES], _MOST_NOTED - 1)] = counts[_MADE]
     counts[_PHASES] += 1
     return _find_frontier(queues)
 
@@ -112,7 +114,7 @@ def _advance(queues: Queues) -> int:
 @kernel
 def _find_frontier(queues: Queues) -> int:
     """Its size, in nodes to be made."""
-    size = len(queues.phase_ends) - queues.counts[_MADE]
+    size = len(queues.is_leaf) // 2 - queues.counts[_MADE]
     if queues.join and size:
         leaves, nodes = _fronts(queues)
         used = _leaves_among(leaves, nodes, 2)

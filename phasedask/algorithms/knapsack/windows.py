@@ -48,7 +48,10 @@ def fill(windows: Windows, row: Array, due: Array, hand: Hand) -> None:
         tile = states[start : start + end - first]
         wait_for_earlier(hand, min(end - windows.reach, first))
         floor = states[start - windows.reach] if is_pruned and len(heavy) else 0
+        allowed = _growth_of(windows, first - windows.history, end - windows.reach)
         for item in range(len(heavy)):
+            if heavy[item, NUMBER] > allowed:
+                break
             weight, due[count] = heavy[item, WEIGHT], item
             count += heavy[item, NUMBER] <= _growth_of(windows, first - weight, end - weight)
         for j in range(len(tile)):
