@@ -37,6 +37,11 @@ def map_blocks(
     return run.round(_MapBlocks(kernel, length, size, counted, combine, receive), partitions)
 
 
+def as_they_are(_: Any, parts: list[Part]) -> list[Part]:
+    """A `combine` that leaves it to the program."""
+    return parts
+
+
 class _Parts(Stage[Host], Generic[Host, Part]):
     def __init__(self, host: Host) -> None:
         super().__init__(host)

@@ -96,8 +96,10 @@ def _break_tie(splitters: Splitters, keys: Array, i: int, position: int, low: in
 
 @kernel
 def claim_slots(rows: Array, cursors: Array, first: int, positions: Array) -> None:
-    """Replace each row's bucket by the next free slot of that bucket, and note its position."""
+    """Replace each row's bucket by the next free slot of that bucket, and note any positions."""
     for i in range(len(rows)):
         slot = cursors[unsigned(rows[i])]
-        prefetch(positions, slot + 16)
-        cursors[unsigned(rows[i])], rows[i], positions[unsigned(slot)] = slot + 1, slot, first + i
+        cursors[unsigned(rows[i])], rows[i] = slot + 1, slot
+        if len(positions):
+            prefetch(positions, slot + 16)
+            positions[unsigned(slot)] = first + i

@@ -59,6 +59,7 @@ _WORDS = {
     "Weigh": "check the frequencies",
     "Supply": "send the lightest",
     "Pair": "pair the lightest",
+    "CountTies": "count equal frequencies",
     "AssignLengths": "give out code lengths",
     "Draw": "draw the swaps",
     "Swap": "swap the items",

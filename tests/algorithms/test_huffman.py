@@ -175,3 +175,13 @@ def test_a_large_shard_takes_several_turns(max_length):
     )
     assert np.array_equal(whole.lengths, parts.lengths)
     assert [round_.name for round_ in parts.trace.rounds].count("Supply") >= 6
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+def test_ties_that_span_many_blocks_go_by_position(runner, scale):
+    counts = np.random.default_rng(0).integers(0, 6, 400_001) * scale
+    code = ph.huffman(counts, runner=runner)
+    used = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
+    assert (np.diff(code.lengths[used]) <= 0).all()
+    assert (0.5 ** code.lengths[used]).sum() == 1
+    assert not code.lengths[counts == 0].any()

@@ -2,8 +2,8 @@
 
 The shared sort puts the leaves in order. `tree` and `pairing` build the tree on them. No
 leaf lies deeper than a lighter one, so all that is needed from the tree is how many leaves reach
-each depth. The symbols at those few places in the order then divide all the others by length.
-`code` is the result, which encodes and decodes.
+each depth. The symbols at those few places in the order, which `borders` finds, then divide all
+the others by length. `code` is the result, which encodes and decodes.
 """
 
 from functools import partial
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from phasedask.algorithms.huffman.borders import borders_at
 from phasedask.algorithms.huffman.code import HuffmanCode
 from phasedask.algorithms.huffman.tree import SortedLeaves, Tree, count_by_depth
 from phasedask.engine.collections.spread import Column
@@ -24,7 +25,7 @@ from phasedask.engine.threads import least_of
 from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData, picture_of, sampled
 from phasedask.errors import InputError
 from phasedask.framework.inputs import Inputs
-from phasedask.framework.passes import fold, map_blocks
+from phasedask.framework.passes import as_they_are, fold, map_blocks
 from phasedask.framework.shard import Columns
 from phasedask.framework.solve import solve
 from phasedask.framework.stages.sorting import Rows, Sorted, sort
@@ -35,7 +36,7 @@ from phasedask.structures.bits import unsigned
 from phasedask.structures.jit import Array, frozen, kernel
 from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
 
-__all__ = ["HuffmanCode", "huffman"]
+__all__ = ["HuffmanCode", "huffman", "new_splitters"]
 
 _SECONDS_PER_SYMBOL = 3.5e-8
 _SECONDS_PER_LENGTH = 4e-9
@@ -96,7 +97,7 @@ def _find_code(frequencies: Column, max_length: int | None, run: Run) -> Huffman
     count = len(frequencies)
     load_and_release(run, Symbols, run.split(frequencies))
     partitions = run.plan.spread(count * _SECONDS_PER_LENGTH)
-    surveys = map_blocks(run, Symbols.weigh, partitions, counted=False, combine=_as_they_are)
+    surveys = map_blocks(run, Symbols.weigh, partitions, counted=False, combine=as_they_are)
     used, ceiling = np.sum([(0, 0), *chain(*surveys)], axis=0)
     used = int(used)  # symbols whose frequency is not 0
     if ceiling >= 2.0**62:
@@ -112,21 +113,17 @@ def _find_code(frequencies: Column, max_length: int | None, run: Run) -> Huffman
         reaching = count_by_depth(run, leaves, levels=max_length)
     # The last symbol of frequency 0, and then the last of each depth, from the deepest.
     places = count - used - 1 + np.array([0, *reversed(reaching)])
-    rows = np.hstack(run.collect(partial(Tree.rows_at, places=places[places >= 0])))
+    splitters = borders_at(run, places[places >= 0], count, partitions)
     lengths = np.array([0] * (count > used) + [*range(len(reaching), 0, -1)], np.int32)
-    splitters, is_small = new_splitters(rows), ceiling * len(reaching) < 2.0**62
+    is_small = ceiling * len(reaching) < 2.0**62
     assign = partial(
         Symbols.assign_lengths, splitters=splitters, lengths=lengths, is_small=is_small
     )
-    costs = map_blocks(run, assign, partitions, combine=_as_they_are)
+    costs = map_blocks(run, assign, partitions, combine=as_they_are)
     cost = sum(chain(*costs))
     if is_real(frequencies):
         cost = fold(run, Symbols.add_real_costs, 0.0)  # in order, on which a sum of floats depends
     return HuffmanCode(run.column(attrgetter("lengths")), cost, run.trace)
-
-
-def _as_they_are(_: "Symbols", blocks: list[Any]) -> list[Any]:
-    return blocks
 
 
 class Symbols(Columns):
@@ -141,7 +138,7 @@ class Symbols(Columns):
         return int(np.count_nonzero(frequencies)), largest * len(frequencies)
 
     def rows(self) -> Rows:
-        return Rows([self.frequencies], [], self.first)
+        return Rows([self.frequencies], [], self.first, is_bare=True)
 
     def keep_sorted(self, rows: Sorted) -> Rebuilt:
         return Rebuilt(Tree(self, rows))

@@ -75,7 +75,7 @@ class Tree(Stage[Columns]):
     def __init__(self, host: Columns, rows: Sorted) -> None:
         super().__init__(host)
         # The key of a frequency is also its word in `totals`.
-        self.leaves, self.origins = Span(rows.first, rows.keys[0]), rows.positions
+        self.leaves = Span(rows.first, rows.keys[0])
         self.nodes: dict[int, Span] = {}  # by level
         self.children: dict[int, Children] = {}
 
@@ -118,11 +118,11 @@ class Tree(Stage[Columns]):
             nodes, level, reaching = 2 * nodes - leaves, max(level - 1, 0), [*reaching, leaves]
         return Descent(nodes, level, reaching)
 
-    def rows_at(self, places: Array) -> Rebuilt:
-        """The summary is the sorted rows at those of these places that are here."""
+    def weights_at(self, places: Array) -> Rebuilt:
+        """The summary is the sorted leaves at those of these places that are here."""
         here = places - self.leaves.first
-        here = here[(here >= 0) & (here < len(self.origins))]
-        return Rebuilt(self.host, np.stack([self.leaves.weights[here], self.origins[here]]))
+        here = here[(here >= 0) & (here < len(self.leaves.weights))]
+        return Rebuilt(self.host, self.leaves.weights[here])
 
 
 def count_by_depth(run: Run, leaves: SortedLeaves, levels: int | None) -> list[int]:

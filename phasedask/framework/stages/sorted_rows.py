@@ -13,6 +13,7 @@ class Rows(NamedTuple):
     keys: Sequence[Array]  # that `order_keys` takes, the most significant first
     columns: Sequence[Array]  # which travel with them
     first: int  # the position of the first row
+    is_bare: bool = False  # one key with no columns, whose positions are not wanted
 
 
 class Sorted(NamedTuple):
@@ -23,10 +24,11 @@ class Sorted(NamedTuple):
     columns: list[Array]
     first: int  # the place of the first row in the whole order
     has_moved: bool = True  # False if all rows of all shards were in order already
+    is_bare: bool = False
 
     @property
     def arrays(self) -> list[Array]:
-        return [*self.keys, self.positions, *self.columns]
+        return [*self.keys] if self.is_bare else [*self.keys, self.positions, *self.columns]
 
     def read_only(self) -> "Sorted":
         """So that kernels get one type of array, whether or not it is the user's."""

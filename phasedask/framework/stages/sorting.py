@@ -98,7 +98,8 @@ def _sample(rate: float, shard: Unsorted[Any]) -> Array:
 def _room_for(rows: Rows, count: int, first: int) -> Sorted:
     keys: Any = np.empty((len(rows.keys), count), np.int64)  # in one array, for the kernels
     columns = [np.empty(count, column.dtype) for column in rows.columns]
-    return Sorted(keys, np.empty(count, np.int32), columns, first)
+    positions = np.empty(0 if rows.is_bare else count, np.int32)
+    return Sorted(keys, positions, columns, first, is_bare=rows.is_bare)
 
 
 def _copy(rows: Rows, block: slice, output: Sorted, cursors: Array, buckets: Array) -> None:
@@ -146,7 +147,8 @@ class _Scatter(Stage[Host]):
         if self.plan.shards == 1:
             return {}
         output, self.output = self.output, _room_for(self.rows, 0, 0)
-        self.rows, self.buckets = Rows(self.output.keys, self.output.columns, 0), np.empty(0)
+        self.rows = self.rows._replace(keys=self.output.keys, columns=self.output.columns)
+        self.buckets = np.empty(0)
         messages, bounds, each = {}, offsets(self.sizes), len(self.sizes) // self.plan.shards
         for receiver in range(self.plan.shards):
             cuts = bounds[receiver * each :][: each + 1]
@@ -200,10 +202,13 @@ class SortBuckets(Step[_Buckets[Host], Any]):
             if task.cancelled.is_set():
                 break
             shard.fetch(bucket, first)
+            rows += end - first
+            if shard.output.is_bare:
+                shard.output.keys[0][first:end].sort()
+                continue
             order = stable_order(np.asarray(shard.output.keys), first, end)
             for array in shard.output.arrays:
                 array[first:end] = array[first:end].take(order, mode="wrap")  # which has no checks
-            rows += end - first
         return rows
 
     def reconcile(self, shard: _Buckets[Host], inbox: Mapping[int, Any]) -> Rebuilt:
