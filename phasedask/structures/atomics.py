@@ -18,7 +18,7 @@ CELLS_APART = 16
 # A wait naps in the end, since the awaited thread may have no core. It first spins for longer than
 # a nap takes, or else two threads could keep sending each other to sleep.
 # Yielding would hand a whole time slice to any other process that is busy.
-SPINS = 300_000
+SPINS = 130_000
 if sys.platform == "win32":
     _sleep, _NAP, NAP_SECONDS = ctypes.windll.kernel32.Sleep, 1, 1e-3
 else:
