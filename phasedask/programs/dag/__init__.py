@@ -8,7 +8,7 @@ memory a few words for each node and edge.
     calling, compiling      the function, compiled or not, as an address that kernels call
     replay                  one shard calls it on the phase loop, by phases that are known
     waking                  several call it by wake-ups, which also find the ranks
-    as_tasks                a Python function that needs no shards
+    as_tasks                a Python function on a small graph, or a slow one, as Dask tasks
 """
 
 from collections.abc import Callable

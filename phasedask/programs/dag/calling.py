@@ -62,7 +62,6 @@ class Calling:
         has_more = nodes.data is not None or function.weights is not None or bool(function.args)
 
         def call_each(batch: list[int]) -> bool:
-            began = time.monotonic()
             for node in batch:
                 if failed[0] != NO_FAILURE or is_cancelled():
                     self._deadline = 0
@@ -76,20 +75,24 @@ class Calling:
                     if is_typed and read(node) != value:
                         refuse_change(value, values.dtype)
                 except BaseException as error:
-                    nodes.failures[nodes.first + node] = Failure(noted(error, nodes.label(node)))
                     self.begun[0] = batch.index(node)
+                    nodes.failures[nodes.first + node] = Failure(noted(error, nodes.label(node)))
                     if not isinstance(error, Exception):  # which even `keep_going` has to obey
                         failed[0] = node
                     return False
                 if states:
                     states[node] = DONE
-            self.calls += len(batch)
+            return True
+
+        def call_and_time(batch: list[int]) -> bool:
+            began, is_whole = time.monotonic(), call_each(batch)
+            self.calls += len(batch) if is_whole else int(self.begun[0]) + 1
             self.seconds += (ended := time.monotonic()) - began
             if ended > self._deadline:
                 self._end_budget()
-            return True
+            return is_whole
 
-        return call_each
+        return call_and_time
 
 
 def failures_of(nodes: Nodes) -> dict[int, Failure]:
