@@ -12,7 +12,7 @@ import numpy as np
 from phasedask.engine.threads import shares, thread_map
 from phasedask.inputs.arrays import offsets
 from phasedask.structures.bits import unsigned
-from phasedask.structures.csr import Arcs, make_arcs, sources_of
+from phasedask.structures.csr import Arcs, make_arcs, owner_of
 from phasedask.structures.jit import Array, as_input, kernel
 
 _BUCKET_BITS = 9  # so many streams of writes still stay in the cache
@@ -49,7 +49,7 @@ class _Spread(NamedTuple):
 
 
 def pairs_of(arcs: Arcs) -> Pairs:
-    return Pairs(sources_of(arcs), arcs.targets, arcs.weights if arcs.weight_step else None)
+    return Pairs(_sources(arcs), arcs.targets, arcs.weights if arcs.weight_step else None)
 
 
 def group_arcs(blocks: list[Pairs], count: int, weighted: bool, first: int = 0) -> Grouped:
@@ -82,8 +82,24 @@ def group_arcs(blocks: list[Pairs], count: int, weighted: bool, first: int = 0) 
 def reversed_arcs(arcs: Arcs, vertices: int | None = None, *, weighted: bool = True) -> Arcs:
     """Rows rise. There is one for each of the `vertices`, by default those that have one now."""
     count, weighted = vertices or len(arcs.offsets) - 1, weighted and bool(arcs.weight_step)
-    blocks = [Pairs(arcs.targets, sources_of(arcs), arcs.weights if weighted else None)]
+    blocks = [Pairs(arcs.targets, _sources(arcs), arcs.weights if weighted else None)]
     return group_arcs(blocks, count, weighted).arcs
+
+
+def _sources(arcs: Arcs) -> Array:
+    sources = np.empty(len(arcs.targets), np.int32)
+    thread_map(lambda cut: _list_sources(arcs, cut.start, sources[cut]), shares(len(sources)))
+    return sources
+
+
+@kernel
+def _list_sources(arcs: Arcs, first: int, sources: Array) -> None:
+    """Of the arcs from `first`."""
+    source = owner_of(arcs, first)
+    for i in range(len(sources)):
+        while arcs.offsets[unsigned(source + 1)] <= first + i:
+            source += 1
+        sources[i] = source
 
 
 def typed(pairs: Pairs) -> Pairs:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from phasedask.engine.plan import Plan
+from phasedask.engine.threads import difference
 from phasedask.framework.gather import Gatherable
 from phasedask.framework.shard import Subgraph
 from phasedask.graph.labels import Labels
@@ -31,7 +32,7 @@ class Entering(NamedTuple):
 
     @classmethod
     def of(cls, arcs: Arcs, function: Function) -> Self:
-        most = int(np.diff(arcs.offsets).max(initial=0))
+        most = int(difference(arcs.offsets[1:], arcs.offsets[:-1], np.int64).max(initial=0))
         return cls(function.inputs_of(arcs), arcs.offsets, most)
 
 
