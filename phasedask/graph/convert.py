@@ -146,10 +146,8 @@ def _check_range(indices: Array, count: int, name: str) -> None:
         raise InputError(f"{name} must be int32 or int64, not {indices.dtype}")
     # Read without a sign, a negative index is huge, so one pass checks both ends.
     outside = indices.view(f"u{indices.itemsize}")
-    if (
-        len(indices)
-        and max(thread_map(lambda cut: outside[cut].max(), shares(len(outside)))) >= count
-    ):
+    highest = thread_map(lambda cut: outside[cut].max(initial=0), shares(len(outside)))
+    if len(indices) and max(highest) >= count:
         first = int((outside >= count).argmax())
         raise InputError(f"{name}[{first}] is {indices[first]}, outside 0 to {count - 1}")
 

@@ -87,6 +87,7 @@ def reversed_arcs(arcs: Arcs, vertices: int | None = None, *, weighted: bool = T
 
 
 def _sources(arcs: Arcs) -> Array:
+    """As `sources_of`, but on all threads, for a whole graph."""
     sources = np.empty(len(arcs.targets), np.int32)
     thread_map(lambda cut: _list_sources(arcs, cut.start, sources[cut]), shares(len(sources)))
     return sources
@@ -104,7 +105,7 @@ def _list_sources(arcs: Arcs, first: int, sources: Array) -> None:
 
 def typed(pairs: Pairs) -> Pairs:
     """As kernels take them, with empty weights in place of none."""
-    sources, targets = (as_input(pair, np.int32) for pair in pairs[:2])
+    sources, targets = (as_input(ends, np.int32) for ends in pairs[:2])
     weights = np.empty(0) if pairs.weights is None else pairs.weights
     return Pairs(sources, targets, as_input(weights, np.float64), pairs.is_mirror)
 

@@ -34,9 +34,9 @@ from phasedask.inputs import arrays, checks
 from phasedask.inputs.containers import is_pandas
 from phasedask.structures.bits import unsigned
 from phasedask.structures.jit import Array, frozen, kernel
-from phasedask.structures.splitters import Splitters, buckets_of, new_splitters
+from phasedask.structures.splitters import Splitters, buckets_of
 
-__all__ = ["HuffmanCode", "huffman", "new_splitters"]
+__all__ = ["HuffmanCode", "huffman"]
 
 _SECONDS_PER_SYMBOL = 3.5e-8
 _SECONDS_PER_LENGTH = 4e-9

@@ -25,10 +25,8 @@ def borders_at(run: Run, places: Array, count: int, partitions: Mapping[int, int
     wanted, which = np.unique(np.minimum([places, places + 1], count - 1), return_inverse=True)
     found = np.concatenate(run.collect(partial(Tree.weights_at, places=wanted)))
     weights, following = found[which.reshape(2, -1)]
-    positions, is_tied = (
-        np.full(len(places), INT64_MAX),
-        (weights == following) & (places < count - 1),
-    )
+    positions = np.full(len(places), INT64_MAX)
+    is_tied = (weights == following) & (places < count - 1)
     if len(ties := np.unique(weights[is_tied])):
         around = new_splitters(np.stack([ties.repeat(2), np.tile([-1, INT64_MAX], len(ties))]))
         blocks = map_blocks(
