@@ -39,8 +39,8 @@ class Options(NamedTuple):
 
 
 @cache  # so that a notice comes once
-def is_installed(library: str) -> bool:
-    found = importlib.util.find_spec(library.lower()) is not None
+def is_installed(library: str, module: str = "") -> bool:
+    found = importlib.util.find_spec(module or library.lower()) is not None
     if not found:
         click.echo(f"{library} is left out. It comes with the extra `bench`.", err=True)
     return found

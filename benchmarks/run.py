@@ -22,6 +22,8 @@ SUITES = {
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),
     "dags": ("run_dag beside Dask's scheduler", "dags.run"),
     "own": ("Users' own functions beside compiled loops", "own.run"),
+    "loops": ("wavefront, rowwise and recurrence beside plain loops", "recurrences.run"),
+    "libraries": ("The same beside libraries for one job each", "recurrences.against_libraries"),
     "tasks": ("ph.get beside Dask, on the patterns of Task Bench", "tasks.run"),
     "graphs": ("ph.get beside Dask, on collections and on large graphs", "graphs.run"),
     "networkx": ("The NetworkX backend", "backend.run"),

@@ -30,6 +30,8 @@ def run_quick(*words):
         ("growth", "| grid, cone |"),
         ("dags", "| chain, Python |"),
         ("own", "| Type 1, phases of 10 |"),
+        ("loops", "| one chain, backwards |"),
+        ("libraries", "| Job | Library |"),
         ("graphs", "| 20,000 |"),
         ("tasks", "| cluster chain |"),
         ("networkx", "| topological_generations |"),

@@ -34,8 +34,10 @@ if TYPE_CHECKING:
     from phasedask.programs.evaluation import Evaluation
     from phasedask.programs.kinds import FrontierProgram, PivotProgram
     from phasedask.programs.running import run
+    from phasedask.programs.tables.recurrence import Recurrence, recurrence
+    from phasedask.programs.tables.rowwise import Rowwise, rowwise
+    from phasedask.programs.tables.wavefront import Wavefront, wavefront
     from phasedask.programs.verifying import verify
-    from phasedask.programs.wavefront import Wavefront, wavefront
     from phasedask.scheduler.get import compute, get
 
 __version__ = "0.3.0"
@@ -64,6 +66,8 @@ __all__ = [
     "PivotProgram",
     "Plan",
     "Program",
+    "Recurrence",
+    "Rowwise",
     "Run",
     "Runner",
     "Schedule",
@@ -92,6 +96,8 @@ __all__ = [
     "maximal_matching",
     "random_permutation",
     "read_graph",
+    "recurrence",
+    "rowwise",
     "run",
     "run_dag",
     "select_activities",
@@ -121,6 +127,8 @@ _HOMES = {
     "PivotProgram": "programs.kinds",
     "Plan": "engine.plan",
     "Program": "engine.program",
+    "Recurrence": "programs.tables.recurrence",
+    "Rowwise": "programs.tables.rowwise",
     "Run": "engine.run",
     "Runner": "engine.runner",
     "Schedule": "algorithms.activities",
@@ -132,7 +140,7 @@ _HOMES = {
     "Task": "engine.program",
     "Trace": "engine.trace",
     "Triangulation": "algorithms.plane.delaunay",
-    "Wavefront": "programs.wavefront",
+    "Wavefront": "programs.tables.wavefront",
     "compute": "scheduler.get",
     "contract_tree": "algorithms.trees",
     "convex_hull": "algorithms.plane.hull",
@@ -148,13 +156,15 @@ _HOMES = {
     "maximal_matching": "algorithms.greedy.matching",
     "random_permutation": "algorithms.permutation",
     "read_graph": "io.graphs",
+    "recurrence": "programs.tables.recurrence",
+    "rowwise": "programs.tables.rowwise",
     "run": "programs.running",
     "run_dag": "programs.dag",
     "select_activities": "algorithms.activities",
     "shortest_paths": "algorithms.paths",
     "traces": "engine.trace.tracing",
     "verify": "programs.verifying",
-    "wavefront": "programs.wavefront",
+    "wavefront": "programs.tables.wavefront",
     "whac_a_mole": "algorithms.moles",
 }
 

@@ -15,7 +15,7 @@ _MOVES = {
     "phasedask.algorithms.evaluation": ["programs.evaluation"],
     "phasedask.algorithms.result": ["framework.result"],
     "phasedask.algorithms.subjects": ["engine.trace.picture_data"],
-    "phasedask.algorithms.wavefront": ["programs.wavefront"],
+    "phasedask.algorithms.wavefront": ["programs.tables.wavefront"],
     "phasedask.engine.remote": ["engine.collections.remote"],
     "phasedask.engine.snapshots": ["engine.trace.snapshots"],
     "phasedask.engine.spread": ["engine.collections.spread"],

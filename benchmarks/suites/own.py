@@ -10,8 +10,6 @@ from harness import Options, medians, peak_bytes, print_header, print_row, same_
 
 import phasedask as ph
 
-MOST_WARPING_BYTES = 100e6
-
 
 def rivers(side: int) -> sp.csr_array:
     """Each cell of a square drains into one of the three beneath it."""
@@ -53,22 +51,6 @@ def flow_in_order(starts: Any, targets: Any, rain: Any) -> Any:
     return totals
 
 
-@numba.njit(cache=True)
-def warp(i: int, j: int, up: float, left: float, diagonal: float, x: Any, y: Any) -> float:
-    return abs(x[i] - y[j]) + (min(up, left, diagonal) if i or j else 0.0)
-
-
-@numba.njit(cache=True)
-def warp_by_rows(x: Any, y: Any) -> Any:
-    row = np.full(len(y), np.inf)
-    for i in range(len(x)):
-        left = diagonal = np.inf
-        for j, up in enumerate(row):
-            left = row[j] = warp(i, j, up, left, diagonal, x, y)
-            diagonal = up
-    return row
-
-
 class Columnwise(ph.FrontierProgram):
     """Running totals down the columns of a table, a row in each phase."""
 
@@ -86,8 +68,8 @@ class Columnwise(ph.FrontierProgram):
 
 def races(shrink: int) -> dict[str, tuple[int, Callable[[], Any], Callable[[], Any], float]]:
     """By name: the objects, our call, the loop, and the least ratio."""
-    rng, matrix, length = np.random.default_rng(0), rivers(2000 // shrink), 20_000 // shrink
-    rain, (x, y) = rng.integers(0, 9, matrix.shape[0]).astype(float), rng.random((2, length))
+    rng, matrix = np.random.default_rng(0), rivers(2000 // shrink)
+    rain = rng.integers(0, 9, matrix.shape[0]).astype(float)
     graph, given = ph.Graph.from_scipy(matrix), (matrix.indptr, matrix.indices, rain)
     wide, narrow = (rng.integers(0, 9, (10_000 // shrink, width)) for width in (1000, 10))
 
@@ -110,12 +92,6 @@ def races(shrink: int) -> dict[str, tuple[int, Callable[[], Any], Callable[[], A
             flowing(graph),
             lambda: flow_in_order(*given),
             0,
-        ),
-        "time warping": (
-            length**2,
-            lambda: ph.wavefront(warp, (length, length), args=(x, y), border=np.inf).last_row,
-            lambda: warp_by_rows(x, y),
-            1.5,
         ),
         "Type 1, phases of 1,000": summing(wide),
         "Type 1, phases of 10": summing(narrow),
@@ -141,7 +117,5 @@ def run(options: Options) -> list[str]:
             f"{spent / count * 1e9:,.1f}",
         )
         print_row(name, *cells, f"{peak / 1e6:,.1f} MB")
-        short += [name] * (
-            theirs / spent < least or ("warping" in name and peak > MOST_WARPING_BYTES)
-        )
+        short += [name] * (theirs / spent < least)
     return short

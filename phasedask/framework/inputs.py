@@ -14,7 +14,7 @@ from phasedask.engine.runner import Runner, place_of, with_client
 from phasedask.errors import InputError, type_name
 from phasedask.framework.weights import weight_vector
 from phasedask.inputs import arrays
-from phasedask.inputs.containers import as_array
+from phasedask.inputs.containers import EXACT_INTEGERS, as_array
 from phasedask.structures.jit import Array
 
 
@@ -82,7 +82,19 @@ def shared_arguments(args: Any, *, compiled: bool) -> tuple[Any, ...]:
 
 def _for_numba(value: Any, name: str) -> Any:
     is_sequence = isinstance(value, list | np.ndarray) or hasattr(value, "to_numpy")
-    return as_array(value, name) if is_sequence else value
+    return numbers_for_numba(value, name) if is_sequence else value
+
+
+def numbers_for_numba(values: Any, name: str) -> Array:
+    """A list with floats such as infinity, which `as_array` leaves as objects, becomes floats."""
+    array = as_array(values, name)
+    if isinstance(values, list | tuple) and array.dtype == object:
+        exact = (float, complex, np.inexact)
+        if all(
+            isinstance(x, exact) or (type(x) is int and abs(x) <= EXACT_INTEGERS) for x in values
+        ):
+            return np.array(values)
+    return array
 
 
 def is_spread(*columns: Any) -> bool:

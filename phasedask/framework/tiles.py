@@ -6,7 +6,6 @@ bands ^   |  2 |  3 |     |  2 |  3 |      threads take a round's tiles by diago
       +-----------------------------> blocks
 """
 
-import itertools
 import math
 from abc import abstractmethod
 from typing import Any, Generic, TypeVar
@@ -30,6 +29,10 @@ class Tiling(Pipeline[Host, dict[int, Border]], Generic[Host, Border]):
         self.blocks, self.bands, self.bands_taken = blocks, bands, 0
         portions = _portions(self.plan, bands, seconds)
         self._ends = iter([bands * portion // portions for portion in range(1, portions + 1)])
+
+    def blocks_of(self, band: int) -> range:
+        """Those whose tiles have work. The border passes the others by."""
+        return range(self.blocks)
 
     @abstractmethod
     def first_border(self, band: int) -> Border: ...
@@ -68,7 +71,7 @@ class _Tiles(OrderedLoop[Tiling[Any, Any]]):
 
     def __init__(self, host: Tiling[Any, Any], borders: dict[int, Any]) -> None:
         self.borders = borders
-        self.tiles = sorted(itertools.product(range(host.blocks), borders), key=sum)
+        self.tiles = sorted(((b, band) for band in borders for b in host.blocks_of(band)), key=sum)
         self.ends = {tile: end for end, tile in enumerate(self.tiles, 1)}
         super().__init__(host, len(self.tiles))
 

@@ -6,18 +6,21 @@ may not.
 """
 
 import ctypes
+import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numba
 from numba.experimental import structref
 
-from phasedask.structures.jit import Array, inline, runtime_helper
+from phasedask.structures.jit import Array, c_function, inline, runtime_helper
 from phasedask.structures.llvm import I64, instruction, intrinsic, ir, types
 from phasedask.structures.numba_internals import address_of
 
 _WORD = ctypes.c_int64
 _PYTHON_CALLBACK = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.POINTER(ctypes.c_int32), _WORD)
+_compiling = threading.Lock()
 
 
 class Callback(NamedTuple):
@@ -64,6 +67,31 @@ def compile_callback(function: Callable[[int, Array], None]) -> Any:
     return numba.cfunc(word(word, types.CPointer(types.int32), word))(callback)
 
 
+def range_callback(helper: Callable[..., int], calls: tuple[Any, ...], box: Box) -> Callback:
+    """For a `helper(calls, content, first, end)` that cannot raise. It holds while the box lives.
+
+    Compiled code needs only the types of the `calls`, so one kind of box serves many functions.
+    """
+    with _compiling:  # or else each thread would compile its own
+        compiled = _compiled_for(helper, numba.typeof(calls), box.content_type)
+    return Callback(compiled.address, box.address)
+
+
+@cache
+def _compiled_for(helper: Callable[..., int], calls: Any, content: Any) -> Any:
+    def callback(box: int, first: int, end: int) -> int:
+        return helper(_blank(calls), content_at(box, content), first, end)
+
+    return c_function(callback, 3)
+
+
+@intrinsic
+def _blank(_: Any, kind: Any) -> Any:
+    return kind.instance_type(kind), lambda context, *_: context.get_constant_null(
+        kind.instance_type
+    )
+
+
 def python_callback(function: Callable[[list[int]], bool]) -> tuple[Callback, Any]:
     """For a `function(objects)` that cannot raise. It holds while what comes with it is alive."""
     pointer = _PYTHON_CALLBACK(lambda _, objects, count: function(objects[:count]))
@@ -78,7 +106,8 @@ def content_at(_: Any, address: Any, content: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = builder.inttoptr(values[0], context.get_data_type(kind).as_pointer())
         value = context.unpack_value(builder, kind, pointer)
-        context.nrt.incref(builder, kind, value)
+        if context.enable_nrt:
+            context.nrt.incref(builder, kind, value)
         return value
 
     return kind(address, content), generate
@@ -96,13 +125,20 @@ def _call(_: Any, address: Any, box: Any, objects: Any, count: Any) -> Any:
         return builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
     word = types.int64
-    return instruction(word, (word, word, objects, word), emit)
+    return instruction(
+        word, (word, word, word if objects in types.integer_domain else objects, word), emit
+    )
 
 
 @runtime_helper
 def borrowed(array: Array, length: int) -> Array:
     """Its first elements. Unlike a slice, this counts no reference, and so costs no atomic."""
     return numba.carray(_pointer_to(array), length)
+
+
+@inline
+def call_for_range(callback: Callback, first: int, end: int) -> int:
+    return _call(callback.function, callback.box, first, end)
 
 
 @inline

@@ -21,7 +21,8 @@ from phasedask.structures.numba_internals import keep_on_disk
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_C_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, **_C_OPTIONS}
 
 # Each may take the notice that compiling has begun to where a user sees it, and then returns True.
 messengers: set[Callable[[str], bool]] = set()
@@ -46,6 +47,11 @@ def slicer(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
 
 
+pasted = (
+    slicer  # for code around a user's function, where each level of helpers takes long to compile
+)
+
+
 def outline(function: Function) -> Function:
     """Compile a helper that is too large, or too rarely run, to be worth inlining."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
@@ -64,6 +70,11 @@ def with_runtime(function: Function) -> Function:
 def runtime_helper(function: Function) -> Function:
     """The same for what Python never calls, which compiles in half the time."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def c_function(function: Callable[..., int], words: int) -> Any:
+    """Compile a function of so many integers, which then has an `address`."""
+    return numba.cfunc(numba.int64(*[numba.int64] * words), **_C_OPTIONS)(function)
 
 
 def frozen(array: Array) -> Array:

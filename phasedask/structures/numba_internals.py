@@ -103,13 +103,14 @@ class _CacheFiles:
         return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")
 
     def _seal(self, key: Any, code: bytes) -> bytes:
-        helpers = _digest(Path(__file__).parent), _digest(self._folder)
+        helpers = digest(Path(__file__).parent), digest(self._folder)
         versions = numba.__version__, sys.modules["phasedask"].__version__
         sources = str((key, versions, helpers))
         return hashlib.sha256(sources.encode() + code).hexdigest().encode()
 
 
 @cache
-def _digest(folder: Path) -> str:
+def digest(folder: Path) -> str:
+    """Of the sources in it."""
     sources = sorted(folder.glob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

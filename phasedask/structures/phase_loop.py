@@ -125,6 +125,12 @@ def finished(hand: Hand) -> int:
 
 
 @inline
+def finished_in_phase(hand: Hand) -> int:
+    """The same, counted as `held` is."""
+    return max(finished(hand) - hand.claims[_PHASE], 0)  # the turn to open it may still be held
+
+
+@inline
 def pause(hand: Hand, attempts: int) -> int:
     """One step of waiting for an earlier piece. Returns `attempts + 1`."""
     if attempts >= SPINS:

@@ -34,6 +34,9 @@ _WORDS = {
     "Phases": "run the phases",
     "WakeUp": "wake what is ready",
     "SweepTiles": "fill the tiles",
+    "FillPhases": "fill the cells by phases",
+    "FillCells": "fill the cells in order",
+    "FindOrder": "look at the ranks",
     # Graphs
     "Relax": "relax edges",
     "KeepTightArcs": "find edges on routes",

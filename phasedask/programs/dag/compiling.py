@@ -21,7 +21,7 @@ from phasedask.structures.callback import (
 )
 from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, outline, runtime_helper
-from phasedask.structures.signatures import check_call
+from phasedask.structures.user_code.signatures import check_call
 
 NO_FAILURE = -1
 _compiling = threading.Lock()

@@ -15,9 +15,9 @@ from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.programs.dag.compiling import check_function
 from phasedask.programs.dag.function import Failure, Function, Given
 from phasedask.programs.evaluation import Evaluation, is_result_for
-from phasedask.structures import signatures
 from phasedask.structures.csr import sources_of
 from phasedask.structures.jit import Array
+from phasedask.structures.user_code import signatures
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,215 @@
+"""A shard of `wavefront`: its run of the rows, in tiles."""
+
+import math
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasedask.engine.plan import Plan
+from phasedask.engine.step import Task
+from phasedask.engine.trace.snapshots import SampledRanks
+from phasedask.framework.shard import Columns
+from phasedask.framework.tiles import Tiling
+from phasedask.programs.tables import sweeps
+from phasedask.programs.tables.cells import error_at
+from phasedask.programs.tables.kept import Grid, Kept
+from phasedask.programs.tables.sweeps import Best, Front, Tile
+from phasedask.programs.tables.trials import Trials
+from phasedask.structures import compile_clock
+from phasedask.structures.bits import INT64_MAX
+from phasedask.structures.jit import Array
+from phasedask.structures.user_code.calls import Call
+
+_HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the nearest cache
+_LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
+_LEAST_TO_COMPILE = 1 << 20  # cells, for which the loop by anti-diagonals is compiled too
+_TRIAL_SECONDS, _SLAB_SECONDS = 1e-4, 0.05
+
+
+class Request(NamedTuple):
+    """One call, checked."""
+
+    call: Call
+    rows: int
+    columns: int
+    band: int  # no wider than the table
+    border: Any  # a cell, of NumPy's scalars
+    keep_table: bool
+    best: str | None
+
+    def cells_in(self, rows: range, columns: range) -> int:
+        """Those that are computed."""
+
+        def up_to(diagonal: int) -> int:
+            """With `j - i` less than this: one triangle, less those that stick out."""
+            ends = [
+                diagonal + i - j
+                for i in (rows.stop, rows.start)
+                for j in (columns.start, columns.stop)
+            ]
+            whole, right, above, both = (math.comb(max(end, 0), 2) for end in ends)
+            return whole - right - above + both
+
+        return up_to(self.band + 1) - up_to(-self.band)
+
+    def ranks(self, i: Array, j: Array) -> Array:
+        """0 outside the band."""
+        return (i + j * bool(self.band) + 1) * (abs(i - j) <= self.band)
+
+
+def tile_sides(request: Request, plan: Plan) -> tuple[int, int]:
+    """Tiles have about as many cells in any table, and all threads and shards soon have one."""
+    rows, least, cells = -(-request.rows // plan.shards), 8 * plan.threads - 7, _HEIGHT * _WIDTH
+    if request.band < _HEIGHT // 2:  # too narrow for two tiles abreast
+        side = _WIDTH if request.band >= _LEAST_ANTI_DIAGONAL else cells // (2 * request.band + 1)
+        if request.band < min(rows, request.columns) // 2:
+            return side, min(side, -(-request.columns // plan.shards))
+    width = max(_WIDTH, cells // rows if rows < _LEAST_ANTI_DIAGONAL else 0)
+    width = min(width, -(-request.columns // (least * plan.shards)))
+    height = max(_HEIGHT, cells // width if width < _LEAST_ANTI_DIAGONAL else 0)
+    return min(height, -(-rows // least)), width
+
+
+def first_best(bests: Iterable[Best]) -> tuple[Any, tuple[int, int]]:
+    """The value and its cell. If all cells are NaN, that is the first."""
+    found = _joined(bests)
+    if found.cell[0] == INT64_MAX:
+        return found.value.dtype.type(np.nan), (0, 0)
+    return found.value[0], (int(found.cell[0]), int(found.cell[1]))
+
+
+def _joined(bests: Iterable[Best]) -> Best:
+    in_order = sorted(bests, key=lambda best: best.cell.tolist())
+    return (min if in_order[0].is_least else max)(in_order, key=lambda best: best.value[0])
+
+
+class TiledRows(Tiling[Columns, Array | None]):
+    """Blocks are runs of rows, and bands of columns. A border is the row above the shard.
+
+    After a cell has failed, only the rows above it go on, so that the error is the one that the plain
+    loop would meet. Later shards then get None for a border.
+    """
+
+    def __init__(
+        self, host: Columns, request: Request, height: int, width: int, seconds: float
+    ) -> None:
+        super().__init__(host, -(-host.count // height), -(-request.columns // width), seconds)
+        self.request, self.call, self.height, self.width = (
+            request,
+            request.call.compile(),
+            height,
+            width,
+        )
+        _, rows, columns, band, border, keep_table, _ = request
+        self.rows = range(self.first, self.first + self.count)
+        grid = Grid() if keep_table else Grid.to_draw(rows, columns)
+        cells = np.tile(np.reshape(border, (-1, 1)), self.count + columns + 1)
+        self.front = Front(cells, self.rows.stop, band, Kept.of(grid, self.rows, columns, border))
+        is_large = request.cells_in(range(rows), range(columns)) >= _LEAST_TO_COMPILE
+        self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
+        self.trials = Trials([self._by_anti_diagonals, self._by_rows])
+        self.bests: dict[int, Best] = {}  # by thread
+        self.failed, self.error = (self.rows.stop, 0), None
+        self._cancelled, self._lock = threading.Event(), threading.Lock()
+
+    def work(self, task: Task) -> int:
+        self._cancelled = task.cancelled
+        return super().work(task)
+
+    def blocks_of(self, band: int) -> range:
+        """With those that are just beside the computed cells, which pass a corner on."""
+        columns, reach = self._columns(band), self.request.band + 1
+        top, bottom = columns.start - reach - self.first, columns.stop + reach - self.first
+        return range(max(top // self.height, 0), min(-(-bottom // self.height), self.blocks))
+
+    def _columns(self, band: int) -> range:
+        return range(self.request.columns)[band * self.width :][: self.width]
+
+    def first_border(self, band: int) -> Array:
+        return self._row(-1, self._columns(band)).copy()
+
+    def _row(self, i: int, columns: range) -> Array:
+        """Of the front, where it is at that row."""
+        return self.front.cells[:, self.front.origin - i + columns.start :][:, : len(columns)]
+
+    def sweep(self, block: int, band: int, border: Array | None) -> tuple[int, Array | None]:
+        rows, columns = self.rows[block * self.height :][: self.height], self._columns(band)
+        if border is None:
+            self.failed = min(self.failed, (self.first, 0))
+        elif block == 0 and self.index:
+            self._row(self.first - 1, columns)[:] = border
+        top = rows.start
+        while top < min(rows.stop, self.failed[0]) and not self._cancelled.is_set():
+            top = self._sweep_slab(range(top, min(rows.stop, self.failed[0])), columns)
+        if self.failed[0] < self.rows.stop:
+            return 0, None
+        if block == self.blocks_of(band)[-1]:
+            border = self._row(self.rows[-1], columns).copy()
+        return self.request.cells_in(rows, columns), border
+
+    def _sweep_slab(self, rows: range, columns: range) -> int:
+        """As many of these rows as take a moment, since a function may be slow. Returns their end."""
+        trials, across = self.trials, min(len(columns), 2 * self.request.band + 1)
+        most = int(_SLAB_SECONDS / (trials.pace * across)) if rows.start else 1
+        shortest = min(len(rows), len(columns), self.request.band, most)
+        has_choice = self.has_anti_diagonals and shortest >= _LEAST_ANTI_DIAGONAL
+        way = trials.next_way() if has_choice else self._by_rows
+        if way == self._by_rows != trials.best and has_choice:
+            most = int(_TRIAL_SECONDS / (trials.pace * across))
+        rows = rows[: max(most, 1)]
+        began = time.perf_counter() - compile_clock.seconds()
+        way(Tile(rows.start, rows.stop, columns.start, columns.stop))
+        cells = self.request.cells_in(rows, columns)
+        if cells and (has_choice or way == trials.best or trials.pace == math.inf):
+            trials.note(way, cells, time.perf_counter() - compile_clock.seconds() - began)
+        return rows.stop
+
+    def _by_rows(self, tile: Tile) -> None:
+        i, j = sweeps.by_rows(self.call, self.call.args, self.front, tile, self._best())
+        if i < tile.bottom:
+            left, diagonal, up = map(tuple, self._row(i, range(j - 1, j + 2)).T)
+            around = [cell if self.call.dtype.shape else cell[0] for cell in (up, left, diagonal)]
+            error = error_at(self.call, i, j, *around)
+            with self._lock:
+                if (i, j) < self.failed:
+                    self.failed, self.error = (i, j), error
+
+    def _by_anti_diagonals(self, tile: Tile) -> None:
+        if tile.first == 0:
+            self._by_rows(tile._replace(end=1))
+            tile = tile._replace(first=1, bottom=min(tile.bottom, max(self.failed[0], tile.top)))
+        given = self.front, tile, self._best(), sweeps.new_halves(self.front)
+        if not sweeps.by_anti_diagonals(self.call, self.call.args, *given):
+            self._by_rows(tile)  # which finds the cell
+
+    def _best(self) -> Best | None:
+        """This thread's."""
+        if self.request.best and threading.get_ident() not in self.bests:
+            new = Best.of(self.request.best == "min", self.call.dtype.base)
+            self.bests[threading.get_ident()] = new
+        return self.bests.get(threading.get_ident())
+
+    def send(self) -> Mapping[int, Any]:
+        if self.error is not None and self.is_spent():
+            raise self.error
+        return super().send()
+
+    def sampled_ranks(self, sample: Array) -> SampledRanks:
+        """The objects are the cells, row by row."""
+        width = self.request.columns
+        first, end = sample.searchsorted([self.rows.start * width, self.rows.stop * width])
+        rows, columns = np.divmod(sample[first:end], width)
+        is_done = columns < self.bands_taken * self.width
+        return SampledRanks(int(first), self.request.ranks(rows, columns) * is_done)
+
+    def outcome(self) -> tuple[Array, Array, Array, Best | None]:
+        """The table's last row if it is here, and its part of the last column and of the kept cells."""
+        columns = self.request.columns
+        last_row = self._row(self.rows[-1], range(columns * self.is_last))
+        last_column = self.front.cells[:, columns : columns + self.count][:, ::-1]
+        self._best()  # for a shard that has no cell in the band
+        best = _joined(self.bests.values()) if self.bests else None
+        return last_row.T.copy(), last_column.T.copy(), self.front.kept.cells, best
