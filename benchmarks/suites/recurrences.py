@@ -1,8 +1,10 @@
 """`wavefront`, `rowwise` and `recurrence` beside the loops that they replace, and beside libraries."""
 
+import runpy
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -22,6 +24,8 @@ from harness import (
 )
 
 import phasedask as ph
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 Compile = Callable[
     [Function], Function
@@ -174,6 +178,8 @@ def peers(shrink: int) -> dict[str, tuple[Call, dict[tuple[str, str], Callable[[
             "extend_gap_score": -1,
         }
         return partial(align.PairwiseAligner(mode="local", **scores).score, a, b)
+
+    decode = runpy.run_path(str(EXAMPLES / "hidden_markov.py"))["decode"]
 
     def decoding(states: int, steps: int) -> Any:
         moves, sounds = (rng.dirichlet(np.ones(count), states) for count in (states, 20))

@@ -18,7 +18,7 @@ from phasedask.errors import InputError
 from phasedask.framework.loops import Status
 from phasedask.framework.solve import with_graph
 from phasedask.graph.grouping import reversed_arcs
-from phasedask.programs.dag.function import Failure, Function, blank, noted, refuse_change
+from phasedask.programs.dag.function import Failure, Function, blank, noted, refuse_change, unfit
 from phasedask.programs.dag.request import Request
 from phasedask.programs.evaluation import Evaluation
 from phasedask.scheduler.running import run_graph, trace_of, with_our_errors
@@ -119,7 +119,10 @@ def _call(
 
 def _as_stored(value: Any, dtype: np.dtype[Any]) -> Any:
     cell = np.empty(1, dtype)
-    cell[0] = value
+    try:
+        cell[0] = value
+    except OverflowError:
+        raise unfit(value, dtype) from None
     if (stored := cell.item()) != value:
         refuse_change(value, dtype)
     return stored

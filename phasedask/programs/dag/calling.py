@@ -12,10 +12,11 @@ import numpy as np
 from phasedask.engine.step import Task
 from phasedask.errors import PhaseDaskError
 from phasedask.programs.dag.compiling import NO_FAILURE, Caller, Calls, compiled_callback
-from phasedask.programs.dag.function import DONE, PENDING, Failure, noted, refuse_change
+from phasedask.programs.dag.function import DONE, PENDING, Failure, noted, refuse_change, unfit
 from phasedask.programs.dag.kernels import Flow, room_to_list
 from phasedask.programs.dag.nodes import Nodes
 from phasedask.structures.callback import python_callback
+from phasedask.structures.user_code.signatures import value_of
 
 _PADDING = 128  # keeps two threads' scratch arrays out of one cache line
 _LONGEST_STINT = 0.05  # seconds after which a Python function ends the kernel's budget
@@ -71,7 +72,11 @@ class Calling:
                     continue
                 try:
                     more = function.arguments(nodes.inputs, nodes.data, node) if has_more else ()
-                    values[node] = value = call(label(node), [*map(read, needed)], *more)
+                    value = call(label(node), [*map(read, needed)], *more)
+                    try:
+                        values[node] = value
+                    except OverflowError:
+                        raise unfit(value, values.dtype) from None
                     if is_typed and read(node) != value:
                         refuse_change(value, values.dtype)
                 except BaseException as error:
@@ -110,7 +115,8 @@ def error_of(nodes: Nodes, node: int) -> Any:
     sources = inputs.targets[slice(*inputs.offsets[node : node + 2])]
     try:
         more = function.arguments(inputs, nodes.data, node)
-        function.call(node + nodes.first, nodes.values[sources], *more)
+        value = function.call(node + nodes.first, nodes.values[sources], *more)
+        value_of(value, "what func returned", function.dtype)
         raise PhaseDaskError("func raised an exception, but not when it was called again")
     except Exception as error:
         return noted(error, nodes.label(node))

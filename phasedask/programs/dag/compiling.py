@@ -21,6 +21,7 @@ from phasedask.structures.callback import (
 )
 from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, outline, runtime_helper
+from phasedask.structures.user_code.cells import fits_in
 from phasedask.structures.user_code.signatures import check_call
 
 NO_FAILURE = -1
@@ -107,7 +108,10 @@ def _compiled(function: Callable[..., Any], kind: Any, has_weights: bool, has_da
             for i in range(end - first):
                 gathered[unsigned(i)] = values[unsigned(inputs.targets[unsigned(first + i)])]
             more = weights_of(weight_room, inputs, first, end) + datum_of(data, node) + args
-            values[node] = function(nodes[unsigned(place)] + shift, gathered, *more)
+            value = function(nodes[unsigned(place)] + shift, gathered, *more)
+            if not fits_in(values, value):
+                raise OverflowError
+            values[node] = value
             if len(states):
                 states[node] = DONE
 

@@ -80,7 +80,11 @@ def blank(dtype: np.dtype[Any]) -> Any:
 def refuse_change(value: Any, dtype: np.dtype[Any]) -> None:
     """A float type may round a number, but NumPy would also turn None into NaN and 0.5 into 0."""
     if dtype.kind not in "fc" or value is None or isinstance(value, str | bytes):
-        raise InputError(f"func returned {value!r}, which dtype={dtype} cannot hold")
+        raise unfit(value, dtype)
+
+
+def unfit(value: Any, dtype: np.dtype[Any]) -> InputError:
+    return InputError(f"func returned {value!r}, which dtype={dtype} cannot hold")
 
 
 @kernel

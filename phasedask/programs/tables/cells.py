@@ -50,6 +50,8 @@ def checked_call(
             if name := is_write(refusal.__cause__, ours):
                 raise InputError(f"{role} writes to {name}. It has to return its cell") from None
             refusals.append(refusal)
+    if "type checked " in str(refusals[-1].__cause__) or "(checked " in str(refusals[-1].__cause__):
+        refusals[-1].add_note("Reads of values are checked, so index it, or take a slice of it.")
     raise refusals[-1]
 
 

@@ -30,6 +30,12 @@ class Grid(NamedTuple):
         return np.add.outer(np.array(down, np.int64) * columns, np.array(across, np.int64))
 
 
+def filled(shape: tuple[int, ...], cell: Any) -> Array:
+    """Zeros cost nothing until they are touched, which the threads then do."""
+    parts = np.ravel(cell)
+    return np.full(shape, parts) if parts.view(np.uint8).any() else np.zeros(shape, parts.dtype)
+
+
 class Kept(NamedTuple):
     cells: Array  # by row and column of the grid, and by part of a tuple
     grid: Grid
@@ -39,10 +45,7 @@ class Kept(NamedTuple):
     @classmethod
     def of(cls, grid: Grid, rows: range, columns: int, blank: Any) -> "Kept":
         top, bottom = (-(-row >> grid.row_shift) for row in (rows.start, rows.stop))
-        parts = np.ravel(blank)
-        cells = np.zeros((bottom - top, -(-columns >> grid.column_shift), len(parts)), parts.dtype)
-        if parts.view(np.uint8).any():  # or else the threads may as well touch the pages first
-            cells[:] = parts
+        cells = filled((bottom - top, -(-columns >> grid.column_shift), np.size(blank)), blank)
         return cls(cells, grid, top, blank)
 
 

@@ -27,13 +27,14 @@ from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.callback import Box, Callback, call_for_range, range_callback
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.user_code.calls import Call, assume, attempt, vectorize
+from phasedask.structures.user_code.calls import Call, assume, attempt, read_ahead, vectorize
 from phasedask.structures.user_code.cells import put_cell
 
 # The cells of the `cursor`: the frontier, the end of the leg, and the first cell that has failed.
 _START, _END, _STOP, _FAILED, _LEAST = range(5)
 _SHARE_SECONDS = 4e-6  # the least of a phase that pays for a thread
-_LONGEST_SHARE, _SHARES_IN_A_FRONTIER = 512, 8  # the first in such least shares
+_LONGEST_SHARE = 128  # times that
+_SHARES_FOR_A_THREAD = 8  # of one frontier
 _FIRST_PACE = 1e-3  # seconds for each cell, so that a slow function begins with small steps
 _SECONDS_TO_SEND = 4e-9  # a cell
 _MOST_UNPAID_ROUNDS = 256  # for phases that are shared only because shards were asked for
@@ -54,6 +55,7 @@ class _State(NamedTuple):
     is_phase: Callback
     cursor: Array
     claims: Array
+    threads: int
 
 
 class KnownPhases(OrderedLoop[Columns]):
@@ -105,7 +107,8 @@ class KnownPhases(OrderedLoop[Columns]):
         box = Box(self.new_table())
         fill, is_phase = (range_callback(helper, self.calls, box) for helper in self.helpers)
         return self.in_order(
-            task, partial(self._fill, _State(fill, is_phase, self.cursor, self.claims))
+            task,
+            partial(self._fill, _State(fill, is_phase, self.cursor, self.claims, task.partitions)),
         )
 
     def _fill(self, state: _State, hand: Hand) -> int:
@@ -189,21 +192,23 @@ def _process(state: _State, first: int, end: int) -> int:
 @inline
 def _advance(state: _State) -> int:
     """The next frontier is a phase that is worth sharing, or else a few cells for one thread."""
-    _, is_phase, cursor, claims = state
+    _, is_phase, cursor, claims, threads = state
     start = cursor[_START] = cursor[_END]
     least, left = cursor[_LEAST], cursor[_STOP] - start
     if left == 0 or cursor[_FAILED] != INT64_MAX:
         return 0
-    size = min(least, left)
+    size, shares = min(least, left), _SHARES_FOR_A_THREAD * threads
     if 2 * least <= left and call_for_range(is_phase, start, start + 2 * least):
-        size, beyond = 2 * least, min(least * _LONGEST_SHARE * _SHARES_IN_A_FRONTIER, left) + 1
+        size, beyond = 2 * least, min(least * _LONGEST_SHARE * shares, left) + 1
         while size + 1 < beyond:  # by doubling, and then by bisection
             middle = min(2 * size, (size + beyond) // 2)
             if call_for_range(is_phase, start, start + middle):
                 size = middle
             else:
                 beyond = middle
-    claims[loop.LEAST], claims[loop.MOST] = least, least * _LONGEST_SHARE
+    # Several shares for each thread, since cells and cores differ in speed.
+    most = min(max(size // shares, 2 * least), least * _LONGEST_SHARE)
+    claims[loop.LEAST], claims[loop.MOST] = least, most
     cursor[_END] = start + size
     return size
 
@@ -217,10 +222,12 @@ def fill_independent(
     Returns the first column that has failed, or `end`.
     """
     vectorize()
+    read_ahead(func, i, args)
     failed = end
     for j in range(first, end):
         assume(i >= 0, j >= 0)
         cell, is_sound = attempt(func, i, j, ours, args)
         put_cell(cells, shift + j, 1, cell)
-        failed = min(failed, end if is_sound else j)
+        if not is_sound:
+            failed = min(failed, j)
     return failed

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasedask.engine.run import Run, become, watch_ranks
-from phasedask.engine.step import BLOCK
 from phasedask.engine.trace.picture_data import rank_sample
 from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.errors import InputError
@@ -19,6 +18,7 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.passes import as_they_are, map_blocks
 from phasedask.framework.shard import Columns
 from phasedask.programs.tables.cells import cell_name, error_at
+from phasedask.programs.tables.kept import filled
 from phasedask.programs.tables.known_phases import KnownPhases, fill_independent
 from phasedask.structures.bits import unsigned
 from phasedask.structures.bucket_sort import stable_order
@@ -46,14 +46,6 @@ class Ranking(NamedTuple):
         return ranks.reshape(*starts.shape, length) if length != 1 else ranks[..., 0]
 
 
-class _Survey(NamedTuple):
-    """Of a block of cells, and the one after it."""
-
-    rises: int
-    falls: int
-    failed: int | None  # the block's first position, if `rank` fails there
-
-
 def fill_by_rank(
     run: Run, func: Call, ranking: Ranking, shape: tuple[int, ...], fill: Any, check: bool
 ) -> Array:
@@ -62,10 +54,7 @@ def fill_by_rank(
     partitions = run.plan.spread(cells * _SECONDS_PER_RANK)
     survey = partial(_find_order, ranking, cells)
     parts = map_blocks(run, survey, partitions, counted=False, combine=as_they_are)
-    found = [part for shard in parts for part in shard]
-    for failed in (part.failed for part in found if part.failed is not None):
-        ranking.of_runs([failed], min(BLOCK + 1, cells - failed))  # which raises for the first cell
-    rises, falls = sum(part.rises for part in found), sum(part.falls for part in found)
+    rises, falls = np.sum([(0, 0), *(part for shard in parts for part in shard)], axis=0).tolist()
     step = 1 if not falls else -1 if not rises else 0
     watch_ranks(run, cells)
     become(run, _Ranked, func, ranking, shape, fill, step, check)
@@ -76,18 +65,19 @@ def fill_by_rank(
     return values
 
 
-def _find_order(ranking: Ranking, cells: int, shard: Columns, block: slice) -> _Survey:
+def _find_order(ranking: Ranking, cells: int, shard: Columns, block: slice) -> tuple[int, int]:
+    """The rises and the falls in a block, and on to the cell after it."""
     first = shard.first + block.start
     try:
         ranks = ranking.of_runs(first, min(block.stop - block.start + 1, cells - first))
-    except Exception:
-        return _Survey(0, 0, first)
-    return _Survey(*_count_steps(ranks.reshape(-1)), None)
+    except Exception:  # Listing all ranks, for the sort, then raises it for the earliest cell.
+        return 1, 1
+    return _count_steps(ranks.reshape(-1))
 
 
 @kernel
 def _count_steps(ranks: Array) -> tuple[int, int]:
-    """The rises and the falls. Ranks of 0 and less are all alike."""
+    """Ranks of 0 and less are all alike."""
     rises = falls = 0
     for place in range(len(ranks) - 1):
         rank, following = max(ranks[unsigned(place)], 0), max(ranks[unsigned(place + 1)], 0)
@@ -159,7 +149,7 @@ class _Ranked(KnownPhases):
         check: bool,
     ) -> None:
         self.func, self.ranking, cells = func.compile(), ranking, ranking.rows * ranking.columns
-        self.table, self.ranks = np.empty(shape, func.dtype), None
+        self.table, self.ranks = filled(shape, fill), None
         self.calls, listed = (ranking.call, func), np.empty(0, np.int64)
         if check or not step:
             ranks = ranking.of_runs([0], cells).reshape(1, cells)
@@ -168,7 +158,6 @@ class _Ranked(KnownPhases):
         self.order = _Order((cells - 1) * (step < 0), step, listed)
         start = bisect_right(range(cells), 0, key=self.phase_of)
         super().__init__(host, self.table.reshape(-1), start, cells)
-        self.values[self.places(0, start)] = fill
         if step:  # the survey has counted the others
             self.phases = int(start == 0 and cells > 0)
         else:

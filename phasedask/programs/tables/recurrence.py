@@ -9,7 +9,7 @@ With ranks, the cells are taken in that order instead.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -142,6 +142,7 @@ def recurrence(
     checking = Lower(values, new_notes(), np.empty((0, 0), np.int64)) if check else values
     offers = [{"values": view} for view in views_of(checking if ranking else reader)]
     call, cells = checked_call(func, indices, offers, args, dtype), math.prod(shape)
+    call = replace(call, rows=shape[0]) if ranking and len(shape) == 2 else call
     size = Size(
         cells,
         cells * _SECONDS_PER_CELL,

@@ -5,7 +5,7 @@ for t in range(steps):
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -105,7 +105,7 @@ def rowwise(
         raise InputError(f"{steps:,} rows of {len(first):,} are over the limit of 2**62 cells")
     keep_table = checks.flag(keep_table, "keep_table")
     offers = [{"previous": view} for view in views_of(np.empty(0, dtype), bounded=True)]
-    call = checked_call(func, ("t", "k"), offers, args, dtype)
+    call = replace(checked_call(func, ("t", "k"), offers, args, dtype), rows=steps)
     table_bytes = first.nbytes * steps * keep_table
     size = Size(
         cells,

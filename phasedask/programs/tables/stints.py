@@ -24,6 +24,8 @@ from phasedask.structures.user_code.readers import (
     DEEPEST,
     DUE,
     IS_REFUSED,
+    LEAD,
+    OWN,
     PUT_OFF,
     SAFE,
     Earlier,
@@ -34,7 +36,7 @@ from phasedask.structures.user_code.readers import (
 _START, _IS_ALONE, FIRST_PUT_OFF = range(3)
 _ALONE, _ROW = 0.0, -1.0  # ways, beside pieces that take so many seconds
 _PIECE_SECONDS = 2e-5, 1e-6, 2e-4
-_TRIAL_SECONDS, _STINT_SECONDS, _LONGEST_ROW_SECONDS = 5e-4, 4e-3, 0.02
+_TRIAL_SECONDS, _STINT_SECONDS, _LONGEST_ROW_SECONDS = 5e-4, 4e-3, 0.1
 _PATIENCE = 16  # cells that a piece may put off, beyond as many as it has finished
 
 
@@ -75,12 +77,14 @@ class Stints:
 
     def begin(self, table: Table, start: int, left: int, claims: Array) -> int:
         """Returns its size. Stints start small, since a function may be slow."""
-        pace, most = self._trials.pace, 3 * self._done + 1
+        pace, most = self._trials.latest, 3 * self._done + 1
         way = self._trials.next_way() if most * pace > _TRIAL_SECONDS and self._done else _ALONE
         has_rows = 0 < self._row * pace < _LONGEST_ROW_SECONDS
         piece = self._row if way == _ROW and has_rows else max(int(way / pace), 1)
         seconds = _STINT_SECONDS if way == self._trials.best else _TRIAL_SECONDS
         size = min(max(int(seconds / pace), 1), most)
+        if way != self._trials.best:  # which may be many times as slow
+            size = min(size, self._done // 8 + 1)
         if way != _ALONE:
             size = max(size, round(self._threads * piece * seconds / _TRIAL_SECONDS * 2))
         if has_rows and self._done >= self._row:  # so that the next stint begins with a row
@@ -96,11 +100,10 @@ class Stints:
 class Filler:
     """One thread's means to fill pieces. The function is compiled into a loop once that is needed."""
 
-    def __init__(self, func: Call, table: Table) -> None:
+    def __init__(self, func: Call, table: Table, may_be_alone: bool) -> None:
         self._table, self._notes = table, new_notes()
         self._box = Box((func.args, table, self._notes))
         self._beside_others = range_callback(_fill_beside_others, (func,), self._box)
-        may_be_alone = not (table.is_ranking or len(table.due))
         self._alone = (
             range_callback(_fill_alone, (func,), self._box) if may_be_alone else self._beside_others
         )
@@ -124,6 +127,7 @@ def _fill_pieces(
         first, end, safe = start + first, start + end, start + loop.finished_in_phase(hand)
         if len(due):
             first, end, safe = due[first], due[end - 1] + 1, due[safe]
+        notes[OWN], notes[LEAD] = first, (end - first) // (4 * hand.threads)
         notes[SAFE] = min(safe, load(shared, FIRST_PUT_OFF))
         done += call_for_range(alone if shared[_IS_ALONE] else beside_others, first, end)
     return done, False

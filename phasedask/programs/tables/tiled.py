@@ -26,6 +26,7 @@ from phasedask.structures.user_code.calls import Call
 _HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the nearest cache
 _LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
 _LEAST_TO_COMPILE = 1 << 20  # cells, for which the loop by anti-diagonals is compiled too
+_ANTI_DIAGONALS, _ROWS = "by anti-diagonals", "by rows"
 _TRIAL_SECONDS, _SLAB_SECONDS = 1e-4, 0.05
 
 
@@ -110,7 +111,7 @@ class TiledRows(Tiling[Columns, Array | None]):
         self.front = Front(cells, self.rows.stop, band, Kept.of(grid, self.rows, columns, border))
         is_large = request.cells_in(range(rows), range(columns)) >= _LEAST_TO_COMPILE
         self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
-        self.trials = Trials([self._by_anti_diagonals, self._by_rows])
+        self.trials = Trials([_ANTI_DIAGONALS, _ROWS])
         self.bests: dict[int, Best] = {}  # by thread
         self.failed, self.error = (self.rows.stop, 0), None
         self._cancelled, self._lock = threading.Event(), threading.Lock()
@@ -137,9 +138,9 @@ class TiledRows(Tiling[Columns, Array | None]):
 
     def sweep(self, block: int, band: int, border: Array | None) -> tuple[int, Array | None]:
         rows, columns = self.rows[block * self.height :][: self.height], self._columns(band)
-        if border is None:
-            self.failed = min(self.failed, (self.first, 0))
-        elif block == 0 and self.index:
+        if block == 0 and border is None:
+            self.failed = self.first, 0
+        elif block == 0:
             self._row(self.first - 1, columns)[:] = border
         top = rows.start
         while top < min(rows.stop, self.failed[0]) and not self._cancelled.is_set():
@@ -153,15 +154,16 @@ class TiledRows(Tiling[Columns, Array | None]):
     def _sweep_slab(self, rows: range, columns: range) -> int:
         """As many of these rows as take a moment, since a function may be slow. Returns their end."""
         trials, across = self.trials, min(len(columns), 2 * self.request.band + 1)
-        most = int(_SLAB_SECONDS / (trials.pace * across)) if rows.start else 1
+        most = int(_SLAB_SECONDS / (trials.latest * across)) if rows.start else 1
         shortest = min(len(rows), len(columns), self.request.band, most)
         has_choice = self.has_anti_diagonals and shortest >= _LEAST_ANTI_DIAGONAL
-        way = trials.next_way() if has_choice else self._by_rows
-        if way == self._by_rows != trials.best and has_choice:
-            most = int(_TRIAL_SECONDS / (trials.pace * across))
+        way = trials.next_way() if has_choice else _ROWS
+        if way == _ROWS != trials.best and has_choice:
+            most = int(_TRIAL_SECONDS / (trials.latest * across))
         rows = rows[: max(most, 1)]
         began = time.perf_counter() - compile_clock.seconds()
-        way(Tile(rows.start, rows.stop, columns.start, columns.stop))
+        sweep = self._by_rows if way == _ROWS else self._by_anti_diagonals
+        sweep(Tile(rows.start, rows.stop, columns.start, columns.stop))
         cells = self.request.cells_in(rows, columns)
         if cells and (has_choice or way == trials.best or trials.pace == math.inf):
             trials.note(way, cells, time.perf_counter() - compile_clock.seconds() - began)

@@ -20,6 +20,7 @@ class Trials(Generic[Way]):
 
     def __init__(self, ways: Iterable[Way]) -> None:
         self._paces = dict.fromkeys(ways, math.inf)  # seconds for each cell
+        self.latest = math.inf  # the pace of the best way's last stint
         self._turns, self._credit = cycle(self._paces), _FIRST_CREDIT_SECONDS
 
     @property
@@ -37,7 +38,7 @@ class Trials(Generic[Way]):
     def note(self, way: Way, cells: int, seconds: float) -> None:
         pace = max(seconds, 1e-7) / cells
         if way == self.best:
-            pace = min(pace, self.pace * _MOST_SLOWING)
+            self.latest, pace = pace, min(pace, self.pace * _MOST_SLOWING)
             self._credit += _SHARE_FOR_TRIALS * seconds
         else:
             self._credit -= max(seconds - cells * self.pace, 0)

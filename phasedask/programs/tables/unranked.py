@@ -88,7 +88,8 @@ class _Whole(OrderedLoop[Columns]):
         self.claims = loop.new_claims(0, self.plan.threads, is_open=True)
 
     def work(self, task: Task) -> int:
-        return self.in_order(task, partial(self._fill, Filler(self.func, self.table)))
+        filler = Filler(self.func, self.table, self.plan.shards == 1 and self.ranks is None)
+        return self.in_order(task, partial(self._fill, filler))
 
     def _fill(self, filler: Filler, hand: Hand) -> int:
         done, is_opening = 0, True
@@ -176,7 +177,7 @@ class _Strip(_Whole):
         self.position, self.stop, self._began = 0, len(due), time.perf_counter()
 
     def is_stuck(self, stint: range) -> bool:
-        """Only after the cells that were put off before, since those lie thinly among the done."""
+        """Then the rest would mostly be put off too, and waits for the next round."""
         states = self.table.states[self.table.due[stint.start : stint.stop]]
         return len(stint) > 16 and 2 * np.count_nonzero(states == PUT_OFF) > len(stint)
 

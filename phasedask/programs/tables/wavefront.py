@@ -118,9 +118,9 @@ def wavefront(
         signatures.value_type(dtype, tuples=True),
     )
     neighbours = dict.fromkeys(["up", "left", "diagonal"], signatures.value_of(0, "", dtype))
-    call = checked_call(func, ("i", "j"), [neighbours], args, dtype)
     if best is not None and checks.choice(best, "best", ["max", "min"]) and dtype.base.kind == "c":
         raise InputError(f"best needs numbers that have an order, not {dtype.base}")
+    call = checked_call(func, ("i", "j"), [neighbours], args, dtype)
     widest = max(rows, columns)
     request = Request(
         call,

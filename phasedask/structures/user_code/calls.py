@@ -8,12 +8,15 @@ instructions, while each cell's arithmetic stays as the user wrote it:
 - The loop says what it knows, with `assume` and `vectorize`.
 """
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import llvm_version_info
 from numba.core import cgutils
 from numba.core.typing import fold_arguments
 from numba.extending import NativeValue, models, register_model, unbox
@@ -22,29 +25,26 @@ from phasedask.structures.jit import with_runtime
 from phasedask.structures.llvm import call, instruction, intrinsic, ir, types
 from phasedask.structures.user_code import signatures
 from phasedask.structures.user_code.cells import narrowed
-from phasedask.structures.user_code.guards import Guarded
+from phasedask.structures.user_code.guards import Bounded, Guarded
 
 
+@dataclass(eq=False)
 class Call:
     """`function([i,] j, *ours, *args)`, which returns a `dtype`. `ours` has values or their types.
 
     Each process compiles it for itself, since arrays may arrive there in another layout.
     """
 
-    def __init__(
-        self,
-        function: Any,
-        indices: tuple[str, ...],
-        ours: Mapping[str, Any],
-        args: tuple[Any, ...],
-        dtype: np.dtype[Any],
-        role: str = "func",
-    ) -> None:
-        self.function, self.indices, self.ours = function, indices, ours
-        self.args, self.dtype, self.role = args, dtype, role
+    function: Any
+    indices: tuple[str, ...]
+    ours: Mapping[str, Any]
+    args: tuple[Any, ...]
+    dtype: np.dtype[Any]
+    role: str = "func"
+    rows: float = math.inf  # more than any i, for `read_ahead`
 
     def __reduce__(self) -> Any:
-        return Call, (self.function, self.indices, self.ours, self.args, self.dtype, self.role)
+        return Call, tuple(getattr(self, field.name) for field in fields(self))
 
     def compile(self) -> "Call":
         """Raises `InputError` if the function does not suit the call."""
@@ -58,7 +58,12 @@ class Call:
         cell = numba.from_dtype(self.dtype.base)
         cell = types.UniTuple(cell, *self.dtype.shape) if self.dtype.shape else cell
         compiled = self.function.get_compile_result(signature)
-        return _CallType(compiled, signature.pysig, len(self.indices), cell)
+        by_row = [place for place, array in enumerate(self.args) if self._has_rows(array)]
+        return _CallType(compiled, signature.pysig, len(self.indices), cell, by_row)
+
+    def _has_rows(self, array: Any) -> bool:
+        is_vector = isinstance(array, np.ndarray) and array.ndim == 1 and array.flags.c_contiguous
+        return is_vector and array.dtype.kind in "biuf" and len(array) >= self.rows
 
 
 def is_write(error: BaseException | None, ours: Mapping[str, Any]) -> str:
@@ -72,14 +77,12 @@ def is_write(error: BaseException | None, ours: Mapping[str, Any]) -> str:
 class _CallType(types.Dummy):  # type: ignore[misc]
     """It is named for one compilation, so a function that is compiled again gets new loops."""
 
-    def __init__(self, compiled: Any, parameters: Any, indices: int, cell: Any) -> None:
-        self.compiled, self.parameters, self.indices, self.cell = (
-            compiled,
-            parameters,
-            indices,
-            cell,
-        )
-        super().__init__(f"call {id(compiled)} by {indices} for {cell}")
+    def __init__(
+        self, compiled: Any, parameters: Any, indices: int, cell: Any, by_row: list[int]
+    ) -> None:
+        self.compiled, self.parameters, self.indices = compiled, parameters, indices
+        self.cell, self.by_row = cell, by_row
+        super().__init__(f"call {id(compiled)} by {indices} for {cell} with {by_row}")
 
 
 register_model(_CallType)(models.OpaqueModel)
@@ -110,6 +113,11 @@ def _called(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, A
         given += zip(cgutils.unpack_tuple(builder, values[place]), kinds[place], strict=True)
 
     def one(place: int, _: Any, argument: Any) -> Any:
+        if isinstance(wanted[place], Bounded):
+            (length,) = cgutils.unpack_tuple(
+                builder, context.make_helper(builder, *argument[::-1]).shape
+            )
+            _assume(builder, builder.icmp_unsigned("<", values[2], length))
         return _passed(context, builder, *argument, wanted[place])
 
     def default(place: int, _: Any, value: Any) -> Any:
@@ -166,27 +174,58 @@ def evaluate(function: Call, i: int, j: int, ours: tuple[Any, ...], args: tuple[
 
 
 @intrinsic
+def read_ahead(_: Any, function: Any, i: Any, args: Any) -> Any:
+    """Read element `i` of the `args` that have one for each row, before a loop along that row.
+
+    If the function reads one only under a condition, LLVM dare not move that out of the loop itself.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        for place in function.by_row:
+            array = context.make_helper(
+                builder, args[place], builder.extract_value(values[2], place)
+            )
+            element = builder.load(builder.gep(array.data, [values[1]]), align=1)
+            builder.asm(
+                ir.FunctionType(ir.VoidType(), [element.type]), "", "X", [element], True
+            )  # keeps it
+        return context.get_dummy_value()
+
+    return types.none(function, types.int64, args), generate
+
+
+@intrinsic
 def assume(_: Any, fact: Any, other: Any) -> Any:
     """LLVM drops the tests that these two settle. They have to be true."""
+    return instruction(types.none, (types.boolean, types.boolean), _assume)
 
-    def emit(builder: Any, *facts: Any) -> None:
-        for fact in facts:
-            call(builder, "llvm.assume", ir.VoidType(), fact)
 
-    return instruction(types.none, (types.boolean, types.boolean), emit)
+def _assume(builder: Any, *facts: Any) -> None:
+    for fact in facts:
+        call(builder, "llvm.assume", ir.VoidType(), fact)
 
 
 @intrinsic
 def vectorize(_: Any) -> Any:
     """For a helper that reads nothing that it writes, unless through the same argument.
 
-    LLVM is told so, and to use the widest vectors that the CPU has.
+    LLVM is told so, and to use the widest vectors that the CPU has. It is also kept from gathering
+    them, since many CPUs take longer over that than over a plain loop.
     """
 
-    def emit(builder: Any) -> None:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
         for argument in builder.function.args:
             if isinstance(argument.type, ir.PointerType):
                 argument.add_attribute("noalias")
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # unknown to llvmlite
+        wishes, (machine, _, features) = (
+            {'"prefer-vector-width"="512"'},
+            context.codegen().magic_tuple(),
+        )
+        if machine.startswith("x86_64") and features and llvm_version_info >= (18,):
+            wishes |= {f'"target-features"="{features},+prefer-no-gather"', "noinline"}
+        set.update(
+            builder.function.attributes, wishes
+        )  # llvmlite would refuse what it does not know
+        return context.get_dummy_value()
 
-    return instruction(types.none, (), emit)
+    return types.none(), generate

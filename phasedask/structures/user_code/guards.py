@@ -150,7 +150,7 @@ def _pair_of(index: Any) -> Any:
 
 
 class Bounded(types.Array):  # type: ignore[misc]
-    """A read-only vector."""
+    """A read-only row, which has the column of the cell that reads it."""
 
     def __init__(self, dtype: Any) -> None:
         name = f"readonly array({dtype}, 1d, C) <{_EDITION}>"
@@ -167,25 +167,14 @@ lower_cast(Bounded, types.Array)(lambda context, builder, given, wanted, value: 
 
 @lower_builtin(operator.getitem, Bounded, types.Integer)  # type: ignore[untyped-decorator]
 def _read_within(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """An index from the end gets a load of its own, so that both suit vector instructions."""
     kind, array = signature.args[0], context.make_helper(builder, signature.args[0], values[0])
     index = context.cast(builder, values[1], signature.args[1], types.int64)
-    found = cgutils.alloca_once(builder, context.get_value_type(kind.dtype))
-
-    def load(index: Any) -> None:
-        address = builder.gep(array.data, [index])
-        builder.store(context.unpack_value(builder, kind.dtype, address), found)
-
-    is_inside = builder.icmp_unsigned("<", index, array.nitems)
-    with builder.if_else(is_inside, likely=True) as (inside, outside):
-        with inside:
-            load(index)
-        with outside:
-            from_end = builder.add(index, array.nitems)
-            with builder.if_then(builder.icmp_unsigned(">=", from_end, array.nitems)):
-                context.call_conv.return_user_exc(builder, BadRead, ())
-            load(from_end)
-    return builder.load(found)
+    length = builder.extract_value(array.shape, 0)
+    is_from_end = builder.icmp_signed("<", index, index.type(0))
+    index = builder.select(is_from_end, builder.add(index, length), index)
+    with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, length)):
+        context.call_conv.return_user_exc(builder, BadRead, ())
+    return context.unpack_value(builder, kind.dtype, builder.gep(array.data, [index]))
 
 
 def views_of(reader: Any, *, bounded: bool = False) -> list[Any]:

@@ -11,7 +11,7 @@ from phasedask.structures.user_code.cells import cell_at
 from phasedask.structures.user_code.guards import BadRead
 
 # The cells of a thread's `notes`. A function could catch `BadRead`, so a refusal is noted too.
-IS_REFUSED, ROW, COLUMN, DEEPEST, OWN, SAFE = range(6)
+IS_REFUSED, ROW, COLUMN, DEEPEST, OWN, SAFE, LEAD = range(7)
 # The states of a cell, besides its rank once it is done. Where ranks are not found, all have 1.
 DUE, PUT_OFF = 0, -1
 
@@ -63,6 +63,10 @@ class Earlier(NamedTuple):
             _refuse(self.notes, i, j)
         state = np.int64(load(self.states, position))
         if state <= DUE:
+            # So as not to follow another thread cell by cell, and fight over its cache lines.
+            _settled(
+                self.states, max(min(position + self.notes[LEAD], self.notes[OWN] - 1), position)
+            )
             state = np.int64(_settled(self.states, position))
             if state == PUT_OFF:
                 _refuse(self.notes, i, j)

@@ -193,7 +193,7 @@ class Swaps(Sampled):
 
 @dataclass
 class LastRow(Sampled):
-    """Of `wavefront`."""
+    """Of a `wavefront` that was stored with version 0.2."""
 
     noun = "column"
 
