@@ -1,5 +1,6 @@
 """The notebooks, and the scripts for real jobs."""
 
+import itertools
 import re
 import runpy
 from pathlib import Path
@@ -12,6 +13,8 @@ import scipy.sparse as sp
 from book_rooms import accept
 from compress_jacobian import column_groups, jacobian
 from critical_path import schedule
+from hidden_markov import decode
+from local_alignment import align
 from merge_duplicates import pivots_of, similar_pairs
 from nbclient import NotebookClient
 from oracles import schedule_by_bisection
@@ -63,6 +66,10 @@ def test_a_notebook_runs_and_shows_each_picture_once(name, figures, tmp_path, mo
         ("travel_times", "within 15 minutes of Harbour"),
         ("grid_heights", "top is 412.0 high, at x = 500,060"),
         ("triangular_solve", "residual is "),
+        pytest.param(
+            "local_alignment", "A score of 126, from the letters 4,000", marks=pytest.mark.slow
+        ),
+        pytest.param("hidden_markov", "told rightly for 9", marks=pytest.mark.slow),
         ("merge_duplicates", "Attic Lamp Company = The Attic Lamp Company"),
     ],
 )
@@ -117,6 +124,42 @@ def test_solving_a_triangle(runner, half):
     solve = solver(triangle, runner)
     for right in np.random.default_rng(0).random((2, 90)):
         assert triangle @ solve(right) == pytest.approx(right)
+
+
+def test_aligning_finds_the_best_score_and_lines_that_have_it():
+    def best_by_gaps(a, b):
+        """With every length of gap tried in turn."""
+        table = np.zeros((len(a) + 1, len(b) + 1), int)
+        for i, j in np.ndindex(len(a), len(b)):
+            gaps = [table[i + 1 - n, j + 1] - 3 - 2 * n for n in range(1, i + 2)]
+            gaps += [table[i + 1, j + 1 - n] - 3 - 2 * n for n in range(1, j + 2)]
+            table[i + 1, j + 1] = max(0, table[i, j] + (2 if a[i] == b[j] else -3), *gaps)
+        return table.max()
+
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        a, b = (bytes(row[rng.random(40) < 0.9]) for row in [rng.integers(65, 68, 40, "u1")] * 2)
+        score, (i, j), upper, lower = align(a, b)
+        gaps = re.findall(b"-+", upper + b" " + lower)
+        pairs = [
+            2 if x == y else -3 for x, y in zip(upper, lower, strict=True) if ord("-") not in (x, y)
+        ]
+        assert score == best_by_gaps(a, b) == sum(pairs) - sum(3 + 2 * len(gap) for gap in gaps)
+        assert a[i:].startswith(upper.replace(b"-", b""))
+        assert b[j:].startswith(lower.replace(b"-", b""))
+
+
+def test_decoding_finds_the_likeliest_of_all_ways():
+    rng = np.random.default_rng(0)
+    (start,), moves, sounds = np.split(rng.dirichlet([1] * 3, 7), [1, 4])
+    heard = rng.integers(0, 3, 7)
+
+    def chance(way):
+        return start[way[0]] * moves[way[:-1], way[1:]].prod() * sounds[way, heard].prod()
+
+    best = max(itertools.product(range(3), repeat=7), key=chance)
+    likelihood, states = decode(start, moves, sounds, heard)
+    assert (tuple(states), likelihood) == (best, pytest.approx(np.log(chance(best))))
 
 
 def test_slack(runner):

@@ -11,31 +11,17 @@ Function = Callable[..., Any]
 
 
 @cache
-def in_order(cell: Function, dtype: type) -> Function:
-    """The loop of a `recurrence` in one dimension. It goes backwards with a `step` of -1."""
+def in_order(cell: Function) -> Function:
+    """The loop of a `recurrence` in one dimension. NumPy makes its array, with larger pages."""
 
     @njit
-    def loop(count: int, step: int, *args: Any) -> Any:
-        values = np.zeros(count, dtype)
-        if step > 0:
-            for i in range(count):
+    def loop(values: Any, is_backwards: bool, *args: Any) -> Any:
+        if is_backwards:
+            for i in range(len(values) - 1, -1, -1):
                 values[i] = cell(i, values, *args)
         else:
-            for i in range(count - 1, -1, -1):
+            for i in range(len(values)):
                 values[i] = cell(i, values, *args)
-        return values
-
-    return loop
-
-
-@cache
-def row_by_row(cell: Function, dtype: type) -> Function:
-    @njit
-    def loop(rows: int, columns: int, *args: Any) -> Any:
-        values = np.zeros((rows, columns), dtype)
-        for i in range(rows):
-            for j in range(columns):
-                values[i, j] = cell(i, j, values, *args)
         return values
 
     return loop
@@ -197,3 +183,15 @@ def common(i: int, j: int, lengths: Any, a: Any, b: Any) -> int:
     if a[i - 1] == b[j - 1]:
         return lengths[i - 1, j - 1] + 1
     return max(lengths[i - 1, j], lengths[i, j - 1])
+
+
+@njit
+def common_lengths(lengths: Any, a: Any, b: Any) -> Any:
+    """Written out, since numba would count references at each call of `common`."""
+    for i in range(1, len(lengths)):
+        for j in range(1, len(lengths[0])):
+            if a[i - 1] == b[j - 1]:
+                lengths[i, j] = lengths[i - 1, j - 1] + 1
+            else:
+                lengths[i, j] = max(lengths[i - 1, j], lengths[i, j - 1])
+    return lengths

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from baselines import recurrences as cells
-from baselines.recurrences import Function, in_one_row, in_order, in_two_rows, row_by_row
+from baselines.recurrences import Function, in_one_row, in_order, in_two_rows
 from harness import (
     Call,
     Options,
@@ -63,13 +63,10 @@ def _rowwise(cell: Function, first: Any, steps: int, *args: Any) -> Race:
 
 def _recurrence(cell: Function, shape: Any, dtype: type, *args: Any, rank: Any = None) -> Race:
     """A rank is for a loop that goes backwards."""
-    loop, sides = (
-        (row_by_row, shape) if np.iterable(shape) else (in_order, (shape, -1 if rank else 1))
-    )
     options = {"args": args, "dtype": dtype}
     return Race(
         lambda new: ph.recurrence(new(cell), shape, rank=rank and new(rank), **options).values,
-        lambda new: loop(new(cell), dtype)(*sides, *args),
+        lambda new: in_order(new(cell))(np.zeros(shape, dtype), bool(rank), *args),
     )
 
 
@@ -82,6 +79,13 @@ def _viterbi(states: int, steps: int) -> Race:
 def _aligned(a: Any, b: Any, new: Compile = _as_it_is) -> int:
     options = {"args": (a, b), "dtype": ("int32", 3), "best": "max"}
     return ph.wavefront(new(cells.alignment), (len(a), len(b)), **options).best
+
+
+def _common(side: int, a: Any, b: Any) -> Race:
+    return Race(
+        _recurrence(cells.common, (side, side), np.int32, a, b).ours,
+        lambda new: new(cells.common_lengths)(np.zeros((side, side), np.int32), a, b),
+    )
 
 
 def _bracketed(sides: Any, new: Compile) -> Any:
@@ -120,7 +124,7 @@ def races(shrink: int) -> dict[str, Race]:
         ),
         "scattered reads": (_recurrence(cells.scattered, len(needs), np.int64, needs), 1.3),
         "quadratic LIS": (_recurrence(cells.increasing, side, np.int64, x), 0),
-        "common subsequence": (_recurrence(cells.common, (short, short), np.int32, *letters), 0),
+        "common subsequence": (_common(short, *letters), 0),
         "one chain": (_recurrence(cells.smoothing, many, np.float64, x), 1 / 1.5),
         "one chain, backwards": (
             _recurrence(cells.discounting, many, np.float64, x, rank=cells.from_the_end),

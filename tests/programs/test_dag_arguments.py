@@ -243,3 +243,17 @@ def test_only_a_result_of_the_same_graph_is_resumed():
             ph.run_dag(other, print, resume=earlier)
     with pytest.raises(ph.InputError, match="values of object, but dtype is float64"):
         ph.run_dag(PATH, depth, resume=earlier)
+
+
+def count_up(node, inputs):
+    total = 1
+    for value in inputs:
+        total += value
+    return total
+
+
+@pytest.mark.parametrize("func", [count_up, numba.njit(count_up)])
+@pytest.mark.parametrize("runner", [None, ph.Runner(shards=2)])
+def test_an_integer_that_its_dtype_cannot_hold(func, runner):
+    with pytest.raises(ph.InputError, match=r"(?s)128, which dtype=int8 cannot hold.*node 127"):
+        ph.run_dag(nx.path_graph(200, nx.DiGraph), func, dtype="int8", runner=runner)

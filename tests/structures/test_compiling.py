@@ -149,6 +149,11 @@ for own in (runner, None):
         ph.run_dag(nx.gn_graph(300, seed=0), func, runner=own)
     for weights in (None, start):
         ph.greedy_coloring(ph.Graph.from_edges(da.from_array(start), end, weights), runner=own)
+    cell = numba.njit(lambda i, j, values: values[i - 1, j] + 1 if i else 0)
+    for rank in (None, numba.njit(lambda i, j: i + 1)):
+        assert ph.recurrence(cell, (300, 300), rank=rank, runner=own).values[-1, 7] == 299
+    cell = numba.njit(lambda i, j, up, left, diagonal: max(up, left) + 1)
+    assert ph.wavefront(cell, (1500, 1500), best="max", runner=own).best == 2999
 for found in gc.get_objects():
     if type(found) is numba.core.registry.CPUDispatcher and found.stats.cache_path:
         assert len(found.signatures) <= 1, (found, found.signatures)

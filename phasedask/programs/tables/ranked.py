@@ -25,7 +25,15 @@ from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array, inline, kernel, pasted, with_runtime
 from phasedask.structures.user_code.calls import Call, assume, attempt
 from phasedask.structures.user_code.cells import put_cell
-from phasedask.structures.user_code.readers import COLUMN, IS_REFUSED, OWN, ROW, Lower, new_notes
+from phasedask.structures.user_code.readers import (
+    COLUMN,
+    NO_CELL,
+    OWN,
+    REFUSED,
+    ROW,
+    Lower,
+    new_notes,
+)
 
 _SECONDS_PER_RANK = 2e-9
 _NO_NOTES = np.empty(0, np.int64)
@@ -128,7 +136,7 @@ def _fill(calls: Any, table: Any, position: int, stop: int) -> int:
             if len(notes):
                 notes[OWN] = i * columns + j
             cell, is_sound = attempt(func, i, j, (view,), args)
-            if not is_sound or (len(notes) and notes[IS_REFUSED]):
+            if not is_sound or (len(notes) and notes[REFUSED] != NO_CELL):
                 return position
             put_cell(values, i * columns + j, 1, cell)
             position, j = position + 1, j + order.step
@@ -191,7 +199,7 @@ class _Ranked(KnownPhases):
         i, j = divmod(int(_cell_at(self.order, position)), self.ranking.columns)
         view, own = self._view(i * self.ranking.columns + j), self.phase_of(position)
         error = error_at(self.func, i, j, view)
-        if self.ranks is None or not view.notes[IS_REFUSED]:
+        if self.ranks is None or view.notes[REFUSED] == NO_CELL:
             return error
         read = tuple(view.notes[[ROW, COLUMN]])
         said = f"the cell {cell_name(self.func, i, j)}, of rank {own}, reads"

@@ -16,17 +16,18 @@ from phasedask.structures import phase_loop as loop
 from phasedask.structures.atomics import CELLS_APART, fetch_min, load, store
 from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.callback import Box, Callback, call_for_range, range_callback
-from phasedask.structures.jit import Array, kernel, pasted
+from phasedask.structures.jit import Array, inline, kernel, outline, pasted
 from phasedask.structures.phase_loop import Hand
 from phasedask.structures.user_code.calls import Call, assume, attempt
 from phasedask.structures.user_code.cells import put_cell
 from phasedask.structures.user_code.readers import (
     DEEPEST,
     DUE,
-    IS_REFUSED,
     LEAD,
+    NO_CELL,
     OWN,
     PUT_OFF,
+    REFUSED,
     SAFE,
     Earlier,
     new_notes,
@@ -135,19 +136,41 @@ def _fill_pieces(
 
 @pasted
 def _fill_alone(calls: Any, content: Any, start: int, stop: int) -> int:
-    (func,), (args, table, notes) = calls, content
-    values, columns = table.values, table.values.shape[-1]
+    (func,), (args, (values, states, shared, _, _), notes) = calls, content
+    columns = values.shape[-1]
     for i in range(start // columns, (stop - 1) // columns + 1):
-        for j in range(max(start - i * columns, 0), min(stop - i * columns, columns)):
-            assume(i >= 0, j >= 0)
-            position = i * columns + j
-            reader = Earlier(values, notes, position, i, j, True, False, table.states)
-            cell, is_sound = attempt(func, i, j, (reader,), args)
-            if not is_sound or notes[IS_REFUSED]:
-                table.shared[FIRST_PUT_OFF] = position
-                return position - start
-            put_cell(values, position, 1, cell)
+        first, end = max(start - i * columns, 0), min(stop - i * columns, columns)
+        if first > 0 or _fill_cell_alone(func, args, values, states, notes, i, 0):
+            _fill_row_alone(func, args, values, states, notes, i, max(first, 1), end)
+        if notes[REFUSED] != NO_CELL:
+            shared[FIRST_PUT_OFF] = notes[REFUSED]
+            return 0
     return stop - start
+
+
+@outline
+def _fill_row_alone(
+    func: Call, args: Any, values: Array, states: Array, notes: Array, i: int, first: int, end: int
+) -> None:
+    """Past the first column, so LLVM can keep the latest cell in a register, as a plain loop does."""
+    for j in range(first, end):
+        assume(i >= 0, j > 0)
+        if not _fill_cell_alone(func, args, values, states, notes, i, j):
+            return
+
+
+@inline
+def _fill_cell_alone(
+    func: Call, args: Any, values: Array, states: Array, notes: Array, i: int, j: int
+) -> bool:
+    position = i * values.shape[-1] + j if values.ndim == 2 else j
+    reader = Earlier(values, notes, position, i, j, True, False, states)
+    cell, is_sound = attempt(func, i, j, (reader,), args)
+    if is_sound:
+        put_cell(values, position, 1, cell)
+    else:
+        notes[REFUSED] = min(notes[REFUSED], position)
+    return is_sound
 
 
 @pasted
@@ -163,12 +186,12 @@ def _fill_beside_others(calls: Any, content: Any, start: int, stop: int) -> int:
                 continue
             if put_off <= done + _PATIENCE:
                 assume(i >= 0, j >= 0)
-                notes[IS_REFUSED] = notes[DEEPEST] = 0
+                notes[REFUSED], notes[DEEPEST] = NO_CELL, 0
                 reader = Earlier(
                     values, notes, position, safe_row, safe_column, False, is_ranking, states
                 )
                 cell, is_sound = attempt(func, i, j, (reader,), args)
-                if is_sound and not notes[IS_REFUSED]:
+                if is_sound and notes[REFUSED] == NO_CELL:
                     put_cell(values, position, 1, cell)
                     state, done = notes[DEEPEST] + 1, done + 1
             if state == PUT_OFF:

@@ -36,8 +36,9 @@ from phasedask.structures.user_code.calls import Call
 from phasedask.structures.user_code.readers import (
     COLUMN,
     DUE,
-    IS_REFUSED,
+    NO_CELL,
     PUT_OFF,
+    REFUSED,
     ROW,
     Earlier,
     new_notes,
@@ -122,7 +123,7 @@ class _Whole(OrderedLoop[Columns]):
         shape, reader = self.table.values.shape, first_reader(self.table.values, position)
         own = reader.safe_row, reader.safe_column
         error, read = error_at(self.func, *own, reader), tuple(reader.notes[[ROW, COLUMN]])
-        if not reader.notes[IS_REFUSED]:
+        if reader.notes[REFUSED] == NO_CELL:
             return error
         said = f"the cell {cell_name(self.func, *own)} reads the cell {cell_name(self.func, *read)}"
         if not all(0 <= index < side for index, side in zip(read[::-1], shape[::-1], strict=False)):

@@ -5,26 +5,31 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.atomics import CELLS_APART, back_off, load
-from phasedask.structures.bits import unsigned
+from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.jit import Array, inline, outline
 from phasedask.structures.user_code.cells import cell_at
 from phasedask.structures.user_code.guards import BadRead
 
-# The cells of a thread's `notes`. A function could catch `BadRead`, so a refusal is noted too.
-IS_REFUSED, ROW, COLUMN, DEEPEST, OWN, SAFE, LEAD = range(7)
+# The cells of a thread's `notes`. A function could catch `BadRead`, so a refusal is noted too: the
+# earliest cell that met one, and what the latest read.
+REFUSED, ROW, COLUMN = range(3)
+# Where its piece begins, where all is done, how far a wait lets another thread get ahead, and the
+# highest rank that the cell has read.
+OWN, SAFE, LEAD, DEEPEST = range(3, 7)
+NO_CELL = INT64_MAX
 # The states of a cell, besides its rank once it is done. Where ranks are not found, all have 1.
 DUE, PUT_OFF = 0, -1
 
 
 def new_notes(own: int = 0) -> Array:
     notes = np.zeros(CELLS_APART, np.int64)
-    notes[OWN] = own
+    notes[REFUSED], notes[OWN] = NO_CELL, own
     return notes
 
 
 @inline
-def _refuse(notes: Array, i: int, j: int) -> None:
-    notes[IS_REFUSED], notes[ROW], notes[COLUMN] = True, i, j
+def _refuse(notes: Array, own: int, i: int, j: int) -> None:
+    notes[REFUSED], notes[ROW], notes[COLUMN] = min(notes[REFUSED], own), i, j
     raise BadRead
 
 
@@ -60,7 +65,7 @@ class Earlier(NamedTuple):
             return position
         is_inside &= unsigned(i) < unsigned(len(self.values))
         if self.is_alone or not is_inside or position >= self.own:
-            _refuse(self.notes, i, j)
+            _refuse(self.notes, self.own, i, j)
         state = np.int64(load(self.states, position))
         if state <= DUE:
             # So as not to follow another thread cell by cell, and fight over its cache lines.
@@ -69,7 +74,7 @@ class Earlier(NamedTuple):
             )
             state = np.int64(_settled(self.states, position))
             if state == PUT_OFF:
-                _refuse(self.notes, i, j)
+                _refuse(self.notes, self.own, i, j)
         if self.is_ranking:
             self.notes[DEEPEST] = max(self.notes[DEEPEST], state)
         return position
@@ -87,5 +92,5 @@ class Lower(NamedTuple):
         rows, columns = self.ranks.shape
         is_inside = -rows <= i < rows and -columns <= j < columns
         if not is_inside or self.ranks[i, j] >= cell_at(self.ranks, self.notes[OWN], 0, i):
-            _refuse(self.notes, i, j)
+            _refuse(self.notes, self.notes[OWN], i, j)
         return i % rows * columns + j % columns

@@ -182,6 +182,25 @@ def test_a_worker_dies_under_a_wavefront(client, kill_at):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("rank", [None, numba.njit(lambda n, k: n + 1)])
+def test_a_worker_dies_under_a_recurrence(client, kill_at, rank):
+    kill_at("recurrence-reconcile")
+    choose = numba.njit(lambda n, k, c: 1 if k == 0 else c[n - 1, k - 1] + c[n - 1, k] if n else 0)
+    result = ph.recurrence(
+        choose, (49, 30), rank=rank, dtype=int, runner=ph.Runner(client, shards=3)
+    )
+    assert (result.trace.restarts >= 1, result.values[48, 19]) == (True, math.comb(48, 19))
+
+
+@pytest.mark.slow
+def test_a_worker_dies_under_rows(client, kill_at):
+    kill_at("rowwise-reconcile")
+    choose = numba.njit(lambda n, k, previous: previous[k - 1] + previous[k] if k else 1)
+    result = ph.rowwise(choose, [1] + [0] * 29, 48, runner=ph.Runner(client, shards=3))
+    assert (result.trace.restarts >= 1, result.last_row[19]) == (True, math.comb(48, 19))
+
+
+@pytest.mark.slow
 def test_a_worker_dies_under_a_shuffle(client, kill_at):
     kill_at("shuffle-reconcile")
     result = ph.random_permutation(3000, runner=ph.Runner(client, shards=3))

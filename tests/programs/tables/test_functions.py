@@ -98,8 +98,14 @@ def test_signatures_defaults_and_any_arguments():
 @slow
 @pytest.mark.parametrize(
     ("dtype", "fits", "unfit"),
-    [("int8", -128, 128), ("uint8", 255, -1), ("uint64", 2**62, -1), ("bool", 1, 2)]
-    + [("int64", np.uint64(7), np.uint64(2**63)), ("complex64", 1j, None)],
+    [
+        ("int8", -128, 128),
+        ("uint8", 255, -1),
+        ("uint64", 2**62, -1),
+        ("bool", 1, 2),
+        ("int64", np.uint64(7), np.uint64(2**63)),
+        ("complex64", 1j, None),
+    ],
 )
 def test_what_a_dtype_holds(dtype, fits, unfit):
     cell = numba.njit(lambda t, k, previous, value: value)
