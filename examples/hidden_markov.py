@@ -2,8 +2,8 @@
 
     python examples/hidden_markov.py
 
-A row has, for each state, the likelihood of the best way to be in it at that step. The rows are kept,
-and the way is read back from the last. A casino here now and then changes to a loaded die.
+A row has, for each state, the likelihood of the best way to be in it at that step. The rows are
+kept, and the way is read back from the last. A casino here now and then changes to a loaded die.
 """
 
 import numba

@@ -19,7 +19,7 @@ NEVER = -(10**9)
 def score(i, j, up, left, diagonal, a, b, floor):
     """The best that ends here, and the best that ends with a letter of `a` or of `b` beside a gap.
 
-    With a floor of 0, an alignment may begin anywhere. With NEVER, it begins with the first letters.
+    With a floor of 0 an alignment may begin anywhere, and with NEVER only at the first letters.
     """
     down = max(up[0] + OPEN, up[1] + EXTEND, NEVER)
     across = max(left[0] + OPEN, left[2] + EXTEND, NEVER)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import dask.array as da
 import networkx as nx
+import numba
 import numpy as np
 
 import phasedask as ph
@@ -22,6 +23,11 @@ class Heap(ph.PivotProgram):
 
     def process(self, objects):
         return [self.values[i // 2] + i for i in objects]
+
+
+add_neighbours = numba.njit(lambda i, j, up, left, diagonal: up + left + 1)
+add_above = numba.njit(lambda t, k, previous: previous[k] + k)
+add_half = numba.njit(lambda i, values: values[i // 2] + i if i else 0)
 
 
 def made():
@@ -50,6 +56,9 @@ def made():
         ),
         "dag as tasks": ph.run_dag(nx.path_graph(3, nx.DiGraph), lambda _, inputs: sum(inputs) + 1),
         "lazy lis": ph.lis(da.from_array(np.array([3, 1, 2]), 2)),
+        "wavefront": ph.wavefront(add_neighbours, (3, 4), best="max"),
+        "rowwise": ph.rowwise(add_above, [1, 2, 3], 4, keep_table=True),
+        "recurrence": ph.recurrence(add_half, 6),
         "program": ph.run(Heap(6), **detail),
     }
 

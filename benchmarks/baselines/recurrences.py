@@ -79,7 +79,7 @@ def cheapest_way(i: int, j: int, up: float, left: float, diagonal: float, tolls:
 
 @njit
 def alignment(i: int, j: int, up: Any, left: Any, diagonal: Any, a: Any, b: Any) -> Any:
-    """Local, with a match worth 2 and a mismatch -3. A gap costs 4, and 1 for each further letter."""
+    """Local. A match is worth 2, a mismatch -3, a gap -4, and each further letter of it -1."""
     down, across = max(up[0] - 4, up[1] - 1), max(left[0] - 4, left[2] - 1)
     return max(0, diagonal[0] + (2 if a[i] == b[j] else -3), down, across), down, across
 

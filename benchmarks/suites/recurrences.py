@@ -1,4 +1,4 @@
-"""`wavefront`, `rowwise` and `recurrence` beside the loops that they replace, and beside libraries."""
+"""`wavefront`, `rowwise` and `recurrence` beside the loops that they replace, and libraries."""
 
 import runpy
 from collections.abc import Callable

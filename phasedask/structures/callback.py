@@ -87,9 +87,8 @@ def _compiled_for(helper: Callable[..., int], calls: Any, content: Any) -> Any:
 
 @intrinsic
 def _blank(_: Any, kind: Any) -> Any:
-    return kind.instance_type(kind), lambda context, *_: context.get_constant_null(
-        kind.instance_type
-    )
+    blank = kind.instance_type
+    return blank(kind), lambda context, *_: context.get_constant_null(blank)
 
 
 def python_callback(function: Callable[[list[int]], bool]) -> tuple[Callback, Any]:
@@ -125,9 +124,8 @@ def _call(_: Any, address: Any, box: Any, objects: Any, count: Any) -> Any:
         return builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
     word = types.int64
-    return instruction(
-        word, (word, word, word if objects in types.integer_domain else objects, word), emit
-    )
+    first = word if isinstance(objects, types.Integer) else objects
+    return instruction(word, (word, word, first, word), emit)
 
 
 @runtime_helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.bits import unsigned
-from phasedask.structures.jit import Array, as_input, inline, kernel, slicer
+from phasedask.structures.jit import Array, as_input, inline, kernel, pasted
 from phasedask.structures.search_index import lower_bound
 
 
@@ -60,7 +60,7 @@ def degree(arcs: Arcs, vertex: int) -> int:
     return arcs.offsets[unsigned(vertex + 1)] - arcs.offsets[unsigned(vertex)]
 
 
-@slicer
+@pasted
 def row(arcs: Arcs, vertex: int) -> Array:
     return arcs.targets[unsigned(arcs.offsets[vertex]) : unsigned(arcs.offsets[vertex + 1])]
 

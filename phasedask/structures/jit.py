@@ -42,14 +42,13 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
-def slicer(function: Function) -> Function:
-    """Compile a helper that returns a slice of an array, which numba allows only by pasting it."""
+def pasted(function: Function) -> Function:
+    """Compile a helper as a part of its caller's source.
+
+    numba allows no other way to return a slice of an array. It also saves a pass of the compiler,
+    which counts in code around a user's function.
+    """
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
-
-
-pasted = (
-    slicer  # for code around a user's function, where each level of helpers takes long to compile
-)
 
 
 def outline(function: Function) -> Function:

@@ -103,7 +103,8 @@ class _CacheFiles:
         return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")
 
     def _seal(self, key: Any, code: bytes) -> bytes:
-        helpers = digest(Path(__file__).parent), digest(self._folder)
+        shared = Path(__file__).parent
+        helpers = digest(shared), digest(shared / "user_code"), digest(self._folder)
         versions = numba.__version__, sys.modules["phasedask"].__version__
         sources = str((key, versions, helpers))
         return hashlib.sha256(sources.encode() + code).hexdigest().encode()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasedask.structures.atomics import back_off, load, lock, store, unlock
-from phasedask.structures.jit import Array, inline, kernel, outline, slicer
+from phasedask.structures.jit import Array, inline, kernel, outline, pasted
 
 _LOCK, _HEAD, _TAIL, _LIMIT, _BUSY = range(5)  # the cells of `Worklist.cells`
 # The cells of `Buffer.counts`. The kernel returns once its effort has reached STOP_AT.
@@ -95,7 +95,7 @@ def next_batch(buffer: Buffer) -> bool:
     return count > 0
 
 
-@slicer
+@pasted
 def batch_of(buffer: Buffer) -> Array:
     return buffer.taken[: buffer.counts[_SIZE]]
 

@@ -36,7 +36,7 @@ _WORDS = {
     "SweepTiles": "fill the tiles",
     "FillPhases": "fill the cells by phases",
     "FillCells": "fill the cells in order",
-    "FindOrder": "look at the ranks",
+    "SurveyRanks": "look at the ranks",
     # Graphs
     "Relax": "relax edges",
     "KeepTightArcs": "find edges on routes",

@@ -15,7 +15,8 @@ from releases import Heap
 from strategies import grid, runners
 
 import phasedask as ph
-from phasedask.engine.trace import pictures_of
+from phasedask.engine.trace import pictures_of, with_picture_data
+from phasedask.engine.trace.picture_data import sampled
 from phasedask.viz.chart import Box, Text
 
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -76,6 +77,12 @@ def test_a_colouring_whose_method_finds_no_ranks(seed, distance, runner):
     needs = nx.empty_graph(30, nx.DiGraph)
     needs.add_edges_from(map(sorted, nx.power(graph, distance).edges))
     assert sizes_by_rank(trace) == generations(needs)
+
+
+def test_a_wavefront_that_was_stored_with_its_last_row():
+    trace = ph.wavefront(first_of_three, (5, 8)).trace
+    with_picture_data(trace, sampled("LastRow", {"cells": np.arange(8)}, rows=5))
+    assert pictures_of(trace).chart("problem").title == "The last row of a table of 5 by 8"
 
 
 def test_the_other_problems(runner):

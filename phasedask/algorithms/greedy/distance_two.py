@@ -21,7 +21,7 @@ from phasedask.structures import turns
 from phasedask.structures.atomics import store
 from phasedask.structures.bits import prefetch, scramble, trailing_zeros, unsigned
 from phasedask.structures.csr import Arcs, degree, make_arcs, row
-from phasedask.structures.jit import Array, frozen, inline, kernel, outline, slicer
+from phasedask.structures.jit import Array, frozen, inline, kernel, outline, pasted
 from phasedask.structures.phase_loop import Hand, finished, held, wait_for_earlier
 from phasedask.structures.turns import DECIDED, Listeners, Sweep
 from phasedask.structures.worklist import Buffer
@@ -103,7 +103,7 @@ def _closed(arcs: Arcs, vertex: int, i: int) -> int:
     return arcs.targets[unsigned(arcs.offsets[vertex] + i)] if i < degree(arcs, vertex) else vertex
 
 
-@slicer
+@pasted
 def _words_of(cliques: Cliques, clique: int) -> Array:
     return cliques.words[unsigned(cliques.starts[clique]) : unsigned(cliques.starts[clique + 1])]
 

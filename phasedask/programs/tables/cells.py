@@ -17,8 +17,8 @@ from phasedask.framework.inputs import Inputs, shared_arguments
 from phasedask.framework.solve import solve
 from phasedask.inputs import arrays, checks
 from phasedask.structures.user_code import signatures
-from phasedask.structures.user_code.calls import Call, evaluate, is_write
-from phasedask.structures.user_code.guards import BadRead
+from phasedask.structures.user_code.calls import Call, evaluate
+from phasedask.structures.user_code.guards import BadRead, Guarded
 from phasedask.system.memory import usable_bytes
 
 Answer = TypeVar("Answer")
@@ -47,10 +47,12 @@ def checked_call(
         try:
             return Call(function, indices, ours, args, dtype, role).compile()
         except InputError as refusal:
-            if name := is_write(refusal.__cause__, ours):
-                raise InputError(f"{role} writes to {name}. It has to return its cell") from None
             refusals.append(refusal)
-    if "type checked " in str(refusals[-1].__cause__) or "(checked " in str(refusals[-1].__cause__):
+            for name, kind in ours.items():
+                if f"setitem({kind}" in str(refusal.__cause__):
+                    problem = f"{role} writes to {name}. It has to return its cell"
+                    raise InputError(problem) from None
+    if isinstance(kind := ours.get("values"), Guarded) and str(kind) in str(refusals[-1].__cause__):
         refusals[-1].add_note("Reads of values are checked, so index it, or take a slice of it.")
     raise refusals[-1]
 
@@ -74,6 +76,11 @@ def error_at(call: Call, i: int, j: int, *ours: Any) -> Exception:
     except InputError as error:
         return error
     return PhaseDaskError(f"{call.role} failed for the cell {cell}, but not when called again")
+
+
+def all_threads(run: Run) -> dict[int, int]:
+    """For `run_loop`. However few the cells, the function may be slow."""
+    return dict.fromkeys(range(run.plan.shards), run.plan.threads)
 
 
 def solve_table(

@@ -4,7 +4,7 @@
     threads       one goes on          all share it     one
     shards        one has a turn       all share it     one
 
-Every shard holds all the values that can be read. A round covers one *leg* of the order, after which
+Every shard holds all the values that can be read. A round covers one *leg* of the order, and then
 each shard sends the others what it has made. What counts as thick follows from the measured pace.
 """
 
@@ -27,10 +27,12 @@ from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.callback import Box, Callback, call_for_range, range_callback
 from phasedask.structures.jit import Array, inline, kernel, outline
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.user_code.calls import Call, assume, attempt, read_ahead, vectorize
+from phasedask.structures.user_code.calls import Call, attempt
 from phasedask.structures.user_code.cells import put_cell
+from phasedask.structures.user_code.hints import assume, read_ahead, vectorize
 
-# The cells of the `cursor`: the frontier, the end of the leg, and the first cell that has failed.
+# The cells of the `cursor`: the frontier, the end of the leg, the first position that has failed,
+# and the fewest cells that pay for a thread.
 _START, _END, _STOP, _FAILED, _LEAST = range(5)
 _SHARE_SECONDS = 4e-6  # the least of a phase that pays for a thread
 _LONGEST_SHARE = 128  # times that
@@ -61,8 +63,8 @@ class _State(NamedTuple):
 class KnownPhases(OrderedLoop[Columns]):
     """It covers the positions from `start` to `total`. `values` are flat.
 
-    Its `helpers` are compiled for the user's function, and take `(calls, table, first, end)`. One fills those
-    positions in order, and returns where it stopped. The other says whether they are in one phase.
+    Its `helpers` are compiled for the `calls`, and take `(calls, table, first, end)`. One fills
+    those positions in order, and returns where it stopped. The other says if they are in one phase.
     """
 
     helpers: ClassVar[tuple[Callable[..., int], ...]]
@@ -106,10 +108,8 @@ class KnownPhases(OrderedLoop[Columns]):
     def work(self, task: Task) -> int:
         box = Box(self.new_table())
         fill, is_phase = (range_callback(helper, self.calls, box) for helper in self.helpers)
-        return self.in_order(
-            task,
-            partial(self._fill, _State(fill, is_phase, self.cursor, self.claims, task.partitions)),
-        )
+        state = _State(fill, is_phase, self.cursor, self.claims, task.partitions)
+        return self.in_order(task, partial(self._fill, state))
 
     def _fill(self, state: _State, hand: Hand) -> int:
         began, done = time.perf_counter(), _fill_phases(state, hand)

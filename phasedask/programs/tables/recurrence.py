@@ -25,7 +25,8 @@ from phasedask.framework.result import Result
 from phasedask.inputs import checks
 from phasedask.programs.tables.cells import checked_call, checked_sides, solve_table
 from phasedask.programs.tables.kept import Grid, heat_map
-from phasedask.programs.tables.ranked import Ranking, fill_by_rank
+from phasedask.programs.tables.ranked import fill_by_rank
+from phasedask.programs.tables.ranking import Ranking
 from phasedask.programs.tables.unranked import fill_in_order, first_reader
 from phasedask.structures.jit import Array
 from phasedask.structures.user_code import signatures
@@ -35,7 +36,7 @@ from phasedask.structures.user_code.readers import Lower, new_notes
 
 _SECONDS_PER_CELL = 1e-8  # a guess, for the plan alone
 _SECONDS_TO_SHARE = 2e-8  # a cell among shards
-_BYTES_TO_ORDER, _BYTES_OF_STATE = 24, 2  # for each cell, with ranks and without
+_BYTES_TO_ORDER, _BYTES_OF_STATE = 16, 2  # for each cell, with ranks and without
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +48,7 @@ class Recurrence(
 ):
     """The result of `recurrence`.
 
-    Its table has a row for each cell, with its `value`, and in two dimensions its `row` and `column`.
+    Its table has a row for each cell: the `value`, and in two dimensions the `row` and `column`.
 
     Attributes
     ----------
@@ -98,14 +99,14 @@ def recurrence(
     ----------
     func
         The `numba.njit` function `func(i, values, *args)`, or `func(i, j, values, *args)`, which
-        returns one cell. Without `rank` it may read the earlier cells of `values`, row by row. It is
-        called on several threads at once, and perhaps more than once for a cell.
+        returns one cell. Without `rank` it may read the earlier cells of `values`, row by row. It
+        is called on several threads at once, and perhaps more than once for a cell.
     shape
         A length, or the numbers of rows and of columns.
     rank
         The `numba.njit` function `rank(i, *args)`, or `rank(i, j, *args)`, which returns a whole
-        number. Cells are then filled by rising rank, and may read only those of a lower one. `values`
-        is then a plain array, whose reads are not checked.
+        number. Cells are then filled by rising rank, and may read only those of a lower one.
+        `values` is then a plain array, whose reads are not checked.
     check
         Whether to check those reads too, which is slower. Without `rank` they always are.
     args
@@ -146,7 +147,8 @@ def recurrence(
     size = Size(
         cells,
         cells * _SECONDS_PER_CELL,
-        replicated_bytes=cells * (dtype.itemsize + (_BYTES_TO_ORDER if rank else _BYTES_OF_STATE)),
+        replicated_bytes=cells
+        * (dtype.itemsize + (_BYTES_TO_ORDER if ranking else _BYTES_OF_STATE)),
         crossing_seconds=cells * _SECONDS_TO_SHARE,
     )
     drive = partial(_fill, call, ranking, shape, fill, check)
@@ -162,6 +164,6 @@ def _fill(
         values, found = fill_in_order(run, func, shape)
         ranks = None if found is None else found[drawn]
     else:
-        values, ranks = fill_by_rank(run, func, ranking, shape, fill, check), ranking.of_runs(drawn)
+        values, ranks = fill_by_rank(run, func, ranking, shape, fill, check), ranking.at(drawn)
     picture = heat_map(shape, values.reshape(-1)[drawn], ranks, func.indices)
     return Recurrence(values, run.trace), picture

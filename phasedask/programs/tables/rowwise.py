@@ -24,7 +24,7 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
-from phasedask.programs.tables.cells import checked_call, error_at, solve_table
+from phasedask.programs.tables.cells import all_threads, checked_call, error_at, solve_table
 from phasedask.programs.tables.kept import Grid, Kept, heat_map, keep
 from phasedask.programs.tables.known_phases import KnownPhases, fill_independent
 from phasedask.structures.bits import INT64_MAX
@@ -124,7 +124,7 @@ def _make_rows(
     run.load(Columns, run.split(range(cells)))
     watch_ranks(run, cells)
     become(run, _Rows, call, first, steps, keep_table)
-    run_loop(run, "FillPhases", dict.fromkeys(range(run.plan.shards), run.plan.threads), cells)
+    run_loop(run, "FillPhases", all_threads(run), cells)
     run.trace.phases, (rows, *_), drawn = steps, *zip(*run.collect(_Rows.outcome), strict=True)
     # A drawn cell is all zeros but on the shard that has made it.
     values = np.bitwise_or.reduce([part.view(np.uint8) for part in drawn]).view(first.dtype)

@@ -18,8 +18,9 @@ from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.callback import Box, Callback, call_for_range, range_callback
 from phasedask.structures.jit import Array, inline, kernel, outline, pasted
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.user_code.calls import Call, assume, attempt
+from phasedask.structures.user_code.calls import Call, attempt
 from phasedask.structures.user_code.cells import put_cell
+from phasedask.structures.user_code.hints import assume
 from phasedask.structures.user_code.readers import (
     DEEPEST,
     DUE,
@@ -33,12 +34,12 @@ from phasedask.structures.user_code.readers import (
     new_notes,
 )
 
-# The cells of `Table.shared`. All cells before the last of these are done, or else claimed.
+# The cells of `Table.shared`: where the stint begins, its way, and the first cell that was put off.
 _START, _IS_ALONE, FIRST_PUT_OFF = range(3)
 _ALONE, _ROW = 0.0, -1.0  # ways, beside pieces that take so many seconds
 _PIECE_SECONDS = 2e-5, 1e-6, 2e-4
 _TRIAL_SECONDS, _STINT_SECONDS, _LONGEST_ROW_SECONDS = 5e-4, 4e-3, 0.1
-_PATIENCE = 16  # cells that a piece may put off, beyond as many as it has finished
+PATIENCE = 16  # cells that a piece may put off, beyond as many as it has finished
 
 
 class Table(NamedTuple):
@@ -50,22 +51,16 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, is_ranking: bool) -> "Table":
-        shared = np.full(CELLS_APART, INT64_MAX)
-        return cls(
-            values, np.zeros(values.size, np.int16), shared, np.empty(0, np.int64), is_ranking
-        )
+        states, shared = np.zeros(values.size, np.int16), np.full(CELLS_APART, INT64_MAX)
+        return cls(values, states, shared, np.empty(0, np.int64), is_ranking)
 
 
 class Stints:
     """Plans them. They count the cells that are due, from 0 in each round."""
 
     def __init__(self, threads: int, row: int) -> None:
-        ways = [_ALONE, *[_ROW] * (row > 0), *_PIECE_SECONDS]
-        self._trials, self._threads, self._row = (
-            Trials(ways[: None if threads > 1 else 1]),
-            threads,
-            row,
-        )
+        shared = [*[_ROW] * (row > 0), *_PIECE_SECONDS] if threads > 1 else []
+        self._trials, self._threads, self._row = Trials([_ALONE, *shared]), threads, row
         self._way, self._size, self._began, self._done = _ALONE, 0, 0.0, 0
 
     def end(self) -> int:
@@ -99,15 +94,14 @@ class Stints:
 
 
 class Filler:
-    """One thread's means to fill pieces. The function is compiled into a loop once that is needed."""
+    """One thread's means to fill pieces: the function, compiled into the loops that it needs."""
 
     def __init__(self, func: Call, table: Table, may_be_alone: bool) -> None:
         self._table, self._notes = table, new_notes()
         self._box = Box((func.args, table, self._notes))
-        self._beside_others = range_callback(_fill_beside_others, (func,), self._box)
-        self._alone = (
-            range_callback(_fill_alone, (func,), self._box) if may_be_alone else self._beside_others
-        )
+        self._alone = self._beside_others = range_callback(_fill_beside_others, (func,), self._box)
+        if may_be_alone:
+            self._alone = range_callback(_fill_alone, (func,), self._box)
 
     def fill(self, hand: Hand) -> tuple[int, bool]:
         """Returns the cells that it has finished, and whether it is this thread's turn to open."""
@@ -152,7 +146,7 @@ def _fill_alone(calls: Any, content: Any, start: int, stop: int) -> int:
 def _fill_row_alone(
     func: Call, args: Any, values: Array, states: Array, notes: Array, i: int, first: int, end: int
 ) -> None:
-    """Past the first column, so LLVM can keep the latest cell in a register, as a plain loop does."""
+    """Past the first column, so that LLVM can keep the latest cell in a register."""
     for j in range(first, end):
         assume(i >= 0, j > 0)
         if not _fill_cell_alone(func, args, values, states, notes, i, j):
@@ -184,7 +178,7 @@ def _fill_beside_others(calls: Any, content: Any, start: int, stop: int) -> int:
             position, state = i * columns + j, PUT_OFF
             if states[unsigned(position)] != DUE:
                 continue
-            if put_off <= done + _PATIENCE:
+            if put_off <= done + PATIENCE:
                 assume(i >= 0, j >= 0)
                 notes[REFUSED], notes[DEEPEST] = NO_CELL, 0
                 reader = Earlier(

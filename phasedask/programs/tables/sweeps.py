@@ -1,7 +1,7 @@
 """The two loops over a tile of `wavefront`: by rows, and by anti-diagonals.
 
-A cell's neighbours are the latest cells on its own diagonal and on the two beside it. So all that has
-to be kept of a table is its *front*, the latest cell of each diagonal `j - i`:
+A cell's neighbours are the latest cells on its own diagonal and on the two beside it. So all that
+has to be kept of a table is its *front*, the latest cell of each diagonal `j - i`:
 
     diagonal  up          front[d] = func(up=front[d + 1], left=front[d - 1], diagonal=front[d])
     left      cell
@@ -18,8 +18,9 @@ import numpy as np
 from phasedask.programs.tables.kept import Kept, keep
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array, inline, outline, with_runtime
-from phasedask.structures.user_code.calls import Call, assume, attempt, vectorize
+from phasedask.structures.user_code.calls import Call, attempt
 from phasedask.structures.user_code.cells import cell_at, put_cell
+from phasedask.structures.user_code.hints import assume, vectorize
 
 MOST_DIAGONALS = 4096  # of a tile that is swept by anti-diagonals
 _HALF = MOST_DIAGONALS // 2 + 72  # no multiple of a page, which the cache would confuse
@@ -148,7 +149,7 @@ def _anti_diagonal(
 
 @outline
 def _compare(best: Best, cells: Array, start: int, i: int, rise: int, first: int, end: int) -> None:
-    """With cells that lie as for `keep`. A first look, with vector instructions, mostly settles it."""
+    """With cells that lie as for `keep`. A first look with vector instructions is mostly enough."""
     vectorize()
     value, (row, column), rivals = best.value[0], best.cell, 0
     may_tie = (i - rise * (end - 1 - first), first) < (row, column)

@@ -24,6 +24,7 @@ from phasedask.structures.jit import Array
 from phasedask.structures.user_code.calls import Call
 
 _HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the nearest cache
+_LEAST_IN_A_TILE = 1 << 16
 _LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
 _LEAST_TO_COMPILE = 1 << 20  # cells, for which the loop by anti-diagonals is compiled too
 _ANTI_DIAGONALS, _ROWS = "by anti-diagonals", "by rows"
@@ -64,6 +65,8 @@ class Request(NamedTuple):
 def tile_sides(request: Request, plan: Plan) -> tuple[int, int]:
     """Tiles have about as many cells in any table, and all threads and shards soon have one."""
     rows, least, cells = -(-request.rows // plan.shards), 8 * plan.threads - 7, _HEIGHT * _WIDTH
+    if not plan.fixed:  # Python takes longer over a smaller tile than a quick function does
+        least = min(least, math.isqrt(rows * request.columns // _LEAST_IN_A_TILE) + 1)
     if request.band < _HEIGHT // 2:  # too narrow for two tiles abreast
         side = _WIDTH if request.band >= _LEAST_ANTI_DIAGONAL else cells // (2 * request.band + 1)
         if request.band < min(rows, request.columns) // 2:
@@ -90,8 +93,8 @@ def _joined(bests: Iterable[Best]) -> Best:
 class TiledRows(Tiling[Columns, Array | None]):
     """Blocks are runs of rows, and bands of columns. A border is the row above the shard.
 
-    After a cell has failed, only the rows above it go on, so that the error is the one that the plain
-    loop would meet. Later shards then get None for a border.
+    After a cell has failed, only the rows above it go on, so that the error is the one that the
+    plain loop would meet. Later shards then get None for a border.
     """
 
     def __init__(
@@ -113,7 +116,8 @@ class TiledRows(Tiling[Columns, Array | None]):
         self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
         self.trials = Trials([_ANTI_DIAGONALS, _ROWS])
         self.bests: dict[int, Best] = {}  # by thread
-        self.failed, self.error = (self.rows.stop, 0), None
+        self.failed = self.rows.stop, 0
+        self.error: Exception | None = None
         self._cancelled, self._lock = threading.Event(), threading.Lock()
 
     def work(self, task: Task) -> int:
@@ -152,7 +156,7 @@ class TiledRows(Tiling[Columns, Array | None]):
         return self.request.cells_in(rows, columns), border
 
     def _sweep_slab(self, rows: range, columns: range) -> int:
-        """As many of these rows as take a moment, since a function may be slow. Returns their end."""
+        """Only as many rows as take a moment, since a function may be slow. Returns their end."""
         trials, across = self.trials, min(len(columns), 2 * self.request.band + 1)
         most = int(_SLAB_SECONDS / (trials.latest * across)) if rows.start else 1
         shortest = min(len(rows), len(columns), self.request.band, most)
@@ -208,7 +212,7 @@ class TiledRows(Tiling[Columns, Array | None]):
         return SampledRanks(int(first), self.request.ranks(rows, columns) * is_done)
 
     def outcome(self) -> tuple[Array, Array, Array, Best | None]:
-        """The table's last row if it is here, and its part of the last column and of the kept cells."""
+        """The last row if it is here, its part of the last column, its kept cells and its best."""
         columns = self.request.columns
         last_row = self._row(self.rows[-1], range(columns * self.is_last))
         last_column = self.front.cells[:, columns : columns + self.count][:, ::-1]

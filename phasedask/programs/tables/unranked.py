@@ -1,7 +1,7 @@
 """The shards of a recurrence with no ranks. `stints.py` has its threads.
 
-Each shard holds the whole table, and owns a strip of it. A cell that reads what another shard has yet
-to send is put off, and tried again in the next round. This is the paper's Type 2.
+Each shard holds the whole table, and owns a strip of it. A cell that reads what another shard has
+yet to send is put off, and tried again in the next round. This is the paper's Type 2.
 
     rows |  done     |  done     |      Each round opens a further portion of the rows.
          |  done     |  due      |      One dimension is folded, into a row for each portion.
@@ -26,8 +26,8 @@ from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Columns
-from phasedask.programs.tables.cells import cell_name, error_at
-from phasedask.programs.tables.stints import FIRST_PUT_OFF, Filler, Stints, Table
+from phasedask.programs.tables.cells import all_threads, cell_name, error_at
+from phasedask.programs.tables.stints import FIRST_PUT_OFF, PATIENCE, Filler, Stints, Table
 from phasedask.structures import phase_loop as loop
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
@@ -55,7 +55,7 @@ def fill_in_order(run: Run, func: Call, shape: tuple[int, ...]) -> tuple[Array, 
     if cells <= MOST_RANKED:
         watch_ranks(run, cells)
     become(run, _Strip if run.plan.shards > 1 else _Whole, func, shape)
-    run_loop(run, "FillCells", dict.fromkeys(range(run.plan.shards), run.plan.threads), cells)
+    run_loop(run, "FillCells", all_threads(run), cells)
     ((values, ranks),) = run.collect(attrgetter("table.values", "ranks"), only=[0])
     run.trace.phases = None if ranks is None else int(ranks.max(initial=0))
     return values, ranks
@@ -180,7 +180,7 @@ class _Strip(_Whole):
     def is_stuck(self, stint: range) -> bool:
         """Then the rest would mostly be put off too, and waits for the next round."""
         states = self.table.states[self.table.due[stint.start : stint.stop]]
-        return len(stint) > 16 and 2 * np.count_nonzero(states == PUT_OFF) > len(stint)
+        return len(stint) > PATIENCE and 2 * int(np.count_nonzero(states == PUT_OFF)) > len(stint)
 
     def send(self) -> Mapping[int, _Finished]:
         due, states, values = self.table.due, self.table.states, self.table.values.reshape(-1)

@@ -26,7 +26,7 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
-from phasedask.programs.tables.cells import checked_call, checked_sides, solve_table
+from phasedask.programs.tables.cells import all_threads, checked_call, checked_sides, solve_table
 from phasedask.programs.tables.kept import Grid, heat_map
 from phasedask.programs.tables.tiled import Request, TiledRows, first_best, tile_sides
 from phasedask.structures.jit import Array
@@ -146,7 +146,7 @@ def _fill(request: Request, seconds: float, run: Run) -> tuple[Wavefront, Pictur
     plan, (call, rows, columns, band, _, keep_table, best) = run.plan, request
     height, width = tile_sides(request, plan)
     abreast = 1 + 2 * band // (height + width)  # tiles that can run at once
-    partitions = {shard: min(count, abreast) for shard, count in plan.spread(seconds).items()}
+    partitions = {shard: min(count, abreast) for shard, count in all_threads(run).items()}
     run.load(Columns, run.split(range(rows)))
     watch_ranks(run, rows * columns)
     become(run, TiledRows, request, height, width, seconds)
@@ -155,11 +155,14 @@ def _fill(request: Request, seconds: float, run: Run) -> tuple[Wavefront, Pictur
     run.trace.phases = side + min(max(rows, columns), side + band) - 1 if band else side
     last_rows, last_columns, kept, bests = zip(*run.collect(TiledRows.outcome), strict=True)
     table, grid = concatenated(kept), Grid.to_draw(rows, columns)
-    i, j = np.divmod(grid.positions(rows, columns), columns)
-    ranks = request.ranks(i, j)
-    picture = heat_map(
-        (rows, columns), grid.of(table) if keep_table else table, ranks, call.indices
+    ranks = request.ranks(*np.divmod(grid.positions(rows, columns), columns))
+    drawn = grid.of(table) if keep_table else table
+    parts = np.s_[...] if call.dtype.shape else np.s_[..., 0]
+    result = Wavefront(
+        last_rows[-1][parts],
+        concatenated(last_columns)[parts],
+        table[parts] if keep_table else None,
+        run.trace,
+        *first_best(bests) if best else (None, None),
     )
-    found = last_rows[-1], concatenated(last_columns), table if keep_table else None
-    shaped = [part if part is None or call.dtype.shape else part[..., 0] for part in found]
-    return Wavefront(*shaped, run.trace, *first_best(bests) if best else ()), picture
+    return result, heat_map((rows, columns), drawn, ranks, call.indices)

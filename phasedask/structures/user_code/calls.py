@@ -5,7 +5,7 @@ instructions, while each cell's arithmetic stays as the user wrote it:
 
 - The function is always inlined, and its arrays come without reference counts.
 - An exception does not leave the loop, but becomes a flag. `evaluate` gets hold of it afterwards.
-- The loop says what it knows, with `assume` and `vectorize`.
+- The loop says what it knows, with `hints.py`.
 """
 
 import math
@@ -16,16 +16,16 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite.binding import llvm_version_info
 from numba.core import cgutils
 from numba.core.typing import fold_arguments
 from numba.extending import NativeValue, models, register_model, unbox
 
 from phasedask.structures.jit import with_runtime
-from phasedask.structures.llvm import call, instruction, intrinsic, ir, types
+from phasedask.structures.llvm import intrinsic, types
 from phasedask.structures.user_code import signatures
 from phasedask.structures.user_code.cells import narrowed
 from phasedask.structures.user_code.guards import Bounded, Guarded
+from phasedask.structures.user_code.hints import emit_facts
 
 
 @dataclass(eq=False)
@@ -66,14 +66,6 @@ class Call:
         return is_vector and array.dtype.kind in "biuf" and len(array) >= self.rows
 
 
-def is_write(error: BaseException | None, ours: Mapping[str, Any]) -> str:
-    """The name of one of our arrays, if numba has refused to compile an assignment to it."""
-    for name, kind in ours.items():
-        if f"setitem({kind}" in str(error):
-            return name
-    return ""
-
-
 class _CallType(types.Dummy):  # type: ignore[misc]
     """It is named for one compilation, so a function that is compiled again gets new loops."""
 
@@ -81,7 +73,7 @@ class _CallType(types.Dummy):  # type: ignore[misc]
         self, compiled: Any, parameters: Any, indices: int, cell: Any, by_row: list[int]
     ) -> None:
         self.compiled, self.parameters, self.indices = compiled, parameters, indices
-        self.cell, self.by_row = cell, by_row
+        self.result, self.cell, self.by_row = compiled.fndesc.restype, cell, by_row
         super().__init__(f"call {id(compiled)} by {indices} for {cell} with {by_row}")
 
 
@@ -113,30 +105,25 @@ def _called(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, A
         given += zip(cgutils.unpack_tuple(builder, values[place]), kinds[place], strict=True)
 
     def one(place: int, _: Any, argument: Any) -> Any:
+        value, kind = argument
         if isinstance(wanted[place], Bounded):
-            (length,) = cgutils.unpack_tuple(
-                builder, context.make_helper(builder, *argument[::-1]).shape
-            )
-            _assume(builder, builder.icmp_unsigned("<", values[2], length))
-        return _passed(context, builder, *argument, wanted[place])
+            length = builder.extract_value(context.make_helper(builder, kind, value).shape, 0)
+            emit_facts(builder, builder.icmp_unsigned("<", values[2], length))
+        return _passed(context, builder, value, kind, wanted[place])
 
     def default(place: int, _: Any, value: Any) -> Any:
         return context.get_constant_generic(builder, wanted[place], value)
 
     def rest(place: int, _: Any, arguments: Any) -> Any:
         pairs = zip(arguments, wanted[place], strict=True)
-        parts = [_passed(context, builder, *argument, kind) for argument, kind in pairs]
+        parts = [_passed(context, builder, value, kind, part) for (value, kind), part in pairs]
         return context.make_tuple(builder, wanted[place], parts)
 
     arguments = fold_arguments(kinds[0].parameters, given, {}, one, default, rest)
     context.add_linking_libs([compiled.library])
-    callee, result = (
-        context.declare_function(builder.module, compiled.fndesc),
-        compiled.fndesc.restype,
-    )
-    return context.call_conv.call_function(
-        builder, callee, result, wanted, arguments, attrs=["alwaysinline"]
-    )
+    callee, result = context.declare_function(builder.module, compiled.fndesc), kinds[0].result
+    call = context.call_conv.call_function
+    return call(builder, callee, result, wanted, arguments, attrs=["alwaysinline"])
 
 
 @intrinsic
@@ -146,9 +133,7 @@ def attempt(_: Any, function: Any, i: Any, j: Any, ours: Any, args: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         status, value = _called(context, builder, signature.args, values)
-        cell, fits = narrowed(
-            context, builder, value, function.compiled.fndesc.restype, function.cell
-        )
+        cell, fits = narrowed(context, builder, value, function.result, function.cell)
         return context.make_tuple(builder, outcome, [cell, builder.and_(status.is_ok, fits)])
 
     return outcome(function, types.int64, types.int64, ours, args), generate
@@ -162,70 +147,10 @@ def _insist(_: Any, function: Any, i: Any, j: Any, ours: Any, args: Any) -> Any:
             context.call_conv.return_status_propagate(builder, status)
         return value
 
-    return function.compiled.fndesc.restype(
-        function, types.int64, types.int64, ours, args
-    ), generate
+    return function.result(function, types.int64, types.int64, ours, args), generate
 
 
 @with_runtime
 def evaluate(function: Call, i: int, j: int, ours: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
     """What the function returns, as it is, or its exception."""
     return _insist(function, i, j, ours, args)
-
-
-@intrinsic
-def read_ahead(_: Any, function: Any, i: Any, args: Any) -> Any:
-    """Read element `i` of the `args` that have one for each row, before a loop along that row.
-
-    If the function reads one only under a condition, LLVM dare not move that out of the loop itself.
-    """
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        for place in function.by_row:
-            array = context.make_helper(
-                builder, args[place], builder.extract_value(values[2], place)
-            )
-            element = builder.load(builder.gep(array.data, [values[1]]), align=1)
-            builder.asm(
-                ir.FunctionType(ir.VoidType(), [element.type]), "", "X", [element], True
-            )  # keeps it
-        return context.get_dummy_value()
-
-    return types.none(function, types.int64, args), generate
-
-
-@intrinsic
-def assume(_: Any, fact: Any, other: Any) -> Any:
-    """LLVM drops the tests that these two settle. They have to be true."""
-    return instruction(types.none, (types.boolean, types.boolean), _assume)
-
-
-def _assume(builder: Any, *facts: Any) -> None:
-    for fact in facts:
-        call(builder, "llvm.assume", ir.VoidType(), fact)
-
-
-@intrinsic
-def vectorize(_: Any) -> Any:
-    """For a helper that reads nothing that it writes, unless through the same argument.
-
-    LLVM is told so, and to use the widest vectors that the CPU has. It is also kept from gathering
-    them, since many CPUs take longer over that than over a plain loop.
-    """
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        for argument in builder.function.args:
-            if isinstance(argument.type, ir.PointerType):
-                argument.add_attribute("noalias")
-        wishes, (machine, _, features) = (
-            {'"prefer-vector-width"="512"'},
-            context.codegen().magic_tuple(),
-        )
-        if machine.startswith("x86_64") and features and llvm_version_info >= (18,):
-            wishes |= {f'"target-features"="{features},+prefer-no-gather"', "noinline"}
-        set.update(
-            builder.function.attributes, wishes
-        )  # llvmlite would refuse what it does not know
-        return context.get_dummy_value()
-
-    return types.none(), generate

@@ -5,6 +5,7 @@ is a real array, which only refuses an index beyond its ends.
 """
 
 import operator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,11 @@ from numba.extending import (
     lower_cast,
     make_attribute_wrapper,
     models,
-    overload,
     overload_attribute,
     register_model,
 )
 
+from phasedask.structures.jit import Function
 from phasedask.structures.llvm import intrinsic, types
 from phasedask.structures.numba_internals import digest
 from phasedask.structures.user_code.cells import cell_at
@@ -28,6 +29,11 @@ from phasedask.structures.user_code.cells import cell_at
 _INLINE = {"forceinline": True}
 # A function with `cache=True` keeps this code on disk, under the names of its arguments' types.
 _EDITION = digest(Path(__file__).parent)[:8]
+
+
+def _implements(function: Any) -> Callable[[Function], Function]:
+    """The decorated function picks the code for it, from the types of its arguments."""
+    return numba.extending.overload(function, jit_options=_INLINE, strict=False)
 
 
 class BadRead(Exception):
@@ -80,7 +86,7 @@ for _name, _attribute in {
     )
 
 
-@overload(len, jit_options=_INLINE, strict=False)
+@_implements(len)
 def _length(values: Any) -> Any:
     if isinstance(values, _Row):
         return lambda values: values._content[0].shape[1]
@@ -91,7 +97,7 @@ def _spanned(index: Any, length: int) -> Any:
     """The positions that one part of an index reads."""
 
 
-@overload(_spanned, strict=False)
+@_implements(_spanned)
 def _spanned_by(index: Any, length: Any) -> Any:
     if isinstance(index, types.SliceType):
         return lambda index, length: range(*index.indices(length))
@@ -100,7 +106,7 @@ def _spanned_by(index: Any, length: Any) -> Any:
     return lambda index, length: (index,)
 
 
-@overload(operator.getitem, jit_options=_INLINE, strict=False)
+@_implements(operator.getitem)
 def _read(values: Any, index: Any) -> Any:
     if isinstance(values, _Row):
         return lambda values, index: values._content[0][values._content[1], index]
@@ -142,7 +148,7 @@ def _pair(index: Any) -> Any:
     """One dimension counts as one row."""
 
 
-@overload(_pair, jit_options=_INLINE, strict=False)
+@_implements(_pair)
 def _pair_of(index: Any) -> Any:
     if not isinstance(index, types.BaseTuple):
         return lambda index: (0, index)
@@ -150,7 +156,7 @@ def _pair_of(index: Any) -> Any:
 
 
 class Bounded(types.Array):  # type: ignore[misc]
-    """A read-only row, which has the column of the cell that reads it."""
+    """A read-only row, as long as that of the cell that reads it."""
 
     def __init__(self, dtype: Any) -> None:
         name = f"readonly array({dtype}, 1d, C) <{_EDITION}>"

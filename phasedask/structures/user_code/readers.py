@@ -13,8 +13,8 @@ from phasedask.structures.user_code.guards import BadRead
 # The cells of a thread's `notes`. A function could catch `BadRead`, so a refusal is noted too: the
 # earliest cell that met one, and what the latest read.
 REFUSED, ROW, COLUMN = range(3)
-# Where its piece begins, where all is done, how far a wait lets another thread get ahead, and the
-# highest rank that the cell has read.
+# Where its piece begins, or for `Lower` its cell. Then where all is done, how far a wait lets
+# another thread get ahead, and the highest rank that the cell has read.
 OWN, SAFE, LEAD, DEEPEST = range(3, 7)
 NO_CELL = INT64_MAX
 # The states of a cell, besides its rank once it is done. Where ranks are not found, all have 1.
@@ -69,9 +69,8 @@ class Earlier(NamedTuple):
         state = np.int64(load(self.states, position))
         if state <= DUE:
             # So as not to follow another thread cell by cell, and fight over its cache lines.
-            _settled(
-                self.states, max(min(position + self.notes[LEAD], self.notes[OWN] - 1), position)
-            )
+            ahead = min(position + self.notes[LEAD], self.notes[OWN] - 1)
+            _settled(self.states, max(ahead, position))
             state = np.int64(_settled(self.states, position))
             if state == PUT_OFF:
                 _refuse(self.notes, self.own, i, j)
@@ -81,7 +80,7 @@ class Earlier(NamedTuple):
 
 
 class Lower(NamedTuple):
-    """Admits the cells of a lower rank than the one at `notes[OWN]`. A negative index counts from the end."""
+    """Admits the cells of a lower rank than the one at `notes[OWN]`, also by negative indices."""
 
     values: Array
     notes: Array

@@ -23,7 +23,7 @@ def is_compiled(function: Any) -> bool:
 def value_type(
     dtype: Any, name: str = "dtype", *, objects: bool = False, tuples: bool = False
 ) -> np.dtype[Any]:
-    """A type of numbers that numba has. It may also be allowed `objects`, or `tuples` of numbers."""
+    """A type of numbers that numba has. It may also be allowed `objects`, or `tuples` of them."""
     try:
         found: np.dtype[Any] = np.dtype(dtype)
     except (TypeError, ValueError):

@@ -9,6 +9,7 @@ from strategies import runners
 from tables import as_if_large, cells_by_shard, cells_side_by_side
 
 import phasedask as ph
+from phasedask.engine.trace import pictures_of
 
 NOTHING, DIVIDE, OVERFLOW = -(10**6), -(10**6) - 1, -(10**6) - 2  # in place of a row to read
 
@@ -173,6 +174,11 @@ def test_its_table_and_its_picture():
     assert result.to_pandas().to_numpy().tolist() == rows
     assert (repr(result), result.trace.phases) == ("Recurrence(3 by 4 of int32)", 6)
     assert result.plot().axes[0].get_title("left") == "A table of 3 by 4"
+    depths = np.add(*np.indices((3, 4))) + 1
+    for drawn in (result, solved(reads, depths, rank=listed)):
+        tips = [box.tip for box in pictures_of(drawn.trace).chart("problem").layers()[0]]
+        assert tips == [f"[{i}, {j}] = {value:,}, phase {depths[i, j]}" for i, j, value in rows]
+        assert np.array_equal(drawn.trace._picture_data.ranks.ranks, depths.ravel())
 
 
 @pytest.mark.parametrize(
