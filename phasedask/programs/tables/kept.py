@@ -40,7 +40,7 @@ class Kept(NamedTuple):
     cells: Array  # by row and column of the grid, and by part of a tuple
     grid: Grid
     top: int  # the first row of the grid that it has
-    blank: Any  # a cell
+    blank: Any  # a cell, which those have that are never kept
 
     @classmethod
     def of(cls, grid: Grid, rows: range, columns: int, blank: Any) -> "Kept":
@@ -60,6 +60,12 @@ def keep(
     (row_shift, shift), (_, width, parts) = kept.grid, kept.cells.shape
     between = (1 << row_shift) - 1
     if (i + rise * first) & between & ((1 << shift) - 1 if rise else -1):
+        return
+    if not (rise or shift):  # a plain copy
+        offset = ((i >> row_shift) - kept.top) * width
+        for j in range(first, end):
+            cell = cell_at(cells, start + j - first, stride, kept.blank)
+            put_cell(kept.cells, (offset + j) * parts, 1, cell)
         return
     for column in range(-(-first >> shift), -(-end >> shift)):
         along = (column << shift) - first

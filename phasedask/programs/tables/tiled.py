@@ -22,9 +22,9 @@ from phasedask.structures import compile_clock
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
 from phasedask.structures.user_code.calls import Call
+from phasedask.structures.user_code.signatures import value_of
 
 _HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the nearest cache
-_LEAST_IN_A_TILE = 1 << 16
 _LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
 _LEAST_TO_COMPILE = 1 << 20  # cells, for which the loop by anti-diagonals is compiled too
 _ANTI_DIAGONALS, _ROWS = "by anti-diagonals", "by rows"
@@ -44,6 +44,8 @@ class Request(NamedTuple):
 
     def cells_in(self, rows: range, columns: range) -> int:
         """Those that are computed."""
+        if self.band >= max(rows.stop - columns.start, columns.stop - rows.start):
+            return len(rows) * len(columns)
 
         def up_to(diagonal: int) -> int:
             """With `j - i` less than this: one triangle, less those that stick out."""
@@ -64,17 +66,20 @@ class Request(NamedTuple):
 
 def tile_sides(request: Request, plan: Plan) -> tuple[int, int]:
     """Tiles have about as many cells in any table, and all threads and shards soon have one."""
-    rows, least, cells = -(-request.rows // plan.shards), 8 * plan.threads - 7, _HEIGHT * _WIDTH
-    if not plan.fixed:  # Python takes longer over a smaller tile than a quick function does
-        least = min(least, math.isqrt(rows * request.columns // _LEAST_IN_A_TILE) + 1)
-    if request.band < _HEIGHT // 2:  # too narrow for two tiles abreast
+    rows, columns, cells = -(-request.rows // plan.shards), request.columns, _HEIGHT * _WIDTH
+    if request.band < min(_HEIGHT, rows, columns) // 2:  # too narrow for two tiles abreast
         side = _WIDTH if request.band >= _LEAST_ANTI_DIAGONAL else cells // (2 * request.band + 1)
-        if request.band < min(rows, request.columns) // 2:
-            return side, min(side, -(-request.columns // plan.shards))
-    width = max(_WIDTH, cells // rows if rows < _LEAST_ANTI_DIAGONAL else 0)
-    width = min(width, -(-request.columns // (least * plan.shards)))
-    height = max(_HEIGHT, cells // width if width < _LEAST_ANTI_DIAGONAL else 0)
-    return min(height, -(-rows // least)), width
+        return side, min(side, -(-columns // plan.shards))
+    cuts = 8 * plan.threads - 7
+    if not plan.fixed:  # a tile costs Python as much as 50,000 quick cells
+        cuts = min(cuts, math.ceil((rows * columns) ** 0.25 / 7))
+    # Where one side has tiles to spare, the other needs only one for each thread.
+    height = -(-rows // (plan.threads if columns > 2 * cuts * _WIDTH * plan.shards else cuts))
+    width = -(-columns // (plan.shards * (plan.threads if rows > 2 * cuts * _HEIGHT else cuts)))
+    if min(height, width) < 4 * _LEAST_ANTI_DIAGONAL:
+        longest = cells // min(height, width)
+        return min(height, longest), min(width, longest)
+    return min(height, _HEIGHT), min(width, _WIDTH)
 
 
 def first_best(bests: Iterable[Best]) -> tuple[Any, tuple[int, int]]:
@@ -111,7 +116,8 @@ class TiledRows(Tiling[Columns, Array | None]):
         self.rows = range(self.first, self.first + self.count)
         grid = Grid() if keep_table else Grid.to_draw(rows, columns)
         cells = np.tile(np.reshape(border, (-1, 1)), self.count + columns + 1)
-        self.front = Front(cells, self.rows.stop, band, Kept.of(grid, self.rows, columns, border))
+        blank = border if band < max(rows, columns) else value_of(0, "", self.call.dtype)
+        self.front = Front(cells, self.rows.stop, band, Kept.of(grid, self.rows, columns, blank))
         is_large = request.cells_in(range(rows), range(columns)) >= _LEAST_TO_COMPILE
         self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
         self.trials = Trials([_ANTI_DIAGONALS, _ROWS])
