@@ -14,7 +14,7 @@ from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,9 @@ from phasedask.structures import phase_loop as loop
 from phasedask.structures.atomics import CELLS_APART, fetch_min
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.callback import Box, Callback, call_for_range, range_callback
-from phasedask.structures.jit import Array, inline, kernel, outline
+from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.user_code.calls import Call, attempt
-from phasedask.structures.user_code.cells import put_cell
-from phasedask.structures.user_code.hints import assume, read_ahead, vectorize
+from phasedask.structures.user_code.calls import Call
 
 # The cells of the `cursor`: the frontier, the end of the leg, the first position that has failed,
 # and the fewest cells that pay for a thread.
@@ -67,7 +65,7 @@ class KnownPhases(OrderedLoop[Columns]):
     those positions in order, and returns where it stopped. The other says if they are in one phase.
     """
 
-    helpers: ClassVar[tuple[Callable[..., int], ...]]
+    helpers: tuple[Callable[..., int], ...]
     calls: tuple[Call, ...]
 
     def __init__(self, host: Columns, values: Array, start: int, total: int) -> None:
@@ -211,23 +209,3 @@ def _advance(state: _State) -> int:
     claims[loop.LEAST], claims[loop.MOST] = least, most
     cursor[_END] = start + size
     return size
-
-
-@outline
-def fill_independent(
-    func: Call, i: int, first: int, end: int, ours: Any, args: Any, cells: Array, shift: int
-) -> int:
-    """Cells of row `i` that do not read each other, into `cells[shift + j]`.
-
-    Returns the first column that has failed, or `end`.
-    """
-    vectorize()
-    read_ahead(func, i, args)
-    failed = end
-    for j in range(first, end):
-        assume(i >= 0, j >= 0)
-        cell, is_sound = attempt(func, i, j, ours, args)
-        put_cell(cells, shift + j, 1, cell)
-        if not is_sound:
-            failed = min(failed, j)
-    return failed

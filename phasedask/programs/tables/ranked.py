@@ -13,8 +13,9 @@ from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.shard import Columns
 from phasedask.programs.tables.cells import all_threads, cell_name, error_at
+from phasedask.programs.tables.independent import fill_many
 from phasedask.programs.tables.kept import filled
-from phasedask.programs.tables.known_phases import KnownPhases, fill_independent
+from phasedask.programs.tables.known_phases import KnownPhases
 from phasedask.programs.tables.ranking import Ranking, Survey, in_place, survey
 from phasedask.structures.jit import Array, pasted
 from phasedask.structures.user_code.calls import Call, attempt
@@ -63,7 +64,7 @@ def _fill(calls: Any, table: Any, position: int, stop: int) -> int:
         is_one_rank = attempt(rank, i, j, (), rank_args) == attempt(rank, i, last, (), rank_args)
         if count > 1 and is_one_rank and not len(notes):
             first, end = min(j, last), max(j, last) + 1
-            if fill_independent(func, i, first, end, (view,), args, values, i * columns) == end:
+            if fill_many(func, i, first, end, (view,), args, values, i * columns) == end:
                 position += count
                 continue
         for _ in range(count):

@@ -13,7 +13,7 @@ from phasedask.engine.step import BLOCK
 from phasedask.framework.passes import as_they_are, map_blocks
 from phasedask.framework.shard import Columns
 from phasedask.programs.tables.cells import error_at
-from phasedask.programs.tables.known_phases import fill_independent
+from phasedask.programs.tables.independent import fill_many
 from phasedask.structures.bits import unsigned
 from phasedask.structures.bucket_sort import stable_order
 from phasedask.structures.jit import Array, inline, kernel, with_runtime
@@ -112,7 +112,7 @@ def _list_ranks(
         (i, first), done = divmod(starts[number], max(columns, 1)), 0
         while done < length:
             end, shift = min(first + length - done, columns), number * length + done - first
-            failed = fill_independent(rank, i, first, end, (), args, ranks, shift)
+            failed = fill_many(rank, i, first, end, (), args, ranks, shift)
             if failed < end:
                 return i * columns + failed
             i, first, done = i + 1, 0, done + end - first

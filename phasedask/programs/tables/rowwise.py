@@ -25,15 +25,17 @@ from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
 from phasedask.programs.tables.cells import all_threads, checked_call, error_at, solve_table
+from phasedask.programs.tables.independent import fill_few, fill_many
 from phasedask.programs.tables.kept import Grid, Kept, heat_map, keep
-from phasedask.programs.tables.known_phases import KnownPhases, fill_independent
-from phasedask.structures.bits import INT64_MAX
+from phasedask.programs.tables.known_phases import KnownPhases
+from phasedask.structures.bits import INT64_MAX, unsigned
 from phasedask.structures.jit import Array, pasted
 from phasedask.structures.user_code import signatures
 from phasedask.structures.user_code.calls import Call
 from phasedask.structures.user_code.guards import views_of
 
 _SECONDS_PER_CELL = 2e-8  # a guess, for the plan alone
+_LEAST_WIDE = 64  # cells in a row that pay for setting vector instructions up
 _SECONDS_PER_SHARED_ROW = 0.005
 
 
@@ -133,19 +135,25 @@ def _make_rows(
     return result, heat_map(shape, values, ranks, ("step", "element"))
 
 
-@pasted
-def _fill(calls: Any, table: Any, position: int, stop: int) -> int:
-    (func,), (args, rows, mask, drawn) = calls, table
-    width = rows.shape[1]
-    t, first = divmod(position, width)
-    while t * width < stop:
-        end, shift = min(stop - t * width, width), ((t + 1) & mask) * width
-        failed = fill_independent(func, t, first, end, (rows[t & mask],), args, rows, shift)
-        if failed < end:
-            return t * width + failed
-        keep(drawn, rows, shift + first, 1, t, 0, first, end)
-        t, first = t + 1, 0
-    return stop
+def _row_by_row(fill_row: Callable[..., int]) -> Callable[..., int]:
+    @pasted
+    def fill(calls: Any, table: Any, position: int, stop: int) -> int:
+        (func,), (args, rows, mask, drawn) = calls, table
+        width = rows.shape[1]
+        t, first = divmod(position, width)
+        while t * width < stop:
+            end, shift = min(stop - t * width, width), ((t + 1) & mask) * width
+            failed = fill_row(func, t, first, end, (rows[unsigned(t & mask)],), args, rows, shift)
+            if failed < end:
+                return t * width + failed
+            keep(drawn, rows, shift + first, 1, t, 0, first, end)
+            t, first = t + 1, 0
+        return stop
+
+    return fill
+
+
+_fill_wide, _fill_narrow = _row_by_row(fill_many), _row_by_row(fill_few)
 
 
 @pasted
@@ -157,13 +165,12 @@ def _is_one_row(calls: Any, table: Any, first: int, end: int) -> int:
 class _Rows(KnownPhases):
     """Row t is the one after `first`, in a whole table or in two rows that take turns."""
 
-    helpers = _fill, _is_one_row
-
     def __init__(
         self, host: Columns, call: Call, first: Array, steps: int, keep_table: bool
     ) -> None:
         self.call, self.width, self.mask = call.compile(), len(first), -1 if keep_table else 1
         self.calls = (call,)
+        self.helpers = _fill_wide if self.width >= _LEAST_WIDE else _fill_narrow, _is_one_row
         self.rows = np.empty((steps + 1 if keep_table else 2, self.width), first.dtype)
         self.rows[0], grid = first, Grid.to_draw(steps, self.width)
         self.drawn = Kept.of(grid, range(steps), self.width, first.dtype.type(0))

@@ -37,7 +37,7 @@ from phasedask.structures.user_code.readers import (
 # The cells of `Table.shared`: where the stint begins, its way, and the first cell that was put off.
 _START, _IS_ALONE, FIRST_PUT_OFF = range(3)
 _ALONE, _ROW = 0.0, -1.0  # ways, beside pieces that take so many seconds
-_PIECE_SECONDS = 2e-5, 1e-6, 2e-4
+_PIECE_SECONDS = 1e-5, 1e-6, 1e-4
 _TRIAL_SECONDS, _STINT_SECONDS, _LONGEST_ROW_SECONDS = 5e-4, 4e-3, 0.1
 PATIENCE = 16  # cells that a piece may put off, beyond as many as it has finished
 

@@ -21,7 +21,8 @@ class Trials(Generic[Way]):
     def __init__(self, ways: Iterable[Way]) -> None:
         self._paces = dict.fromkeys(ways, math.inf)  # seconds for each cell
         self.latest = math.inf  # the pace of the best way's last stint
-        self._turns, self._credit = cycle(self._paces), _FIRST_CREDIT_SECONDS
+        self._settled: Way | None = None  # the way that was last timed as the best
+        self._turns, self._credit = cycle(list(self._paces)), _FIRST_CREDIT_SECONDS
 
     @property
     def best(self) -> Way:
@@ -37,9 +38,13 @@ class Trials(Generic[Way]):
 
     def note(self, way: Way, cells: int, seconds: float) -> None:
         pace = max(seconds, 1e-7) / cells
-        if way == self.best:
-            self.latest, pace = pace, min(pace, self.pace * _MOST_SLOWING)
-            self._credit += _SHARE_FOR_TRIALS * seconds
-        else:
+        if way != self.best:
             self._credit -= max(seconds - cells * self.pace, 0)
-        self._paces[way] = pace
+            self._paces[way] = pace
+            return
+        self.latest, self._credit = pace, self._credit + _SHARE_FOR_TRIALS * seconds
+        if way == self._settled:  # Cells have become slower or quicker, and so for every way.
+            change = min(pace / self.pace, _MOST_SLOWING)
+            self._paces = {other: known * change for other, known in self._paces.items()}
+        else:
+            self._settled, self._paces[way] = way, pace

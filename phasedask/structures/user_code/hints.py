@@ -18,18 +18,27 @@ def assume(_: Any, fact: Any, other: Any) -> Any:
     return instruction(types.none, (types.boolean, types.boolean), emit_facts)
 
 
+def _emit_apart(builder: Any) -> None:
+    for argument in builder.function.args:
+        if isinstance(argument.type, ir.PointerType):
+            argument.add_attribute("noalias")
+
+
+@intrinsic
+def keep_apart(_: Any) -> Any:
+    """For a helper that reads nothing that it writes, unless through the same argument."""
+    return instruction(types.none, (), _emit_apart)
+
+
 @intrinsic
 def vectorize(_: Any) -> Any:
-    """For a helper that reads nothing that it writes, unless through the same argument.
+    """As `keep_apart`, and LLVM is told to use the widest vectors that the CPU has.
 
-    LLVM is told so, and to use the widest vectors that the CPU has. It is also kept from gathering
-    them, since many CPUs take longer over that than over a plain loop.
+    It is kept from gathering them, since many CPUs take longer over that than over a plain loop.
     """
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        for argument in builder.function.args:
-            if isinstance(argument.type, ir.PointerType):
-                argument.add_attribute("noalias")
+        _emit_apart(builder)
         machine, _, features = context.codegen().magic_tuple()
         wishes = {'"prefer-vector-width"="512"'}
         if machine.startswith("x86_64") and features and llvm_version_info >= (18,):
