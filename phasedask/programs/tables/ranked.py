@@ -1,6 +1,7 @@
 """A recurrence whose ranks the user gives: the cells go by rank, and each rank is a phase."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
@@ -54,34 +55,54 @@ def _is_one_rank(calls: Any, table: Any, first: int, end: int) -> int:
 
 
 @pasted
-def _fill(calls: Any, table: Any, position: int, stop: int) -> int:
-    """By stretches of cells that lie side by side in a row. Only a checked run has `notes`."""
-    (rank, func), (order, columns, rank_args, args, view, notes, values) = calls, table
-    while position < stop:
-        i, j = divmod(in_place(order, position), columns)
-        count = min(stop - position, columns - j if order.step > 0 else 1 - order.step * j)
-        last = j + order.step * (count - 1)
-        is_one_rank = attempt(rank, i, j, (), rank_args) == attempt(rank, i, last, (), rank_args)
-        if count > 1 and is_one_rank and not len(notes):
-            first, end = min(j, last), max(j, last) + 1
-            if fill_many(func, i, first, end, (view,), args, values, i * columns) == end:
-                position += count
-                continue
-        for _ in range(count):
-            assume(i >= 0, j >= 0)
-            if len(notes):
-                notes[OWN] = i * columns + j
-            cell, is_sound = attempt(func, i, j, (view,), args)
-            if not is_sound or (len(notes) and notes[REFUSED] != NO_CELL):
-                return position
-            put_cell(values, i * columns + j, 1, cell)
-            position, j = position + 1, j + order.step
+def _fill_singly(calls: Any, table: Any, first: int, stop: int) -> int:
+    """For any order. Only a checked run has `notes`."""
+    (_, func), (order, columns, _, args, view, notes, values) = calls, table
+    for place in range(first, stop):
+        position = in_place(order, place)
+        i, j = divmod(position, columns)
+        assume(i >= 0, j >= 0)
+        if len(notes):
+            notes[OWN] = position
+        cell, is_sound = attempt(func, i, j, (view,), args)
+        if not is_sound or (len(notes) and notes[REFUSED] != NO_CELL):
+            return place
+        put_cell(values, position, 1, cell)
     return stop
 
 
-class _Ranked(KnownPhases):
-    helpers = _fill, _is_one_rank
+def _along_rows(step: int) -> Callable[..., int]:
+    """For an order that goes through the rows, by stretches of cells that lie side by side."""
 
+    @pasted
+    def fill(calls: Any, table: Any, place: int, stop: int) -> int:
+        (rank, func), (order, columns, rank_args, args, view, _, values) = calls, table
+        while place < stop:
+            i, near = divmod(in_place(order, place), columns)
+            # The first column goes by itself, so that the loop is rid of the tests for it.
+            count = min(stop - place, near + 1 if step < 0 else columns - near if near else 1)
+            far, shift = near + step * (count - 1), i * columns if view.ndim == 2 else 0
+            first, end = min(near, far), max(near, far) + 1
+            is_phase = attempt(rank, i, near, (), rank_args) == attempt(rank, i, far, (), rank_args)
+            if not is_phase or fill_many(func, i, first, end, (view,), args, values, shift) < end:
+                if count == 1:
+                    return place
+                for j in range(near, far + step, step):
+                    assume(i >= 0, j >= (step > 0))
+                    cell, is_sound = attempt(func, i, j, (view,), args)
+                    if not is_sound:
+                        return place + abs(j - near)
+                    put_cell(view, shift + j, 1, cell)  # so LLVM sees that it is what is read next
+            place += count
+        return stop
+
+    return fill
+
+
+_FILL_BY_STEP = {0: _fill_singly, 1: _along_rows(1), -1: _along_rows(-1)}
+
+
+class _Ranked(KnownPhases):
     def __init__(
         self,
         host: Columns,
@@ -94,6 +115,7 @@ class _Ranked(KnownPhases):
     ) -> None:
         self.func, self.ranking, cells = func.compile(), ranking, ranking.cells
         self.calls, (self.order, changes) = (ranking.call, func), found.order(ranking)
+        self.helpers = _FILL_BY_STEP[0 if check else self.order.step], _is_one_rank
         self.table = filled(shape, fill)
         self.ranks = ranking.of_runs(0, cells).reshape(ranking[1:]) if check else None
         start = bisect_right(range(cells), 0, key=self.phase_of)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -97,6 +98,19 @@ def test_the_error_is_that_of_the_plain_loop(side, mistake, runner, seed):
         solved(reads, ranks, runner=runner)
     assert caught.match(r"the cell \({}, {}\)".format(*min(wrong.tolist())))
     assert (caught.type is ZeroDivisionError) == (mistake == DIVIDE)
+
+
+@given(st.integers(2, 20), st.sampled_from([1, -1]), st.sampled_from([1, 7, 90]), runners, seeds)
+def test_the_error_is_that_of_the_lowest_rank(side, way, phase, runner, seed):
+    ranks = ((in_order((side, side)) - 1) // phase + 1)[::way, ::way].copy()
+    reads, wrong = (
+        reads_for(ranks, seed, 10**6),
+        np.random.default_rng(seed).integers(0, side, (9, 2)),
+    )
+    reads[*wrong.T, 1, 0] = DIVIDE
+    first = (min if way > 0 else max)(wrong.tolist())
+    with as_if_large(seed), pytest.raises(ZeroDivisionError, match=r"\({}, {}\)".format(*first)):
+        solved(reads, ranks, rank=listed, runner=replace(runner, fuse=True))
 
 
 def neighbours(shape, *steps):
