@@ -121,6 +121,7 @@ class TiledRows(Tiling[Columns, Array | None]):
         is_large = request.cells_in(range(rows), range(columns)) >= _LEAST_TO_COMPILE
         self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
         self.trials = Trials([_ANTI_DIAGONALS, _ROWS])
+        self._pace = math.inf  # seconds for each cell of the latest slab
         self.bests: dict[int, Best] = {}  # by thread
         self.failed = self.rows.stop, 0
         self.error: Exception | None = None
@@ -152,9 +153,10 @@ class TiledRows(Tiling[Columns, Array | None]):
             self.failed = self.first, 0
         elif block == 0:
             self._row(self.first - 1, columns)[:] = border
-        top = rows.start
-        while top < min(rows.stop, self.failed[0]) and not self._cancelled.is_set():
-            top = self._sweep_slab(range(top, min(rows.stop, self.failed[0])), columns)
+        reach = self.request.band
+        top, bottom = max(rows.start, columns.start - reach), min(rows.stop, columns.stop + reach)
+        while top < min(bottom, self.failed[0]) and not self._cancelled.is_set():
+            top = self._sweep_slab(range(top, min(bottom, self.failed[0])), columns)
         if self.failed[0] < self.rows.stop:
             return 0, None
         if block == self.blocks_of(band)[-1]:
@@ -163,20 +165,20 @@ class TiledRows(Tiling[Columns, Array | None]):
 
     def _sweep_slab(self, rows: range, columns: range) -> int:
         """Only as many rows as take a moment, since a function may be slow. Returns their end."""
-        trials, across = self.trials, min(len(columns), 2 * self.request.band + 1)
-        most = int(_SLAB_SECONDS / (trials.latest * across)) if rows.start else 1
+        across = min(len(columns), 2 * self.request.band + 1)
+        most = int(_SLAB_SECONDS / (self._pace * across)) if rows.start else 1
         shortest = min(len(rows), len(columns), self.request.band, most)
         has_choice = self.has_anti_diagonals and shortest >= _LEAST_ANTI_DIAGONAL
-        way = trials.next_way() if has_choice else _ROWS
-        if way == _ROWS != trials.best and has_choice:
-            most = int(_TRIAL_SECONDS / (trials.latest * across))
-        rows = rows[: max(most, 1)]
-        began = time.perf_counter() - compile_clock.seconds()
+        way = self.trials.next_way() if has_choice else _ROWS
+        if has_choice and way == _ROWS != self.trials.best:
+            most = int(_TRIAL_SECONDS / (self._pace * across))
+        rows, began = rows[: max(most, 1)], time.perf_counter() - compile_clock.seconds()
         sweep = self._by_rows if way == _ROWS else self._by_anti_diagonals
         sweep(Tile(rows.start, rows.stop, columns.start, columns.stop))
-        cells = self.request.cells_in(rows, columns)
-        if cells and (has_choice or way == trials.best or trials.pace == math.inf):
-            trials.note(way, cells, time.perf_counter() - compile_clock.seconds() - began)
+        seconds = max(time.perf_counter() - compile_clock.seconds() - began, 1e-7)
+        self._pace = seconds / (len(rows) * across)
+        if has_choice:
+            self.trials.note(way, self.request.cells_in(rows, columns), seconds)
         return rows.stop
 
     def _by_rows(self, tile: Tile) -> None:

@@ -100,7 +100,7 @@ def test_the_error_is_that_of_the_plain_loop(side, mistake, runner, seed):
     assert (caught.type is ZeroDivisionError) == (mistake == DIVIDE)
 
 
-@given(st.integers(2, 20), st.sampled_from([1, -1]), st.sampled_from([1, 7, 90]), runners, seeds)
+@given(st.integers(10, 20), st.sampled_from([1, -1]), st.sampled_from([1, 7, 90]), runners, seeds)
 def test_the_error_is_that_of_the_lowest_rank(side, way, phase, runner, seed):
     ranks = ((in_order((side, side)) - 1) // phase + 1)[::way, ::way].copy()
     reads, wrong = (

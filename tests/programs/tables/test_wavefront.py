@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import runners
-from tables import as_if_large
+from tables import as_if_large, cells_by_shard
 
 import phasedask as ph
-from phasedask.programs.tables import sweeps
+from phasedask.programs.tables import sweeps, tiled
 
 LIMIT = 1_000_003
 
@@ -115,10 +115,21 @@ def test_anti_diagonals_have_vector_instructions_and_the_bits_of_the_loop():
     assert re.search(r"fadd <\d+ x double>", kernel.inspect_llvm(kernel.signatures[-1]))
 
 
-def test_the_work_follows_the_band():
-    a = np.arange(3_000_000) % 99
-    trace = ph.wavefront(mix, (len(a), len(a)), args=(a, a), dtype="int32", band=1).trace
-    assert sum(round_.objects for round_ in trace.rounds) == 3 * len(a) - 2
+@pytest.mark.parametrize(("side", "band"), [(3_000_000, 1), (100_000, 30)])
+def test_the_work_follows_the_band(side, band, monkeypatch):
+    """Even after a slab that seems very slow, as the few cells in a tile's corner do."""
+    slabs, sweep_slab = [], tiled.TiledRows._sweep_slab
+
+    def counted(shard, rows, columns):
+        slabs.append(rows)
+        shard._pace = 1 if len(slabs) == 9 else shard._pace
+        return sweep_slab(shard, rows, columns)
+
+    monkeypatch.setattr(tiled.TiledRows, "_sweep_slab", counted)
+    a = np.arange(side) % 99
+    trace = ph.wavefront(mix, (side, side), args=(a, a), dtype="int32", band=band).trace
+    assert sum(cells_by_shard(trace)) == side * (2 * band + 1) - band * (band + 1)
+    assert len(slabs) < 1000
 
 
 @pytest.mark.slow
