@@ -4,7 +4,7 @@ import contextlib
 import random
 from unittest import mock
 
-from phasedask.programs.tables import known_phases, stints, tiled, trials, unranked
+from phasedask.programs.tables import known_phases, stints, tile_plan, tiled, trials, unranked
 
 
 @contextlib.contextmanager
@@ -13,10 +13,12 @@ def as_if_large(seed):
     rng = random.Random(seed)
     patches = {
         (trials.Trials, "next_way"): lambda self: rng.choice(list(self._paces)),
-        (tiled, "_LEAST_ANTI_DIAGONAL"): 1,
+        (tiled, "LEAST_ANTI_DIAGONAL"): 1,
+        (tiled.TiledRows, "longest_round"): rng.choice([1e-3, 1, 1]),
+        (tile_plan, "LEAST_ANTI_DIAGONAL"): 1,
         (tiled, "_LEAST_TO_COMPILE"): 0,
-        (tiled, "_HEIGHT"): rng.choice([4, 16, 1024]),
-        (tiled, "_WIDTH"): rng.choice([5, 16, 2048]),
+        (tile_plan, "_HEIGHT"): rng.choice([4, 16, 1024]),
+        (tile_plan, "_WIDTH"): rng.choice([5, 16, 2048]),
         (known_phases, "_SHARE_SECONDS"): rng.choice([1e-9, 4e-6]),
         (stints, "_TRIAL_SECONDS"): 1e-5,
         (unranked, "MOST_RANKED"): rng.choice([0, 4096]),

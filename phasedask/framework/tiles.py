@@ -7,6 +7,7 @@ bands ^   |  2 |  3 |     |  2 |  3 |      threads take a round's tiles by diago
 """
 
 import math
+import time
 from abc import abstractmethod
 from typing import Any, Generic, TypeVar
 
@@ -23,6 +24,8 @@ Border = TypeVar("Border")
 
 class Tiling(Pipeline[Host, dict[int, Border]], Generic[Host, Border]):
     """An algorithm writes two methods. A border is what the blocks so far mean for a band."""
+
+    longest_round = math.inf  # seconds, after which the rest of a portion waits for the next
 
     def __init__(self, host: Host, blocks: int, bands: int, seconds: float) -> None:
         super().__init__(host)
@@ -53,7 +56,8 @@ class Tiling(Pipeline[Host, dict[int, Border]], Generic[Host, Border]):
         return self.bands_taken == self.bands
 
     def progress(self) -> float:
-        return self.bands_taken
+        tiles = self._current
+        return self.bands_taken - (tiles.bands_left() if isinstance(tiles, _Tiles) else 0)
 
 
 def _portions(plan: Plan, bands: int, seconds: float) -> int:
@@ -67,7 +71,7 @@ def _portions(plan: Plan, bands: int, seconds: float) -> int:
 
 
 class _Tiles(OrderedLoop[Tiling[Any, Any]]):
-    """Those of some bands, which take one round."""
+    """Those of some bands, which mostly take one round."""
 
     def __init__(self, host: Tiling[Any, Any], borders: dict[int, Any]) -> None:
         self.borders = borders
@@ -78,8 +82,14 @@ class _Tiles(OrderedLoop[Tiling[Any, Any]]):
     def work(self, task: Task) -> int:
         return self.one_by_one(task, self._sweep)
 
+    def prepare(self) -> None:
+        self._deadline = time.monotonic() + self.host.longest_round
+
     def is_due(self, task: Task) -> bool:
-        return False
+        return time.monotonic() > self._deadline
+
+    def bands_left(self) -> float:
+        return len(self.borders) * self.partitions() / max(len(self.tiles), 1)
 
     def summary(self) -> dict[int, Any]:
         return self.borders

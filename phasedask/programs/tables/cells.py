@@ -14,6 +14,7 @@ from phasedask.engine.runner import Runner
 from phasedask.engine.trace.picture_data import PictureData
 from phasedask.errors import ClusterError, InputError, PhaseDaskError, note_origin
 from phasedask.framework.inputs import Inputs, shared_arguments
+from phasedask.framework.shard import Columns
 from phasedask.framework.solve import solve
 from phasedask.inputs import arrays, checks
 from phasedask.structures.user_code import signatures
@@ -76,6 +77,12 @@ def error_at(call: Call, i: int, j: int, *ours: Any) -> Exception:
     except InputError as error:
         return error
     return PhaseDaskError(f"{call.role} failed for the cell {cell}, but not when called again")
+
+
+def load_runs(run: Run, count: int) -> None:
+    """Give each shard a run of so many cells or rows."""
+    run.load(Columns, run.split(range(count)))
+    run.advance(0, 1)  # or the bar would take a slow function's first round for much of the work
 
 
 def all_threads(run: Run) -> dict[int, int]:

@@ -13,7 +13,7 @@ from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.shard import Columns
-from phasedask.programs.tables.cells import all_threads, cell_name, error_at
+from phasedask.programs.tables.cells import all_threads, cell_name, error_at, load_runs
 from phasedask.programs.tables.independent import fill_many
 from phasedask.programs.tables.kept import filled
 from phasedask.programs.tables.known_phases import KnownPhases
@@ -38,7 +38,7 @@ _NO_NOTES = np.empty(0, np.int64)
 def fill_by_rank(
     run: Run, func: Call, ranking: Ranking, shape: tuple[int, ...], fill: Any, check: bool
 ) -> Array:
-    run.load(Columns, run.split(range(ranking.cells)))
+    load_runs(run, ranking.cells)
     become(run, _Ranked, func, ranking, survey(run, ranking), shape, fill, check)
     watch_ranks(run, ranking.cells)
     run_loop(run, "FillPhases", all_threads(run), 1)

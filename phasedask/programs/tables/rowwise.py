@@ -24,7 +24,13 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
-from phasedask.programs.tables.cells import all_threads, checked_call, error_at, solve_table
+from phasedask.programs.tables.cells import (
+    all_threads,
+    checked_call,
+    error_at,
+    load_runs,
+    solve_table,
+)
 from phasedask.programs.tables.independent import fill_few, fill_many
 from phasedask.programs.tables.kept import Grid, Kept, heat_map, keep
 from phasedask.programs.tables.known_phases import KnownPhases
@@ -123,7 +129,7 @@ def _make_rows(
     call: Call, first: Array, steps: int, keep_table: bool, run: Run
 ) -> tuple[Rowwise, PictureData]:
     shape, cells = (steps, len(first)), steps * len(first)
-    run.load(Columns, run.split(range(cells)))
+    load_runs(run, cells)
     watch_ranks(run, cells)
     become(run, _Rows, call, first, steps, keep_table)
     run_loop(run, "FillPhases", all_threads(run), cells)

@@ -1,85 +1,28 @@
 """A shard of `wavefront`: its run of the rows, in tiles."""
 
-import math
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from phasedask.engine.plan import Plan
-from phasedask.engine.step import Task
+from phasedask.engine.step import FUSED_SECONDS, Task
 from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.framework.shard import Columns
 from phasedask.framework.tiles import Tiling
 from phasedask.programs.tables import sweeps
 from phasedask.programs.tables.cells import error_at
-from phasedask.programs.tables.kept import Grid, Kept
-from phasedask.programs.tables.sweeps import Best, Front, Tile
+from phasedask.programs.tables.sweeps import Best, Tile
+from phasedask.programs.tables.tile_plan import LEAST_ANTI_DIAGONAL, Request
 from phasedask.programs.tables.trials import Trials
 from phasedask.structures import compile_clock
 from phasedask.structures.bits import INT64_MAX
 from phasedask.structures.jit import Array
-from phasedask.structures.user_code.calls import Call
-from phasedask.structures.user_code.signatures import value_of
 
-_HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the nearest cache
-_LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
 _LEAST_TO_COMPILE = 1 << 20  # cells, for which the loop by anti-diagonals is compiled too
 _ANTI_DIAGONALS, _ROWS = "by anti-diagonals", "by rows"
 _TRIAL_SECONDS, _SLAB_SECONDS = 1e-4, 0.05
-
-
-class Request(NamedTuple):
-    """One call, checked."""
-
-    call: Call
-    rows: int
-    columns: int
-    band: int  # no wider than the table
-    border: Any  # a cell, of NumPy's scalars
-    keep_table: bool
-    best: str | None
-
-    def cells_in(self, rows: range, columns: range) -> int:
-        """Those that are computed."""
-        if self.band >= max(rows.stop - columns.start, columns.stop - rows.start):
-            return len(rows) * len(columns)
-
-        def up_to(diagonal: int) -> int:
-            """With `j - i` less than this: one triangle, less those that stick out."""
-            ends = [
-                diagonal + i - j
-                for i in (rows.stop, rows.start)
-                for j in (columns.start, columns.stop)
-            ]
-            whole, right, above, both = (math.comb(max(end, 0), 2) for end in ends)
-            return whole - right - above + both
-
-        return up_to(self.band + 1) - up_to(-self.band)
-
-    def ranks(self, i: Array, j: Array) -> Array:
-        """0 outside the band."""
-        return (i + j * bool(self.band) + 1) * (abs(i - j) <= self.band)
-
-
-def tile_sides(request: Request, plan: Plan) -> tuple[int, int]:
-    """Tiles have about as many cells in any table, and all threads and shards soon have one."""
-    rows, columns, cells = -(-request.rows // plan.shards), request.columns, _HEIGHT * _WIDTH
-    if request.band < min(_HEIGHT, rows, columns) // 2:  # too narrow for two tiles abreast
-        side = _WIDTH if request.band >= _LEAST_ANTI_DIAGONAL else cells // (2 * request.band + 1)
-        return side, min(side, -(-columns // plan.shards))
-    cuts = 8 * plan.threads - 7
-    if not plan.fixed:  # a tile costs Python as much as 50,000 quick cells
-        cuts = min(cuts, math.ceil((rows * columns) ** 0.25 / 7))
-    # Where one side has tiles to spare, the other needs only one for each thread.
-    height = -(-rows // (plan.threads if columns > 2 * cuts * _WIDTH * plan.shards else cuts))
-    width = -(-columns // (plan.shards * (plan.threads if rows > 2 * cuts * _HEIGHT else cuts)))
-    if min(height, width) < 4 * _LEAST_ANTI_DIAGONAL:
-        longest = cells // min(height, width)
-        return min(height, longest), min(width, longest)
-    return min(height, _HEIGHT), min(width, _WIDTH)
 
 
 def first_best(bests: Iterable[Best]) -> tuple[Any, tuple[int, int]]:
@@ -102,27 +45,22 @@ class TiledRows(Tiling[Columns, Array | None]):
     plain loop would meet. Later shards then get None for a border.
     """
 
+    longest_round = 2 * FUSED_SECONDS
+
     def __init__(
-        self, host: Columns, request: Request, height: int, width: int, seconds: float
+        self, host: Columns, request: Request, height: int, width: int, pace: float
     ) -> None:
-        super().__init__(host, -(-host.count // height), -(-request.columns // width), seconds)
-        self.request, self.call, self.height, self.width = (
-            request,
-            request.call.compile(),
-            height,
-            width,
-        )
-        _, rows, columns, band, border, keep_table, _ = request
+        cells = request.cells_in(range(request.rows), range(request.columns))
+        blocks, bands = -(-host.count // height), -(-request.columns // width)
+        super().__init__(host, blocks, bands, cells * pace)
+        self.request, self.call = request, request.call.compile()
+        self.height, self.width = height, width
         self.rows = range(self.first, self.first + self.count)
-        grid = Grid() if keep_table else Grid.to_draw(rows, columns)
-        cells = np.tile(np.reshape(border, (-1, 1)), self.count + columns + 1)
-        blank = border if band < max(rows, columns) else value_of(0, "", self.call.dtype)
-        self.front = Front(cells, self.rows.stop, band, Kept.of(grid, self.rows, columns, blank))
-        is_large = request.cells_in(range(rows), range(columns)) >= _LEAST_TO_COMPILE
+        self.front, is_large = request.new_front(self.rows), cells >= _LEAST_TO_COMPILE
         self.has_anti_diagonals = is_large and height + width <= sweeps.MOST_DIAGONALS
         self.trials = Trials([_ANTI_DIAGONALS, _ROWS])
-        self._pace = math.inf  # seconds for each cell of the latest slab
-        self.bests: dict[int, Best] = {}  # by thread
+        self._pace = pace  # seconds for each cell of the latest slab
+        self.bests: dict[int, Best | None] = {}  # by thread
         self.failed = self.rows.stop, 0
         self.error: Exception | None = None
         self._cancelled, self._lock = threading.Event(), threading.Lock()
@@ -168,7 +106,7 @@ class TiledRows(Tiling[Columns, Array | None]):
         across = min(len(columns), 2 * self.request.band + 1)
         most = int(_SLAB_SECONDS / (self._pace * across)) if rows.start else 1
         shortest = min(len(rows), len(columns), self.request.band, most)
-        has_choice = self.has_anti_diagonals and shortest >= _LEAST_ANTI_DIAGONAL
+        has_choice = self.has_anti_diagonals and shortest >= LEAST_ANTI_DIAGONAL
         way = self.trials.next_way() if has_choice else _ROWS
         if has_choice and way == _ROWS != self.trials.best:
             most = int(_TRIAL_SECONDS / (self._pace * across))
@@ -201,22 +139,22 @@ class TiledRows(Tiling[Columns, Array | None]):
 
     def _best(self) -> Best | None:
         """This thread's."""
-        if self.request.best and threading.get_ident() not in self.bests:
-            new = Best.of(self.request.best == "min", self.call.dtype.base)
-            self.bests[threading.get_ident()] = new
-        return self.bests.get(threading.get_ident())
+        if (thread := threading.get_ident()) not in self.bests:
+            self.bests[thread] = self.request.new_best()
+        return self.bests[thread]
 
     def send(self) -> Mapping[int, Any]:
-        if self.error is not None and self.is_spent():
+        messages = super().send()
+        if self.error is not None and self.is_spent() and not self.partitions():
             raise self.error
-        return super().send()
+        return messages
 
     def sampled_ranks(self, sample: Array) -> SampledRanks:
         """The objects are the cells, row by row."""
         width = self.request.columns
         first, end = sample.searchsorted([self.rows.start * width, self.rows.stop * width])
         rows, columns = np.divmod(sample[first:end], width)
-        is_done = columns < self.bands_taken * self.width
+        is_done = columns < self.progress() * self.width
         return SampledRanks(int(first), self.request.ranks(rows, columns) * is_done)
 
     def outcome(self) -> tuple[Array, Array, Array, Best | None]:
@@ -225,5 +163,5 @@ class TiledRows(Tiling[Columns, Array | None]):
         last_row = self._row(self.rows[-1], range(columns * self.is_last))
         last_column = self.front.cells[:, columns : columns + self.count][:, ::-1]
         self._best()  # for a shard that has no cell in the band
-        best = _joined(self.bests.values()) if self.bests else None
+        best = _joined(filter(None, self.bests.values())) if self.request.best else None
         return last_row.T.copy(), last_column.T.copy(), self.front.kept.cells, best

@@ -26,7 +26,7 @@ from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Columns
-from phasedask.programs.tables.cells import all_threads, cell_name, error_at
+from phasedask.programs.tables.cells import all_threads, cell_name, error_at, load_runs
 from phasedask.programs.tables.stints import FIRST_PUT_OFF, PATIENCE, Filler, Stints, Table
 from phasedask.structures import phase_loop as loop
 from phasedask.structures.bits import INT64_MAX
@@ -51,7 +51,7 @@ _LEAST_PORTIONS, _MOST_PORTIONS, _CELLS_IN_A_STRIP = 2, 64, 2048
 def fill_in_order(run: Run, func: Call, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
     """Returns the values, and of a small table the ranks."""
     cells = int(np.prod(shape))
-    run.load(Columns, run.split(range(cells)))
+    load_runs(run, cells)
     if cells <= MOST_RANKED:
         watch_ranks(run, cells)
     become(run, _Strip if run.plan.shards > 1 else _Whole, func, shape)

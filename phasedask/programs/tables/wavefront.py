@@ -24,11 +24,17 @@ from phasedask.engine.trace.picture_data import PictureData
 from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.result import Result
-from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
-from phasedask.programs.tables.cells import all_threads, checked_call, checked_sides, solve_table
+from phasedask.programs.tables.cells import (
+    all_threads,
+    checked_call,
+    checked_sides,
+    load_runs,
+    solve_table,
+)
 from phasedask.programs.tables.kept import Grid, heat_map
-from phasedask.programs.tables.tiled import Request, TiledRows, first_best, tile_sides
+from phasedask.programs.tables.tile_plan import Request, measure_pace, tile_sides
+from phasedask.programs.tables.tiled import TiledRows, first_best
 from phasedask.structures.jit import Array
 from phasedask.structures.user_code import signatures
 
@@ -138,18 +144,19 @@ def wavefront(
         2 * rows * dtype.itemsize + table_bytes,
         replicated_bytes=3 * columns * dtype.itemsize,
     )
-    drive = partial(_fill, request, size.seconds)
+    drive = partial(_fill, request)
     return solve_table("wavefront", size, table_bytes, call.args, drive, runner)
 
 
-def _fill(request: Request, seconds: float, run: Run) -> tuple[Wavefront, PictureData]:
+def _fill(request: Request, run: Run) -> tuple[Wavefront, PictureData]:
     plan, (call, rows, columns, band, _, keep_table, best) = run.plan, request
-    height, width = tile_sides(request, plan)
+    load_runs(run, rows)
+    (pace,) = run.collect(partial(measure_pace, request), only=[0])
+    height, width = tile_sides(request, plan, pace)
     abreast = 1 + 2 * band // (height + width)  # tiles that can run at once
     partitions = {shard: min(count, abreast) for shard, count in all_threads(run).items()}
-    run.load(Columns, run.split(range(rows)))
     watch_ranks(run, rows * columns)
-    become(run, TiledRows, request, height, width, seconds)
+    become(run, TiledRows, request, height, width, pace)
     run_loop(run, "SweepTiles", partitions, -(-columns // width) * plan.shards)
     side = min(rows, columns)
     run.trace.phases = side + min(max(rows, columns), side + band) - 1 if band else side

@@ -1,5 +1,7 @@
-"""The kinds of function that users write. Each compiles for a second or two, so most are `slow`."""
+"""The kinds of function that users write. Each compiles for a second or two, so all are `slow`."""
 
+import importlib
+import re
 import time
 
 import numba
@@ -10,7 +12,7 @@ from ring import eventually
 
 import phasedask as ph
 
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow
 by_row = numba.njit(lambda i, j, *args: i + 1)
 
 
@@ -35,7 +37,6 @@ READS = {
 }
 
 
-@slow
 @pytest.mark.parametrize("name", READS)
 @pytest.mark.parametrize("options", [{}, {"rank": by_row}, {"rank": by_row, "check": True}])
 def test_ways_to_read(name, options):
@@ -44,7 +45,6 @@ def test_ways_to_read(name, options):
     assert np.array_equal(found.values, by_loop(cell, (7, 6)))
 
 
-@slow
 @pytest.mark.parametrize("options", [{}, {"rank": by_row, "check": True}])
 def test_a_slice_reads_all_of_its_cells(options):
     cell = numba.njit(lambda i, j, values: values[: i + (i == 3), j].sum())
@@ -52,7 +52,6 @@ def test_a_slice_reads_all_of_its_cells(options):
         ph.recurrence(cell, (5, 5), **options)
 
 
-@slow
 def test_a_refused_read_cannot_be_caught():
     @numba.njit
     def cell(i, values):
@@ -65,7 +64,6 @@ def test_a_refused_read_cannot_be_caught():
         ph.recurrence(cell, 10_000)
 
 
-@slow
 def test_previous_is_an_array():
     @numba.njit
     def cell(t, k, previous):
@@ -80,7 +78,6 @@ def test_previous_is_an_array():
     assert ph.rowwise(cell, first, 3).last_row.tolist() == row
 
 
-@slow
 def test_signatures_defaults_and_any_arguments():
     fixed = numba.njit("f8(i8, i8, f8[:])")(lambda t, k, previous: previous[k] + 1)
     assert ph.rowwise(fixed, [-np.inf, 2.0], 3).last_row.tolist() == [-np.inf, 5]
@@ -95,7 +92,6 @@ def test_signatures_defaults_and_any_arguments():
     assert ph.recurrence(cell, 2, args=args).values.tolist() == [105, 109]
 
 
-@slow
 @pytest.mark.parametrize(
     ("dtype", "fits", "unfit"),
     [
@@ -130,7 +126,6 @@ def test_a_function_may_not_write():
 STEP = 1
 
 
-@slow
 def test_a_function_that_is_compiled_again_is_used(monkeypatch):
     cell = numba.njit(lambda t, k, previous: previous[k] + STEP)
     assert ph.rowwise(cell, [0], 5).last_row == [5]
@@ -159,15 +154,16 @@ LONG_CALLS = {
 }
 
 
-@slow
 @pytest.mark.parametrize("name", LONG_CALLS)
 def test_progress_and_ctrl_c_with_a_slow_function(name, ctrl_c_after, capsys):
-    """The whole would take an hour."""
+    """The whole would take an hour. Once polars is loaded, Ctrl-C is seen only between rounds."""
+    importlib.import_module("polars")
     LONG_CALLS[name](1100, args=(0,))
-    ctrl_c_after(3)
+    ctrl_c_after(4)
     with pytest.raises(KeyboardInterrupt):
         LONG_CALLS[name](4000, args=(10_000,), runner=ph.Runner(progress=True))
-    assert "%" in capsys.readouterr().err
+    rounds = re.findall(r"%.*?round (\d+)", capsys.readouterr().err)
+    assert int(rounds[-1]) > 3
 
     def is_idle():
         began = time.process_time()

@@ -119,6 +119,7 @@ def neighbours(shape, *steps):
     return np.ascontiguousarray(reads)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["scattered", "neighbours", "both sides", "chain", "ranked"])
 def test_shards_divide_the_cells_in_few_rounds(runner, pattern):
     shape, options = (500, 80), {}
@@ -152,6 +153,7 @@ def test_shards_divide_the_cells_in_few_rounds(runner, pattern):
         ((OVERFLOW, 0), {"check": False}, r"\(70, 3\) is -\d+, which dtype=int32 cannot hold"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_names_its_cells(runner, read, options, message):
     reads, ranks = neighbours((90, 80), (-1, 0), (-1, 1)), np.indices((90, 80))[0] + 1
     reads[70, 3, 1] = read
@@ -159,6 +161,7 @@ def test_a_mistake_names_its_cells(runner, read, options, message):
         solved(reads, ranks, runner=runner, **options, rank=listed if options else None)
 
 
+@pytest.mark.slow
 def test_an_exception_in_rank_names_its_first_cell(runner):
     reads, ranks = neighbours((9, 9), (-1, 0), (-1, 1)), np.indices((9, 9))[0] + 1
     ranks[4:, 2] = DIVIDE
@@ -172,6 +175,7 @@ def hofstadter(i, q):
     return 1 if i < 2 else q[i - q[i - 1]] + q[i - q[i - 2]]
 
 
+@pytest.mark.slow
 def test_one_dimension(runner):
     expected = [1, 1]
     while len(expected) < 20_000:

@@ -74,6 +74,7 @@ def test_memory_is_a_few_rows():
         (0, 0, ZeroDivisionError, r"for the cell \(3, 0\)"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_names_its_first_cell(runner, shift, scale, kind, message):
     shifts, scales = np.zeros(10, int), np.ones(10, int)
     shifts[7], scales[7] = shift, scale
