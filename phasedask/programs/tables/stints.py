@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasedask.engine.step import FUSED_SECONDS
 from phasedask.programs.tables.trials import Trials
 from phasedask.structures import phase_loop as loop
 from phasedask.structures.atomics import CELLS_APART, fetch_min, load, store
@@ -82,7 +83,10 @@ class Stints:
         if way != self._trials.best:  # which may be many times as slow
             size = min(size, self._done // 8 + 1)
         if way != _ALONE:
-            size = max(size, round(self._threads * piece * seconds / _TRIAL_SECONDS * 2))
+            turns = min(
+                2 * seconds / _TRIAL_SECONDS, FUSED_SECONDS / (self._threads * piece * pace)
+            )
+            size = max(size, self._threads * piece * max(round(turns), 2))  # pieces for each thread
         if has_rows and self._done >= self._row:  # so that the next stint begins with a row
             size += -(start + size) % self._row
         self._way, self._size = way, min(size, left)

@@ -90,21 +90,22 @@ class _Whole(OrderedLoop[Columns]):
 
     def work(self, task: Task) -> int:
         filler = Filler(self.func, self.table, self.plan.shards == 1 and self.ranks is None)
-        return self.in_order(task, partial(self._fill, filler))
+        return self.in_order(task, partial(self._fill, task, filler))
 
-    def _fill(self, filler: Filler, hand: Hand) -> int:
+    def _fill(self, task: Task, filler: Filler, hand: Hand) -> int:
         done, is_opening = 0, True
         while is_opening:
             count, is_opening = filler.fill(hand)
             done += count
             if is_opening:
-                loop.open_phase(hand, self._next_stint())
+                loop.open_phase(hand, self._next_stint(task))
         return done
 
-    def _next_stint(self) -> int:
+    def _next_stint(self, task: Task) -> int:
         ended = range(self.position, self.position + self.stints.end())
         self.position = ended.stop
-        if self.claims[loop.IS_LAST_PHASE] or self.position == self.stop or self.is_stuck(ended):
+        is_due = self.claims[loop.IS_LAST_PHASE] or (ended and self.is_due(task))
+        if is_due or self.position == self.stop or self.is_stuck(ended):
             return 0
         return self.stints.begin(self.table, self.position, self.stop - self.position, self.claims)
 

@@ -159,11 +159,11 @@ def test_progress_and_ctrl_c_with_a_slow_function(name, ctrl_c_after, capsys):
     """The whole would take an hour. Once polars is loaded, Ctrl-C is seen only between rounds."""
     importlib.import_module("polars")
     LONG_CALLS[name](1100, args=(0,))
-    ctrl_c_after(4)
+    ctrl_c_after(6)
     with pytest.raises(KeyboardInterrupt):
         LONG_CALLS[name](4000, args=(10_000,), runner=ph.Runner(progress=True))
     rounds = re.findall(r"%.*?round (\d+)", capsys.readouterr().err)
-    assert int(rounds[-1]) > 3
+    assert len(set(rounds)) > 2
 
     def is_idle():
         began = time.process_time()
