@@ -1,5 +1,6 @@
 """What the three loops share: checking the user's function, naming its mistakes, and the run."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
@@ -39,6 +40,7 @@ def checked_call(
     args: Any,
     dtype: np.dtype[Any],
     role: str = "func",
+    rows: float = math.inf,
 ) -> Call:
     """With the first of the `offers` that the function compiles for. See `Call` for the rest."""
     if not signatures.is_compiled(function):
@@ -46,7 +48,7 @@ def checked_call(
     args, refusals = shared_arguments(args, compiled=True), []
     for ours in offers:
         try:
-            return Call(function, indices, ours, args, dtype, role).compile()
+            return Call(function, indices, ours, args, dtype, role, rows).compile()
         except InputError as refusal:
             refusals.append(refusal)
             for name, kind in ours.items():
@@ -83,11 +85,6 @@ def load_runs(run: Run, count: int) -> None:
     """Give each shard a run of so many cells or rows."""
     run.load(Columns, run.split(range(count)))
     run.advance(0, 1)  # or the bar would take a slow function's first round for much of the work
-
-
-def all_threads(run: Run) -> dict[int, int]:
-    """For `run_loop`. However few the cells, the function may be slow."""
-    return dict.fromkeys(range(run.plan.shards), run.plan.threads)
 
 
 def solve_table(

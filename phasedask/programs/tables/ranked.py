@@ -1,5 +1,6 @@
 """A recurrence whose ranks the user gives: the cells go by rank, and each rank is a phase."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from operator import attrgetter
@@ -13,7 +14,7 @@ from phasedask.engine.trace.snapshots import SampledRanks
 from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.shard import Columns
-from phasedask.programs.tables.cells import all_threads, cell_name, error_at, load_runs
+from phasedask.programs.tables.cells import cell_name, error_at, load_runs
 from phasedask.programs.tables.independent import fill_many
 from phasedask.programs.tables.kept import filled
 from phasedask.programs.tables.known_phases import KnownPhases
@@ -41,7 +42,7 @@ def fill_by_rank(
     load_runs(run, ranking.cells)
     become(run, _Ranked, func, ranking, survey(run, ranking), shape, fill, check)
     watch_ranks(run, ranking.cells)
-    run_loop(run, "FillPhases", all_threads(run), 1)
+    run_loop(run, "FillPhases", run.plan.spread(math.inf), 1)
     ((values, run.trace.phases),) = run.collect(attrgetter("table", "phases"), only=[0])
     return values
 

@@ -9,7 +9,7 @@ With ranks, the cells are taken in that order instead.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -142,8 +142,8 @@ def recurrence(
         ranking = Ranking(call, *(1, *shape)[-2:])
     checking = Lower(values, new_notes(), np.empty((0, 0), np.int64)) if check else values
     offers = [{"values": view} for view in views_of(checking if ranking else reader)]
-    call, cells = checked_call(func, indices, offers, args, dtype), math.prod(shape)
-    call = replace(call, rows=shape[0]) if ranking and len(shape) == 2 else call
+    rows = shape[0] if ranking and len(shape) == 2 else math.inf
+    call, cells = checked_call(func, indices, offers, args, dtype, rows=rows), math.prod(shape)
     size = Size(
         cells,
         cells * _SECONDS_PER_CELL,

@@ -4,8 +4,9 @@ for t in range(steps):
     previous = [func(t, k, previous) for k in range(len(previous))]
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,6 @@ from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns
 from phasedask.inputs import checks
 from phasedask.programs.tables.cells import (
-    all_threads,
     checked_call,
     error_at,
     load_runs,
@@ -113,7 +113,7 @@ def rowwise(
         raise InputError(f"{steps:,} rows of {len(first):,} are over the limit of 2**62 cells")
     keep_table = checks.flag(keep_table, "keep_table")
     offers = [{"previous": view} for view in views_of(np.empty(0, dtype), bounded=True)]
-    call = replace(checked_call(func, ("t", "k"), offers, args, dtype), rows=steps)
+    call = checked_call(func, ("t", "k"), offers, args, dtype, rows=steps)
     table_bytes = first.nbytes * steps * keep_table
     size = Size(
         cells,
@@ -132,8 +132,9 @@ def _make_rows(
     load_runs(run, cells)
     watch_ranks(run, cells)
     become(run, _Rows, call, first, steps, keep_table)
-    run_loop(run, "FillPhases", all_threads(run), cells)
-    run.trace.phases, (rows, *_), drawn = steps, *zip(*run.collect(_Rows.outcome), strict=True)
+    run_loop(run, "FillPhases", run.plan.spread(math.inf), cells)
+    run.trace.phases = steps
+    (rows, *_), drawn = zip(*run.collect(_Rows.outcome), strict=True)
     # A drawn cell is all zeros but on the shard that has made it.
     values = np.bitwise_or.reduce([part.view(np.uint8) for part in drawn]).view(first.dtype)
     ranks = Grid.to_draw(*shape).positions(*shape) // max(len(first), 1) + 1
@@ -169,7 +170,7 @@ def _is_one_row(calls: Any, table: Any, first: int, end: int) -> int:
 
 
 class _Rows(KnownPhases):
-    """Row t is the one after `first`, in a whole table or in two rows that take turns."""
+    """Row t is `rows[(t + 1) & mask]`: of a whole table, or of two rows that take turns."""
 
     def __init__(
         self, host: Columns, call: Call, first: Array, steps: int, keep_table: bool
@@ -199,8 +200,9 @@ class _Rows(KnownPhases):
         return error_at(self.call, t, k, self.rows[t & self.mask])
 
     def sampled_ranks(self, sample: Array) -> SampledRanks | None:
-        ranks = (sample // max(self.width, 1) + 1) * (sample < self.position)
-        return None if self.index else SampledRanks(0, ranks)
+        if self.index:  # every shard knows the same
+            return None
+        return SampledRanks(0, (sample // max(self.width, 1) + 1) * (sample < self.position))
 
     def outcome(self) -> tuple[Array | None, Array]:
         return None if self.index else self.rows, self.drawn.cells

@@ -17,7 +17,7 @@ _HEIGHT, _WIDTH = 1024, 2048  # of a tile, whose anti-diagonals then stay in the
 LEAST_ANTI_DIAGONAL = 24  # cells. Vector instructions gain nothing on fewer
 _SHORTEST_TILE_SECONDS = 3e-4  # by rows. Python would take too much of a shorter one's time
 _LONGEST_TILE_SECONDS = 0.1  # since a round ends between tiles
-_PROBED_SIDES, _PROBE_SECONDS = (0, 0, 2, 8, 64), 2e-4
+_PROBED_SIDES, _PROBE_SECONDS = (0, 0, 2, 8, 64), 2e-4  # the first call may compile
 
 
 class Request(NamedTuple):

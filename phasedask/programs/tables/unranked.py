@@ -11,6 +11,7 @@ yet to send is put off, and tried again in the next round. This is the paper's T
 A cell that fails is put off too. Once it is the first unfinished one, that is the user's error.
 """
 
+import math
 import time
 from collections.abc import Mapping
 from functools import partial
@@ -26,7 +27,7 @@ from phasedask.errors import InputError
 from phasedask.framework.loops import run_loop
 from phasedask.framework.phases import OrderedLoop
 from phasedask.framework.shard import Columns
-from phasedask.programs.tables.cells import all_threads, cell_name, error_at, load_runs
+from phasedask.programs.tables.cells import cell_name, error_at, load_runs
 from phasedask.programs.tables.stints import FIRST_PUT_OFF, PATIENCE, Filler, Stints, Table
 from phasedask.structures import phase_loop as loop
 from phasedask.structures.bits import INT64_MAX
@@ -55,7 +56,7 @@ def fill_in_order(run: Run, func: Call, shape: tuple[int, ...]) -> tuple[Array, 
     if cells <= MOST_RANKED:
         watch_ranks(run, cells)
     become(run, _Strip if run.plan.shards > 1 else _Whole, func, shape)
-    run_loop(run, "FillCells", all_threads(run), cells)
+    run_loop(run, "FillCells", run.plan.spread(math.inf), cells)
     ((values, ranks),) = run.collect(attrgetter("table.values", "ranks"), only=[0])
     run.trace.phases = None if ranks is None else int(ranks.max(initial=0))
     return values, ranks

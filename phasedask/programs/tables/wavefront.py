@@ -26,7 +26,6 @@ from phasedask.framework.loops import run_loop
 from phasedask.framework.result import Result
 from phasedask.inputs import checks
 from phasedask.programs.tables.cells import (
-    all_threads,
     checked_call,
     checked_sides,
     load_runs,
@@ -154,7 +153,7 @@ def _fill(request: Request, run: Run) -> tuple[Wavefront, PictureData]:
     (pace,) = run.collect(partial(measure_pace, request), only=[0])
     height, width = tile_sides(request, plan, pace)
     abreast = 1 + 2 * band // (height + width)  # tiles that can run at once
-    partitions = {shard: min(count, abreast) for shard, count in all_threads(run).items()}
+    partitions = dict.fromkeys(range(plan.shards), min(plan.threads, abreast))
     watch_ranks(run, rows * columns)
     become(run, TiledRows, request, height, width, pace)
     run_loop(run, "SweepTiles", partitions, -(-columns // width) * plan.shards)
