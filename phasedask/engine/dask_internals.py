@@ -1,18 +1,21 @@
 """All that we use of Dask beyond its documented interface."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dask
 import dask.base
 from dask._expr import HLGExpr
-from dask._task_spec import convert_legacy_task
+from dask._task_spec import _execute_subgraph, convert_legacy_task
 from dask.delayed import optimize as optimize_delayed
 from dask.task_spec import DataNode, GraphNode
 
 
 def as_node(key: Any, task: Any, keys: Container[Any]) -> Any:
     """A task in any of Dask's spellings as a `GraphNode`."""
+    if isinstance(task, GraphNode):
+        return task
     node = convert_legacy_task(key, task, keys)
     return node if isinstance(node, GraphNode) else DataNode(key, node)
 
@@ -39,9 +42,30 @@ def without_culling(expression: Any) -> Any:
     return expression
 
 
+def is_fused(task: Any) -> bool:
+    """Whether its arguments are a graph, the key of its result, its inputs' keys, and those."""
+    return task.func is _execute_subgraph and type(task.args[0]) is dict
+
+
 def is_shuffle_barrier(node: Any) -> bool:
     """The scheduler runs a peer-to-peer shuffle through the keys of its tasks."""
     return bool(node.block_fusion)
+
+
+def shuffle_id(barrier: Any) -> str:
+    """The text that each task of the barrier's shuffle has among its arguments."""
+    return str(barrier.spec.id)
+
+
+def with_shuffle_id(barrier: Any, new: str) -> Any:
+    """A barrier for `as_barrier`, of an equal shuffle that has another id."""
+    key, spec = barrier.key.replace(shuffle_id(barrier), new), replace(barrier.spec, id=new)
+    return type(barrier)(key, barrier.func, spec=spec)
+
+
+def as_barrier(task: Any, barrier: Any) -> Any:
+    """The task under the barrier's key, and with all that the scheduler reads from a barrier."""
+    return type(barrier)(barrier.key, task.func, *task.args, spec=barrier.spec)
 
 
 def is_write(task: Any) -> bool:

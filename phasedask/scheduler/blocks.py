@@ -5,13 +5,10 @@ import time
 from array import array
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from phasedask.errors import note_origin
-from phasedask.scheduler.tasks import Call
-
-# A task's number, its call, the tasks that it needs, its kind and its name.
-Entry: TypeAlias = tuple[int, Call, Sequence[int], int, Any]
+from phasedask.scheduler.tasks import Entry
 
 
 @dataclass
@@ -39,6 +36,7 @@ class Report(NamedTuple):
     is_busy: bool = False  # with one more task, which is slow. Another report will follow
     immovable: Sequence[int] = ()  # the tasks whose values cannot leave the worker
     has_seceded: bool = False  # a task gave up its thread, which ended the block
+    nbytes: int = 0  # of its bundle, if it has one
 
 
 def run_tasks(

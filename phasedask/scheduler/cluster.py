@@ -10,29 +10,33 @@ import queue
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from dask.task_spec import Task, TaskRef
 from distributed import Client
 
 from phasedask.engine.cluster import internals
-from phasedask.engine.cluster.pickling import if_by_value
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Block, Report
+from phasedask.scheduler.cargo import Cargo
+from phasedask.scheduler.costs import LARGE_BYTES
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.futures import await_quick_ones, survey
 from phasedask.scheduler.holdings import Holdings
+from phasedask.scheduler.locality import Locality
 from phasedask.scheduler.lookout import Lookout
+from phasedask.scheduler.packing import Packer
 from phasedask.scheduler.pins import NEEDED_ELSEWHERE, Pins, Stranded
+from phasedask.scheduler.shuffles import Shuffles
 from phasedask.scheduler.tasks import TaskGraph
-from phasedask.scheduler.worker import Order, early_key, run_block
+from phasedask.scheduler.worker import early_key
 
 _DASK_SECONDS = 0.001  # that Dask's scheduler spends on a task
 _SLOW_SECONDS = 0.025  # beside which its wait from one task to the next matters little
 _FEW_TASKS = 50  # Dask runs so many in less time than measuring them would take
 _BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
+_SHUFFLED_SHARE = 0.05  # of the workers' memory, that values may take while they wait for a shuffle
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
 _EXPLAIN_SECONDS = 5  # without a report, after which we look for a cause
@@ -41,7 +45,7 @@ _inboxes: dict[str, "queue.SimpleQueue[Any]"] = {}  # by run
 
 
 class Cluster(Driver):
-    latency = 0.01
+    latency, on_trial = 0.01, 256
 
     def __init__(
         self, graph: TaskGraph, fuse: bool, client: Client, wait: float | None, reason: str = ""
@@ -58,6 +62,9 @@ class Cluster(Driver):
         super().__init__(graph, fuse)
         self._inbox = queue.SimpleQueue[Any]()  # of reports, and of futures that have failed
         self._held, self._pins = Holdings(graph, self.block_of, client, self._inbox), Pins(graph)
+        self._locality, self._shuffles = Locality(graph, self.block_of, self.costs), Shuffles(graph)
+        self.frontier.withhold({task for own in self._shuffles.unsent for task in own.tasks})
+        self._packer = Packer(self, self._held, self._locality, client.id, self._id)
         self._large: set[int] = set()
         is_small = fuse and len(graph) - len(graph.futures) <= _FEW_TASKS
         self._reason = reason or "the graph is small" * is_small  # for handing the rest over
@@ -70,7 +77,8 @@ class Cluster(Driver):
         with internals.thread_given_up(), internals.lasting_span("phasedask blocks"):
             if not self._reason:
                 await_quick_ones(self.graph.futures.values(), self.threads)
-                self._large = survey(self.graph.futures, self._client, self._lookout, self._pins)
+                futures, learners = self.graph.futures, (self._pins, self._locality)
+                self._large = survey(futures, self._client, self._lookout, *learners)
             _inboxes[self._id] = self._inbox
             return super().run(progress)
 
@@ -79,19 +87,34 @@ class Cluster(Driver):
             super().take_dask_order()
 
     def cut_blocks(self) -> list[Block]:
+        if self._shuffles.unsent and not self._is_handed_over:
+            self._send_shuffles()
         if self._reason and not self._is_handed_over:
             self._hand_over()
-        is_restricted = self._large or self.graph.annotations or self._pins.workers
-        self.can_join = self._can_join if is_restricted else None
         if self.graph.annotations:
             annotations_of = self._pins.annotations_of
             self.frontier.ready.sort(key=lambda task: annotations_of(task).get("priority", 0))
         return [] if self._is_handed_over else super().cut_blocks()
 
+    def admission(self) -> Callable[[int], bool]:
+        is_restricted = self._large or self.graph.annotations or self._pins.workers
+        rules: list[Callable[[int, int], bool]] = [self._can_join] if is_restricted else []
+        if self._locality.matters():
+            share = 2 * self.threads / self.workers
+            home = self._locality.choose_home(self.frontier.ready, self.running, share)
+            self._locality.home_of_block[self.next_number()] = home
+            rules.append(partial(self._locality.admits, home))
+        return Cargo(self.frontier, self.costs.nbytes, rules).admit
+
     def has_room_for(self, weight: float) -> bool:
         """Twice the threads hide the latency. An adaptive cluster has to see more to grow."""
+        shuffling = len(self._shuffles.running)
+        least = self.block_seconds if shuffling else self.latency
+        if len(self.running) >= self.threads and len(self.frontier.ready) * weight < least:
+            return False  # until there is enough to pay for a block, or a thread is idle
         ahead = min(self.costs.seconds_left / self.block_seconds / 8, 100 * self.threads)
-        return len(self.running) < max(2 * self.threads, ahead * (weight < self.block_seconds))
+        most = max(2 * self.threads, ahead * (weight < self.block_seconds))
+        return len(self.running) - shuffling < most
 
     def submit(self, blocks: list[Block]) -> None:
         self._submit(blocks, held=blocks)
@@ -128,6 +151,10 @@ class Cluster(Driver):
         # A running block counts as one more value, so that it is not let go too soon.
         self._held.count_live(block.number, len(finished) - (not report.is_busy))
         super().take_in(report)
+        self._locality.note(report, finished)
+        if self.graph.barriers:
+            nbytes, kinds = self.costs.nbytes, self.graph.kinds
+            self._shuffles.finish(finished, [nbytes[kinds[task]] for task in finished])
 
     def forget(self, tasks: list[int]) -> None:
         for task in tasks:
@@ -177,7 +204,7 @@ class Cluster(Driver):
         blocks = {self._held.block_keys[number]: block for number, block in self.running.items()}
 
         def inputs_of(key: Any) -> Iterable[Any]:
-            return self._inputs_of(blocks[key]) if key in blocks else ()
+            return self._packer.inputs_of(blocks[key]) if key in blocks else ()
 
         if self._has_fused and self._lookout.is_any_stuck(inputs_of):
             raise Stranded(NEEDED_ELSEWHERE)
@@ -223,6 +250,25 @@ class Cluster(Driver):
             return False
         return all(need in needs[first] for need in self._large.intersection(needs[task]))
 
+    def _send_shuffles(self) -> None:
+        if tasks := self._shuffles.take_ready():
+            # The scheduler has to be free to let go of the others, to begin a shuffle again.
+            inner, wanted, dependents = set(tasks), set(self.graph.wanted), self.graph.dependents
+            kept = {
+                task for task in tasks if task in wanted or not inner.issuperset(dependents[task])
+            }
+            blocks = [self.new_block([task]) for task in tasks]
+            self._submit(blocks, held=[block for block in blocks if block.tasks[0] in kept])
+        # Dask's own order would send each value on as soon as it is made.
+        memory = sum(worker["memory_limit"] or 1 << 30 for worker in self._lookout.workers.values())
+        waiting = sum(shuffle.nbytes for shuffle in self._shuffles.unsent)
+        if waiting > _SHUFFLED_SHARE * memory or (
+            waiting and max(self.costs.nbytes) >= LARGE_BYTES
+        ):
+            self._reason = self._reason or "a shuffle had much to send"
+        elif not (self.running or self.frontier.ready):
+            self._reason = self._reason or "its shuffles needed each other"
+
     def _hand_over(self) -> None:
         """Not while a block may yet stop early, since tasks could not name their inputs."""
         self.fuse = False  # so that no more such blocks are cut
@@ -242,48 +288,17 @@ class Cluster(Driver):
         return [task for task in tasks if self.block_of[task] is None and task not in given]
 
     def _submit(self, blocks: list[Block], held: list[Block]) -> None:
-        if blocks:
-            annotations_of, keys = self._pins.annotations_of, self._held.block_keys
-            tasks = [(self._task_for(block), annotations_of(block.tasks[0])) for block in blocks]
+        tasks: list[Any] = []
+        for block in blocks:
+            self._has_fused |= len(block.tasks) > 1
+            annotations, missing = (
+                self._pins.annotations_of(block.tasks[0]),
+                self._lookout.missing_modules,
+            )
+            tasks += self._packer.tasks_for(block, annotations, missing, not self._is_handed_over)
+        if tasks:
+            keys = self._held.block_keys
             self._held.submit(tasks, {keys[block.number]: block.number for block in held})
-
-    def _inputs_of(self, block: Block) -> dict[Any, int]:
-        """The keys that it reads, each with a task whose value is there."""
-        needs = {need: None for task in block.tasks for need in self.graph.needs[task]}
-        outside = (need for need in needs if self.block_of[need] != block.number)
-        return {self._held.key_of(need): need for need in outside}
-
-    def _task_for(self, block: Block) -> Task:
-        graph, entries, inputs = self.graph, self.entries_of(block.tasks), self._inputs_of(block)
-        tasks: Any = entries[0]
-        users = {task: self.frontier.users[task] for task in block.tasks if len(entries) > 1}
-        if len(entries) > 1:
-            self._has_fused, tasks = True, internals.pickled((entries, users))
-        known = tasks if len(entries) > 1 else b""
-        tasks = if_by_value((entries, users), self._lookout.missing_modules, known) or tasks
-        order = Order(
-            self._client.id,
-            self._id,
-            block.number,
-            graph.noun,
-            3 * self.block_seconds,
-            [*inputs.values()],
-            tasks,
-            graph.copies_calls,
-            not self._is_handed_over and any(graph.dependents[task] for task in block.tasks),
-        )
-        key = self._held.block_keys[block.number] = self._key_for(block)
-        self._held.count_live(block.number, 1)
-        return Task(key, run_block, order, *map(TaskRef, inputs))
-
-    def _key_for(self, block: Block) -> Any:
-        """Like the user's key, since Dask queues tasks and estimates their time by their names."""
-        name, kind = self.graph.names[block.tasks[0]], self.graph.kinds[block.tasks[0]]
-        if len(block.tasks) > 1:
-            return f"{self.graph.kind_names[kind]}-block-0{self._id}", block.number
-        if self.graph.noun == "task" and type(name) is tuple and name and type(name[0]) is str:
-            return f"{name[0]}-0{self._id}", block.number
-        return f"{self.graph.kind_names[kind]}-0{self._id}", block.number
 
 
 def _receive(event: tuple[float, Any]) -> None:

@@ -6,12 +6,18 @@ from statistics import median_low
 
 from phasedask.scheduler.blocks import Report
 
-BLOCK_BYTES = 1 << 20  # of a block's values, all of which travel to whatever needs one
-LARGE_BYTES = BLOCK_BYTES // 4  # a value that gets a block to itself
+LARGE_BYTES = 1 << 18  # a value that gets a block to itself
 _SAMPLES = 3  # that have to agree before a kind counts as slow, since a first call often is
+_QUICK_SECONDS = 0.001  # a mean that is worth a trial
 
 
 class Costs:
+    """A block holds at most twice as many tasks of a kind as have kept to their time.
+
+    On a cluster, growing so slowly would take longer than the work. So once any task has been
+    quick, a block may take so many tasks `on_trial`, of kinds that are not known to be slow.
+    """
+
     def __init__(
         self,
         kinds: Sequence[int],
@@ -19,31 +25,39 @@ class Costs:
         block_seconds: float,
         slow_seconds: float,
         threads: int,
+        on_trial: int,
     ) -> None:
-        self._threads = threads
+        self._threads, self._on_trial = threads, on_trial
         self.block_seconds, self._slow_seconds = block_seconds, slow_seconds
         # The seconds that a task is planned with. One of a kind that is unknown fills a block.
         self.weights = [block_seconds] * count
+        self.nbytes = [0] * count  # of a value
         self.seconds_run = 0.0
         self.seconds_left = 0.0  # a low estimate, in which unknown kinds count for nothing
         self._left, self._trusted, self._typical = Counter(kinds), [0] * count, [0.0] * count
-        self._nbytes, self._means = [0.0] * count, [deque[float](maxlen=8) for _ in range(count)]
+        self._means = [deque[float](maxlen=8) for _ in range(count)]
+        self._untried, self._overran = set(range(count)), set[int]()
 
     def note(self, report: Report) -> None:
+        self._untried.difference_update(kind for kind, *_ in report.kinds)
         for kind, tasks, seconds, nbytes in report.kinds:
-            self._nbytes[kind] = nbytes = nbytes or self._nbytes[kind]
+            self.nbytes[kind] = nbytes = nbytes or self.nbytes[kind]
             self._note_time(kind, tasks, seconds)
-            # A block holds at most twice as many tasks of a kind as have kept to their time. The
-            # first on each thread do not count, since the quickest report first.
-            has_overrun = seconds > 2 * self.block_seconds
-            self._trusted[kind] = trusted = 0 if has_overrun else self._trusted[kind] + tasks
-            is_slow = self._typical[kind] >= self._slow_seconds
-            share = max(
-                1 / max(2 * (trusted - self._threads), 1),
-                nbytes / BLOCK_BYTES,
-                is_slow or nbytes >= LARGE_BYTES,
-            )
-            self.weights[kind] = max(seconds / tasks, share * self.block_seconds)
+            self._trusted[kind] += tasks
+            if seconds > 2 * self.block_seconds:
+                self.distrust(kind)
+            # The first on each thread do not count, since the quickest report first.
+            most = max(2 * (self._trusted[kind] - self._threads), 1)
+            if self._typical[kind] >= self._slow_seconds or nbytes >= LARGE_BYTES:
+                most = 1
+            elif seconds < tasks * _QUICK_SECONDS and kind not in self._overran:
+                most = max(most, self._on_trial, self._trusted[kind] * self._on_trial // 16)
+                self._try_the_others()
+            self.weights[kind] = max(seconds / tasks, self.block_seconds / most)
+
+    def is_trusted(self, kind: int, tasks: int) -> bool:
+        """Whether so many in one block are more than a trial."""
+        return tasks <= 2 * self._trusted[kind]
 
     def share_done(self) -> float:
         """By time, since the last few tasks may be the slow ones."""
@@ -53,6 +67,12 @@ class Costs:
     def distrust(self, kind: int) -> None:
         """A task of this kind is taking far longer than it should."""
         self._trusted[kind], self.weights[kind] = 0, self.block_seconds
+        self._untried.discard(kind)
+        self._overran.add(kind)
+
+    def _try_the_others(self) -> None:
+        while self._untried:
+            self.weights[self._untried.pop()] = self.block_seconds / self._on_trial
 
     def _note_time(self, kind: int, tasks: int, seconds: float) -> None:
         self.seconds_run += seconds
@@ -61,6 +81,6 @@ class Costs:
         self._means[kind].append(seconds / tasks)
         typical = median_low(self._means[kind]) * (len(self._means[kind]) >= _SAMPLES)
         # A large value counts as slow. Neither its task nor those that read it can share a block.
-        least = 10 * self._slow_seconds * (self._nbytes[kind] >= LARGE_BYTES)
+        least = 10 * self._slow_seconds * (self.nbytes[kind] >= LARGE_BYTES)
         self._typical[kind] = max(typical, least)
         self.seconds_left += self._left[kind] * self._typical[kind]

@@ -6,7 +6,7 @@ There is no barrier. A block is sent as soon as its inputs are finished and a th
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import dask.order
@@ -14,10 +14,10 @@ from dask.task_spec import DataNode, GraphNode, Task, TaskRef
 
 from phasedask.engine.collections.remote import as_it_is
 from phasedask.engine.progress import Progress
-from phasedask.scheduler.blocks import Block, Entry, Report
+from phasedask.scheduler.blocks import Block, Report
 from phasedask.scheduler.costs import Costs
 from phasedask.scheduler.frontier import Frontier
-from phasedask.scheduler.tasks import TaskGraph
+from phasedask.scheduler.tasks import TaskGraph, collector_paused
 
 _SOON_ORDERED = 500  # tasks
 
@@ -30,14 +30,13 @@ class Driver(ABC):
     slow_seconds: float  # tasks of this mean gain next to nothing from blocks
     workers: int
     threads: int  # of all workers together
-    can_join: Callable[[int, int], bool] | None = None  # see `Frontier.cut`
+    on_trial = 1  # see `Costs`
 
     def __init__(self, graph: TaskGraph, fuse: bool) -> None:
         self.graph, self.fuse, self.frontier = graph, fuse, Frontier(graph)
         kinds = [kind for task, kind in enumerate(graph.kinds) if task not in graph.futures]
-        self.costs = Costs(
-            kinds, len(graph.kind_names), self.block_seconds, self.slow_seconds, self.threads
-        )
+        limits = self.block_seconds, self.slow_seconds, self.threads, self.on_trial
+        self.costs = Costs(kinds, len(graph.kind_names), *limits)
         self.running: dict[int, Block] = {}
         self.ended: list[tuple[Block, Report, float]] = []  # with the time of hearing it
         self.block_of: list[int | None] = [None] * len(graph)
@@ -90,6 +89,7 @@ class Driver(ABC):
             progress.close()
             self.close()
 
+    @collector_paused()
     def take_dask_order(self) -> None:
         """It keeps fewer values alive than ours, but finding it outlasts quick tasks."""
         if self._is_ordered:
@@ -114,9 +114,13 @@ class Driver(ABC):
         while ready and self.has_room_for(weight := weights[kinds[ready[-1]]]):
             has_idle = len(self.running) + math.ceil(len(ready) / starts) < self.threads
             fork_seconds = 2 * self.latency if has_idle and self.is_shared(weight) else math.inf
-            tasks = self.frontier.cut(weights, seconds, starts, fork_seconds, self.can_join)
+            tasks = self.frontier.cut(weights, seconds, starts, fork_seconds, self.admission())
             blocks.append(self.new_block(tasks))
         return blocks
+
+    def admission(self) -> Callable[[int], bool] | None:
+        """For the next block. See `Frontier.cut`."""
+        return None
 
     def parts_for(self, tasks: int, weight: float) -> int:
         parts = min(int(tasks * weight / self.latency), self.threads)
@@ -126,8 +130,11 @@ class Driver(ABC):
         """Whether tasks of this weight gain from a second thread."""
         return True
 
+    def next_number(self) -> int:
+        return len(self.ended) + len(self.running)
+
     def new_block(self, tasks: list[int]) -> Block:
-        number = len(self.ended) + len(self.running)
+        number = self.next_number()
         needs = self.graph.needs
         block_of = self.block_of
         for task in tasks:
@@ -135,11 +142,6 @@ class Driver(ABC):
         sources: Any = {block_of[need] for task in tasks for need in needs[task]} - {number, None}
         self.running[number] = Block(number, tasks, sources, time.time())
         return self.running[number]
-
-    def entries_of(self, tasks: Sequence[int]) -> list[Entry]:
-        graph = self.graph
-        calls, needs, kinds, names = graph.calls, graph.needs, graph.kinds, graph.names
-        return [(task, calls[task], needs[task], kinds[task], names[task]) for task in tasks]
 
     def take_in(self, report: Report) -> None:
         if (block := self.running.get(report.block)) is None:

@@ -6,7 +6,7 @@ circle. The frontier is a stack, as in Dask: what a task makes ready runs next, 
 early.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 
 from phasedask.scheduler.tasks import TaskGraph
 
@@ -27,12 +27,12 @@ class Frontier:
         seconds: float,
         starts: int,
         fork_seconds: float,
-        can_join: Callable[[int, int], bool] | None,
+        admit: Callable[[int], bool] | None,
     ) -> list[int]:
         """A block of about so many `seconds`, with at most `starts` tasks of the frontier.
 
         It ends early once it has made `fork_seconds` of work ready, which others could share.
-        `can_join(first, task)` says whether a task may be in a block with this first one.
+        `admit` is asked for each task whether it may join those before it.
         """
         kinds, dependents, waiting = self.graph.kinds, self.graph.dependents, self._waiting
         tasks: list[int] = []
@@ -41,7 +41,7 @@ class Frontier:
         while following or (starts and self.ready):
             source = following or self.ready
             weight = weights[kinds[task := source.pop()]]
-            if tasks and (weight > seconds or (can_join and not can_join(tasks[0], task))):
+            if (tasks and weight > seconds) or (admit and not admit(task)):
                 if source is following:  # it becomes ready when the block ends
                     starts *= weight <= seconds  # more values would pile up in front of it
                     continue
@@ -66,6 +66,12 @@ class Frontier:
     def begin(self, task: int) -> None:
         """A task is running, so the end of those before it in its block must not make it ready."""
         self._waiting[task] = -1
+
+    def withhold(self, tasks: Set[int]) -> None:
+        """These never become ready, since the driver sends them in a way of its own."""
+        for task in tasks:
+            self.begin(task)
+        self.ready[:] = [task for task in self.ready if task not in tasks]
 
     def finish(self, tasks: Sequence[int]) -> list[int]:
         """Returns the tasks whose values nothing needs any more."""

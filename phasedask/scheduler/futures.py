@@ -7,6 +7,7 @@ from typing import Any
 from distributed import Client, Future
 
 from phasedask.scheduler.costs import LARGE_BYTES
+from phasedask.scheduler.locality import Locality
 from phasedask.scheduler.lookout import Lookout
 from phasedask.scheduler.pins import Pins
 
@@ -26,9 +27,16 @@ def await_quick_ones(futures: "Collection[Future[Any]]", threads: int) -> None:
 
 
 def survey(
-    futures: "Mapping[int, Future[Any]]", client: Client, lookout: Lookout, pins: Pins
+    futures: "Mapping[int, Future[Any]]",
+    client: Client,
+    lookout: Lookout,
+    pins: Pins,
+    locality: Locality,
 ) -> set[int]:
-    """Pins those that cannot travel. Returns those that are large, or may turn out to be."""
+    """Notes where they are, and pins those that cannot travel.
+
+    Returns those that are large, or may turn out to be.
+    """
     done = {future.key: task for task, future in futures.items() if future.status == "finished"}
     sizes = client.nbytes(list(done), summary=False) if done else {}
     small = {task for key, task in done.items() if sizes.get(key, LARGE_BYTES) < LARGE_BYTES}
@@ -38,6 +46,10 @@ def survey(
                 pins.keep([done[key] for key in keys], worker)
         except OSError:
             small -= {done[key] for key in doubtful}
+    asked = [futures[task].key for task in small]
+    for key, holders in (lookout.roster.ask("who_has", keys=asked) if asked else {}).items():
+        if len(holders) == 1:  # one that several workers have is near enough
+            locality.note_future(done[key], holders[0], sizes[key])
     return futures.keys() - small
 
 

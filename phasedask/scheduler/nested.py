@@ -11,8 +11,8 @@ from typing import Any
 
 from phasedask.engine.cluster.internals import TaskPool, each_in_the_pool, thread_given_up
 from phasedask.engine.progress import Progress
-from phasedask.scheduler.blocks import Entry, Report
-from phasedask.scheduler.tasks import TaskGraph
+from phasedask.scheduler.blocks import Report
+from phasedask.scheduler.tasks import Entry, TaskGraph
 from phasedask.scheduler.threads import Threads
 
 

@@ -1,20 +1,17 @@
-"""Reads the part of a Dask graph that some keys need, as a `TaskGraph`.
-
-Dask's own form of a task takes longer to make and to call than a quick task takes. So the usual
-ones are read directly, and only nested ones are left to Dask.
-"""
+"""Reads the part of a Dask graph that some keys need, as a `TaskGraph`."""
 
 import inspect
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
+from dask.task_spec import GraphNode, TaskRef
 from dask.utils import ensure_dict, funcname, key_split
 
 from phasedask.engine import dask_internals
 from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.collections.remote import as_it_is
+from phasedask.scheduler.flattening import ALIAS, Flattener, call_of
 from phasedask.scheduler.tasks import Call, TaskGraph
 
 _KEY_TYPES = frozenset([str, tuple, int, float])
@@ -43,7 +40,7 @@ class Reader:
     """As in Dask, a key that the `client` has already asked for needs no task."""
 
     def __init__(self, tasks: Mapping[Any, Any], client: Any) -> None:
-        self._tasks, self._client = tasks, client
+        self._tasks, self._client, self._flattener = tasks, client, Flattener()
         self._known: Container[Any] = ()
         if client is not None:
             from phasedask.engine.cluster.internals import keys_known_to
@@ -52,6 +49,7 @@ class Reader:
         self._kinds: dict[str, int] = {}
         self._functions: dict[int, str] = {}  # names by id, or "" if the key says more
         self._held: dict[Any, Any] = {}  # futures, by key
+        self._barriers: dict[Any, Any] = {}
         self._has_chunks = False
         self.dask_only = ""  # a kind of task that was met, which only Dask's scheduler can run
         self.missing: list[int] = []  # the keys with neither a task nor a future
@@ -84,10 +82,11 @@ class Reader:
             stack += numbered[::-1]
             if not numbered:
                 roots.append(task)
-            kinds[task] = self._kind_of(function, key)
+            kinds[task] = self._kind_of(function, key, calls[task] is ALIAS)
         wanted = [numbers[key] for key in keys]
         graph = TaskGraph(names, calls, needs, kinds, list(self._kinds), roots, wanted)
         graph.has_chunks, graph.copies_calls = self._has_chunks, True
+        graph.barriers = {numbers[key]: node for key, node in self._barriers.items()}
         found = ((task, self._future_for(names[task])) for task in outside)
         graph.futures = {task: future for task, future in found if future is not None}
         self.missing = [task for task in outside if task not in graph.futures]
@@ -101,23 +100,19 @@ class Reader:
                 return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
             return None
-        if type(task) is tuple and task and callable(task[0]):
-            found = self._of_tuple(task)
-        else:
-            found = _of_task(task) if type(task) is Task else None
-        if found is not None:
+        is_tuple = type(task) is tuple and task and callable(task[0])
+        if is_tuple and (found := self._of_tuple(task)):
             return found
         node = dask_internals.as_node(key, task, self._tasks)
-        if isinstance(node, DataNode):
-            return as_it_is, (as_it_is, (node.value,)), ()
-        if isinstance(node, Alias):
-            return None if node.target == key else (as_it_is, (as_it_is, ()), (node.target,))
+        call, inputs = self._flattener.flatten(node)
+        if call is ALIAS and inputs == [key]:
+            return None
         if dask_internals.is_shuffle_barrier(node):
-            self.dask_only = "a peer-to-peer shuffle"
-        inputs = tuple(_inputs_of(node))
-        return getattr(node, "func", as_it_is), (_call_node, (node, inputs)), inputs
+            self._barriers[key] = node
+        return getattr(node, "func", as_it_is), call, inputs
 
     def _of_tuple(self, task: tuple[Any, ...]) -> tuple[Any, Call, Sequence[Any]] | None:
+        """The usual ones are read directly, since making Dask's form of one takes long."""
         arguments: list[Any] = []
         inputs: list[Any] = []
         places = []
@@ -136,9 +131,9 @@ class Reader:
             elif isinstance(argument, _NESTED) or hasattr(type(argument), "__dask_future__"):
                 return None
             arguments.append(argument)
-        return task[0], _call_of(task[0], arguments, places), inputs
+        return task[0], call_of(task[0], arguments, places), inputs
 
-    def _kind_of(self, function: Any, key: Any) -> int:
+    def _kind_of(self, function: Any, key: Any, is_alias: bool) -> int:
         """Tasks are told apart by their function, or by their key if that is one of Dask's own."""
         if (name := self._functions.get(id(function))) is None:
             if inspect.iscoroutinefunction(function) or hasattr(function, "__tornado_coroutine__"):
@@ -149,7 +144,8 @@ class Reader:
             )
             self._has_chunks |= module in ("dask", "toolz", "cytoolz") and type(key) is tuple
         name = name or key_split(key[0] if type(key) is tuple and key else key).rstrip("0123456789")
-        return self._kinds.setdefault(name or "task", len(self._kinds))
+        name = (name or "task") + " alias" * is_alias
+        return self._kinds.setdefault(name, len(self._kinds))
 
     def _future_for(self, key: Any) -> Any:
         return self._held.get(key) or future_of(key, self._client)
@@ -161,52 +157,3 @@ def error_for_missing(graph: TaskGraph, task: int) -> Exception:
     if not users:
         return KeyError(key)
     return ValueError(f"Missing dependency {key!r} for the task {graph.names[users[0]]!r}")
-
-
-def _of_task(task: Task) -> tuple[Any, Call, Sequence[Any]] | None:
-    arguments: list[Any] = []
-    inputs: list[Any] = []
-    places = []
-    for argument in task.args:
-        if isinstance(argument, TaskRef) or type(argument) is Alias:
-            places.append(len(arguments) + len(inputs))
-            inputs.append(argument.key if isinstance(argument, TaskRef) else argument.target)
-        elif not isinstance(argument, GraphNode):
-            arguments.append(argument)
-        elif type(argument) is DataNode:
-            arguments.append(argument.value)
-        else:
-            return None
-    return None if task.kwargs else (task.func, _call_of(task.func, arguments, places), inputs)
-
-
-def _call_of(function: Callable[..., Any], arguments: list[Any], places: list[int]) -> Call:
-    if not places or places[0] == len(arguments):  # the inputs come last
-        return function, tuple(arguments)
-    return _call_mixed, (function, tuple(arguments), tuple(places))
-
-
-def _call_mixed(
-    function: Any, arguments: Sequence[Any], places: Sequence[int], *inputs: Any
-) -> Any:
-    mixed = list(arguments)
-    for place, value in zip(places, inputs, strict=True):
-        mixed.insert(place, value)
-    return function(*mixed)
-
-
-def _call_node(node: GraphNode, keys: Sequence[Any], *inputs: Any) -> Any:
-    return node(dict(zip(keys, inputs, strict=True)))
-
-
-def _inputs_of(node: Any) -> list[Any]:
-    """In the order of the arguments. That of `dependencies` would scatter neighbouring tasks."""
-    if len(node.dependencies) < 2 or not isinstance(node, Task):
-        return list(node.dependencies)
-    inputs: dict[Any, None] = {}
-    for argument in (*node.args, *node.kwargs.values()):
-        if isinstance(argument, TaskRef):
-            inputs[argument.key] = None
-        elif isinstance(argument, GraphNode):
-            inputs |= dict.fromkeys(_inputs_of(argument))
-    return list(inputs)

@@ -14,13 +14,14 @@ from phasedask.engine.runner import Runner, checked_runner, with_client
 from phasedask.engine.trace import tracing, with_problem
 from phasedask.engine.trace.picture_data import PictureData, check_detail
 from phasedask.errors import Mismatch
-from phasedask.scheduler import handover
+from phasedask.scheduler import handover, shuffles
 from phasedask.scheduler.locks import Writes, are_for_threads, shared_among_processes, writes_in
 from phasedask.scheduler.reading import Reader, error_for_missing, materialized
 from phasedask.scheduler.running import run_graph, trace_of
 from phasedask.scheduler.tasks import collector_paused
 
 _ANNOTATIONS = ("workers", "allow_other_workers", "resources", "retries", "priority")
+_SHUFFLE = "a peer-to-peer shuffle"
 
 
 class Request:
@@ -60,11 +61,12 @@ class Request:
         if self._tasks.futures:
             return next(iter(self._tasks.futures.values())).client
         is_annotated = self._common.keys() - {"span"} or self._by_layer.keys() - {"span"}
-        needs_cluster = self._reader.missing or self._reader.dask_only or is_annotated
-        return client_of_task() if needs_cluster else None
+        needs_cluster = self._reader.missing or self._reader.dask_only or self._tasks.barriers
+        return client_of_task() if needs_cluster or is_annotated else None
 
     def _on_threads(self) -> Any:
-        if reason := handover.reason_on_threads(self._options) or self._reader.dask_only:
+        reason = handover.reason_on_threads(self._options) or self._reader.dask_only
+        if reason := reason or _SHUFFLE * bool(self._tasks.barriers):
             if reason != "a cache":  # which may have them
                 self._refuse_missing()
             return handover.get_locally(
@@ -78,6 +80,8 @@ class Request:
         if self._reader.missing:
             self._refuse_missing()
             reason = "values of another client"
+        if not reason and self._tasks.barriers and not shuffles.renamed(self._tasks):
+            reason = _SHUFFLE
         if not reason:
             self._annotate()
             try:

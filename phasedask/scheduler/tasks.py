@@ -12,6 +12,9 @@ import numpy as np
 # A task is `function(*arguments, *inputs)`, where the inputs are the values of the tasks it needs.
 Call: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...]]
 
+# A task's number, its call, the tasks that it needs, its kind and its name.
+Entry: TypeAlias = tuple[int, Call, Sequence[int], int, Any]
+
 _SHOWN = 10  # tasks of a cycle
 
 
@@ -44,6 +47,7 @@ class TaskGraph:
     copies_calls: bool = False  # on a cluster, as Dask does, so that no two share an argument
     futures: Mapping[int, Any] = field(default_factory=dict)  # roots that a cluster has already
     annotations: dict[int, Mapping[str, Any]] = field(default_factory=dict)
+    barriers: Mapping[int, Any] = field(default_factory=dict)  # of peer-to-peer shuffles
 
     def __post_init__(self) -> None:
         # Lower numbers come last, since the last to be pushed on a stack is the first to be run.
@@ -54,6 +58,10 @@ class TaskGraph:
 
     def __len__(self) -> int:
         return len(self.needs)
+
+    def entries_of(self, tasks: Sequence[int]) -> list[Entry]:
+        calls, needs, kinds, names = self.calls, self.needs, self.kinds, self.names
+        return [(task, calls[task], needs[task], kinds[task], names[task]) for task in tasks]
 
     def phases(self) -> Iterator[Sequence[int]]:
         """The tasks of each rank. It ends by raising `Cycle` if there is one."""

@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from typing import Any
 
 from phasedask.engine.place import abandon_thread_pool, thread_pool
-from phasedask.scheduler.blocks import Block, Entry, Report, kind_totals, run_tasks
+from phasedask.scheduler.blocks import Block, Report, kind_totals, run_tasks
 from phasedask.scheduler.driver import Driver
-from phasedask.scheduler.tasks import TaskGraph
+from phasedask.scheduler.tasks import Entry, TaskGraph
 
 _QUICK_SECONDS = 3e-5  # threads would only fight for the interpreter over tasks this quick
 _OVERDUE_SECONDS = 0.025
@@ -40,7 +40,7 @@ class Threads(Driver):
         return len(self.running)
 
     def new_block(self, tasks: list[int]) -> Block:
-        block, entries = super().new_block(tasks), self.entries_of(tasks)
+        block, entries = super().new_block(tasks), self.graph.entries_of(tasks)
         unbegun = iter(entries)
         if len(tasks) > 1:
             self._unbegun[block.number] = unbegun

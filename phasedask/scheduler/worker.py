@@ -19,11 +19,10 @@ from distributed import Reschedule, get_worker
 from phasedask.engine.cluster import internals
 from phasedask.engine.collections.remote import Parcel
 from phasedask.scheduler.arguments import Copier
-from phasedask.scheduler.blocks import Entry, Report, kind_totals, run_tasks
+from phasedask.scheduler.blocks import Report, kind_totals, run_tasks
 from phasedask.scheduler.bundles import Bundle, immovable
 from phasedask.scheduler.costs import LARGE_BYTES
-
-_OVERDUE_SECONDS = 1  # past its time, after which a block no longer waits for its task to end
+from phasedask.scheduler.tasks import Entry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +33,8 @@ class Order:
     run: str
     block: int
     noun: str
-    seconds: float
+    seconds: float  # after which it begins no more tasks
+    patience: float  # the seconds after which it no longer waits for a task to end
     inputs: Sequence[int]  # the task of each input, which does not matter for a `Bundle`
     # One task as it is. Several are pickled, with their numbers of users, to spare the scheduler.
     # So are any that bring along the code of a module that the worker lacks, in a parcel.
@@ -69,6 +69,7 @@ class _Execution:
         else:
             self._entries = [sent]
         self._unbegun, self._note = iter(self._entries), (order.run, order.block)
+        self._nbytes: dict[int, int] = {}  # of the first value of each kind
         self._is_recalled = self._has_seceded = False
 
     def run(self) -> Any:
@@ -86,11 +87,11 @@ class _Execution:
         run_tasks(entries, self._values, self._users, seconds, self._order.noun, self._times)
 
     def _run_first_time(self) -> None:
-        timer = threading.Timer(self._order.seconds + _OVERDUE_SECONDS, self._recall)
+        timer = threading.Timer(self._order.patience, self._recall)
         timer.start()
         asked_to_move = None
         try:
-            self._run(self._copied(self._until_one_secedes()), self._order.seconds)
+            self._run(self._copied(self._until_one_stands_out()), self._order.seconds)
         except Reschedule as error:
             asked_to_move = error
         finally:
@@ -101,13 +102,17 @@ class _Execution:
             raise asked_to_move
         internals.write_note(self._worker, *self._note, len(self._times))
 
-    def _until_one_secedes(self) -> Iterator[Entry]:
-        """The thread then no longer counts as one of the worker's, and could not secede again."""
+    def _until_one_stands_out(self) -> Iterator[Entry]:
+        """By a large value, or by seceding, which the thread could not do a second time."""
         for entry in self._unbegun:
             yield entry
             if internals.has_seceded():
                 self._has_seceded = True
                 return
+            if (kind := entry[3]) not in self._nbytes:
+                self._nbytes[kind] = internals.size_of(self._values[entry[0]])
+                if self._nbytes[kind] >= LARGE_BYTES:
+                    return
 
     def _copied(self, entries: Iterable[Entry]) -> Iterable[Entry]:
         if not self._order.copies_calls:
@@ -133,7 +138,7 @@ class _Execution:
     def _outcome(self, finished: int) -> tuple[Bundle, Report]:
         entries, values = self._entries[:finished], self._values.copy()
         made = {task: values[task] for task, *_ in entries if task in values}
-        sizes, largest = {task: internals.size_of(made[task]) for task in made}, dict[int, int]()
+        sizes, largest = {task: internals.size_of(made[task]) for task in made}, self._nbytes.copy()
         for task, _, _, kind, _ in entries:
             largest[kind] = max(largest.get(kind, 0), sizes.get(task, 0))
         totals = kind_totals(entries, self._times)
@@ -148,6 +153,7 @@ class _Execution:
             large=[task for task, size in sizes.items() if size >= LARGE_BYTES],
             immovable=immovable(made) if self._order.feeds_blocks else (),
             has_seceded=self._has_seceded,
+            nbytes=sum(sizes.values()) * (len(self._entries) > 1),
         )
         return Bundle(made, sum(sizes.values())), report
 
