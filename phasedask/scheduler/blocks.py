@@ -20,6 +20,7 @@ class Block:
     sources: set[int]  # the blocks that made its inputs
     submitted: float
     finished: int = 0  # of its tasks, as far as the driver has heard
+    reports: bool = True
 
 
 class Report(NamedTuple):

@@ -37,6 +37,7 @@ _SLOW_SECONDS = 0.025  # beside which its wait from one task to the next matters
 _FEW_TASKS = 50  # Dask runs so many in less time than measuring them would take
 _BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
 _SHUFFLED_SHARE = 0.05  # of the workers' memory, that values may take while they wait for a shuffle
+_HEARD = 20  # of the tasks that Dask gets together, if there is no trace to write
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
 _EXPLAIN_SECONDS = 5  # without a report, after which we look for a cause
@@ -48,10 +49,18 @@ class Cluster(Driver):
     latency, on_trial = 0.01, 256
 
     def __init__(
-        self, graph: TaskGraph, fuse: bool, client: Client, wait: float | None, reason: str = ""
+        self,
+        graph: TaskGraph,
+        fuse: bool,
+        client: Client,
+        wait: float | None,
+        is_traced: bool,
+        reason: str = "",
     ) -> None:
         """With a `reason`, Dask gets all tasks at once."""
-        self._client, self._id, self._lookout = client, uuid.uuid4().hex, Lookout(client, wait)
+        is_small = fuse and len(graph) - len(graph.futures) <= _FEW_TASKS
+        self._client, self._id, self._is_traced = client, uuid.uuid4().hex, is_traced
+        self._lookout = Lookout(client, wait, is_brief=is_small)
         self._lookout.check_versions()
         if reason:  # the last attempt may have ended on a value that could not travel
             self._lookout.renew_connections()
@@ -66,14 +75,14 @@ class Cluster(Driver):
         self.frontier.withhold({task for own in self._shuffles.unsent for task in own.tasks})
         self._packer = Packer(self, self._held, self._locality, client.id, self._id)
         self._large: set[int] = set()
-        is_small = fuse and len(graph) - len(graph.futures) <= _FEW_TASKS
         self._reason = reason or "the graph is small" * is_small  # for handing the rest over
         self._is_handed_over = False
+        self._handed_over = 0.0, 0  # the share that was done by then, and the reports to come
         self._heard = self._explained = time.monotonic()
         self._has_fused = False  # any tasks. Such a block leaves a note on the scheduler
 
     def run(self, progress: Progress) -> list[Any]:
-        self._client.subscribe_topic(internals.topic_of(self._client.id), _receive)
+        self._is_first = internals.subscribe(self._client, _receive)
         with internals.thread_given_up(), internals.lasting_span("phasedask blocks"):
             if not self._reason:
                 await_quick_ones(self.graph.futures.values(), self.threads)
@@ -95,6 +104,12 @@ class Cluster(Driver):
             annotations_of = self._pins.annotations_of
             self.frontier.ready.sort(key=lambda task: annotations_of(task).get("priority", 0))
         return [] if self._is_handed_over else super().cut_blocks()
+
+    def share_done(self) -> float:
+        if not self._is_handed_over:
+            return super().share_done()
+        share, reports = self._handed_over
+        return 1 - (1 - share) * self.frontier.unfinished / max(reports, 1)
 
     def admission(self) -> Callable[[int], bool]:
         is_restricted = self._large or self.graph.annotations or self._pins.workers
@@ -120,11 +135,12 @@ class Cluster(Driver):
         self._submit(blocks, held=blocks)
 
     def next_reports(self) -> list[Report]:
+        if not self.frontier.unfinished:  # Dask has all, and none will report
+            return []
         try:
             found = [self._inbox.get(timeout=_POLL_SECONDS)]
         except queue.Empty:
-            self._look_around()
-            self._heed_silence()
+            self._wait()
             return []
         while not self._inbox.empty():
             found.append(self._inbox.get())
@@ -168,13 +184,12 @@ class Cluster(Driver):
 
     def wanted_values(self) -> list[Any]:
         self._split_off_wanted()
-        fetch = partial(self._lookout.roster.call, self._look_around, self._client.gather)
-        return self._held.gather(self.graph.wanted, fetch)
+        return self._held.gather(self.graph.wanted, partial(self._lookout.roster.call, self._wait))
 
     def close(self) -> None:
         del _inboxes[self._id]
         self._held.keep_only(())
-        if self._client.status == "running":
+        if self._client.status == "running" and (self._has_fused or self._is_first):
             clear_up = self._client.run_on_scheduler, internals.clear_up, self._id
             cleared = internals.start_call(self._client, *clear_up)
             concurrent.futures.wait([cleared], _SILENT_SECONDS * self._has_fused)
@@ -188,7 +203,9 @@ class Cluster(Driver):
         self._count_threads()
         self._pins.check(self._lookout.workers)
 
-    def _heed_silence(self) -> None:
+    def _wait(self) -> None:
+        """Called now and then while nothing is heard."""
+        self._look_around()
         now = time.monotonic()
         if now - self._explained > _EXPLAIN_SECONDS:
             self._lookout.explain_wait(map(self._held.block_keys.get, self.running))
@@ -276,6 +293,11 @@ class Cluster(Driver):
             return
         self._is_handed_over, rest = True, self._unsent_in_order()
         blocks, wanted = [self.new_block([task]) for task in rest], set(self.graph.wanted)
+        # A report delays the news of its task's end, and a few are enough for a progress bar.
+        for number, block in enumerate(() if self._is_traced else blocks, 1):
+            block.reports = not number % max(len(blocks) // _HEARD, _FEW_TASKS)
+            self.frontier.unfinished -= not block.reports
+        self._handed_over = self.costs.share_done(), self.frontier.unfinished
         self._submit(blocks, held=[block for block in blocks if block.tasks[0] in wanted])
         self._held.keep_only(self.block_of[task] for task in wanted)
         if rest:

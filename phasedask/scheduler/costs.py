@@ -6,7 +6,7 @@ from statistics import median_low
 
 from phasedask.scheduler.blocks import Report
 
-LARGE_BYTES = 1 << 18  # a value that gets a block to itself
+LARGE_BYTES = 1 << 21  # a value that gets a block to itself
 _SAMPLES = 3  # that have to agree before a kind counts as slow, since a first call often is
 _QUICK_SECONDS = 0.001  # a mean that is worth a trial
 

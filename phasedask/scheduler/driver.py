@@ -82,7 +82,7 @@ class Driver(ABC):
                 for report in self.next_reports():
                     self.take_in(report)
                 if progress.is_due():
-                    progress.advance(self.costs.share_done())
+                    progress.advance(self.share_done())
                     progress.draw(len(self.ended), "block")
             return self.wanted_values()
         finally:
@@ -117,6 +117,9 @@ class Driver(ABC):
             tasks = self.frontier.cut(weights, seconds, starts, fork_seconds, self.admission())
             blocks.append(self.new_block(tasks))
         return blocks
+
+    def share_done(self) -> float:
+        return self.costs.share_done()
 
     def admission(self) -> Callable[[int], bool] | None:
         """For the next block. See `Frontier.cut`."""

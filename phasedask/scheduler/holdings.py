@@ -10,6 +10,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 from distributed import Client, Future
 
+from phasedask.engine.cluster.internals import send_at_once
 from phasedask.scheduler.bundles import Bundle, part_of
 from phasedask.scheduler.tasks import TaskGraph
 
@@ -54,6 +55,7 @@ class Holdings:
         for future in self._client.get(graph, list(held), sync=False):
             self._futures[held[future.key]][future.key] = future
             future.add_done_callback(partial(_watch, self._failed))
+        send_at_once(self._client)
 
     def split_off(
         self, key: Any, source: Any, block: int, tasks: Sequence[int], **annotations: Any
@@ -80,19 +82,34 @@ class Holdings:
         for block in self._futures.keys() - set(blocks):
             self._release(block)
 
-    def gather(self, tasks: Sequence[int], fetch: Callable[[list[Any]], list[Any]]) -> list[Any]:
+    def gather(self, tasks: Sequence[int], call: Callable[..., Any]) -> list[Any]:
+        """Waits for their values. `call` runs a coroutine on the client's loop."""
         futures = {future.key: future for future in self._graph.futures.values()}
         for of_block in self._futures.values():
             futures |= of_block
         keys = list(map(self.key_of, tasks))
         distinct = list(dict.fromkeys(keys))
-        values = dict(zip(distinct, fetch([futures[key] for key in distinct]), strict=True))
+        fetched = call(_fetched, self._client, [futures[key] for key in distinct])
+        if isinstance(fetched, BaseException):
+            for key in distinct:
+                if futures[key].status == "error":
+                    self.raise_error_of(futures[key])
+            raise fetched
+        values = dict(zip(distinct, fetched, strict=True))
         found = zip(tasks, map(values.get, keys), strict=True)
         return [value.values[task] if isinstance(value, Bundle) else value for task, value in found]
 
     def _release(self, block: int) -> None:
         for future in self._futures.pop(block, {}).values():
             future.release()
+
+
+async def _fetched(client: Client, futures: "list[Future[Any]]") -> Any:
+    """Or the error. A task's `SystemExit` would end the loop, and its `StopIteration` be changed."""
+    try:
+        return await client.gather(futures)
+    except BaseException as error:
+        return error
 
 
 def _watch(failed: "queue.SimpleQueue[Any]", future: "Future[Any]") -> None:

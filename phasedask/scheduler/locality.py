@@ -8,11 +8,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from phasedask.scheduler.blocks import Report
-from phasedask.scheduler.costs import LARGE_BYTES, Costs
+from phasedask.scheduler.costs import Costs
 from phasedask.scheduler.tasks import TaskGraph
 
 _BULKY_BYTES = 1 << 12  # below which it does not matter where a value is
 _BYTES_PER_SECOND = 2.5e7  # of a task's time. Moving fewer adds a quarter to it, at 1 Gbit/s
+_SPLIT_BYTES = 1 << 18  # of a bundle, that take as long to move as a task to pick values out
 _WINDOW = 2048  # of the tasks that are next, which may change places
 
 
@@ -68,7 +69,7 @@ class Locality:
     def far_bundle(self, tasks: Sequence[int], home: str | None) -> str | None:
         """The worker of the bundle with these values, if most of it would travel for nothing."""
         whole = self._bytes_of_bundle.get(self._block_of[tasks[0]], 0)
-        if whole < LARGE_BYTES or 2 * sum(map(self._bytes_of, tasks)) > whole:
+        if whole < _SPLIT_BYTES or 2 * sum(map(self._bytes_of, tasks)) > whole:
             return None
         return None if self._worker_of[tasks[0]] == home else self._worker_of[tasks[0]]
 

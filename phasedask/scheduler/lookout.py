@@ -23,13 +23,16 @@ _log = logging.getLogger("phasedask")
 class Lookout:
     """With an endless `wait`, it puts up with no workers or a busy scheduler, as Dask does."""
 
-    def __init__(self, client: Client, wait: float | None) -> None:
+    def __init__(self, client: Client, wait: float | None, is_brief: bool = False) -> None:
+        """A call that `is_brief` would take a fifth longer if it asked for the workers."""
         self._client, self.roster = client, Roster(client)
         self._wait = timeout("connect") if wait is None else wait
         self._is_patient, self._said = wait == math.inf, set[str]()
-        self.workers: Workers = {}
+        self.workers = self.roster.recent_workers() if is_brief and self._is_patient else {}
         self.missing_modules: set[str] = set()
-        self.look()
+        self.looked = time.monotonic()
+        if not self.workers:
+            self.look()
         if not self._is_patient:
             with_annotated_resources(self.workers)
 

@@ -62,6 +62,7 @@ class Packer:
             self._packed(block, missing_modules),
             graph.copies_calls,
             feeds_blocks and any(graph.dependents[task] for task in block.tasks),
+            block.reports,
         )
         task = Task(self._key_for(block), run_block, order, *map(TaskRef, inputs))
         if barrier := graph.barriers.get(block.tasks[0]):

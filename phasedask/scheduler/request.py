@@ -113,8 +113,8 @@ class Request:
         with collector_paused():
             phases = list(tasks.phases())
         check_detail(runner.detail, len(tasks))
-        values, driver = run_graph("get", tasks, runner)
-        if tracing.is_wanted():
+        values, driver = run_graph("get", tasks, runner, is_traced := tracing.is_wanted())
+        if is_traced:
             trace = trace_of("get", driver, runner, phases)
             if reason_to_stay:
                 trace.notes.append(f"this graph ran on threads, because {reason_to_stay}")

@@ -27,7 +27,9 @@ from phasedask.scheduler.threads import Threads
 from phasedask.scheduler.timings import task_times
 
 
-def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], Driver]:
+def run_graph(
+    name: str, graph: TaskGraph, runner: Runner, is_traced: bool = True
+) -> tuple[list[Any], Driver]:
     """The wanted values, and the driver, for `trace_of`. The graph has no cycle."""
 
     def run(driver: Driver) -> tuple[list[Any], Driver]:
@@ -37,7 +39,7 @@ def run_graph(name: str, graph: TaskGraph, runner: Runner) -> tuple[list[Any], D
         return run(_local_driver()(graph, runner.fuse, runner.threads or CPU_COUNT))
     from phasedask.scheduler.cluster import Cluster
 
-    on_cluster = partial(Cluster, graph, runner.fuse, runner.client, runner.wait)
+    on_cluster = partial(Cluster, graph, runner.fuse, runner.client, runner.wait, is_traced)
     try:
         return run(on_cluster())
     except Stranded as stranded:

@@ -41,6 +41,7 @@ class Order:
     tasks: Entry | bytes | Parcel
     copies_calls: bool
     feeds_blocks: bool  # and so has to say which of its values cannot travel
+    reports: bool
 
 
 def early_key(run: str, block: int) -> tuple[str, int]:
@@ -79,9 +80,10 @@ class _Execution:
             self._run_first_time()
         else:
             self._run(self._copied(internals.each_in_the_pool(self._entries[:count])), math.inf)
-        bundle, report = self._outcome(len(self._times))
-        self._send(report)
-        return bundle.values[self._entries[0][0]] if is_lone else bundle
+        if self._order.reports:
+            bundle, report = self._outcome(len(self._times))
+            self._send(report)
+        return self._values[self._entries[0][0]] if is_lone else bundle
 
     def _run(self, entries: Iterable[Entry], seconds: float) -> None:
         run_tasks(entries, self._values, self._users, seconds, self._order.noun, self._times)

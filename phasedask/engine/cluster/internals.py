@@ -65,6 +65,17 @@ def start_call(
     return asyncio.run_coroutine_threadsafe(run(), loop_of(client))
 
 
+def send_at_once(client: Client) -> None:
+    """All that it has for the scheduler. It would wait until 10 ms after its last message."""
+
+    def wake() -> None:
+        if (stream := client.scheduler_comm) is not None:
+            stream.next_deadline = None
+            stream.waker.set()
+
+    loop_of(client).call_soon_threadsafe(wake)
+
+
 def most_workers(client: Client) -> float:
     """How far the client's cluster may grow by itself. 0 if it is not known to adapt."""
     adaptive = getattr(client.cluster, "_adaptive", None)
@@ -263,6 +274,13 @@ def publish(worker: Worker, key: Any, value: Any, client: str) -> None:
 def topic_of(client: str) -> str:
     """For events that are meant for the client with this id."""
     return f"{_OURS}-{client}"
+
+
+def subscribe(client: Client, handler: Callable[..., Any]) -> bool:
+    """To its own topic. Returns whether that was new, since a second time would delay its graph."""
+    if is_new := topic_of(client.id) not in client._event_handlers:
+        client.subscribe_topic(topic_of(client.id), handler)
+    return is_new
 
 
 def lasting_span(name: str) -> contextlib.AbstractContextManager[Any]:

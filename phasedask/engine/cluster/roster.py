@@ -10,6 +10,7 @@ import time
 import weakref
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import dask
@@ -24,6 +25,7 @@ from phasedask.errors import ClusterError, Mismatch
 
 Workers = dict[str, dict[str, Any]]
 
+_RECENT_SECONDS = 5
 _MOST_DEMAND = 10_000  # tasks
 _MISSING_SECONDS = 5  # after which a module that a worker lacked may have been installed
 
@@ -38,6 +40,8 @@ class _Known:
     found: dict[str, set[str]] = field(default_factory=dict)  # modules that each worker can import
     missing: set[str] = field(default_factory=set)  # and that some could not
     searched: float = -math.inf  # when
+    workers: Workers = field(default_factory=dict)
+    listed: float = -math.inf  # when
 
 
 _known: weakref.WeakKeyDictionary[Client, _Known] = weakref.WeakKeyDictionary()
@@ -86,7 +90,13 @@ class Roster:
             if now - self._heard[address][1] > timeout("connect"):
                 worker["status"] = "silent"
         self.silent = {key for key, worker in workers.items() if worker["status"] == "silent"}
+        self._known.workers, self._known.listed = workers, now
         return workers
+
+    def recent_workers(self) -> Workers:
+        """Those of the last few seconds, without asking, or else none."""
+        is_recent = time.monotonic() - self._known.listed < _RECENT_SECONDS
+        return self._known.workers if is_recent and self._client.status == "running" else {}
 
     def running(self) -> Workers:
         return {key: info for key, info in self.workers().items() if info["status"] == "running"}
@@ -149,7 +159,7 @@ class Roster:
 
     def missing_modules(self, workers: Collection[str], call: Callable[..., Any]) -> set[str]:
         """The modules of this process that one of the workers cannot import."""
-        known, names = self._known, _modules_here()
+        known, names = self._known, _modules_among(tuple(sys.modules))
         if time.monotonic() - known.searched > _MISSING_SECONDS:
             known.missing = set()
         doubts = {
@@ -208,14 +218,14 @@ def with_annotated_resources(workers: Workers) -> Workers:
     return able
 
 
-def _modules_here() -> set[str]:
+@lru_cache(maxsize=1)
+def _modules_among(loaded: tuple[str, ...]) -> set[str]:
     """Those at the top level that came from a file or a folder, and not with Python."""
-    modules = sys.modules.copy()
-    names = {name for name in modules if "." not in name and not name.startswith("__")}
+    names = {name for name in loaded if "." not in name and not name.startswith("__")}
     return {
         name
         for name in names - sys.stdlib_module_names
-        if not {"__file__", "__path__"}.isdisjoint(getattr(modules[name], "__dict__", ()))
+        if not {"__file__", "__path__"}.isdisjoint(getattr(sys.modules.get(name), "__dict__", ()))
     }
 
 
