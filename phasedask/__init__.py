@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from phasedask.programs.tables.rowwise import Rowwise, rowwise
     from phasedask.programs.tables.wavefront import Wavefront, wavefront
     from phasedask.programs.verifying import verify
+    from phasedask.scheduler.building.delayed import delayed
     from phasedask.scheduler.get import compute, get
 
 __version__ = "0.3.0"
@@ -85,6 +86,7 @@ __all__ = [
     "contract_tree",
     "convex_hull",
     "delaunay",
+    "delayed",
     "distance_matrix",
     "get",
     "greedy_coloring",
@@ -145,6 +147,7 @@ _HOMES = {
     "contract_tree": "algorithms.trees",
     "convex_hull": "algorithms.plane.hull",
     "delaunay": "algorithms.plane.delaunay",
+    "delayed": "scheduler.building.delayed",
     "distance_matrix": "algorithms.paths.matrix",
     "get": "scheduler.get",
     "greedy_coloring": "algorithms.greedy.coloring",

@@ -6,7 +6,7 @@ from typing import Any
 
 import dask
 import dask.base
-from dask._expr import HLGExpr
+from dask._expr import HLGExpr, _AnnotationsTombstone
 from dask._task_spec import _execute_subgraph, convert_legacy_task
 from dask.delayed import optimize as optimize_delayed
 from dask.task_spec import DataNode, GraphNode
@@ -40,6 +40,19 @@ def without_culling(expression: Any) -> Any:
         is_delayed = expression.low_level_optimizer is optimize_delayed
         return expression.substitute_parameters({"low_level_optimizer": None} if is_delayed else {})
     return expression
+
+
+def sole_graph(expression: Any) -> Any:
+    """That of its one collection, if there is nothing to optimise. Otherwise None."""
+    if type(expression).__name__ == "_HLGExprSequence" and len(expression.operands) == 1:
+        (expression,) = expression.operands
+    is_bare = type(expression) is HLGExpr and expression.low_level_optimizer is None
+    return expression.hlg if is_bare else None
+
+
+def without_tombstones(annotation: dict[Any, Any]) -> dict[Any, Any]:
+    """An annotation that is a function of the key has a value that stands for none."""
+    return {key: own for key, own in annotation.items() if type(own) is not _AnnotationsTombstone}
 
 
 def is_fused(task: Any) -> bool:

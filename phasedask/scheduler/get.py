@@ -1,11 +1,14 @@
 """`get` and `compute`."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import dask
 
 from phasedask.engine.runner import Runner, checked_runner
+from phasedask.scheduler.building.nodes import CallGraph
+from phasedask.scheduler.building.unpacking import SCALARS, Linked
 from phasedask.scheduler.identity import LikeClientGet
 from phasedask.scheduler.request import Request
 
@@ -68,4 +71,20 @@ def compute(*things: Any, runner: Runner | None = None) -> tuple[Any, ...]:
     client = checked_runner(runner).client
     # Dask chooses how to shuffle by the current client.
     with contextlib.nullcontext() if client is None else client.as_current():
-        return dask.base.compute(*things, scheduler=get, runner=runner)
+        leaves: list[Any] = []
+        _mapped(things, leaves.append)
+        calls = [leaf for leaf in leaves if type(leaf) not in SCALARS]
+        if not calls or not all(isinstance(call, Linked) for call in calls):
+            return dask.base.compute(*things, scheduler=get, runner=runner)
+        # Dask would put together a graph for each.
+        graph = CallGraph([call._node for call in calls])
+        values = iter(get(graph, [call.key for call in calls], runner=runner))
+        return tuple(_mapped(things, lambda leaf: leaf if type(leaf) in SCALARS else next(values)))
+
+
+def _mapped(thing: Any, function: Callable[[Any], Any]) -> Any:
+    if type(thing) is dict:
+        return dict(_mapped(list(thing.items()), function))
+    if type(thing) in (list, tuple):
+        return type(thing)([_mapped(item, function) for item in thing])
+    return function(thing)

@@ -9,7 +9,6 @@ from typing import Any
 
 import dask
 import dask.multiprocessing
-from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from phasedask.engine.cluster.clients import active_client
@@ -26,7 +25,6 @@ def reason_on_threads(options: Mapping[str, Any]) -> str:
     """What, if anything, the caller asks for that only Dask's local schedulers do."""
     reasons = {
         "a pool or an executor": pool_of(options) is not None,
-        "callbacks": Callback.active or options.get("callbacks"),
         "a cache": _setting("cache", options) is not None,
         "rerun_exceptions_locally": _setting("rerun_exceptions_locally", options),
     }

@@ -105,7 +105,7 @@ class Holdings:
 
 
 async def _fetched(client: Client, futures: "list[Future[Any]]") -> Any:
-    """Or the error. A task's `SystemExit` would end the loop, and its `StopIteration` be changed."""
+    """Or the error. A task's `SystemExit` would end the loop, and `StopIteration` be changed."""
     try:
         return await client.gather(futures)
     except BaseException as error:

@@ -7,6 +7,9 @@ has to pass for that cluster's `client.get`:
     xarray.backends.locks.get_dask_scheduler   isinstance(scheduler.__self__, Client)
     dask.persist                               scheduler.__self__.persist, or scheduler.persist
 
+`dask.compute` refuses collections whose default schedulers differ. Ours and Dask's threads are
+equal, so that `ph.delayed` mixes with arrays and frames.
+
 Dask's other choices, such as how to shuffle, go by whether there is a default client.
 """
 
@@ -16,6 +19,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Generic, ParamSpec
 
 import dask
+import dask.threaded
 
 from phasedask.engine.cluster.clients import (
     active_client,
@@ -50,7 +54,7 @@ class LikeClientGet(Generic[Arguments]):
     def __eq__(self, other: object) -> bool:
         if inspect.ismethod(other) and (client := active_client()) is not None:
             return other == client.get
-        return other is self
+        return other is self or (other is dask.threaded.get and active_client() is None)
 
     __hash__ = object.__hash__
 

@@ -11,6 +11,7 @@ from dask.utils import ensure_dict, funcname, key_split
 from phasedask.engine import dask_internals
 from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.collections.remote import as_it_is
+from phasedask.scheduler.building.nodes import CallGraph, PlainCall
 from phasedask.scheduler.flattening import ALIAS, Flattener, call_of
 from phasedask.scheduler.tasks import Call, TaskGraph
 
@@ -23,17 +24,24 @@ _MISSING = object()
 
 def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[Any, Any]]]:
     """The tasks by key, and the annotations by name and then by key."""
-    if isinstance(graph, HighLevelGraph):
-        annotations: dict[str, dict[Any, Any]] = {}
-        for layer in graph.layers.values():
-            for name, value in (layer.annotations or {}).items():
-                by_key = {key: value(key) if callable(value) else value for key in layer}
-                annotations.setdefault(name, {}).update(by_key)
-        return ensure_dict(graph), annotations
-    if isinstance(graph, Mapping):
+    if not isinstance(graph, Mapping):
+        graph = dask_internals.without_culling(graph)
+        if not isinstance(sole := dask_internals.sole_graph(graph), CallGraph):
+            return graph.__dask_graph__(), graph.__dask_annotations__()
+        graph = sole
+    if not isinstance(graph, HighLevelGraph):
         return graph, {}
-    graph = dask_internals.without_culling(graph)
-    return graph.__dask_graph__(), graph.__dask_annotations__()
+    # Making a layer for each delayed call would take longer than running it.
+    nodes, graph = graph.parts() if isinstance(graph, CallGraph) else ([], graph)
+    annotated: list[Any] = [(layer, layer.annotations) for layer in graph.layers.values()]
+    annotated += [([node.key], node.annotations) for node in nodes if node.annotations]
+    annotations: dict[str, dict[Any, Any]] = {}
+    for keys, notes in annotated:
+        for name, value in (notes or {}).items():
+            by_key = {key: value(key) if callable(value) else value for key in keys}
+            annotations.setdefault(name, {}).update(dask_internals.without_tombstones(by_key))
+    own = {node.key: node if type(node) is PlainCall else node.task for node in nodes}
+    return own | ensure_dict(graph), annotations
 
 
 class Reader:
@@ -100,6 +108,8 @@ class Reader:
                 return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
             return None
+        if type(task) is PlainCall:
+            return task.task[0], call_of(*task.task), [need.key for need in task.needs]
         is_tuple = type(task) is tuple and task and callable(task[0])
         if is_tuple and (found := self._of_tuple(task)):
             return found

@@ -6,19 +6,23 @@ from dataclasses import replace
 from typing import Any
 
 import dask
+from dask.callbacks import Callback
 from dask.core import flatten
 from dask.local import nested_get
 
 from phasedask.engine.cluster.clients import checked_client, client_of_task
+from phasedask.engine.dask_internals import as_node
 from phasedask.engine.runner import Runner, checked_runner, with_client
 from phasedask.engine.trace import tracing, with_problem
 from phasedask.engine.trace.picture_data import PictureData, check_detail
 from phasedask.errors import Mismatch
 from phasedask.scheduler import handover, shuffles
+from phasedask.scheduler.building.nodes import in_dasks_form
 from phasedask.scheduler.locks import Writes, are_for_threads, shared_among_processes, writes_in
 from phasedask.scheduler.reading import Reader, error_for_missing, materialized
 from phasedask.scheduler.running import run_graph, trace_of
 from phasedask.scheduler.tasks import collector_paused
+from phasedask.scheduler.watching import watched
 
 _ANNOTATIONS = ("workers", "allow_other_workers", "resources", "retries", "priority")
 _SHUFFLE = "a peer-to-peer shuffle"
@@ -39,7 +43,11 @@ class Request:
         self._common = dask.get_annotations() | given  # the annotations of all tasks
         with collector_paused():
             self._by_key, self._by_layer = materialized(graph)
-            self._reader = Reader(self._by_key, checked_client(runner.client))
+        self._read(runner.client)
+
+    def _read(self, client: Any) -> None:
+        with collector_paused():
+            self._reader = Reader(self._by_key, checked_client(client))
             self._tasks = self._reader.read(self._wanted)
 
     def answer(self) -> Any:
@@ -50,7 +58,7 @@ class Request:
             writes = writes_in(self._by_key)
         if not (self._is_bound or self._tasks.futures) and are_for_threads(writes, self._by_key):
             self._runner = replace(self._runner, client=None)
-            return self._in_blocks("it writes to a target that cannot leave this process")
+            return self._watched_in_blocks("it writes to a target that cannot leave this process")
         with shared_among_processes(writes, is_on_cluster):
             return self._on_cluster() if is_on_cluster else self._on_threads()
 
@@ -69,10 +77,32 @@ class Request:
         if reason := reason or _SHUFFLE * bool(self._tasks.barriers):
             if reason != "a cache":  # which may have them
                 self._refuse_missing()
-            return handover.get_locally(
-                self._by_key, self._keys, self._runner, self._options, reason
+            tasks = in_dasks_form(self._by_key)
+            return handover.get_locally(tasks, self._keys, self._runner, self._options, reason)
+        return self._watched_in_blocks()
+
+    def _watched_in_blocks(self, reason_to_stay: str = "") -> Any:
+        """On threads. As in Dask, a cluster calls no callbacks."""
+        callbacks = self._options.get("callbacks")
+        if not (Callback.active if callbacks is None else callbacks):
+            return self._in_blocks(reason_to_stay)
+        with collector_paused():
+            found = in_dasks_form(self._by_key)
+            # Dask's optimiser would have dropped the tasks that a collection does not need.
+            keys = (
+                found
+                if type(self._graph) is dict
+                else filter(found.__contains__, self._tasks.names)
             )
-        return self._in_blocks()
+            given = {key: as_node(key, found[key], found) for key in keys}
+        with watched(shown := dict(given), callbacks) as watch:
+            if len(shown) != len(given) or any(shown.get(key) is not given[key] for key in given):
+                self._by_key = shown
+                self._read(None)
+            self._refuse_missing()
+            with collector_paused():
+                watch.attach(self._tasks)
+            return self._in_blocks(reason_to_stay)
 
     def _on_cluster(self) -> Any:
         client, annotations = self._runner.client, {**self._by_layer, **self._common}
