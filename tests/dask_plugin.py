@@ -5,6 +5,8 @@
 Their `assert_eq` asks for a scheduler by name, so the names are taken over too.
 """
 
+import sys
+
 import dask.base
 import pytest
 
@@ -21,6 +23,12 @@ def get(graph, keys, **options):
 
 def pytest_addoption(parser):
     parser.addoption("--runslow", action="store_true", help="Dask's tests ask for this option.")
+    parser.addoption("--our-delayed", action="store_true", help="Swap in ph.delayed too.")
+
+
+def pytest_configure(config):
+    if config.getoption("--our-delayed"):
+        dask.delayed = sys.modules["dask.delayed"].delayed = ph.delayed
 
 
 def pytest_collection_modifyitems(items):

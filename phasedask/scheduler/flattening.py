@@ -13,6 +13,7 @@ from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 
 from phasedask.engine import dask_internals
 from phasedask.engine.collections.remote import as_it_is
+from phasedask.scheduler.building.nodes import Node, Part
 from phasedask.scheduler.tasks import Call
 
 # A call in a fused task, the places of its inputs among the values, and of those that it uses up.
@@ -20,6 +21,7 @@ _Step: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...], tuple[int, ...], t
 
 ALIAS: Call = as_it_is, ()
 _ONE_INPUT = (*ALIAS, 1)
+_NESTED = GraphNode, Part
 
 
 class Flattener:
@@ -36,29 +38,33 @@ class Flattener:
         if type(node).__call__ is not Task.__call__:
             keys = list(node.dependencies)
             return (_call_node, (node, tuple(keys))), keys
-        function, arguments = node.func, node.args
-        if node.kwargs:
-            arguments = function, tuple(node.kwargs), *node.kwargs.values(), *arguments
-            function = _call_named
-        elif dask_internals.is_fused(node):
-            function, arguments = _call_steps, (self._steps_of(*arguments[:3]), *arguments[3:])
-        return self._with_inputs(function, arguments)
+        if dask_internals.is_fused(node):
+            return self._with_inputs(_call_steps, (self._steps_of(*node.args[:3]), *node.args[3:]))
+        return self.flatten_call(node)
+
+    def flatten_call(self, call: Task | Node) -> tuple[Call, list[Any]]:
+        if not (named := call.kwargs):
+            return self._with_inputs(call.func, call.args)
+        return self._with_inputs(_call_named, (call.func, (*named,), *named.values(), *call.args))
 
     def _with_inputs(self, function: Any, arguments: Sequence[Any]) -> tuple[Call, list[Any]]:
         constants: list[Any] = []
         places, inputs, parts, is_nested = [], [], [], False
         for place, argument in enumerate(arguments):
-            if isinstance(argument, TaskRef) or type(argument) is Alias:
-                inputs.append(argument.key if isinstance(argument, TaskRef) else argument.target)
+            if isinstance(argument, TaskRef):
+                inputs.append(argument.key)
                 parts.append(_ONE_INPUT)
-            elif isinstance(argument, GraphNode) and type(argument) is not DataNode:
-                inner, keys = self.flatten(argument)
-                inputs += keys
-                parts.append((*inner, len(keys)))
-                is_nested = True
-            else:
+            elif not isinstance(argument, _NESTED) or type(argument) is DataNode:
                 constants.append(argument.value if type(argument) is DataNode else argument)
                 continue
+            else:
+                if type(argument) is Part:
+                    inner, keys = self._with_inputs(argument.func, argument.args)
+                else:
+                    inner, keys = self.flatten(argument)
+                inputs += keys
+                parts.append((*inner, len(keys)))
+                is_nested |= inner is not ALIAS
             places.append(place)
         call = call_of(function, constants, places)
         return ((_call_nested, (*call, tuple(parts))) if is_nested else call), inputs

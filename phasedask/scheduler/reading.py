@@ -11,7 +11,7 @@ from dask.utils import ensure_dict, funcname, key_split
 from phasedask.engine import dask_internals
 from phasedask.engine.cluster.clients import future_of
 from phasedask.engine.collections.remote import as_it_is
-from phasedask.scheduler.building.nodes import CallGraph, PlainCall
+from phasedask.scheduler.building.nodes import CallGraph, Node, graph_of
 from phasedask.scheduler.flattening import ALIAS, Flattener, call_of
 from phasedask.scheduler.tasks import Call, TaskGraph
 
@@ -32,7 +32,10 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
     if not isinstance(graph, HighLevelGraph):
         return graph, {}
     # Making a layer for each delayed call would take longer than running it.
-    nodes, graph = graph.parts() if isinstance(graph, CallGraph) else ([], graph)
+    nodes: list[Node] = []
+    if isinstance(graph, CallGraph):
+        nodes, foreign = graph.parts()
+        graph = graph_of(foreign)
     annotated: list[Any] = [(layer, layer.annotations) for layer in graph.layers.values()]
     annotated += [([node.key], node.annotations) for node in nodes if node.annotations]
     annotations: dict[str, dict[Any, Any]] = {}
@@ -40,8 +43,9 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
         for name, value in (notes or {}).items():
             by_key = {key: value(key) if callable(value) else value for key in keys}
             annotations.setdefault(name, {}).update(dask_internals.without_tombstones(by_key))
-    own = {node.key: node if type(node) is PlainCall else node.task for node in nodes}
-    return own | ensure_dict(graph), annotations
+    own = {node.key: node if type(node) is Node else node.as_task() for node in nodes}
+    own |= ensure_dict(graph)
+    return own, annotations
 
 
 class Reader:
@@ -77,16 +81,15 @@ class Reader:
                 outside.append(task)
                 parsed = as_it_is, _NO_CALL, ()
             function, calls[task], inputs = parsed
-            numbered: list[Any] = [*map(numbers.get, inputs)]
-            needs[task] = numbered
-            if None in numbered:
-                for place, need in enumerate(inputs):
-                    numbered[place] = numbers.setdefault(need, len(names))
-                    if numbered[place] == len(names):
-                        names.append(need)
-                        calls.append(None)
-                        needs.append(None)
-                        kinds.append(0)
+            numbered: list[Any] = []
+            for need in inputs:
+                numbered.append(number := numbers.setdefault(need, count := len(names)))
+                if number == count:
+                    names.append(need)
+                    calls.append(None)
+                    needs.append(None)
+                    kinds.append(0)
+            needs[task] = tuple(numbered)  # which the garbage collector soon leaves alone
             stack += numbered[::-1]
             if not numbered:
                 roots.append(task)
@@ -108,8 +111,8 @@ class Reader:
                 return None
         if (task := self._tasks.get(key, _MISSING)) is _MISSING:
             return None
-        if type(task) is PlainCall:
-            return task.task[0], call_of(*task.task), [need.key for need in task.needs]
+        if type(task) is Node:
+            return task.func, *self._flattener.flatten_call(task)
         is_tuple = type(task) is tuple and task and callable(task[0])
         if is_tuple and (found := self._of_tuple(task)):
             return found
@@ -153,7 +156,10 @@ class Reader:
                 "" if module in _GENERAL_MODULES else funcname(function)
             )
             self._has_chunks |= module in ("dask", "toolz", "cytoolz") and type(key) is tuple
-        name = name or key_split(key[0] if type(key) is tuple and key else key).rstrip("0123456789")
+        if not name:
+            stem = key[0] if type(key) is tuple and key else key
+            is_token = type(stem) is str and stem[-33:-32] == "-"  # which would miss Dask's cache
+            name = key_split(stem[:-33] if is_token else stem).rstrip("0123456789")
         name = (name or "task") + " alias" * is_alias
         return self._kinds.setdefault(name, len(self._kinds))
 

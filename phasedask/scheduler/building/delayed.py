@@ -9,10 +9,10 @@ from typing import Any
 import dask
 from dask.base import tokenize
 from dask.delayed import Delayed as DasksDelayed
-from dask.task_spec import DataNode, GraphNode, Task, TaskRef
+from dask.task_spec import TaskRef
 from dask.utils import apply, funcname, methodcaller
 
-from phasedask.scheduler.building.nodes import CallGraph, Node, PlainCall
+from phasedask.scheduler.building.nodes import CallGraph, Given, Node, Part
 from phasedask.scheduler.building.unpacking import (
     CONSTANTS,
     SCALARS,
@@ -68,16 +68,17 @@ def delayed(
         raise ValueError(f"nout must be None or a non-negative integer, got {nout}")
     if isinstance(obj, TaskRef):  # a future
         return Leaf(obj, obj.key, pure, nout)
-    if type(obj) not in CONSTANTS and (traverse or dask.is_dask_collection(obj)):
-        unpacker, kind = Unpacker(), type(obj).__name__
-        if isinstance(task := unpacker.unpack(obj), Task) and task is not obj:
-            key = task.key = name or f"{kind}-{tokenize(obj) if _is_pure(pure) else random_token()}"
-            return Delayed(Node(key, task, unpacker.needs, dask.get_annotations()), nout)
-        obj = task  # an iterator has been used up
-    if not name:
-        token = tokenize(obj, nout) if _is_pure(pure) else random_token()
-        name = f"{getattr(obj, '__name__', type(obj).__name__)}-{token}"
-    return Leaf(obj, name, pure, nout)
+    key = name or (_key_for(obj, tokenize(obj, nout)) if _is_pure(pure) else None)
+    if type(obj) not in CONSTANTS:
+        is_searched = traverse or dask.is_dask_collection(obj)
+        if type(found := Unpacker().unpack(obj) if is_searched else obj) is Part:
+            return Delayed(Node(key or _key_for(obj, random_token()), found.func, found.args), nout)
+        obj = found  # an iterator has been used up
+    return Leaf(obj, key, pure, nout)
+
+
+def _key_for(obj: Any, token: str) -> str:
+    return f"{getattr(obj, '__name__', type(obj).__name__)}-{token}"
 
 
 class Delayed(Linked):
@@ -129,27 +130,31 @@ class Delayed(Linked):
 
 
 class Leaf(Delayed):  # a function or a value as it was given, whose docstring it shows
-    __slots__ = "_given_key", "_obj", "_pure"
+    __slots__ = "_given_key", "_nout", "_obj", "_pure"
 
     def __init__(self, obj: Any, key: Any, pure: bool | None, nout: int | None) -> None:
         _set(self, "_obj", obj)
         _set(self, "_given_key", key)
         _set(self, "_pure", pure)
-        _set(self, "_length", nout)
+        _set(self, "_nout", nout)
+
+    @property
+    def _length(self) -> int | None:
+        return self._nout
 
     @property
     def _node(self) -> Node:  # type: ignore[override]
-        obj, key = self._obj, self._given_key
-        task = obj if isinstance(obj, TaskRef | GraphNode) else DataNode(key, obj)
-        return Node(key, task, (), dask.get_annotations())
+        if self._given_key is None:  # most functions are only called, and never need one
+            _set(self, "_given_key", _key_for(self._obj, random_token()))
+        return Given(self._given_key, None, (self._obj,))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         obj = self._obj
-        return _call(obj, funcname(obj), self._given_key, args, kwargs, self._pure, self._length)
+        return _call(obj, funcname(obj), self, args, kwargs, self._pure, self._nout)
 
     def __reduce__(self) -> Any:
         """The function comes afterwards, since it may refer to this very object."""
-        return Leaf, (None, self._given_key, self._pure, self._length), (None, {"_obj": self._obj})
+        return Leaf, (None, self.key, self._pure, self._nout), (None, {"_obj": self._obj})
 
     @property
     def __name__(self) -> Any:
@@ -167,24 +172,24 @@ class Leaf(Delayed):  # a function or a value as it was given, whose docstring i
 class Attribute(Delayed):
     """Of a delayed value. Calling it calls that value's method."""
 
-    __slots__ = "_name", "_owner"
+    __slots__ = "_attr", "_obj"
 
     def __init__(self, owner: Delayed, name: str) -> None:
         super().__init__(_call(getattr, "getattr", "getattr", (owner, name), {}, True)._node)
-        _set(self, "_owner", Delayed(owner._node))
-        _set(self, "_name", name)
+        _set(self, "_obj", Delayed(owner._node))
+        _set(self, "_attr", name)
 
     def __getattr__(self, name: str) -> Any:
-        if name == "dtype" == self._name:  # NumPy would go on asking for ever
+        if name == "dtype" == self._attr:  # NumPy would go on asking for ever
             raise AttributeError("Attribute dtype not found")
         return super().__getattr__(name)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        name = self._name
-        return _call(methodcaller(name), name, f".{name}", (self._owner, *args), kwargs)
+        name = self._attr
+        return _call(methodcaller(name), name, f".{name}", (self._obj, *args), kwargs)
 
     def __reduce__(self) -> Any:
-        return Attribute, (self._owner, self._name)
+        return Attribute, (self._obj, self._attr)
 
 
 def _call(
@@ -202,35 +207,28 @@ def _call(
         key, pure = kwargs.pop("dask_key_name", None), kwargs.pop("pure", pure)
     if key is None:
         key = f"{name}-{_token_of(token, args, kwargs) if _is_pure(pure) else random_token()}"
-    if not kwargs and type(key) is str:
-        constants, places, needs = [], [], []
-        for place, argument in enumerate(args):
-            if type(argument) in CONSTANTS:
-                constants.append(argument)
-            elif isinstance(argument, Linked):
-                places.append(place)
-                needs.append(argument._node)
-            else:
-                break
-        else:
-            task = function, tuple(constants), tuple(places)
-            return Delayed(PlainCall(key, task, tuple(needs), dask.get_annotations()), nout)
-    unpack = (unpacker := Unpacker()).unpack
-    named = {name: unpack(value) for name, value in kwargs.items()}
-    nested = Task(key, function, *map(unpack, args), **named)
-    return Delayed(Node(key, nested, unpacker.needs, dask.get_annotations()), nout)
+    unpack = Unpacker().unpack
+    named = {name: unpack(value) for name, value in kwargs.items()} if kwargs else None
+    return Delayed(Node(key, function, tuple(map(unpack, args)), named), nout)
 
 
 def _is_pure(pure: bool | None) -> bool:
-    return bool(dask.config.get("delayed_pure", False) if pure is None else pure)
+    """`dask.config.get` would add a fifth to a call."""
+    settings = dask.config.config
+    return bool(
+        settings.get("delayed_pure", settings.get("delayed-pure")) if pure is None else pure
+    )
 
 
 def _token_of(function: Any, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str:
     """Every operator needs one, and Dask's `tokenize` takes ten times as long as the rest."""
-    parts = [[part.key] if isinstance(part, DasksDelayed) else part for part in args]
-    if kwargs or not all(type(part) in SCALARS or isinstance(part, DasksDelayed) for part in args):
-        return str(tokenize(function, args, kwargs))
-    return hashlib.blake2b(ascii((function, parts)).encode(), digest_size=16).hexdigest()
+    parts = []
+    for part in (function, *args):
+        is_delayed = isinstance(part, DasksDelayed)
+        if kwargs or not (is_delayed or type(part) in SCALARS):
+            return str(tokenize(function, args, kwargs))
+        parts.append([part.key] if is_delayed else part)
+    return hashlib.blake2b(ascii(parts).encode(), digest_size=16).hexdigest()
 
 
 def _unpickled(key: Any, graph: Any, length: int | None, layer: Any) -> Delayed:

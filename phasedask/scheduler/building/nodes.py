@@ -1,26 +1,48 @@
 """The tasks of delayed calls, each linked to those that it needs, and their graph."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+from dask import get_annotations
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, GraphNode, List, Task, TaskRef
 
 
-class Node:
-    """One task, with the annotations that held when it was made."""
+class Part:
+    """A call inside the arguments of another, which puts a container together again."""
 
-    __slots__ = "_layer", "annotations", "key", "needs", "task"
+    __slots__ = "args", "func"
+
+    def __init__(self, func: Callable[..., Any], *args: Any) -> None:
+        self.func, self.args = func, args
+
+
+def list_of(*items: Any) -> list[Any]:
+    return list(items)
+
+
+class Node(TaskRef):
+    """A call, with the annotations that held when it was made. Its arguments may be other nodes.
+
+    It is not Dask's `Task`, which takes several times as long to make, and as much more memory.
+    """
+
+    __slots__ = "_layer", "annotations", "args", "func", "kwargs"
 
     def __init__(
-        self, key: Any, task: Any, needs: "Sequence[Node]", annotations: Mapping[str, Any]
+        self, key: Any, func: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any] | None = None
     ) -> None:
-        self.key, self.task, self.needs, self.annotations = key, task, needs, annotations or None
+        self.key, self.func, self.args, self.kwargs = key, func, args, kwargs
+        self.annotations = get_annotations() or None
         self._layer: Layer | None = None
 
+    def needs(self) -> "list[Node]":
+        return _nodes_in((*self.args, *self.kwargs.values()) if self.kwargs else self.args)
+
     def as_task(self) -> Any:
-        return self.task
+        named = {name: _in_task(value) for name, value in (self.kwargs or {}).items()}
+        return Task(self.key, self.func, *map(_in_task, self.args), **named)
 
     def layer_name(self) -> Any:
         return self.key
@@ -34,34 +56,45 @@ class Node:
         return self._layer
 
 
-class PlainCall(Node):
-    """The usual call, with no keywords and nothing nested. A `Task` would double its cost.
+def _nodes_in(arguments: Iterable[Any]) -> list[Node]:
+    found = []
+    for argument in arguments:
+        if isinstance(argument, Node):
+            found.append(argument)
+        elif type(argument) is Part:
+            found += _nodes_in(argument.args)
+    return found
 
-    Its `task` is the function, its constant arguments, and the places of the others.
-    """
+
+def _in_task(argument: Any) -> Any:
+    if type(argument) is not Part:
+        return TaskRef(argument.key) if isinstance(argument, Node) else argument
+    inner = list(map(_in_task, argument.args))
+    return List(inner) if argument.func is list_of else Task(None, argument.func, *inner)
+
+
+class Given(Node):
+    """No call, but its one argument: a value, a future, or a task in Dask's form."""
 
     __slots__ = ()
 
-    def as_task(self) -> Task:
-        function, constants, places = self.task
-        arguments = list(constants)
-        for place, need in zip(places, self.needs, strict=True):
-            arguments.insert(place, TaskRef(need.key))
-        return Task(self.key, function, *arguments)
+    def as_task(self) -> Any:
+        (given,) = self.args
+        return given if isinstance(given, TaskRef | GraphNode) else DataNode(self.key, given)
 
 
 class Foreign(Node):
-    """A key that has a graph of Dask's. Its `task` makes a `dask.delayed` value with both."""
+    """A key that has a graph of Dask's. Its `func` makes a `dask.delayed` value with both."""
 
     __slots__ = ("_made",)
 
     def __init__(self, key: Any, make: Callable[[], Any]) -> None:
-        super().__init__(key, make, (), {})
+        super().__init__(key, make, ())
         self._made: Any = None
 
     def value(self) -> Any:
         if self._made is None:
-            self._made = self.task()
+            self._made = self.func()
         return self._made
 
     def layer_name(self) -> Any:
@@ -79,32 +112,28 @@ class CallGraph(HighLevelGraph):
     def __init__(self, nodes: Sequence[Node]) -> None:
         self._nodes, self.key_dependencies = nodes, {}
 
-    def nodes(self) -> Iterator[Node]:
-        """All that are needed, one for each key."""
-        stack, seen = list(self._nodes), set()
+    def parts(self) -> tuple[list[Node], list[Foreign]]:
+        """The nodes that are needed, one for each key: our own, and those with graphs of Dask's."""
+        stack, seen, own, foreign = list(self._nodes), set(), [], []
         while stack:
             if (node := stack.pop()).key not in seen:
                 seen.add(node.key)
-                stack += node.needs
-                yield node
-
-    def parts(self) -> tuple[list[Node], HighLevelGraph]:
-        """Our own nodes, and the rest of the graph."""
-        own, foreign = [], []
-        for node in self.nodes():
-            if type(node) is Foreign:
-                foreign.append(node.graph())
-            else:
-                own.append(node)
-        return own, HighLevelGraph.merge(*foreign)
+                if type(node) is Foreign:
+                    foreign.append(node)
+                else:
+                    own.append(node)
+                    stack += node.needs()
+        return own, foreign
 
     @cached_property
     def _whole(self) -> HighLevelGraph:
-        own, rest = self.parts()
+        own, foreign = self.parts()
+        rest: Any = graph_of(foreign)
         layers, dependencies = dict(rest.layers), dict(rest.dependencies)
+        names = {node.key: node.layer_name() for node in foreign}
         for node in reversed(own):
             layers[node.key] = node.layer()
-            dependencies[node.key] = {need.layer_name() for need in node.needs}
+            dependencies[node.key] = {names.get(need.key, need.key) for need in node.needs()}
         return HighLevelGraph(layers, dependencies)
 
     @property
@@ -123,5 +152,9 @@ class CallGraph(HighLevelGraph):
         return HighLevelGraph, (self.layers, self.dependencies)
 
 
+def graph_of(foreign: Iterable[Foreign]) -> HighLevelGraph:
+    return HighLevelGraph.merge(*[node.graph() for node in foreign])
+
+
 def in_dasks_form(tasks: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {key: task.as_task() if type(task) is PlainCall else task for key, task in tasks.items()}
+    return {key: task.as_task() if type(task) is Node else task for key, task in tasks.items()}
