@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import start_cluster
+from dask.task_spec import Task, TaskRef
 from dask.utils import SerializableLock
 from distributed import Client, get_worker, secede, span
 from distributed.protocol import dask_deserialize, dask_serialize
@@ -32,6 +33,14 @@ from phasedask.structures import callback, numba_internals
 def test_all_clients_and_is_any_client(client):
     assert client in internals.all_clients()
     assert internals.is_any_client()
+
+
+def test_as_current(client):
+    with internals.as_current(client):
+        assert dask.base.get_scheduler() == client.get
+        assert dask.utils.get_default_shuffle_method() == "p2p"
+        assert dask.config.get("scheduler", None) is None
+    assert dask.base.get_scheduler() is None
 
 
 def test_keys_known_to(client):
@@ -54,6 +63,64 @@ def test_ask_scheduler(client):
 
 def test_start_call(client):
     assert internals.start_call(client, client.gather, [client.submit(abs, -2)]).result(30) == [2]
+
+
+def test_send_at_once(client, monkeypatch):
+    monkeypatch.setattr(client.scheduler_comm, "interval", 3600)
+    for number in range(3):
+        future = client.submit(abs, -number, pure=False)
+        internals.send_at_once(client)
+        assert future.result(30) == number
+    monkeypatch.undo()
+    del future
+    internals.send_at_once(client)
+
+
+def test_subscribe(client):
+    with Client(client.scheduler.address, set_as_default=False) as new:
+        heard = []
+        assert [internals.subscribe(new, heard.append) for _ in range(2)] == [True, False]
+        new.submit(abs, 0).result()
+        new.log_event(internals.topic_of(new.id), "news")
+        assert eventually(lambda: [event[1] for event in heard] == ["news"])
+
+
+def test_sole_graph():
+    def sole(*things):
+        expression = dask.base.collections_to_expr(things).finalize_compute().optimize()
+        return dask_internals.sole_graph(dask_internals.without_culling(expression))
+
+    call = dask.delayed(abs)(-1)
+    assert list(sole(call)) == [call.key]
+    assert sole(da.ones(2)) is sole(call, da.ones(2)) is None
+
+
+def test_without_tombstones():
+    with dask.annotate(retries=2):
+        first = dask.delayed(abs)(-1)
+    second = dask.delayed(abs)(first)
+    layers = dask.delayed(sum)([second]).dask.layers.values()
+    ((layer, by_key),) = [(own, own.annotations["retries"]) for own in layers if own.annotations]
+    assert dask_internals.without_tombstones({key: by_key(key) for key in layer}) == {first.key: 2}
+
+
+def test_is_fused():
+    inner = Task("inner", abs, TaskRef("given"))
+    fused = Task.fuse(inner, Task("outer", abs, inner.ref()))
+    assert dask_internals.is_fused(fused)
+    assert not dask_internals.is_fused(inner)
+    assert fused.args[0]["inner"] is inner
+    assert fused.args[1:] == ("outer", ("given",), TaskRef("given"))
+
+
+def test_shuffle_id_with_shuffle_id_and_as_barrier():
+    graph = da.ones((4, 4), chunks=(1, 4)).rechunk((4, 1), method="p2p").dask
+    (barrier,) = [task for task in graph.values() if getattr(task, "block_fusion", False)]
+    assert barrier.args[0] == dask_internals.shuffle_id(barrier)
+    renamed = dask_internals.with_shuffle_id(barrier, "new")
+    made = dask_internals.as_barrier(Task("other", abs, TaskRef("need")), renamed)
+    assert (type(made), made.key, made.spec.id) == (type(barrier), "shuffle-barrier-new", "new")
+    assert (made.func, made.dependencies) == (abs, {"need"})
 
 
 def test_most_workers():

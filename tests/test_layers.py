@@ -140,6 +140,7 @@ def test_private_members_stay_in_their_package(layer):
         "_topics",
         "_threads",
         "_DaskPickler",
+        "_event_handlers",
     }  # libraries' members
     foreign = {
         node.attr

@@ -20,7 +20,6 @@ from phasedask.engine.cluster import internals
 from phasedask.engine.progress import Progress
 from phasedask.scheduler.blocks import Block, Report
 from phasedask.scheduler.cargo import Cargo
-from phasedask.scheduler.costs import LARGE_BYTES
 from phasedask.scheduler.driver import Driver
 from phasedask.scheduler.futures import await_quick_ones, survey
 from phasedask.scheduler.holdings import Holdings
@@ -36,7 +35,6 @@ _DASK_SECONDS = 0.001  # that Dask's scheduler spends on a task
 _SLOW_SECONDS = 0.025  # beside which its wait from one task to the next matters little
 _FEW_TASKS = 50  # Dask runs so many in less time than measuring them would take
 _BEARABLE_SECONDS = 1  # of Dask's overhead, that a wrong guess may cost
-_SHUFFLED_SHARE = 0.05  # of the workers' memory, that values may take while they wait for a shuffle
 _HEARD = 20  # of the tasks that Dask gets together, if there is no trace to write
 _POLL_SECONDS = 0.25
 _SILENT_SECONDS = 2  # without a report, after which the tasks count as slow
@@ -71,18 +69,20 @@ class Cluster(Driver):
         super().__init__(graph, fuse)
         self._inbox = queue.SimpleQueue[Any]()  # of reports, and of futures that have failed
         self._held, self._pins = Holdings(graph, self.block_of, client, self._inbox), Pins(graph)
-        self._locality, self._shuffles = Locality(graph, self.block_of, self.costs), Shuffles(graph)
-        self.frontier.withhold({task for own in self._shuffles.unsent for task in own.tasks})
+        self._locality = Locality(graph, self.block_of, self.costs)
+        self._shuffles = Shuffles(graph, self.costs)
+        self.frontier.withhold(self._shuffles.unsent)
         self._packer = Packer(self, self._held, self._locality, client.id, self._id)
         self._large: set[int] = set()
         self._reason = reason or "the graph is small" * is_small  # for handing the rest over
         self._is_handed_over = False
         self._handed_over = 0.0, 0  # the share that was done by then, and the reports to come
         self._heard = self._explained = time.monotonic()
+        self._must_clear_up = False
         self._has_fused = False  # any tasks. Such a block leaves a note on the scheduler
 
     def run(self, progress: Progress) -> list[Any]:
-        self._is_first = internals.subscribe(self._client, _receive)
+        self._must_clear_up = internals.subscribe(self._client, _receive)  # after past clients
         with internals.thread_given_up(), internals.lasting_span("phasedask blocks"):
             if not self._reason:
                 await_quick_ones(self.graph.futures.values(), self.threads)
@@ -125,8 +125,11 @@ class Cluster(Driver):
         """Twice the threads hide the latency. An adaptive cluster has to see more to grow."""
         shuffling = len(self._shuffles.running)
         least = self.block_seconds if shuffling else self.latency
-        if len(self.running) >= self.threads and len(self.frontier.ready) * weight < least:
-            return False  # until there is enough to pay for a block, or a thread is idle
+        is_busy = (
+            len(self.running) >= self.threads and time.monotonic() < self._heard + _POLL_SECONDS
+        )
+        if is_busy and len(self.frontier.ready) * weight < least:
+            return False  # since the next report may add enough to pay for a block
         ahead = min(self.costs.seconds_left / self.block_seconds / 8, 100 * self.threads)
         most = max(2 * self.threads, ahead * (weight < self.block_seconds))
         return len(self.running) - shuffling < most
@@ -168,9 +171,7 @@ class Cluster(Driver):
         self._held.count_live(block.number, len(finished) - (not report.is_busy))
         super().take_in(report)
         self._locality.note(report, finished)
-        if self.graph.barriers:
-            nbytes, kinds = self.costs.nbytes, self.graph.kinds
-            self._shuffles.finish(finished, [nbytes[kinds[task]] for task in finished])
+        self._shuffles.finish(finished)
 
     def forget(self, tasks: list[int]) -> None:
         for task in tasks:
@@ -189,7 +190,7 @@ class Cluster(Driver):
     def close(self) -> None:
         del _inboxes[self._id]
         self._held.keep_only(())
-        if self._client.status == "running" and (self._has_fused or self._is_first):
+        if self._client.status == "running" and (self._has_fused or self._must_clear_up):
             clear_up = self._client.run_on_scheduler, internals.clear_up, self._id
             cleared = internals.start_call(self._client, *clear_up)
             concurrent.futures.wait([cleared], _SILENT_SECONDS * self._has_fused)
@@ -268,20 +269,12 @@ class Cluster(Driver):
         return all(need in needs[first] for need in self._large.intersection(needs[task]))
 
     def _send_shuffles(self) -> None:
-        if tasks := self._shuffles.take_ready():
-            # The scheduler has to be free to let go of the others, to begin a shuffle again.
-            inner, wanted, dependents = set(tasks), set(self.graph.wanted), self.graph.dependents
-            kept = {
-                task for task in tasks if task in wanted or not inner.issuperset(dependents[task])
-            }
-            blocks = [self.new_block([task]) for task in tasks]
-            self._submit(blocks, held=[block for block in blocks if block.tasks[0] in kept])
-        # Dask's own order would send each value on as soon as it is made.
+        blocks = [self.new_block([task]) for task in self._shuffles.take_ready()]
+        self._submit(
+            blocks, [block for block in blocks if block.tasks[0] in self._shuffles.outputs]
+        )
         memory = sum(worker["memory_limit"] or 1 << 30 for worker in self._lookout.workers.values())
-        waiting = sum(shuffle.nbytes for shuffle in self._shuffles.unsent)
-        if waiting > _SHUFFLED_SHARE * memory or (
-            waiting and max(self.costs.nbytes) >= LARGE_BYTES
-        ):
+        if self._shuffles.unsent and self._shuffles.hold_too_much(memory):
             self._reason = self._reason or "a shuffle had much to send"
         elif not (self.running or self.frontier.ready):
             self._reason = self._reason or "its shuffles needed each other"
@@ -311,13 +304,11 @@ class Cluster(Driver):
 
     def _submit(self, blocks: list[Block], held: list[Block]) -> None:
         tasks: list[Any] = []
+        missing = self._lookout.missing_modules
         for block in blocks:
             self._has_fused |= len(block.tasks) > 1
-            annotations, missing = (
-                self._pins.annotations_of(block.tasks[0]),
-                self._lookout.missing_modules,
-            )
-            tasks += self._packer.tasks_for(block, annotations, missing, not self._is_handed_over)
+            annotations = self._pins.annotations_of(block.tasks[0])
+            tasks += self._packer.tasks_for(block, annotations, missing, self._is_handed_over)
         if tasks:
             keys = self._held.block_keys
             self._held.submit(tasks, {keys[block.number]: block.number for block in held})

@@ -68,9 +68,7 @@ def compute(*things: Any, runner: Runner | None = None) -> tuple[Any, ...]:
     >>> [int(own) for own in ph.compute(values.sum(), values.max())]
     [499500, 999]
     """
-    client = checked_runner(runner).client
-    # Dask chooses how to shuffle by the current client.
-    with contextlib.nullcontext() if client is None else client.as_current():
+    with _as_current(checked_runner(runner).client):
         leaves: list[Any] = []
         _mapped(things, leaves.append)
         calls = [leaf for leaf in leaves if type(leaf) not in SCALARS]
@@ -80,6 +78,16 @@ def compute(*things: Any, runner: Runner | None = None) -> tuple[Any, ...]:
         graph = CallGraph([call._node for call in calls])
         values = iter(get(graph, [call.key for call in calls], runner=runner))
         return tuple(_mapped(things, lambda leaf: leaf if type(leaf) in SCALARS else next(values)))
+
+
+def _as_current(client: Any) -> contextlib.AbstractContextManager[Any]:
+    """Dask chooses how to shuffle by the current client, and may compute while it optimises."""
+    if client is None:
+        return contextlib.nullcontext()
+    from phasedask.engine.cluster.internals import as_current
+
+    is_named = dask.config.get("scheduler", None) not in (None, get)
+    return client.as_current() if is_named else as_current(client)
 
 
 def _mapped(thing: Any, function: Callable[[Any], Any]) -> Any:

@@ -41,13 +41,15 @@ class Packer:
         block: Block,
         annotations: Mapping[str, Any],
         missing_modules: Collection[str],
-        feeds_blocks: bool,
+        is_handed_over: bool,
     ) -> Iterator[tuple[Task, Mapping[str, Any]]]:
         """The block's own comes last. Any others pick its inputs out of bundles far away."""
         graph, inputs = self._graph, dict[Any, int]()
         home = self._locality.home_of_block.get(block.number)
-        for key, needs in self.inputs_of(block).items():
-            if there := self._locality.far_bundle(needs, home):
+        sources = self.inputs_of(block)
+        is_far = not is_handed_over and (home or len(sources) > 1)  # or Dask runs it at its source
+        for key, needs in sources.items():
+            if is_far and (there := self._locality.far_bundle(needs, home)):
                 whole, key = key, (f"needed-values-0{self._run}", block.number, len(inputs))
                 urgent = {"priority": 1 + annotations.get("priority", 0)}
                 yield Task(key, part_of, TaskRef(whole), needs), preferably_on(there) | urgent
@@ -61,7 +63,7 @@ class Packer:
             [*inputs.values()],
             self._packed(block, missing_modules),
             graph.copies_calls,
-            feeds_blocks and any(graph.dependents[task] for task in block.tasks),
+            not is_handed_over and any(graph.dependents[task] for task in block.tasks),
             block.reports,
         )
         task = Task(self._key_for(block), run_block, order, *map(TaskRef, inputs))

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import dask
+import dask.array as da
 import networkx as nx
 import numpy as np
 import pytest
@@ -138,6 +139,35 @@ def test_a_worker_dies_after_its_block_has_let_values_out(start, tmp_path):
     others = [("step", i) for i in range(2000) if i != 1500]
     graph["set"] = (lambda _: Event("others are done").set(), others)
     assert ph.get(graph, [total, "set"], runner=ph.Runner(client))[0] == sum(range(2000))
+
+
+@pytest.mark.parametrize("moment", ["before", "after"])
+def test_a_worker_dies_around_a_shuffle(start, tmp_path, moment):
+    def step(chunk, now, block_id=None):
+        if now == moment and sum(block_id) == 7 and once(tmp_path / "died"):
+            os._exit(1)
+        return chunk + 1
+
+    values = np.arange(3600).reshape(60, 60)
+    array = da.from_array(values, (3, 10)).map_blocks(step, "before", dtype=int)
+    array = array.rechunk((60, 3), method="p2p").map_blocks(step, "after", dtype=int)
+    (found,) = ph.compute(array - array.min(), runner=ph.Runner(start(2)))
+    np.testing.assert_array_equal(found, values)
+    assert (tmp_path / "died").exists()
+
+
+def test_a_worker_dies_with_the_chunks_that_blocks_are_waiting_for(start, tmp_path):
+    def step(chunk, block_id=None):
+        if block_id == (12, 12) and once(tmp_path / "died"):
+            os._exit(1)
+        return chunk
+
+    array = da.ones((2000, 2000), chunks=100)
+    total = (
+        (array - array.mean() / 2).map_blocks(step, dtype=float).map_overlap(abs, 1, "none").sum()
+    )
+    assert ph.compute(total, runner=ph.Runner(start(2))) == (array.size / 2,)
+    assert (tmp_path / "died").exists()
 
 
 def test_values_that_a_later_task_makes_unable_to_travel(start):

@@ -31,7 +31,7 @@ def drawn_graph(name, count, seed, kinds, notes, workers):
         return {
             "number": lambda: [number],
             "array": lambda: np.full(number % 5 + 1, number),
-            "large": lambda: np.full(40_000 if number % 50 == 0 else 1, number),
+            "large": lambda: np.full(300_000 if number % 50 == 0 else 1, number),
             "series": lambda: pd.Series([number]),
             "ring": lambda: ring,
             "lock": lambda: (number, threading.Lock()),

@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import dask
 import distributed.comm
 from distributed import Client, Scheduler, Worker, get_worker, rejoin, secede
+from distributed.client import _current_client
 from distributed.comm import Comm
 from distributed.core import clean_exception, error_message
 from distributed.protocol import Serialized, pickle
@@ -40,6 +41,16 @@ def all_clients() -> list[Client]:
 def is_any_client() -> bool:
     """That has not been closed."""
     return bool(Client._instances) and any(client.status != "closed" for client in all_clients())
+
+
+@contextlib.contextmanager
+def as_current(client: Client) -> Iterator[None]:
+    """For this thread alone. `Client.as_current` also changes a setting of the whole process."""
+    token = _current_client.set(client)
+    try:
+        yield
+    finally:
+        _current_client.reset(token)
 
 
 def keys_known_to(client: Client) -> Container[Any]:

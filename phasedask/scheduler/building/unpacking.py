@@ -105,7 +105,9 @@ class Unpacker:
 
 def _as_list(key: str, collections: list[Any], annotations: Mapping[str, Any]) -> Any:
     with dask.annotate(**annotations):
-        if hasattr(type(collections[0]), "expr"):  # in a list, Dask fails to finish a shuffled frame
+        if hasattr(
+            type(collections[0]), "expr"
+        ):  # in a list, Dask fails to finish a shuffled frame
             collections = [*map(delayed, collections)]
         return delayed(collections, name=key)
 
