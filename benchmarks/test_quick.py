@@ -32,6 +32,7 @@ def run_quick(*words):
         ("own", "| Type 1, phases of 10 |"),
         ("loops", "| one chain, backwards |"),
         ("libraries", "| Job | Library |"),
+        ("jobs", "| merge and groupby | a cluster |"),
         ("graphs", "| 20,000 |"),
         ("tasks", "| cluster chain |"),
         ("networkx", "| topological_generations |"),

@@ -8,7 +8,7 @@ from phasedask.scheduler.blocks import Report
 
 LARGE_BYTES = 1 << 21  # a value that gets a block to itself
 _SAMPLES = 3  # that have to agree before a kind counts as slow, since a first call often is
-_QUICK_SECONDS = 0.001  # a mean that is worth a trial
+_QUICK_SECONDS = 0.005  # a mean that is worth a trial
 
 
 class Costs:

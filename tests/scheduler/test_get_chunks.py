@@ -138,7 +138,7 @@ def test_with_no_trace_the_tasks_that_dask_gets_send_few_reports(client):
 
 def rows(number):
     rng = np.random.default_rng(number)
-    return pd.DataFrame({"k": rng.integers(0, 50, 20), "v": rng.integers(0, 9, 20)})
+    return pd.DataFrame({"k": rng.integers(0, 50, 200), "v": rng.integers(0, 9, 200)})
 
 
 def shuffled(frame, method):
@@ -149,8 +149,11 @@ def merged(left, right, method):
     return left.merge(right, on="k", npartitions=3, shuffle_method=method, broadcast=False)
 
 
-def totals(frame):
-    return frame.repartition(npartitions=40).groupby("k").sum()
+def passed_on(value, times):
+    """Through quick tasks, which are sure to share blocks."""
+    for _ in range(times):
+        value = ph.delayed(lambda same: same)(value)
+    return value
 
 
 SHUFFLES = {
@@ -166,13 +169,17 @@ SHUFFLES = {
 
 
 def small_frames():
-    return dd.from_map(rows, range(60)).repartition(npartitions=6)
+    parts = [ph.delayed(rows)(passed_on(number, 50)) for number in range(6)]
+    return dd.from_delayed(parts, rows(0), verify_meta=False)
 
 
 @pytest.mark.parametrize("name", SHUFFLES)
 def test_blocks_come_before_and_after_a_shuffle(client, name):
-    expected = totals(SHUFFLES[name](small_frames(), "tasks")).compute(scheduler="sync")
-    value, trace = traced(totals(SHUFFLES[name](small_frames(), "p2p")), client)
+    def totals(method):
+        return SHUFFLES[name](small_frames(), method).groupby("k").sum()
+
+    expected = totals("tasks").compute(scheduler="sync")
+    value, trace = traced(passed_on(totals("p2p"), 300), client)
     pd.testing.assert_frame_equal(value.sort_index(), expected.sort_index())
     blocks = [task for round_ in trace.rounds for task in round_.tasks]
     barriers = [at for at, block in enumerate(blocks) if "p2p_barrier" in block.kinds]
