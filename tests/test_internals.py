@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import start_cluster
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.utils import SerializableLock
 from distributed import Client, get_worker, secede, span
@@ -65,15 +66,20 @@ def test_start_call(client):
     assert internals.start_call(client, client.gather, [client.submit(abs, -2)]).result(30) == [2]
 
 
-def test_send_at_once(client, monkeypatch):
+def test_submit(client, monkeypatch):
+    def priorities(keys, dask_scheduler):
+        return [dask_scheduler.tasks[key].priority[-1] for key in keys]
+
     monkeypatch.setattr(client.scheduler_comm, "interval", 3600)
-    for number in range(3):
-        future = client.submit(abs, -number, pure=False)
-        internals.send_at_once(client)
-        assert future.result(30) == number
-    monkeypatch.undo()
-    del future
-    internals.send_at_once(client)
+    kept = []
+    for name in "abc":
+        order = {(name, 0): 7, (name, 1): 3}
+        graph = HighLevelGraph({name: {key: (abs, -key[1]) for key in order}}, {name: set()})
+        if name == "c":
+            monkeypatch.undo()
+        kept.append(futures := internals.submit(client, graph, order, order))
+        assert [futures[key].result(30) for key in order] == [0, 1]
+        assert client.run_on_scheduler(priorities, list(order)) == [7, 3]
 
 
 def test_subscribe(client):

@@ -141,6 +141,7 @@ def test_private_members_stay_in_their_package(layer):
         "_threads",
         "_DaskPickler",
         "_event_handlers",
+        "_graph_to_futures",
     }  # libraries' members
     foreign = {
         node.attr

@@ -70,11 +70,11 @@ def sweep(folder: Path, shrink: int) -> Job:
 
 
 def sales(folder: Path, shrink: int) -> Job:
-    """Orders in 400 Parquet files of 2,000 rows, merged with 20 files of customers and summed."""
+    """Orders in 100 Parquet files of 2,000 rows, merged with 20 files of customers and summed."""
     rng = np.random.default_rng(0)
     for name in "orders", "customers":
         (folder / name).mkdir()
-    for file in range(400 // shrink):
+    for file in range(100 // shrink):
         columns = {"customer": rng.integers(0, 40_000, 2000), "cents": rng.integers(1, 9999, 2000)}
         pd.DataFrame(columns).to_parquet(folder / "orders" / f"{file:03}.parquet")
     for file in range(20):

@@ -304,14 +304,18 @@ class Cluster(Driver):
 
     def _submit(self, blocks: list[Block], held: list[Block]) -> None:
         tasks: list[Any] = []
-        missing = self._lookout.missing_modules
+        missing, order = self._lookout.missing_modules, {}
         for block in blocks:
             self._has_fused |= len(block.tasks) > 1
             annotations = self._pins.annotations_of(block.tasks[0])
-            tasks += self._packer.tasks_for(block, annotations, missing, self._is_handed_over)
+            for sent in self._packer.tasks_for(block, annotations, missing, self._is_handed_over):
+                tasks.append(sent)
+                # From only a part of the graph, Dask would find an order that keeps more values.
+                if self.order:
+                    order[sent[0].key] = self.order[block.tasks[0]]
         if tasks:
-            keys = self._held.block_keys
-            self._held.submit(tasks, {keys[block.number]: block.number for block in held})
+            keys = {self._held.block_keys[block.number]: block.number for block in held}
+            self._held.submit(tasks, keys, order)
 
 
 def _receive(event: tuple[float, Any]) -> None:

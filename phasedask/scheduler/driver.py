@@ -6,7 +6,7 @@ There is no barrier. A block is sent as soon as its inputs are finished and a th
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask.order
@@ -41,6 +41,9 @@ class Driver(ABC):
         self.ended: list[tuple[Block, Report, float]] = []  # with the time of hearing it
         self.block_of: list[int | None] = [None] * len(graph)
         self.notes: list[str] = []
+        self.order: Sequence[float] = [0] * (
+            len(graph) == 1
+        )  # each task's place in Dask's, if known
         self._is_ordered = len(graph.wanted) >= len(graph)  # then no order frees anything
 
     @abstractmethod
@@ -102,7 +105,8 @@ class Driver(ABC):
             else:
                 nodes[key] = Task(key, as_it_is, *[TaskRef(keys[need]) for need in needs])
         order = dask.order.order(nodes)
-        self.frontier.prefer([order[key] for key in keys])
+        self.order = [order[key] for key in keys]
+        self.frontier.prefer(self.order)
 
     def cut_blocks(self) -> list[Block]:
         """The frontier is shared among as many threads as its work pays for."""

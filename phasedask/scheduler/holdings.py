@@ -10,7 +10,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 from distributed import Client, Future
 
-from phasedask.engine.cluster.internals import send_at_once
+from phasedask.engine.cluster import internals
 from phasedask.scheduler.bundles import Bundle, part_of
 from phasedask.scheduler.tasks import TaskGraph
 
@@ -37,11 +37,14 @@ class Holdings:
         return self._part_keys.get(task) or self.block_keys[block]
 
     def submit(
-        self, tasks: Iterable[tuple[Task, Mapping[str, Any]]], held: Mapping[Any, int]
+        self,
+        tasks: Iterable[tuple[Task, Mapping[str, Any]]],
+        held: Mapping[Any, int],
+        order: Mapping[Any, float] | None = None,
     ) -> None:
         """Tasks with their annotations. Those of the `held` keys are kept, each for its block.
 
-        The future of one that fails is put in `failed`.
+        The future of one that fails is put in `failed`. Without an `order`, the scheduler finds one.
         """
         layers: dict[str, tuple[dict[Any, Task], Mapping[str, Any]]] = {}
         for task, annotations in tasks:
@@ -52,10 +55,9 @@ class Holdings:
         }
         # Dask would hash each task of a plain dict. That is slow, and turns Ctrl-C into a KeyError.
         graph = HighLevelGraph(made, {name: set() for name in made})
-        for future in self._client.get(graph, list(held), sync=False):
+        for future in internals.submit(self._client, graph, held, order).values():
             self._futures[held[future.key]][future.key] = future
             future.add_done_callback(partial(_watch, self._failed))
-        send_at_once(self._client)
 
     def split_off(
         self, key: Any, source: Any, block: int, tasks: Sequence[int], **annotations: Any

@@ -10,7 +10,7 @@ import contextvars
 import threading
 import time
 import types
-from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Mapping, Sequence
 from pickle import PickleBuffer
 from pickle import dumps as pickle_dumps
 from pickle import loads as pickle_loads
@@ -18,7 +18,9 @@ from typing import Any, TypeVar, cast
 
 import dask
 import distributed.comm
-from distributed import Client, Scheduler, Worker, get_worker, rejoin, secede
+from dask._expr import HLGExpr
+from dask.highlevelgraph import HighLevelGraph
+from distributed import Client, Future, Scheduler, Worker, get_worker, rejoin, secede
 from distributed.client import _current_client
 from distributed.comm import Comm
 from distributed.core import clean_exception, error_message
@@ -76,15 +78,24 @@ def start_call(
     return asyncio.run_coroutine_threadsafe(run(), loop_of(client))
 
 
-def send_at_once(client: Client) -> None:
-    """All that it has for the scheduler. It would wait until 10 ms after its last message."""
+def submit(
+    client: Client, graph: HighLevelGraph, keys: Iterable[Any], order: Mapping[Any, float] | None
+) -> "dict[Any, Future[Any]]":
+    """As `client.get` with `sync=False`, but with the `order` of the tasks if it is known.
+
+    It is sent at once. The client would wait until 10 ms after its last message.
+    """
 
     def wake() -> None:
         if (stream := client.scheduler_comm) is not None:
             stream.next_deadline = None
             stream.waker.set()
 
+    futures = client._graph_to_futures(
+        HLGExpr(graph), set(keys), {"collections": []}, internal_priority=order, fifo_timeout="60s"
+    )
     loop_of(client).call_soon_threadsafe(wake)
+    return dict(futures)
 
 
 def most_workers(client: Client) -> float:
