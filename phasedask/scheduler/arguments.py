@@ -15,14 +15,11 @@ from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 
 from phasedask.engine.cluster.internals import pickled
 from phasedask.scheduler.tasks import Call
 
-_PLAIN = frozenset(
-    [type(None), type(...), bool, int, float, complex, str, bytes, range, slice, TaskRef, Alias]
-)
+_PLAIN = frozenset([type(None), type(...), bool, int, float, complex, str, bytes, range, slice])
 _UNCHANGING = type, ModuleType, enum.Enum, np.number, np.bool_, np.dtype, np.ufunc
 
 
@@ -61,22 +58,12 @@ def _parts_of(value: Any) -> Iterable[Any] | None:
     """All through which a task could change the value. None if it could change the value itself."""
     if type(value) in (tuple, frozenset):
         return value
-    if isinstance(value, Task):
-        return value.func, *value.args, *value.kwargs.values()
-    if isinstance(value, DataNode):
-        return [value.value]
     if type(value) is partial:
         return value.func, *value.args, *value.keywords.values()
     if isinstance(value, BuiltinFunctionType):
         return [value.__self__]
     if isinstance(value, FunctionType):
         return _state_of(value)
-    if (
-        type(value) is dict
-        and value
-        and all(isinstance(item, GraphNode) for item in value.values())
-    ):
-        return value.values()  # the inner graph of a fused task
     return () if isinstance(value, _UNCHANGING) else None
 
 

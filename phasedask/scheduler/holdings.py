@@ -44,7 +44,7 @@ class Holdings:
     ) -> None:
         """Tasks with their annotations. Those of the `held` keys are kept, each for its block.
 
-        The future of one that fails is put in `failed`. Without an `order`, the scheduler finds one.
+        The future of one that fails is put in `failed`. Without an `order`, Dask finds one.
         """
         layers: dict[str, tuple[dict[Any, Task], Mapping[str, Any]]] = {}
         for task, annotations in tasks:

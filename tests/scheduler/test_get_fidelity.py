@@ -22,6 +22,7 @@ from ring import eventually, tasks_on
 import phasedask as ph
 from phasedask.scheduler.arguments import Copier
 from phasedask.scheduler.bundles import can_travel
+from phasedask.scheduler.flattening import Flattener
 from phasedask.scheduler.pins import Pins, Stranded
 from phasedask.scheduler.reading import Reader
 
@@ -217,10 +218,10 @@ def test_each_task_on_a_cluster_has_its_own_state(get):
 
 
 def test_what_cannot_change_is_not_copied():
-    scale = 2.0
+    scale, inner = 2.0, Task("k", os.getcwd, List(TaskRef("a")), named=DataNode("d", 1))
     for call in [
         (lambda x: np.sqrt(x) * scale, ((1, "a"), None, slice(3), np.dtype(int))),
-        (partial(np.add, 1), (Task("k", os.getcwd, List(TaskRef("a")), named=DataNode("d", 1)),)),
+        Flattener().flatten(Task.fuse(inner, Task("l", partial(np.add, 1), inner.ref())))[0],
     ]:
         assert Copier().copy(call) is call
 
