@@ -221,7 +221,7 @@ def _is_pure(pure: bool | None) -> bool:
 
 
 def _token_of(function: Any, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str:
-    """Every operator needs one, and Dask's `tokenize` takes ten times as long as the rest."""
+    """Every operator needs one, and Dask's `tokenize` takes far longer than the rest of a call."""
     parts = []
     for part in (function, *args):
         is_delayed = isinstance(part, DasksDelayed)
