@@ -14,8 +14,6 @@ from dask.task_spec import DataNode, GraphNode
 
 def as_node(key: Any, task: Any, keys: Container[Any]) -> Any:
     """A task in any of Dask's spellings as a `GraphNode`."""
-    if isinstance(task, GraphNode):
-        return task
     node = convert_legacy_task(key, task, keys)
     return node if isinstance(node, GraphNode) else DataNode(key, node)
 

@@ -86,8 +86,9 @@ class Cluster(Driver):
         with internals.thread_given_up(), internals.lasting_span("phasedask blocks"):
             if not self._reason:
                 await_quick_ones(self.graph.futures.values(), self.threads)
-                futures, learners = self.graph.futures, (self._pins, self._locality)
-                self._large = survey(futures, self._client, self._lookout, *learners)
+                self._large = survey(
+                    self.graph.futures, self._client, self._lookout, self._pins, self._locality
+                )
             _inboxes[self._id] = self._inbox
             return super().run(progress)
 

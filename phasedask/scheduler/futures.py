@@ -46,8 +46,8 @@ def survey(
                 pins.keep([done[key] for key in keys], worker)
         except OSError:
             small -= {done[key] for key in doubtful}
-    asked = [futures[task].key for task in small]
-    for key, holders in (lookout.roster.ask("who_has", keys=asked) if asked else {}).items():
+    asked = [futures[task] for task in small]
+    for key, holders in (client.who_has(asked) if asked else {}).items():
         if len(holders) == 1:  # one that several workers have is near enough
             locality.note_future(done[key], holders[0], sizes[key])
     return futures.keys() - small

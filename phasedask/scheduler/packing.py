@@ -71,8 +71,10 @@ class Packer:
             task = dask_internals.as_barrier(task, barrier)
         self._held.block_keys[block.number] = task.key
         self._held.count_live(block.number, 1)
-        is_bound = home and len(block.tasks) > 1 and not annotations.keys() - {"span"}
-        yield task, {**annotations, **preferably_on(home)} if home and is_bound else annotations
+        # A pin or an annotation of the user's says where it runs. Dask places a lone task well.
+        if home and len(block.tasks) > 1 and annotations.keys() <= {"span"}:
+            annotations = {**annotations, **preferably_on(home)}
+        yield task, annotations
 
     def _packed(self, block: Block, missing_modules: Collection[str]) -> Any:
         entries = self._graph.entries_of(block.tasks)

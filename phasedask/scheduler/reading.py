@@ -43,6 +43,8 @@ def materialized(graph: Any) -> tuple[Mapping[Any, Any], Mapping[str, Mapping[An
         for name, value in (notes or {}).items():
             by_key = {key: value(key) if callable(value) else value for key in keys}
             annotations.setdefault(name, {}).update(dask_internals.without_tombstones(by_key))
+    if not nodes:
+        return ensure_dict(graph), annotations
     own = {node.key: node if type(node) is Node else node.as_task() for node in nodes}
     own |= ensure_dict(graph)
     return own, annotations

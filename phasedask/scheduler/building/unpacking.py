@@ -105,9 +105,8 @@ class Unpacker:
 
 def _as_list(key: str, collections: list[Any], annotations: Mapping[str, Any]) -> Any:
     with dask.annotate(**annotations):
-        if hasattr(
-            type(collections[0]), "expr"
-        ):  # in a list, Dask fails to finish a shuffled frame
+        # Dask cannot compute a frame that it finds in a list.
+        if hasattr(type(collections[0]), "expr"):
             collections = [*map(delayed, collections)]
         return delayed(collections, name=key)
 
