@@ -3,12 +3,12 @@
 import contextlib
 import os
 import shutil
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from phasedask.errors import InputError
+from phasedask.system.drafts import draft_in
 
 
 def check_writable(path: Path) -> None:
@@ -22,30 +22,23 @@ def check_writable(path: Path) -> None:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream to a draft, which takes the path's place unless there is an error."""
     path = path.resolve()  # write through a link, not over it
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("x+b") as stream:
+    with draft_in(path.parent, Path.touch) as draft:
+        with draft.open("r+b") as stream:
             with contextlib.suppress(OSError):  # a private file stays private
                 shutil.copymode(path, draft)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())  # or a power cut could leave the new name on an empty file
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """An empty draft, which gets the path's name unless there is an error."""
     check_new_folder(path)
-    draft = path.resolve().with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.mkdir()
+    with draft_in(path.resolve().parent, Path.mkdir) as draft:
         yield draft
         draft.rename(path)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
 def check_new_folder(path: Path) -> None:
