@@ -70,8 +70,17 @@ def _from_arrow(arrow: Any, name: str, kind: str) -> Coded:
     if pa.types.is_string(arrow.type) or pa.types.is_large_string(arrow.type):
         distinct, codes = numbered(arrow.cast(pa.large_string()))
         return Coded(np.asarray(distinct), codes)
+    if isinstance(arrow.type, pa.BaseExtensionType):  # such as UUIDs, which Arrow cannot number
+        return Coded(arrow_objects(arrow))
     encoded = arrow.combine_chunks().dictionary_encode()
-    return Coded(np.fromiter(encoded.dictionary.to_pylist(), object), np.asarray(encoded.indices))
+    return Coded(arrow_objects(encoded.dictionary), np.asarray(encoded.indices))
+
+
+def arrow_objects(arrow: Any) -> Array:
+    """Python takes the two times of the hour that repeats in autumn for equal. pandas does not."""
+    if getattr(arrow.type, "tz", None):
+        return np.asarray(arrow.to_pandas(), object)
+    return np.fromiter(arrow.to_pylist(), object)
 
 
 def _refuse_missing(is_missing: Array, name: str) -> None:

@@ -193,7 +193,8 @@ class Graph:
         Raises
         ------
         InputError
-            If the labels are not all of one type that Arrow has, such as text or integers.
+            If the labels would not open as they are. They have to be of one plain type, such as
+            text, integers, times or UUIDs.
 
         Examples
         --------

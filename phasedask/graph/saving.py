@@ -19,6 +19,7 @@ from phasedask.engine.threads import thread_map
 from phasedask.errors import ClusterError, InputError, type_name
 from phasedask.graph.edges import Edges
 from phasedask.graph.labels import Labels
+from phasedask.graph.saved_labels import stored
 from phasedask.graph.sharding import GraphPiece, whole_targets
 from phasedask.graph.sources import ArcSource
 from phasedask.structures.csr import Arcs
@@ -27,6 +28,7 @@ from phasedask.system.writing import check_writable, new_folder, replacing
 
 VERSION = 1
 KEY = b"phasedask.graph"  # in the schema's metadata
+TIMES_KEY = b"phasedask.times"  # there too, if the labels are times of pandas or NumPy
 MARK = b"phasedask-crc32:"  # the checksum's eight digits follow it
 _BLOCK = 1 << 22
 
@@ -107,47 +109,29 @@ def _not_shared(path: Path) -> ClusterError:
     return ClusterError(f"{path}: not every worker writes to the folder that is seen here")
 
 
+def write_batch(stream: Any, batch: Any) -> None:
+    """By default Arrow refuses an array of over 2**31 - 1 values, which all the arcs are here."""
+    options = pa.ipc.IpcWriteOptions(allow_64bit=True)
+    with pa.ipc.new_file(stream, batch.schema, options=options) as writer:
+        writer.write_batch(batch)
+
+
 def _write(path: Path, header: Header, labels: Array, arcs: Arcs, given: Array | None) -> None:
     rows = partial(pa.LargeListArray.from_arrays, arcs.offsets)
-    columns = {"label": _as_arrow(labels), "targets": rows(arcs.targets)}
+    names, library = stored(labels)
+    columns = {"label": names["label"], "targets": rows(arcs.targets), **names}
     if arcs.weight_step:
         columns["weights"] = rows(arcs.weights)
     if given is not None:
         columns["given"] = pa.array(given)
     facts = {"checksum": f"{MARK.decode()}00000000", "version": VERSION, **header._asdict()}
-    batch = pa.record_batch(columns, metadata={KEY: json.dumps(facts)})
+    metadata = {KEY: json.dumps(facts)} | ({TIMES_KEY: library} if library else {})
+    batch = pa.record_batch(columns, metadata=metadata)
     with replacing(path) as stream:
-        with pa.ipc.new_file(stream, batch.schema) as writer:
-            writer.write_batch(batch)
+        write_batch(stream, batch)
         stream.flush()
         with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as written:
             digits, places = checksum_of(written)
         for place in places:
             stream.seek(place)
             stream.write(digits)
-
-
-def _as_arrow(labels: Array) -> Any:
-    """Labels that would not come back as they are are refused."""
-    if labels.dtype != object:
-        return pa.array(labels)
-    listed: list[Any] = [
-        label.item() if isinstance(label, np.number | np.str_) else label for label in labels
-    ]
-    kinds = {type(label): label for label in listed}
-    known = {str: pa.large_string(), bytes: pa.large_binary(), int: pa.uint64()}
-    if len(kinds) <= 1:
-        kind = known.get(next(iter(kinds), str))
-        try:
-            is_signed = kind == pa.uint64() and min(listed) < 0
-            column = pa.array(listed, pa.int64() if is_signed else kind)
-            is_plain = not column.type.num_fields and not column.null_count
-            if is_plain and (kind is not None or column.to_pylist() == listed):
-                return column
-        except (pa.ArrowException, OverflowError, TypeError, ValueError):
-            pass
-    found = " and ".join(f"{label!r:.40}" for label in list(kinds.values())[:2])
-    raise InputError(
-        f"labels such as {found} cannot be saved; Arrow holds those of one plain type, "
-        "such as text or integers of 64 bits"
-    )

@@ -29,7 +29,7 @@ def simple_arcs(edges: Edges, *, weighted: bool) -> Arcs:
 
 
 def _simplified(arcs: Arcs, directed: bool) -> Arcs:
-    runs = _runs_of(arcs)
+    runs = runs_of(arcs)
     if all(thread_map(lambda run: _rows_are_plain(arcs, *run), runs)) and (
         not directed or imbalance(arcs, secrets.randbits(63)) == 0
     ):
@@ -40,7 +40,7 @@ def _simplified(arcs: Arcs, directed: bool) -> Arcs:
         del given
     # Reversing a symmetric graph sorts its rows, and brings repeats together.
     arcs = reversed_arcs(arcs)
-    runs, starts = _runs_of(arcs), np.zeros(len(arcs.offsets), np.int64)
+    runs, starts = runs_of(arcs), np.zeros(len(arcs.offsets), np.int64)
     thread_map(lambda run: _count_distinct(arcs, *run, starts[1:]), runs)
     np.cumsum(starts, out=starts)
     targets, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1] * arcs.weight_step)
@@ -54,12 +54,10 @@ def imbalance(arcs: Arcs, secret: int, first: int = 0) -> int:
     The hashes of an edge's two arcs cancel, and a lone one's does not, but for a chance of about
     2⁻⁶³. Looking each reverse up would take ten times as long.
     """
-    return (
-        sum(thread_map(lambda run: _imbalance(arcs, *run, secret, first), _runs_of(arcs))) % 2**64
-    )
+    return sum(thread_map(lambda run: _imbalance(arcs, *run, secret, first), runs_of(arcs))) % 2**64
 
 
-def _runs_of(arcs: Arcs) -> list[tuple[int, int]]:
+def runs_of(arcs: Arcs) -> list[tuple[int, int]]:
     """Of vertices, one for each thread."""
     cuts = arcs.offsets.searchsorted([share.start for share in shares(len(arcs.targets))])
     return list(pairwise([*cuts.tolist(), len(arcs.offsets) - 1]))
@@ -83,7 +81,7 @@ def _imbalance(arcs: Arcs, first: int, end: int, secret: int, shift: int) -> int
     for vertex in range(first, end):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
             source, target = shift + vertex, arcs.targets[unsigned(arc)]
-            key = scramble(secret, as_bits(weight_of(arcs, arc)))
+            key = scramble(secret, as_bits(weight_of(arcs, arc) + 0.0))  # -0.0 equals 0.0
             mixed = scramble(key, min(source, target) << 32 | max(source, target))
             rest += mixed * (int(source < target) - int(source > target))
     return rest

@@ -1,9 +1,11 @@
 """Opens what `Graph.save` wrote. Nothing in a file is trusted before it has been checked."""
 
+import contextlib
 import copy
 import json
 import os
 import secrets
+from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
@@ -19,13 +21,13 @@ from phasedask.engine.runner import Runner, execute
 from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError
 from phasedask.graph.building import Collections
-from phasedask.graph.coding import listed_labels
 from phasedask.graph.edges import Edges, check_weights, from_arcs, from_positions
 from phasedask.graph.exporting import as_given
 from phasedask.graph.grouping import Pairs, pairs_of
 from phasedask.graph.labels import Labels
 from phasedask.graph.rows import Loose, balanced_bounds, make_rows
-from phasedask.graph.saving import KEY, MARK, VERSION, Header, checksum_of, part_name
+from phasedask.graph.saved_labels import opened
+from phasedask.graph.saving import KEY, MARK, TIMES_KEY, VERSION, Header, checksum_of, part_name
 from phasedask.graph.simple import imbalance
 from phasedask.graph.store import SECONDS_PER_KEPT_ARC, Kept, keep_shards
 from phasedask.inputs import arrays
@@ -42,6 +44,7 @@ _TYPES = {
     "targets": pa.large_list(pa.int32()),
     "weights": pa.large_list(pa.float64()),
     "given": pa.int64(),
+    "spelling": pa.large_string(),
 }
 _ONE_WAY = "it says that it is undirected, but an arc has no reverse"
 
@@ -53,14 +56,25 @@ class _Part(NamedTuple):
     given: Array | None
 
 
-def is_saved(content: bytes) -> bool:
+def is_saved(content: Any) -> bool:
     """One sign will do, so that a damaged graph is not read as some other table."""
-    start, end = content[:_SCHEMA_BYTES], content[-_SCHEMA_BYTES:]
-    return b"ARROW1" in (start[:6], end[-6:]) and any(mark in start + end for mark in (KEY, MARK))
+    start, end = bytes(content[:_SCHEMA_BYTES]), bytes(content[-_SCHEMA_BYTES:])
+    if b"ARROW1" not in (start[:6], end[-6:]) or not (KEY in start + end or MARK in start + end):
+        return False
+    try:
+        schema = pa.ipc.open_file(content).schema
+        return KEY in (schema.metadata or {}) or _TYPES["targets"] in schema.types[1:2]
+    except (pa.ArrowException, OSError, ValueError):
+        return True
 
 
 def is_saved_folder(path: Any) -> bool:
-    return isinstance(path, str | os.PathLike) and any(Path(path).glob("part-*.arrow"))
+    """Arrow gives the parts of its own datasets such names too."""
+    for part in Path(path).glob("part-*.arrow") if isinstance(path, str | os.PathLike) else ():
+        with contextlib.suppress(OSError), pa.memory_map(str(part)) as source:
+            if is_saved(source.read_buffer()):
+                return True
+    return False
 
 
 def open_file(file: File, directed: bool | None, weighted: bool) -> Edges:
@@ -115,9 +129,7 @@ def _read_part(file: File, weighted: bool) -> _Part:
         given = np.asarray(columns["given"])
         if ((given < 0) | (given > np.diff(offsets))).any():
             raise file.error("a vertex is said to have more edges than it has")
-    return _Part(
-        header, _labels_of(file, columns["label"]), make_arcs(offsets, targets, weights), given
-    )
+    return _Part(header, _labels_of(file, columns), make_arcs(offsets, targets, weights), given)
 
 
 def _header_of(file: File, source: Any) -> Header:
@@ -148,15 +160,12 @@ def _rows_of(file: File, column: Any) -> tuple[Array, Array]:
     return offsets, np.asarray(column.values)
 
 
-def _labels_of(file: File, column: Any) -> Labels:
+def _labels_of(file: File, columns: Mapping[str, Any]) -> Labels:
+    library = pa.ipc.open_file(file.content).schema.metadata.get(TIMES_KEY, b"")
     try:
-        labels = listed_labels(column)
+        return opened(columns, library.decode(errors="replace"))
     except InputError as error:
         raise file.error(str(error)) from None
-    if len(labels) and labels.dtype == np.int64 and labels[-1] - labels[0] == len(labels) - 1:
-        run = range(labels[0], labels[-1] + 1)
-        return Labels(run) if np.array_equal(labels.array, Labels(run).array) else labels
-    return labels
 
 
 class Parts(Collections):
