@@ -319,6 +319,16 @@ def test_address_of():
     assert np.ctypeslib.ctypes.c_int64.from_address(numba_internals.address_of(box)).value == 41
 
 
+def test_compilation_of_and_rename_on_recompiling():
+    function = numba.njit(doubled)
+    before, name = pickle.dumps(function), numba_internals.compilation_of(function)
+    assert (function(4), name.encode() in before) == (8, True)
+    assert numba_internals.compilation_of(function) == name
+    function.recompile()
+    assert name.encode() not in pickle.dumps(function)
+    assert numba_internals.compilation_of(function) != name
+
+
 def doubled(number):
     return 2 * number
 

@@ -1,13 +1,13 @@
 """Edges from SciPy, NetworkX and frames."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
 from phasedask.engine.threads import shares, thread_map
 from phasedask.errors import InputError, notice, type_name
-from phasedask.graph.coding import listed_labels
+from phasedask.graph.coding import factorize, listed_labels
 from phasedask.graph.edges import Edges, check_weights, from_labels, from_positions
 from phasedask.graph.labels import Labels
 from phasedask.inputs import arrays, containers
@@ -87,6 +87,22 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
                 f"the edge from {u!r} to {v!r} has {weight!r} = {value!r}, which is not a number"
             ) from None
     return from_positions(listed_labels(graph), sources, targets, weights, graph.is_directed())
+
+
+def from_needs(needs: Mapping[Any, Any], *, weighted: bool) -> Edges:
+    """An edge to each key from all that it needs, as `graphlib` has it. The keys come first."""
+    sources, targets, weights = list[Any](), list[Any](), list[Any]()
+    for node, needed in needs.items():
+        if not np.iterable(needed) or (isinstance(needed, str | bytes) and len(needed) > 1):
+            raise InputError(f"dag[{node!r}] must list the nodes that it needs, not {needed!r:.40}")
+        # The order of a set differs from one process to the next.
+        listed = sorted(needed, key=repr) if isinstance(needed, Set) else list(needed)
+        sources += listed
+        targets += [node] * len(listed)
+        weights += needed.values() if isinstance(needed, Mapping) else [1] * len(listed)
+    codes, nodes = factorize(np.fromiter([*needs, *sources, *targets], object), "the nodes of dag")
+    u, v = np.split(codes[len(needs) :].astype(np.int32), 2)
+    return from_positions(listed_labels(nodes), u, v, weights if weighted else None, True)
 
 
 def find_column(names: list[Any], name: Any) -> int:

@@ -1,9 +1,12 @@
-"""The number of distinct edges, counted where the arcs lie."""
+"""Counts and sums over a graph's arcs, taken where those lie."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from phasedask.engine.collections.remote import as_it_is
 from phasedask.engine.program import PlainProgram
 from phasedask.engine.run import Run
 from phasedask.engine.runner import Runner, execute
@@ -13,16 +16,23 @@ from phasedask.graph.sources import ArcSource
 from phasedask.structures.csr import sources_of
 
 
-def distinct_edges(arcs: ArcSource, directed: bool, runner: Runner) -> int:
+def of_each_piece(
+    name: str, read: Callable[..., Any], arcs: ArcSource, runner: Runner, *first: Any
+) -> list[Any]:
+    """`read(*first, piece)`. Arcs in this process are one piece."""
     if arcs.here is not None:
-        return _count(directed, GraphPiece(arcs.here, 0, np.array([0, arcs.vertices])))
+        return [read(*first, GraphPiece(arcs.here, 0, np.array([0, arcs.vertices])))]
 
-    def drive(run: Run) -> int:
-        run.load(partial(_count, directed), arcs.cut(run).pieces)
-        return sum(run.collect(int))
+    def drive(run: Run) -> list[Any]:
+        run.load(partial(read, *first), arcs.cut(run).pieces)
+        return run.collect(as_it_is)
 
     size = arcs.size(2e-8, bytes_per_arc=16, bytes_per_vertex=24)
-    return execute(PlainProgram("count-edges", size, drive), runner)
+    return execute(PlainProgram(name, size, drive), runner)
+
+
+def distinct_edges(arcs: ArcSource, directed: bool, runner: Runner) -> int:
+    return sum(of_each_piece("count-edges", _count, arcs, runner, directed))
 
 
 def _count(directed: bool, piece: GraphPiece) -> int:

@@ -12,7 +12,7 @@ from phasedask.errors import InputError, type_name
 from phasedask.graph.coding import coded, listed_labels, positions_in, sorted_labels
 from phasedask.graph.grouping import Pairs, group_arcs
 from phasedask.graph.labels import Labels
-from phasedask.inputs import arrays
+from phasedask.inputs import arrays, indexes
 from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.csr import Arcs
 from phasedask.structures.jit import Array
@@ -74,6 +74,7 @@ def from_labels(
     names: tuple[str, str] = ("u", "v"),
     place: Callable[[int], str] = "position {}".format,
 ) -> Edges:
+    indexes.compare_columns(u=u, v=v, weights=weights)
     columns = zip((u, v), names, strict=True)
     u, v = thread_map(lambda column: coded(*column), columns, work=length_hint(u))
     if u.length != v.length:

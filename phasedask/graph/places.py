@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasedask.engine.collections.fetching import computed
 from phasedask.errors import InputError, type_name
 from phasedask.graph.labels import Labels, index_of
+from phasedask.inputs.axes import LATITUDES, axes_among, is_called
 from phasedask.inputs.containers import frame_columns
 
-LONGITUDES, LATITUDES = ("lon", "lng", "long", "longitude"), ("lat", "latitude")
-XS, YS = ("x", "easting", "east", *LONGITUDES), ("y", "northing", "north", *LATITUDES)
 _FARTHEST = 1e150
 
 
@@ -22,7 +22,7 @@ class Places(NamedTuple):
     def aspect(self) -> float:
         """A degree of longitude is shorter than one of latitude, away from the equator."""
         latitudes = self.xy[:, 1]
-        is_degrees = self.names[1].lower() in LATITUDES and 0 < abs(latitudes).max(initial=0) <= 90
+        is_degrees = is_called(self.names[1], LATITUDES) and 0 < abs(latitudes).max(initial=0) <= 90
         return 1 / max(np.cos(np.radians(latitudes.mean())), 0.1) if is_degrees else 1
 
 
@@ -30,12 +30,14 @@ def places_of(pos: Any, labels: Labels) -> Places:
     """Labels that the graph lacks are left out, so that one table serves for parts of a graph."""
     import pandas as pd
 
-    names = "x", "y"
+    names, pos = ("x", "y"), computed(pos)
     if isinstance(pos, pd.Series):
         pos = pos.to_dict()
     if isinstance(pos, pd.DataFrame):
-        names, rows = _two_columns(pos), _rows_of(pos.index, labels)
-        pos = pos[[key for name in names for key in pos if str(key) == name]].iloc[rows]
+        if (axes := axes_among(listed := [*map(str, pos)])) is None:
+            raise InputError(f"pos must have the columns x and y, or just two, not {listed!r:.80}")
+        names = listed[axes[0]], listed[axes[1]]
+        pos = pos.iloc[_rows_of(pos.index, labels), list(axes)]
     elif isinstance(pos, Mapping):
         try:
             pos = [pos[label] for label in labels.array.tolist()]
@@ -53,16 +55,6 @@ def places_of(pos: Any, labels: Labels) -> Places:
         at = int(is_fine.argmin())
         raise InputError(f"pos has {xy[at].tolist()} for {labels[at]!r}, which cannot be drawn")
     return Places(xy, names)
-
-
-def _two_columns(frame: Any) -> tuple[str, str]:
-    names = [str(column) for column in frame]
-    xs, ys = ([name for name in names if name.lower() in usual] for usual in (XS, YS))
-    if xs and ys:
-        return xs[0], ys[0]
-    if len(names) != 2:
-        raise InputError(f"pos must have the columns x and y, or just two, not {names!r:.80}")
-    return names[0], names[1]
 
 
 def _rows_of(index: Any, labels: Labels) -> np.ndarray:

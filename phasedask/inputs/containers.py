@@ -28,18 +28,39 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
     refuse_masked(values, name)
     if (arrow := as_arrow(values, name)) is not None:
         return _from_arrow(arrow, name)
+    if has_whole_gaps(values):
+        return as_gapped_integers(values)
     if is_pandas(values) and not isinstance(values.dtype, np.dtype):
         return _from_pandas(getattr(values, "array", values), name)
     try:
         array = np.asarray(values)
     except (ValueError, OverflowError):  # ragged, or times with no unit in common
         return np.fromiter(values, object)
+    if hasattr(values, "to_records") and array.dtype.kind == "f":  # integers beside floats
+        columns = (np.asarray(column) for _, column in values.items() if column.dtype.kind in "iu")
+        return np.asarray(values.astype(object)) if any(map(_may_round, columns)) else array
     if hasattr(values, "dtype") or array.ndim != 1:
         return array
     # NumPy turns a list of mixed kinds into text, rounds large integers among floats, and wraps
     # times that the finest of their units cannot hold.
-    rounded = array.dtype.kind == "f" and bool((np.abs(array) >= np.float64(EXACT_INTEGERS)).any())
+    rounded = array.dtype.kind == "f" and _may_round(array)
     return np.fromiter(values, object) if rounded or array.dtype.kind in "UScMm" else array
+
+
+def has_whole_gaps(values: Any) -> bool:
+    """Whether this is a column of pandas' integers with a missing value."""
+    is_whole = is_pandas(values) and values.dtype.kind in "iu"
+    return is_whole and not isinstance(values.dtype, np.dtype) and bool(values.isna().any())
+
+
+def as_gapped_integers(values: Any) -> NDArray[Any]:
+    """Floats with NaN in the gaps, unless those would round. Then Python's integers, with NaN."""
+    floats = values.to_numpy(np.float64, na_value=np.nan)
+    return values.to_numpy(object, na_value=np.nan) if _may_round(floats) else floats
+
+
+def _may_round(numbers: NDArray[Any]) -> bool:
+    return bool((np.abs(numbers) >= np.float64(EXACT_INTEGERS)).any())
 
 
 def refuse_masked(values: Any, name: str) -> None:
@@ -80,7 +101,8 @@ def _is_arrow_text(dtype: Any) -> bool:
 def _speaks_arrow(values: Any) -> bool:
     is_lazy = hasattr(values, "collect_schema") and not hasattr(values, "__len__")
     has_protocol = hasattr(values, "__arrow_c_stream__") or hasattr(values, "__arrow_c_array__")
-    return has_protocol and not is_lazy
+    # xarray would give an array as a table, with its coordinates beside its values.
+    return has_protocol and not is_lazy and not hasattr(values, "coords")
 
 
 def without_views(arrow: Any) -> Any:

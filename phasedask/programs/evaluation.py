@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from phasedask.engine.collections import is_collection
 from phasedask.engine.trace import Trace
 from phasedask.framework.result import GraphResult
 from phasedask.graph.labels import Labels
@@ -37,6 +36,7 @@ class Evaluation(GraphResult, columns={"value": "values", "rank": "ranks", "done
     _done: Array | None = None
     _errors: Mapping[Any, Exception] | None = None
     _seal: int | None = None  # a hash of the graph's arcs
+    _weights_seal: int | None = None  # and one of their weights, if the function got those
 
     @property
     def done(self) -> Array:
@@ -51,13 +51,3 @@ class Evaluation(GraphResult, columns={"value": "values", "rank": "ranks", "done
     def __repr__(self) -> str:
         failed = f", {len(self.errors)} failed" if self.errors else ""
         return f"Evaluation({len(self.ranks)} values in {self.trace.phases} phases{failed})"
-
-
-def is_result_for(result: Evaluation, labels: Labels, seal: int | None) -> bool:
-    """As far as this process can tell, without fetching labels from the workers."""
-    ours, seals = result._labels, {result._seal, seal} - {None}
-    if len(ours) != len(labels) or len(seals) > 1:
-        return False
-    if ours is labels or is_collection(ours.array) or is_collection(labels.array):
-        return True
-    return np.array_equal(ours.array, labels.array)

@@ -16,7 +16,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from phasedask.structures import compile_clock
-from phasedask.structures.numba_internals import keep_on_disk
+from phasedask.structures.numba_internals import keep_on_disk, rename_on_recompiling
 
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,6 +28,7 @@ _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, **_C_OPTIONS}
 messengers: set[Callable[[str], bool]] = set()
 
 compile_clock.listen()
+rename_on_recompiling()
 
 
 def kernel(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""All that we use of numba beyond its documented interface: its cache, and a box's address.
+"""All that we use of numba beyond its documented interface: its caches, and a box's address.
 
 tests/test_internals.py has a test for each. If the cache's classes change, kernels are compiled in
 every process, which is slower to start and otherwise the same.
@@ -8,13 +8,15 @@ import contextlib
 import hashlib
 import pickle
 import sys
-import uuid
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.dispatcher import Dispatcher
+
+from phasedask.system.writing import replacing
 
 _COMPILING = "compiling kernels, a few seconds; later runs load them from disk"
 _NO_FOLDER = "compiling kernels; set NUMBA_CACHE_DIR to a writable folder to keep them"
@@ -24,6 +26,26 @@ _CHANGED = f"compiling kernels, which cannot be kept with numba {numba.__version
 def address_of(box: Any) -> int:
     """Of the content of a `StructRefProxy`."""
     return int(box._meminfo.data)
+
+
+def compilation_of(function: Any) -> str:
+    """The name by which other processes know a compiled function. `recompile` changes it."""
+    return str(function._uuid)
+
+
+def rename_on_recompiling() -> None:
+    """numba unpickles a function once for each name, so a worker would keep its old code.
+
+    No event tells of a `recompile` if only the workers have compiled it, so the method is wrapped.
+    """
+    recompile = Dispatcher.recompile
+
+    @wraps(recompile)
+    def recompile_and_rename(function: Any) -> None:
+        function._MemoMixin__uuid = None
+        recompile(function)
+
+    Dispatcher.recompile = recompile_and_rename
 
 
 def keep_on_disk(compiled: Any, announce: Callable[[str], None]) -> None:
@@ -92,12 +114,9 @@ class _CacheFiles:
     def save(self, key: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
 
-        code, draft = dumps(compiled), Path(f"{self._stem}.{uuid.uuid4().hex[:16]}.part")
-        try:
-            draft.write_bytes(self._seal(key, code) + b"\n" + code)
-            draft.replace(self._path(key))
-        finally:
-            draft.unlink(missing_ok=True)
+        code = dumps(compiled)
+        with replacing(self._path(key)) as stream:
+            stream.write(self._seal(key, code) + b"\n" + code)
 
     def _path(self, key: Any) -> Path:
         return Path(f"{self._stem}.{hashlib.sha256(str(key[:2]).encode()).hexdigest()[:16]}.nbc")

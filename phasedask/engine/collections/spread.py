@@ -42,6 +42,7 @@ class Spread:
     source: Any = None  # the collection, which keeps what it has on a cluster alive
     join: Callable[[list[Any]], Any] | None = None  # what makes a slice of several chunks
     row: tuple[int, ...] = ()  # the shape of one element
+    order: NDArray[Any] | None = None  # the positions that slices take, if not all in turn
 
     @classmethod
     def of(cls, values: Any, name: str, check: Check, reading: Reading) -> "Spread":
@@ -132,11 +133,14 @@ class Spread:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def __len__(self) -> int:
-        return int(self.bounds[-1])
+        return int(self.bounds[-1]) if self.order is None else len(self.order)
 
     def __getitem__(self, where: slice | NDArray[Any]) -> Any:
         """A slice stays on the cluster, for a piece. The values at some positions are fetched."""
-        return self._cut(where.start, where.stop) if isinstance(where, slice) else self._at(where)
+        if isinstance(where, slice) and self.order is None:
+            return self._cut(where.start, where.stop)
+        rows = self._picked(np.asarray(where) if self.order is None else self.order[where])
+        return rows if isinstance(where, slice) else rows.build(*self.place.compute(rows.needs))
 
     def each(self, read: Callable[[NDArray[Any]], Any]) -> list[Any]:
         """`read` of every chunk."""
@@ -168,16 +172,16 @@ class Spread:
         empty = self.source._meta if self.dtype == _ROWS else np.empty((0, *self.row), self.dtype)
         return Remote(partial(_join, readers, empty, self.join), needs, releases=self.releases)
 
-    def _at(self, positions: NDArray[Any]) -> NDArray[Any]:
+    def _picked(self, positions: NDArray[Any]) -> Remote:
+        """Each row is picked out where its chunk lies."""
         order = np.argsort(positions, kind="stable")
         cuts, tasks = positions[order].searchsorted(self.bounds), []
         for number, here in enumerate(np.split(positions[order], cuts[1:-1])):
             if len(here):
                 wanted = self.place.ship(Parcel(here - self.bounds[number]))
                 tasks.append(call("take", self._reader(number).at, self.chunks[number], wanted))
-        values = np.empty(len(positions), self.dtype)
-        values[order] = np.concatenate(self.place.compute(tasks)) if tasks else values
-        return values
+        build = partial(_placed_at, order, np.dtype((self.dtype, self.row)))
+        return Remote(build, tasks, releases=self.releases)
 
 
 Column: TypeAlias = NDArray[Any] | Spread  # a checked sequence, here or on the workers
@@ -232,6 +236,12 @@ def _read_chunk(reader: _Reader, read: Callable[[NDArray[Any]], Any], chunk: Any
 def _join(readers: Sequence[_Reader], empty: Any, join: Any, *chunks: Any) -> Any:
     parts = [reader(chunk) for reader, chunk in zip(readers, chunks, strict=True)] or [empty]
     return parts[0] if len(parts) == 1 else (join or joined_chunks)(parts)
+
+
+def _placed_at(places: NDArray[Any], row: np.dtype[Any], *parts: NDArray[Any]) -> NDArray[Any]:
+    values = np.empty(len(places), row)
+    values[places] = np.concatenate(parts) if parts else values
+    return values
 
 
 def _then(first: Callable[[Any], Any], second: Check, chunk: Any) -> NDArray[Any]:

@@ -3,7 +3,7 @@
 Each node counts its unfinished predecessors, and the last of them wakes it. Work is O(n + m), and
 memory a few words for each node and edge.
 
-    request, function       the checked call
+    request, function       the checked call, with its `data` and what it is `resuming`
     sharded                 its rounds, on the `nodes` that `loading` makes
     calling, compiling      the function, compiled or not, as an address that kernels call
     replay                  one shard calls it on the phase loop, by phases that are known
@@ -11,7 +11,7 @@ memory a few words for each node and edge.
     as_tasks                a Python function on a small graph, or a slow one, as Dask tasks
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from phasedask.engine.collections import is_collection
@@ -19,7 +19,8 @@ from phasedask.engine.collections.fetching import computed
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace.picture_data import MOST_WATCHED, PictureData, picture_of, value_text
 from phasedask.framework.solve import on_workers, solve
-from phasedask.graph.graph import open_graph
+from phasedask.graph.convert import from_needs
+from phasedask.graph.graph import Graph, open_graph
 from phasedask.inputs.checks import flag
 from phasedask.programs.dag.as_tasks import FEW_NODES, evaluate_as_tasks, known_values
 from phasedask.programs.dag.request import checked_request
@@ -48,7 +49,8 @@ def run_dag(
     dag
         A `Graph`, a SciPy sparse array or a NetworkX graph, in which u → v means that v needs u.
         `Graph.from_edges` makes one from two arrays. A `Graph` keeps what a call has learned of
-        its ranks, which makes later calls quicker.
+        its ranks, which makes later calls quicker. Or a mapping from each node to those that it
+        needs, as `graphlib` takes it. Its `nodes` are the keys, and then all others.
     func
         `func(node, inputs, [weights,] [datum,] *args)`, where the inputs are the predecessors'
         values in the order of `nodes`. A Python function gets the label and lists, and may return
@@ -59,13 +61,15 @@ def run_dag(
         Whether `func` gets the weight of each input's edge: integers if the graph's were. Parallel
         edges are then inputs of their own, lightest first. Otherwise they count as one.
     data
-        A row for each node, in the order of `nodes`, which `func` gets as its `datum`.
+        A row for each node, which `func` gets as its `datum`. A mapping, or a Series or frame that
+        is indexed by node, goes by label. Anything else is in the order of `nodes`.
     args
         The same for all nodes. `func` must not change them.
     keep_going
         Whether a node that raises stops only what depends on it. See `Evaluation.errors`.
     resume
-        An earlier result for this graph. The nodes that are done there are not called again.
+        An earlier result for the same nodes, edges and weights. The nodes that are done there are
+        not called again.
     dtype
         Of the values. By default float64 for a compiled function, and otherwise object.
     runner
@@ -87,9 +91,10 @@ def run_dag(
     >>> ph.run_dag(dag, lambda node, inputs, own: own + sum(inputs), data=[1, 10, 100]).values
     array([1, 11, 112], dtype=object)
     """
-    graph = open_graph(
-        dag, runner, data, getattr(resume, "values", None), weighted=flag(weights, "weights")
-    )
+    weights = flag(weights, "weights")
+    if isinstance(dag, Mapping) and not hasattr(dag, "tocoo"):  # as one of SciPy's arrays is
+        dag = Graph(from_needs(dag, weighted=weights))
+    graph = open_graph(dag, runner, data, getattr(resume, "values", None), weighted=weights)
     request = checked_request(graph, func, dtype, weights, data, args, keep_going, resume)
     is_local = graph.store is None and not request.is_spread
     is_free = is_local and graph.runner.shards is None and graph.runner.fuse

@@ -21,6 +21,7 @@ from phasedask.structures.callback import (
 )
 from phasedask.structures.csr import Arcs, weight_of
 from phasedask.structures.jit import Array, outline, runtime_helper
+from phasedask.structures.numba_internals import compilation_of
 from phasedask.structures.user_code.cells import fits_in
 from phasedask.structures.user_code.signatures import check_call
 
@@ -75,7 +76,10 @@ def check_function(function: Function, data: Any) -> None:
         ours["weights"] = np.empty(0, function.weights)
     if data is not None:
         if data.dtype.hasobject:
-            raise InputError("data holds Python objects, which a compiled function cannot take")
+            raise InputError(
+                "data holds Python objects, which a compiled function cannot take. Those may be "
+                "text, or large integers among gaps or floats, which floats would round"
+            )
         ours["datum"] = np.zeros((1, *data.shape[1:]), data.dtype)[0]
     check_call(function.call, ours, function.args, function.dtype)
 
@@ -84,12 +88,13 @@ def compiled_callback(function: Callable[..., Any], calls: Calls) -> tuple[Callb
     """It holds for as long as what comes with it is kept alive."""
     box, parts = Box(calls), (calls.weight_room is not None, calls.data is not None)
     with _compiling:  # or else each thread would compile its own
-        compiled = _compiled(function, box.content_type, *parts)
+        compiled = _compiled(function, compilation_of(function), box.content_type, *parts)
     return Callback(compiled.address, box.address), (compiled, box)
 
 
 @lru_cache(maxsize=64)
-def _compiled(function: Callable[..., Any], kind: Any, has_weights: bool, has_data: bool) -> Any:
+def _compiled(function: Any, _: Any, kind: Any, has_weights: bool, has_data: bool) -> Any:
+    """The second argument tells the function from itself before it was compiled again."""
     weights_of = _weights_of if has_weights else _nothing
     datum_of = _datum_of if has_data else _nothing
 

@@ -10,12 +10,13 @@ from phasedask.engine.trace import Trace
 from phasedask.errors import InputError, type_name
 from phasedask.framework.inputs import Inputs, is_spread, shared_arguments
 from phasedask.graph.graph import OpenGraph
-from phasedask.inputs import arrays, checks
+from phasedask.inputs import checks
 from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.programs.dag.compiling import check_function
+from phasedask.programs.dag.data import data_by_node, notice_labelled_args
 from phasedask.programs.dag.function import Failure, Function, Given
-from phasedask.programs.evaluation import Evaluation, is_result_for
-from phasedask.structures.csr import sources_of
+from phasedask.programs.dag.resuming import Seal, check_resumable, seal_of
+from phasedask.programs.evaluation import Evaluation
 from phasedask.structures.jit import Array
 from phasedask.structures.user_code import signatures
 
@@ -25,6 +26,7 @@ class Request:
     graph: OpenGraph
     function: Function
     given: Given
+    seal: Seal
 
     @property
     def is_spread(self) -> bool:
@@ -35,13 +37,13 @@ class Request:
     ) -> Evaluation:
         """`failures` go by position."""
         if not self.function.keep_going:
-            return Evaluation(values, ranks, trace, self.graph.labels)
+            return Evaluation(values, ranks, trace, self.graph.labels, None, None, *self.seal)
         failed = sorted(node for node, failure in failures.items() if failure.error is not None)
         labels = self.graph.labels.at(np.array(failed, np.int64)).tolist()
         errors: Any = {
             label: failures[node].error for label, node in zip(labels, failed, strict=True)
         }
-        return Evaluation(values, ranks, trace, self.graph.labels, done, errors, _seal(self.graph))
+        return Evaluation(values, ranks, trace, self.graph.labels, done, errors, *self.seal)
 
 
 def checked_request(
@@ -70,17 +72,16 @@ def checked_request(
     )
     inputs, count, earlier = Inputs(graph.runner, data), len(graph.labels), [None, None]
     if data is not None:
-        _check_index(data, graph)
-        if isinstance(data, list | tuple) and not is_compiled:  # which then gets these very objects
-            data = np.fromiter(data, object)
-        data = inputs.rows(data, "data", count, "nodes")
+        data = data_by_node(inputs, data, graph.labels, compiled=is_compiled)
+    seal = seal_of(graph, weights)
     if resume is not None:
-        _check_resumable(resume, graph, function.dtype)
+        check_resumable(resume, graph.labels, seal, function.dtype)
         columns = resume.done, resume.values
         earlier = [inputs.rows(column, "resume", count, "nodes") for column in columns]  # type: ignore[misc]
     if is_compiled:
         check_function(function, data)
-    return Request(graph, function, Given(graph.labels.column, data, *earlier))
+        notice_labelled_args(args, graph.labels)
+    return Request(graph, function, Given(graph.labels.column, data, *earlier), seal)
 
 
 def _weight_type(graph: OpenGraph) -> np.dtype[Any]:
@@ -91,31 +92,3 @@ def _weight_type(graph: OpenGraph) -> np.dtype[Any]:
                 "dag has whole weights beyond 2**53, which a graph does not keep exact"
             )
     return np.dtype(np.int64 if graph.whole else np.float64)
-
-
-def _check_index(data: Any, graph: OpenGraph) -> None:
-    """Rows go by position. A table that has the nodes as its index was hardly meant so."""
-    index, labels = getattr(data, "index", None), graph.labels
-    is_labelled = hasattr(index, "get_indexer") and not hasattr(index, "step")  # not a RangeIndex
-    if is_labelled and not graph.is_spread and len(data) == len(labels):
-        positions = labels.find(arrays.as_objects(np.asarray(index)))
-        if (positions >= 0).all() and (positions != np.arange(len(labels))).any():
-            raise InputError("data has the nodes in another order; pass data.loc[graph.nodes]")
-
-
-def _check_resumable(resume: Any, graph: OpenGraph, dtype: np.dtype[Any]) -> None:
-    if not isinstance(resume, Evaluation):
-        raise InputError(f"resume must be a result of run_dag, not {type_name(resume)}")
-    if not is_result_for(resume, graph.labels, _seal(graph)):
-        raise InputError("resume is the result for a graph with other nodes or edges")
-    if not np.can_cast(resume.values.dtype, dtype):
-        raise InputError(f"resume has values of {resume.values.dtype}, but dtype is {dtype}")
-
-
-def _seal(graph: OpenGraph) -> int | None:
-    """A hash of the arcs of a graph in this process, whatever their order."""
-    if graph.is_spread:
-        return None
-    arcs = graph.origin.edges.arcs
-    words = (sources_of(arcs).astype(np.int64) << 32 | arcs.targets) * 0x2545F4914F6CDD1D
-    return int(((words ^ words >> 29) * 0x2545F4914F6CDD1D).sum())
