@@ -121,14 +121,18 @@ def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]
 
 
-def read_labels(job: Job, path: str, graph: "ph.Graph", width: int) -> "Records":
-    """From a file with so many labels in each row. Each field is a list of them."""
+def read_labels(job: Job, path: str, graph: "ph.Graph", width: int, *, of_all: bool) -> "Records":
+    """From a file with so many labels in each row, `of_all` vertices or edges, or of some.
+
+    Each field is a list of them.
+    """
     from phasedask.engine.collections.fetching import computed
     from phasedask.io.files import read_file
-    from phasedask.io.orders import read_order
+    from phasedask.io.orders import Vertices, read_order
 
-    file, vertices = read_file(path, job.max_bytes), set(map(str, computed(graph.nodes).tolist()))
-    records = read_order(file, width, vertices, job.encoding)
+    nodes = computed(graph.nodes)
+    vertices = Vertices(set(map(str, nodes.tolist())), nodes.dtype != object, of_all)
+    records = read_order(read_file(path, job.max_bytes), width, vertices, job.encoding)
     return replace(records, fields=[labels_of(column, graph) for column in records.fields])
 
 
@@ -137,7 +141,7 @@ def listed_vertices(job: Job, path: str, graph: "ph.Graph") -> list[int | str]:
     from phasedask.graph.coding import positions_of
     from phasedask.graph.graph import open_graph
 
-    records = read_labels(job, path, graph, 1)
+    records = read_labels(job, path, graph, 1, of_all=False)
     labels: list[int | str] = records.fields[0]
     with records.located():
         positions_of(open_graph(graph, None).labels, labels, "labels")

@@ -55,7 +55,7 @@ def _solve(
         if order is not None:
             options["order"] = order
         elif order_file is not None:
-            records = read_labels(job, order_file, graph, labels_in_row)
+            records = read_labels(job, order_file, graph, labels_in_row, of_all=True)
             labels = records.fields
             options["order"] = labels[0] if labels_in_row == 1 else zip(*labels, strict=True)
             stack.enter_context(records.located())

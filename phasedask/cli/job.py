@@ -149,7 +149,7 @@ class Job:
                 "--on-workers reads only clean tables, and takes no options for them"
             )
         _ = self.runner  # its client is the default from now on, and does the reading
-        return read_partitions(self.file, fields)
+        return read_partitions(self.file, fields, is_written=self.output is not None)
 
     def records(self, fields: "Sequence[Field]") -> "Records":
         from phasedask.io.records import read_records

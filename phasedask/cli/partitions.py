@@ -18,6 +18,7 @@ import dask
 import dask.bytes
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from phasedask.engine.collections import call, dask_frame
@@ -35,8 +36,11 @@ _UNNAMED_INDICES = ("__null_dask_index__", "__index_level_0__")
 _DAMAGE = (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
 
 
-def read_partitions(name: str, fields: Sequence[Field]) -> Records:
-    """Its `fields` are Dask Series, and its `columns` the whole Dask DataFrame."""
+def read_partitions(name: str, fields: Sequence[Field], *, is_written: bool) -> Records:
+    """Its `fields` are Dask Series, and its `columns` the whole Dask DataFrame.
+
+    `is_written` says that the other columns are needed too, beside a result.
+    """
     file = File(name, suffix_of(Path(name)), 0)
     path = name if "://" in name else os.path.abspath(name)  # noqa: PTH100
 
@@ -47,14 +51,12 @@ def read_partitions(name: str, fields: Sequence[Field]) -> Records:
         if paths := _text_parts(file, path):
             frame, chosen = _read_text(file, paths, fields)
         else:
-            # A named index is a column like any other, as it is without --on-workers.
-            frame = dd.read_parquet(path, index=False)
-            frame = frame.drop(
-                columns=[index for index in _UNNAMED_INDICES if index in frame.columns]
-            )
+            frame = _read_parquet(path)
             head = call("head", _head, frame.to_delayed()[0]).compute()
             sample = Table(file, head.column_names, head.columns, place_of, Dialect(decimal="."))
             chosen = whole_columns(sample, fields)
+            if is_written and _has_whole_gaps(frame, chosen):
+                frame = _read_parquet(path, arrow_to_pandas={"types_mapper": _nullable})
     series = [None if column is None else frame[frame.columns[column]] for column in chosen]
     return Records(series, frame, place_of)
 
@@ -67,6 +69,23 @@ def _unreadable(file: File) -> Iterator[None]:
         raise
     except (*_DAMAGE, ImportError) as error:  # a URL needs its storage's package
         raise file.error(f"this cannot be read in partitions ({error})") from None
+
+
+def _read_parquet(path: str, **options: Any) -> Any:
+    """A named index is a column like any other, as it is without --on-workers."""
+    frame = dd.read_parquet(path, index=False, **options)
+    return frame.drop(columns=[index for index in _UNNAMED_INDICES if index in frame.columns])
+
+
+def _has_whole_gaps(frame: Any, chosen: list[int | None]) -> bool:
+    """Whether another column of integers has a gap, for which pandas would make it floats."""
+    kinds = enumerate(frame.dtypes.items())
+    others = [name for i, (name, dtype) in kinds if dtype.kind in "iu" and i not in chosen]
+    return bool(others) and bool(frame[others].isna().any().compute().any())
+
+
+def _nullable(kind: Any) -> Any:
+    return pd.ArrowDtype(kind) if pa.types.is_integer(kind) else None
 
 
 def _head(partition: Any) -> Any:

@@ -30,13 +30,19 @@ def _points_options(command: Callable[[Job, Callable[..., Any]], None]) -> Calla
     def run(job: Job, x: str | None, y: str | None, **options: Any) -> None:
         import pandas as pd
 
-        from phasedask.io.places import coordinate_fields
+        from phasedask.inputs.axes import LONGITUDES, is_called
+        from phasedask.io.places import coordinate_fields, point_table
+        from phasedask.io.records import from_table
 
-        records = job.records(coordinate_fields(x, y))
+        fields = coordinate_fields(x, y)
         if job.on_workers:
-            points = records.columns[[field.name for field in records.fields]]
+            records = job.partitions(fields)
+            points = records.columns[names := [field.name for field in records.fields]]
         else:
-            points = pd.DataFrame(dict(zip("xy", records.fields, strict=True)))
+            records = from_table(point_table(job.read(), fields, job.dialect), fields)
+            points, names = pd.DataFrame(dict(enumerate(records.fields))), [*records.names]
+        # The options have settled which is which, whatever the file calls them.
+        points.columns = ["lon", "lat"] if is_called(names[0], LONGITUDES) else ["x", "y"]
         with records.located():
             command(job, lambda algorithm: algorithm(points, **options, runner=job.runner))
 
@@ -46,7 +52,7 @@ def _points_options(command: Callable[[Job, Callable[..., Any]], None]) -> Calla
 @click.command(short_help="The Delaunay triangulation of points.")
 @_points_options
 def delaunay(job: Job, solve: Callable[..., Any]) -> None:
-    """Triangulate the points in FILE, which is a table with the columns x and y.
+    """Triangulate the points in FILE, a table with the columns x and y, WKT, GeoJSON or TSPLIB.
 
     -o writes the corners of each triangle, as the numbers of their records from 0.
 
@@ -64,7 +70,9 @@ def delaunay(job: Job, solve: Callable[..., Any]) -> None:
 @click.command(short_help="The convex hull of points.")
 @_points_options
 def hull(job: Job, solve: Callable[..., Any]) -> None:
-    """Find the convex polygon around the points in FILE, a table with the columns x and y.
+    """Find the convex polygon around the points in FILE.
+
+    FILE is a table with the columns x and y, or WKT, GeoJSON or TSPLIB.
 
     \b
     Example:

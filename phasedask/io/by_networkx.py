@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from phasedask.errors import InputError
@@ -78,7 +79,22 @@ def _graphml(file: File, text: bytes) -> Any:
     # Parallel edges with one id would be merged.
     numbers = iter(range(len(text)))
     options = {"force_multigraph": True, "edge_key_type": lambda _: f"#{next(numbers)}"}
-    return nx.read_graphml(_checked_xml(file, text), **options)
+    graph = nx.read_graphml(source := _checked_xml(file, text), **options)
+    shared = _defaults_for_all(io.BytesIO(source.getvalue()))
+    graph.graph["edge_default"] = shared | graph.graph.get("edge_default", {})
+    return graph
+
+
+def _defaults_for_all(source: io.BytesIO) -> dict[str, str]:
+    """NetworkX heeds only a key that is for edges alone. One that does not say is for all."""
+    defaults = {}
+    for _, element in ElementTree.iterparse(source):
+        if (tag := element.tag.rpartition("}")[2]) in ("node", "edge"):  # the keys come first
+            break
+        default = element.findtext("{*}default", "").strip() if tag == "key" else ""
+        if default and element.get("for", "all") == "all":
+            defaults[element.get("attr.name", element.get("id", ""))] = default
+    return defaults
 
 
 def _gexf(file: File, text: bytes) -> Any:

@@ -37,6 +37,15 @@ def numbers(table: Table, column: int) -> Array:
     return np.asarray(pc.cast(cells, pa.float64()))
 
 
+def whole(table: Table, column: int) -> Array | None:
+    """None unless every cell is an integer. It may be written as a float."""
+    if not is_text(cells := table.cells(column)) and not _is_number_type(cells.type):
+        return None
+    if is_text(cells) and (floats := cast(cells, pa.float64())) is not None:
+        cells = pa.array(floats)
+    return None if cells.null_count else cast(cells, pa.int64())
+
+
 def is_numeric(table: Table, column: int) -> bool:
     """Whether most cells are numbers, so that a bad one is an error and not a reason to skip."""
     fits = _numbers_in_sample(table, column)
@@ -78,11 +87,11 @@ def _stored_numbers(table: Table, column: int) -> Array:
     if cells.null_count:
         table.refuse(column, cells.is_null(), "which is not a number")
     if pa.types.is_decimal(cells.type):
-        whole = cast(cells, pa.int64())
-        if whole is None and cells.type.scale <= 0:
+        exact = cast(cells, pa.int64())
+        if exact is None and cells.type.scale <= 0:
             return np.array([int(cell) for cell in cells.to_pylist()], object)
         # By way of text, which rounds as a file of the same numbers would.
-        return np.asarray(cells.cast(pa.string()).cast(pa.float64())) if whole is None else whole
+        return np.asarray(cells.cast(pa.string()).cast(pa.float64())) if exact is None else exact
     values = np.asarray(cells)
     if values.dtype.kind != "f":
         return values

@@ -16,6 +16,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pyarrow.compute as pc
 
 from phasedask.io import cells, ends
@@ -36,7 +37,7 @@ class Field(NamedTuple):
     option: str  # that names it
     given: str | int | None  # with that option
     usual: tuple[str, ...] = ()  # plain names by which it is found otherwise
-    kind: Literal["number", "time", "label"] = "number"  # a time may be a number too
+    kind: Literal["number", "coordinate", "time", "label"] = "number"  # a time may be a number too
     required: bool = True
 
     @property
@@ -124,7 +125,31 @@ def _candidates(
         return [], False
     if fields[0].is_end:
         return free, False
-    return list(itertools.dropwhile(lambda column: cells.is_names(table, column), free)), False
+    free = list(itertools.dropwhile(lambda column: cells.is_names(table, column), free))
+    return free[_begins_with_ids(table, wanting, free) :], False
+
+
+def _begins_with_ids(table: Table, wanting: list[Field], free: list[int]) -> bool:
+    """For a table without a header, whose first column may number the rows, as in `id x y`."""
+    needed = [field for field in wanting if field.required]
+    if free[:1] != [0] or len(free) <= len(needed) or len(table) < 2 or not needed:
+        return False
+    if (ids := cells.whole(table, 0)) is None or len(np.unique(ids)) < len(ids):
+        return False
+    are_counted, is_spare = bool((np.diff(ids) == 1).all()), len(free) > len(wanting)
+    as_data, as_ids = (
+        " ".join(f"{field.option} {i + 1}" for field, i in zip(needed, columns, strict=False))
+        for columns in (free, free[1:])
+    )
+    if are_counted and is_spare:
+        table.file.notice(f"column 1 numbers the rows, and was left out; {as_data} would take it")
+    elif is_spare and needed[0].kind == "coordinate":
+        raise table.file.error(f"column 1 may be an id; give {as_ids} if it is, or else {as_data}")
+    elif are_counted or is_spare:
+        table.file.notice(
+            f"column 1 was taken for {needed[0].option}; if it is an id, give {as_ids}"
+        )
+    return are_counted and is_spare
 
 
 def _halves(

@@ -5,6 +5,7 @@ import re
 
 import pyarrow as pa
 
+from phasedask.inputs.axes import WORD
 from phasedask.io.table import Table, is_text, plain_name
 from phasedask.io.times import holds_times
 
@@ -13,7 +14,6 @@ _PAIRS = (
     "1 2, a b, i j, u v, from to, start end, source target, source destination, src dst, src dest, "
     "origin destination, origin dest, o d, tail head, init term, left right, first second"
 )
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _EDGE_ID = re.compile(r"(edge|link|arc|road|segment|way|trip|row|object|osm|f|e)(id|no|nr|number)")
 _ANY_ID = re.compile(r"id|index|idx|no|nr|number|#|key|name")
 _SAMPLE, _MOST_COLUMNS = 1000, 200
@@ -55,7 +55,7 @@ def _has_id_name(table: Table, column: int) -> bool:
 
 
 def _named_pairs(table: Table, columns: list[int]) -> list[tuple[int, int]]:
-    words = {i: [word.lower() for word in _WORD.findall(table.names[i])] for i in columns}
+    words = {i: [word.lower() for word in WORD.findall(table.names[i])] for i in columns}
     pairs = []
     for one, other in itertools.permutations(columns, 2):
         if len(words[one]) == len(words[other]):

@@ -34,6 +34,7 @@ class Records:
     place_of: Callable[[int], str]
     # For a row: its times as a message would show them, and as they were typed.
     spellings: Callable[[int], Mapping[str, str]] = lambda row: {}
+    names: Sequence[str] = ()  # of the fields' columns
 
     @contextlib.contextmanager
     def located(self) -> Iterator[None]:
@@ -73,6 +74,7 @@ def from_table(table: Table, fields: Sequence[Field]) -> Records:
         list(zip(names, columns, strict=False)),  # without those that were joined
         table.place_of,
         lambda row: {shown(found[i][row]): str(table.cells(i)[row].as_py()) for i in timed},
+        [table.names[i] for i in kinds],
     )
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import dask.dataframe as dd
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from conftest import start_cluster
 from dask.callbacks import Callback
@@ -210,3 +212,12 @@ if __name__ == "__main__":
     for name in (script, "missing.py"):
         done = subprocess.run([*words, name], capture_output=True, text=True)
         assert (done.returncode, "cannot be run" in done.stderr) == (2, True)
+
+
+def test_large_integers_with_a_gap_are_written_as_they_came(tmp_path):
+    table = pa.table({"id": [2**60 + 1, 5, None], "v": [1, 2, 3]})
+    pq.write_table(table, tmp_path / "in.parquet", row_group_size=2)
+    words = ["lis", tmp_path / "in.parquet", "--column", "v", "-o", tmp_path / "out.parquet"]
+    result = invoke(*words, "--on-workers")
+    assert result.exit_code == 0, result.stderr
+    assert pq.read_table(tmp_path / "out.parquet").select(["id", "v"]).equals(table)

@@ -91,6 +91,10 @@ TNTP = """<NUMBER OF ZONES> 1\n<NUMBER OF NODES> 3\n<FIRST THRU NODE> {}\n<NUMBE
 <END OF METADATA>\n\n~ \tTail\tHead\tCapacity (veh/h)\tLength (ft)\tFree Flow Time (min)\t;
 \t1\t2\t900\t6\t1.5\t;\n2 1 900 7 2.5;\n"""
 PAJEK = "% c\n*Vertices 4\n*Arcs\n1 2 0.5 c Blue\n*Edges\n2 3 c Red\n*Arcslist\n4 1 2\n"
+DEFAULT = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="w" {} attr.name="weight" attr.type="double"><default>5</default></key>
+<graph edgedefault="directed"><edge source="1" target="2"><data key="w">2</data></edge>
+<edge source="2" target="1"/></graph></graphml>"""
 GML = """graph [ node [ id 1 ] node [ id 2 ]
 edge [ source 1 target 2 value 3 ] edge [ source 2 target 1 value 4 ] ]"""
 
@@ -100,6 +104,12 @@ edge [ source 1 target 2 value 3 ] edge [ source 2 target 1 value 4 ] ]"""
     [
         ("g", TNTP.format(1), {"weight": "free_flow_time"}, {(1, 2, 1.5), (2, 1, 2.5)}),
         ("g", PAJEK, {}, {(1, 2, 0.5), (2, 3, 1), (3, 2, 1), (4, 1, 1), (4, 2, 1)}),
+        ("g", "*Vertices 2\n*Matrix :1\n0.0 2.5\n-1\n0\n", {}, {(1, 2, 2.5), (2, 1, -1)}),
+        ("g", "*Vertices 3 1\n*Matrix\n0 4\n*Arcs\n1 2\n", {}, {(1, 3, 4), (3, 1, 4), (1, 2, 1)}),
+        *(
+            ("g", DEFAULT.format(scope), {}, {(1, 2, 2), (2, 1, weight)})
+            for scope, weight in (('for="all"', 5), ("", 5), ('for="edge"', 5), ('for="node"', 1))
+        ),
         ("g", GML, {"weight": "value"}, {(1, 2, 3), (2, 1, 3), (1, 2, 4), (2, 1, 4)}),
         ("g.sif", "a b\tpp\tc\td\nalone\n", {}, {("a b", "c", 1), ("a b", "d", 1)}),
         ("g.sif", "a pp \u00e9\ne\u0301 pp b\n", {}, {("a", "\u00e9", 1), ("\u00e9", "b", 1)}),
@@ -175,7 +185,10 @@ def test_a_damaged_file_is_read_or_refused(save, kind):
         ("g.gr", " \r\n\n", "empty"),
         ("g", "*Vertices 1000000000000\n", "more than the"),
         ("g", "*Vertices 2\n*Edges\n1 3\n", "line 3: '3' is not a vertex from 1 to 2"),
-        ("g", "*Vertices 2\n*Matrix\n0 1\n1 0\n", r"not '\*Matrix'"),
+        ("g", "*Vertices 2\n*Vector\n0 1\n", r"not '\*Vector'"),
+        ("g", "*Vertices 2\n*Matrix\n0 1\n1\n", "line 2: 4 entries of the matrix are promised"),
+        ("g", "*Vertices 2\n*Matrix\n0 1\n1 0 1\n", "but the file holds 5"),
+        ("g", "*Vertices 2\n*Matrix\n0 1\n1 x\n", "line 4: expected a number in the matrix"),
         ("g", TNTP.format(1).replace("LINKS> 2", "LINKS> 3"), "3 links are promised"),
         ("g.json", '{"nodes": [{"id": "a"}], "links": [{"source": 0, "target": 0}]}', "only those"),
         ("g.json", '{"type": "FeatureCollection", "features": []}', "not GeoJSON"),

@@ -9,7 +9,7 @@ import numpy as np
 from phasedask.algorithms.plane import incremental
 from phasedask.algorithms.plane.borders import Triangles
 from phasedask.algorithms.plane.cells import SECONDS_PER_POINT, Found, by_cells
-from phasedask.algorithms.plane.inputs import checked_points, points_of
+from phasedask.algorithms.plane.inputs import places_in, points_of
 from phasedask.algorithms.plane.locating import locate, shares_of_corners
 from phasedask.algorithms.plane.neighbours import neighbours_of
 from phasedask.engine.collections.fetching import computed
@@ -20,7 +20,7 @@ from phasedask.engine.step import Rebuilt
 from phasedask.engine.trace import Trace
 from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import InputError
-from phasedask.framework.inputs import Inputs
+from phasedask.framework.inputs import Inputs, has_index, survey_of
 from phasedask.framework.result import Result
 from phasedask.framework.shard import Columns, Shard
 from phasedask.framework.solve import method_name, solve
@@ -28,11 +28,12 @@ from phasedask.framework.stages.sorted_rows import Rows, Sorted
 from phasedask.framework.stages.sorting import sort
 from phasedask.framework.table import Table
 from phasedask.graph.graph import Graph
-from phasedask.inputs import arrays, checks
+from phasedask.inputs import arrays, checks, indexes
 from phasedask.inputs.containers import as_array
 from phasedask.structures.jit import Array
 
 _MOST_DRAWN = 1500  # points
+_LEAST_SHARE = 1e-12  # of a corner, which is more than rounding gives it on the opposite edge
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +56,7 @@ class Triangulation(Result):
     points: Array
     simplices: Array
     trace: Trace
+    _index: indexes.Survey | None = None  # of the frame that the points came in
 
     @cached_property
     def neighbors(self) -> Array:
@@ -70,15 +72,18 @@ class Triangulation(Result):
         >>> ph.delaunay([[0, 0], [4, 0], [0, 4]]).find_simplex([[1, 1], [2, 2], [3, 3]]).tolist()
         [0, 0, -1]
         """
-        return locate(*self._here, checked_points(computed(points), "points"))
+        return locate(*self._here, places_in(computed(points)))
 
     def interpolate(self, values: Any, points: Any) -> Array:
         """Linearly within each triangle, and NaN outside the hull.
 
+        A place that only rounding puts outside counts as on the hull. A corner's missing value
+        does not reach the other corners, or the edge between them.
+
         Parameters
         ----------
         values
-            A number, or a row of numbers, for each of the triangulated points.
+            A number, or a row of numbers, for each of the triangulated points, in their order.
         points
             Where to interpolate.
 
@@ -89,17 +94,21 @@ class Triangulation(Result):
         >>> mesh.interpolate([0, 8, 4], [[1, 1], [3, 3]]).tolist()
         [3.0, nan]
         """
-        known = as_array(computed(values), "values")
-        asked = checked_points(computed(points), "points")
+        known = as_array(values := computed(values), "values")
+        if has_index(values):
+            indexes.compare_orders(survey_of(values), "values", self._index, "points")
+        asked = places_in(computed(points))
         if known.dtype.kind not in "biufc" or known.shape[:1] != (len(self.points),):
             wanted = f"numbers for {len(self.points):,} points"
             raise InputError(f"values must hold {wanted}, not {known.dtype} of shape {known.shape}")
-        xy, simplices, _ = self._here
-        holders = locate(*self._here, asked)
-        corners = simplices[holders[is_inside := holders >= 0]]
+        simplices = self._here[1]
+        holders, weights = shares_of_corners(*self._here, asked)
+        is_inside = holders >= 0
+        weights, around = weights[is_inside], known[simplices[holders[is_inside]]]
+        is_slight = (weights < _LEAST_SHARE).reshape(weights.shape + (1,) * (known.ndim - 1))
+        around[is_slight & ~np.isfinite(around)] = 0
         found = np.full((len(asked), *known.shape[1:]), np.nan, np.result_type(known, np.float64))
-        weights = shares_of_corners(xy, corners, asked[is_inside])
-        found[is_inside] = np.einsum("ij,ij...->i...", weights, known[corners])
+        found[is_inside] = np.einsum("ij,ij...->i...", weights, around)
         return found
 
     def to_graph(self) -> Graph:
@@ -146,7 +155,7 @@ def delaunay(
     Parameters
     ----------
     points
-        An array or a frame of the shape (n, 2). Of equal points the first stands for all. Of four
+        An array or a frame, as for `convex_hull`. Of equal points the first stands for all. Of four
         on one circle, the last counts as just outside it.
     method
         "incremental" is the randomised incremental algorithm, which is slower.
@@ -173,6 +182,8 @@ def delaunay(
     checks.choice(method, "method", ("auto", "incremental"))
     seed, given = checks.seed(seed), Inputs(runner, points)
     count = len(xy := points_of(given, points))
+    framed = xy if given.is_spread else points
+    index = survey_of(framed) if has_index(framed) else None
     size = Size(count, count * SECONDS_PER_POINT, 130 * count)
 
     def drive(run: Run) -> Triangulation:
@@ -185,7 +196,7 @@ def delaunay(
             incremental.add_points(run, xy, corners=3, seed=seed)
             counts = run.collect(_keep_final)
         sort(run, sum(counts), partial(_by_corners, arrays.offsets(counts)), _keep_simplices)
-        return Triangulation(kept, run.column(np.asarray), run.trace)
+        return Triangulation(kept, run.column(np.asarray), run.trace, index)
 
     size = size if method == "auto" else incremental.size_of(count, corners=3)
     return solve(given, method_name("delaunay", method), size, drive, _picture)

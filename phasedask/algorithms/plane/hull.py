@@ -87,7 +87,8 @@ def convex_hull(
     Parameters
     ----------
     points
-        An array or a frame of the shape (n, 2). Of equal points the first stands for all.
+        An array of the shape (n, 2), or a frame with two columns, or with names such as x and y or
+        lon and lat. Of equal points the first stands for all.
     method
         "incremental" is the randomised incremental algorithm, which is slower.
     seed

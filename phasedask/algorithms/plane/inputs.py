@@ -1,30 +1,46 @@
 """Users' points, checked: rows of two float64 that the predicates take exactly."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phasedask.algorithms.plane.predicates import LEAST, MOST
-from phasedask.engine.collections.spread import Column
+from phasedask.engine.collections import is_collection
+from phasedask.engine.collections.spread import Column, Spread
 from phasedask.engine.threads import shares, thread_map
-from phasedask.errors import InputError, bad_element, type_name
+from phasedask.errors import InputError, bad_element, notice, type_name
 from phasedask.framework.inputs import Inputs
 from phasedask.inputs import arrays
+from phasedask.inputs.axes import LONGITUDES, axes_among, is_called
 from phasedask.inputs.containers import EXACT_INTEGERS, as_array, frame_columns
 from phasedask.structures.jit import Array, as_input, kernel
 
 MOST_POINTS = 2**28 - 1  # so that a side of a triangle has a number of 31 bits
+_SAMPLE = 64
 
 
 def points_of(given: Inputs, points: Any) -> Column:
-    found = given.matrix(points, "points", checked_points, width=2)
+    names, is_lazy = _names_of(points), is_collection(points)
+    axes = _axes_of(names)
+    if is_lazy and axes:
+        points = points.iloc[:, list(axes)]
+    check = partial(checked_points, axes=None if is_lazy else axes)
+    found = given.matrix(points, "points", check, width=2)
     if len(found) > MOST_POINTS:
         raise InputError(f"points has {len(found):,} rows; the limit is 2**28 - 1")
+    _notice_seam(found, axes is not None and is_called(names[axes[0]], LONGITUDES))
     return found
 
 
-def checked_points(points: Any, name: str) -> Array:
-    table = _as_table(points, name)
+def places_in(points: Any) -> Array:
+    """Those at which a triangulation is asked."""
+    return checked_points(points, "points", _axes_of(_names_of(points)))
+
+
+def checked_points(points: Any, name: str, axes: tuple[int, int] | None) -> Array:
+    """`axes` are the places of x and y among a frame's columns."""
+    table = _as_table(points, name, axes)
     if not (isinstance(table, np.ndarray) and table.dtype == np.float64):
         columns = table.T if isinstance(table, np.ndarray) else table
         table = np.stack([_exactly(column, name) for column in columns], axis=1)
@@ -38,11 +54,54 @@ def checked_points(points: Any, name: str) -> Array:
     return xy
 
 
-def _as_table(points: Any, name: str) -> Any:
+def _names_of(points: Any) -> list[Any]:
+    if is_collection(points):
+        return list(getattr(points, "columns", ()))
+    return frame[0] if (frame := frame_columns(points)) else []
+
+
+def _axes_of(names: list[Any]) -> tuple[int, int] | None:
+    if (axes := axes_among(names)) == (1, 0) and len(names) == 2:
+        notice(
+            f"of the points' columns, {names[1]!r} was taken as x and {names[0]!r} as y. Arrays "
+            "of places, and results, have x first; put the columns in that order too"
+        )
+    return axes
+
+
+def _notice_seam(points: Column, are_degrees: bool) -> None:
+    """Longitudes jump at 180, or at 0 if they run to 360. Unnamed ones have to lie close to 180."""
+    for middle in (0, 180) if are_degrees else (0,):
+        sides = partial(_sides_of, middle)
+        if isinstance(points, Spread):
+            found = points.each(sides) if are_degrees else []
+        else:  # most points show at once that there is no such gap
+            found = [sides(points[:_SAMPLE])]
+            found = [sides(points)] if np.ptp(found[0]) > 180 else []
+        if found:
+            gap = min(east for _, east in found) - max(west for west, _ in found)
+            if (180 if are_degrees else 300) < gap <= 360:
+                seam, way = ("180", "x % 360") if middle == 0 else ("0", "(x + 180) % 360 - 180")
+                notice(
+                    f"the points seem to lie on both sides of longitude {seam}. They are taken as "
+                    f"flat, and so reach around the globe; use {way} to keep them together"
+                )
+
+
+def _sides_of(middle: float, xy: Array) -> tuple[float, float]:
+    """The nearest longitude on each side of the middle. Both are 0 if these are no degrees."""
+    x = xy[:, 0] - middle
+    if np.abs(x).max(initial=0) > 180 or np.abs(xy[:, 1]).max(initial=0) > 90:
+        return 0, 0
+    return x[x < 0].max(initial=-999), x[x >= 0].min(initial=999)
+
+
+def _as_table(points: Any, name: str, axes: tuple[int, int] | None) -> Any:
     """An array with two columns, or else a frame's two columns, each of its own type."""
     table: Any
     if frame := frame_columns(points):
-        table, shape = frame[1], (len(points), len(frame[1]))
+        table = frame[1] if axes is None else [frame[1][axis] for axis in axes]
+        shape = len(points), len(table)
     else:
         is_listed = isinstance(points, list | tuple)
         table = np.array(points, object) if is_listed else as_array(points, name)
