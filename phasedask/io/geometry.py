@@ -19,6 +19,7 @@ from phasedask.io.text import line_at, opening, plain_line_ends
 
 LABELS = "name", "label", "node", "vertex", "id", "nodeid", "osmid"
 
+_SAMPLE = 20  # rows, so that a bad first cell does not hide a column of shapes
 _CONVERT = "GeoPandas' get_coordinates() makes a table of its points"
 _SHAPE = r"(?i)(?:SRID=\d+;)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION) ?Z?M?\s*"
 _WKT = re.compile(rf"{_SHAPE}(?:\(|EMPTY)")
@@ -60,11 +61,11 @@ def _from_shapes(file: File, text: bytes) -> Table | None:
 def with_shapes_read(table: Table) -> Table:
     """With x and y in place of a column of WKT, if there is one."""
     for column, name in enumerate(table.names if len(table) else ()):
-        first = table.cells(column, slice(1))
-        value = first[0].as_py()
-        if isinstance(value, bytes) or (is_text(first) and _WKB.fullmatch(value)):
+        sample = table.cells(column, slice(_SAMPLE))
+        values = sample.to_pylist()
+        if isinstance(values[0], bytes) or (is_text(sample) and _WKB.fullmatch(values[0])):
             raise table.file.error(f"column {name!r} seems to hold shapes as WKB; {_CONVERT}")
-        if is_text(first) and _WKT.match(value):
+        if is_text(sample) and any(map(_WKT.match, values)):
             return _from_wkt(table, column)
     return table
 
@@ -125,8 +126,10 @@ def _points_in(file: File, found: Any, label: str) -> Iterator[tuple[str, str, s
             if not isinstance(place, list):
                 raise TypeError
             yield label, str(place[0]), str(place[1])
+    elif kind in ("LineString", "MultiLineString", "Polygon", "MultiPolygon"):
+        raise file.error(f"this GeoJSON holds a {kind}, and not only points; {_CONVERT}")
     else:
-        raise file.error(f"this GeoJSON holds a {kind!s:.40}, and not only points; {_CONVERT}")
+        raise file.error(f"{kind!r:.40} is not one of GeoJSON's types")
 
 
 def _from_tsplib(file: File, text: bytes) -> Table:

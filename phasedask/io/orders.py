@@ -43,7 +43,7 @@ def read_order(file: File, width: int, vertices: Vertices, encoding: str | None)
         layout = _find_layout(file, text, width, vertices)
         table = parse_rows(file, layout, after_lines(text, layout.skipped))
     if len(table.columns) != width:
-        raise file.error(f"expected {width} columns, but found {len(table.columns)}")
+        raise file.error(_other_width(width, len(table.columns)))
     labels = [as_text(table, column, "vertex").to_pylist() for column in range(width)]
     return Records(labels, [], table.place_of)
 
@@ -51,14 +51,19 @@ def read_order(file: File, width: int, vertices: Vertices, encoding: str | None)
 def _find_layout(file: File, text: bytes, width: int, vertices: Vertices) -> Layout:
     """Any word may be a label, so the list begins at the first row that holds only vertices."""
     lines = first_lines(text, comments=False)
-    starts = [
-        Layout(separator, width, None, row.line - 1)
+    labelled = [
+        (separator, row)
         for separator in (*SEPARATORS, SPACES)
         for row in split_rows(lines, separator)
-        if sum(map(bool, row.cells))
-        == width
-        == sum(cell in vertices.names for cell in row.cells[:width])
+        if sum(cell in vertices.names for cell in row.cells[:width]) == width
     ]
+    starts = [
+        Layout(separator, width, None, row.line - 1)
+        for separator, row in labelled
+        if not any(row.cells[width:])
+    ]
+    if labelled and not starts and labelled[0][0] != SPACES:  # spaces may be part of a label
+        raise file.error(_other_width(width, len(labelled[0][1].cells)), labelled[0][1].line)
     nothing_fits = Layout(SEPARATORS[0] if width == 1 else SPACES, width, None, 0)
     layout = min(starts, key=lambda start: start.skipped, default=nothing_fits)
     above = split_rows(lines[: layout.skipped], layout.separator)
@@ -70,6 +75,11 @@ def _find_layout(file: File, text: bytes, width: int, vertices: Vertices) -> Lay
             f"what comes before line {layout.skipped + 1} names no vertex, and was left out"
         )
     return layout
+
+
+def _other_width(width: int, found: int) -> str:
+    wanted = "a label" if width == 1 else "two labels"
+    return f"expected only {wanted} in each row, but found {found} columns"
 
 
 def _unknown_label(above: list[Row], are_numbers: bool) -> Row | None:

@@ -80,6 +80,8 @@ def test_points_are_read(run, tmp_path, content, said):
         ("POLYGON ((0 0, 1 0, 0 1, 0 0))", "WKT for more than points; GeoPandas"),
         ("POINT (0 0)\nPOINT EMPTY", "line 2: column 'WKT' holds 'POINT EMPTY'"),
         ("POINT (0 0)\nPOINT (1 x)", "line 2: column 'y' holds 'x'"),
+        ("id,geom\n1,unknown\n2,POINT (0 0)", "line 2: column 'geom' holds 'unknown'"),
+        (collection(feature("point", [1, 2])), "'point' is not one of GeoJSON's types"),
         ("POINT (1,5 2,5)", "where WKT such as"),
         ("id,geom\n1,0101000000" + "0" * 32, "WKB; GeoPandas"),
         (collection(feature("LineString", CORNERS)), "holds a LineString"),
@@ -143,3 +145,9 @@ def test_an_unknown_first_origin(run, save, labels, above, unknown):
         assert (result.exit_code, f"{unknown} is not a vertex" in result.stderr) == (2, True)
     else:
         assert json.loads(result.stdout)["origins"] == 1
+
+
+def test_origins_with_other_columns(run, save):
+    origins = save("origin,remark\na,open\n", "origins.csv")
+    result = run("matrix", "from,to\na,b\n", "--origins", origins)
+    assert "line 2: expected only a label in each row, but found 2 columns" in result.stderr
