@@ -160,6 +160,7 @@ def test_a_result_is_resumed_only_on_its_own_graph(old, other, keep_going, is_sa
             run(new, resume=pickle.loads(first), runner=runner)
 
 
+@pytest.mark.slow
 def test_resuming_on_the_workers(client):
     def run(runner=None, resume=None, **changes):
         edges = pd.DataFrame({"u": [*"abc"], "v": [*"bcd"], "w": [1, 2, 3]} | changes)

@@ -98,6 +98,7 @@ def test_a_worker_without_our_version(tmp_path, source, message):
         ph.lis([1, 2], runner=ph.Runner(client))
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_fit_is_refused_before_it_starts():
     def swell(shard):
         shard.calls.append(b"x" * 20_000_000)

@@ -99,7 +99,13 @@ def kill_a_holder(client, collection=None):
 
 
 @pytest.mark.parametrize("moment", ["load", "process", "send", "collect"])
-@pytest.mark.parametrize("what", ["die", "retire", "pause", "freeze"])
+@pytest.mark.parametrize(
+    "what",
+    [
+        "die",
+        *(pytest.param(what, marks=pytest.mark.slow) for what in ("retire", "pause", "freeze")),
+    ],
+)
 def test_a_worker_is_lost_during(client, tmp_path, what, moment):
     ring = Ring(mishap=Mishap(moment, what, once=tmp_path / "struck"))
     try:
