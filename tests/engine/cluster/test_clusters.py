@@ -72,7 +72,8 @@ def test_the_scheduler_dies_in_mid_run(tmp_path):
             pytest.raises(ph.ClusterError),
         ):
             execute(
-                Ring(rounds=9, after_round=lambda run: scheduler.kill()),
+                # Rounds do not pass through the scheduler, so a short run might end unharmed.
+                Ring(rounds=10**6, after_round=lambda run: scheduler.kill()),
                 ph.Runner(client, shards=2),
             )
     finally:
