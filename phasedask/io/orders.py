@@ -43,7 +43,7 @@ def read_order(file: File, width: int, vertices: Vertices, encoding: str | None)
         layout = _find_layout(file, text, width, vertices)
         table = parse_rows(file, layout, after_lines(text, layout.skipped))
     if len(table.columns) != width:
-        raise file.error(_other_width(width, len(table.columns)))
+        raise file.error(f"expected {width} columns, but found {len(table.columns)}")
     labels = [as_text(table, column, "vertex").to_pylist() for column in range(width)]
     return Records(labels, [], table.place_of)
 
@@ -62,8 +62,11 @@ def _find_layout(file: File, text: bytes, width: int, vertices: Vertices) -> Lay
         for separator, row in labelled
         if not any(row.cells[width:])
     ]
-    if labelled and not starts and labelled[0][0] != SPACES:  # spaces may be part of a label
-        raise file.error(_other_width(width, len(labelled[0][1].cells)), labelled[0][1].line)
+    wide = next((row for separator, row in labelled if separator != SPACES), None)
+    if wide and not starts:  # only a true separator tells, since a label may hold spaces
+        wanted = "only a label" if width == 1 else "only two labels"
+        problem = f"expected {wanted} in each row, but found {len(wide.cells)} columns"
+        raise file.error(problem, wide.line)
     nothing_fits = Layout(SEPARATORS[0] if width == 1 else SPACES, width, None, 0)
     layout = min(starts, key=lambda start: start.skipped, default=nothing_fits)
     above = split_rows(lines[: layout.skipped], layout.separator)
@@ -75,11 +78,6 @@ def _find_layout(file: File, text: bytes, width: int, vertices: Vertices) -> Lay
             f"what comes before line {layout.skipped + 1} names no vertex, and was left out"
         )
     return layout
-
-
-def _other_width(width: int, found: int) -> str:
-    wanted = "a label" if width == 1 else "two labels"
-    return f"expected only {wanted} in each row, but found {found} columns"
 
 
 def _unknown_label(above: list[Row], are_numbers: bool) -> Row | None:
