@@ -1,13 +1,13 @@
 """The tree of shortest paths, found from the final distances.
 
 Which arc lowers a vertex last depends on how threads race, so predecessors are not noted on the
-way. An arc is tight if it leads to its target's final distance. Among tight arcs there can be
-cycles, of weights that are zero or vanish in the sum, so a second search over them gives each
-vertex the label
+way. An arc is tight if it leads to its target's final distance. Most vertices have one tight arc,
+which names their predecessor. The others are tied, perhaps in cycles of weights that are zero or
+vanish in the sum. So a second search gives them, and all that leads to them, the label
 
     hops * (number of sources) + (the number of its source).
 
-Its predecessor is the first vertex with a tight arc to it and a label one hop less.
+The predecessor is then the first vertex with a tight arc to it and a label one hop less.
 """
 
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ from phasedask.engine.step import Rebuilt
 from phasedask.framework.passes import map_blocks
 from phasedask.framework.shard import Subgraph
 from phasedask.graph.ghosts import refresh_ghosts
-from phasedask.structures.atomics import fetch_min
+from phasedask.structures.atomics import exchange, fetch_min
 from phasedask.structures.bits import as_bits, prefetch, unsigned
 from phasedask.structures.csr import Arcs, make_arcs, weight_of
 from phasedask.structures.jit import Array, frozen, inline, kernel
@@ -33,6 +33,7 @@ from phasedask.structures.jit import Array, frozen, inline, kernel
 _NO_PARENT = 2**31 - 1
 _BLOCK = 1 << 18  # arcs
 _AHEAD = 32
+_MIXER = 0x2545F4914F6CDD1D  # an odd number whose bits look random
 
 
 def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
@@ -42,7 +43,8 @@ def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
     refresh_ghosts(run, attrgetter("distances"))
     become(run, TightArcs)
     begin = partial(TightArcs.begin_search, sources=sources, rules=rules, threads=threads)
-    settle(run, over_arcs(TightArcs.keep_tight_arcs, threads, combine=begin), rules, threads)
+    shards = over_arcs(TightArcs.keep_tight_arcs, threads, combine=TightArcs.send, receive=begin)
+    settle(run, shards, rules, threads)
     refresh_ghosts(run, attrgetter("distances"), is_again=True)
     become(run, Parents)
     over_arcs(Parents.choose_parents, threads, combine=Parents.send, receive=Parents.receive)
@@ -51,6 +53,7 @@ def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
 
 class HopSearch(Search):
     counter = "tree_arcs"
+    parents: Array  # of the vertices that it leaves out
 
     def snapshot(self) -> None:
         return None
@@ -59,25 +62,53 @@ class HopSearch(Search):
         return None
 
 
+class _Ties(NamedTuple):
+    """The arrays go by vertex, ghosts included."""
+
+    distances: Array
+    fingerprints: Array  # a byte of each distance's hash
+    parents: Array  # the position of any vertex with a tight arc to it
+    is_wanted: Array  # by the second search
+    first: int  # the position of vertex 0
+
+
 class TightArcs(Subgraph):
     def __init__(self, search: Search) -> None:
         super().__init__(search.plan, search.graph)
-        self.arcs, self.distances, self.whole = search.arcs, search.distances, search.rules.whole
-        self.counts = np.zeros(self.count + 1, np.int64)
+        self.arcs, self.whole, size = search.arcs, search.rules.whole, self.graph.size
+        self.counts, self.found = np.zeros(self.count + 1, np.int64), list[Array]()
+        prints, parents = np.empty(size, np.uint8), np.full(size, _NO_PARENT, np.int32)
+        self.ties = _Ties(search.distances, prints, parents, np.zeros(size, bool), self.first)
+        _take_fingerprints(self.ties)
 
     def keep_tight_arcs(self, block: slice) -> Array:
         arcs, (first, end) = self.arcs, _vertices_of(self.arcs, block)
-        found = np.empty(arcs.offsets[end] - arcs.offsets[first] + 1, np.int32)
-        count = _list_tight(arcs, self.distances, self.whole, first, end, found, self.counts[1:])
-        return found[:count].copy()
+        listed = np.empty((arcs.offsets[end] - arcs.offsets[first] + 1, 2), np.int32)
+        count = _list_tight(arcs, self.ties, self.whole, first, end, listed, self.counts[1:])
+        return listed[:count, 1].copy()
+
+    def send(self, found: list[Array]) -> Mapping[int, Array]:
+        """A tight arc into another shard may tie with one there."""
+        self.found = found
+        ghosts = np.flatnonzero(self.ties.parents[self.count :] != _NO_PARENT)
+        self.ties.is_wanted[self.count + ghosts] = True
+        return {owner: sent[0] for owner, sent in self.graph.to_owners(ghosts, ghosts).items()}
 
     def begin_search(
-        self, found: list[Array], sources: Array, rules: Rules, threads: int
+        self, inbox: Mapping[int, Array], sources: Array, rules: Rules, threads: int
     ) -> Rebuilt:
-        offsets = np.cumsum(self.counts, out=self.counts)
-        targets = np.concatenate([np.empty(0, np.int32), *found])
-        arcs = make_arcs(offsets, targets, np.array([max(len(sources), 1)]), uniform=True)
+        is_wanted = self.ties.is_wanted
+        ours = sources[(sources >= self.first) & (sources < self.first + self.count)]
+        for vertices in (ours - self.first, *inbox.values()):
+            is_wanted[vertices] = True
+        if len(sources) > 1:  # only its label tells a vertex which source is nearest
+            is_wanted[:] = True
+        targets, self.found = np.concatenate([np.empty(0, np.int32), *self.found]), []
+        kept = _keep_wanted(self.ties, self.counts, targets)
+        hop = np.array([max(len(sources), 1)])
+        arcs = make_arcs(self.counts, targets[:kept], hop, uniform=True)
         search = HopSearch(self.plan, self.graph, arcs, rules, threads)
+        search.parents = self.ties.parents
         search.offer_sources(sources, np.arange(len(sources), dtype=np.float64))
         return Rebuilt(search, search.standing())
 
@@ -92,8 +123,8 @@ class Predecessors(NamedTuple):
 class Parents(Subgraph):
     def __init__(self, search: HopSearch) -> None:
         super().__init__(search.plan, search.graph)
-        self.arcs, self.labels = search.arcs, search.distances
-        self.parents = np.full(self.graph.size, _NO_PARENT, np.int32)
+        self.arcs, self.parents = search.arcs, search.parents
+        self.labels = search.distances.view(np.float64)
 
     def choose_parents(self, block: slice) -> None:
         first, end = _vertices_of(self.arcs, block)
@@ -109,12 +140,12 @@ class Parents(Subgraph):
         for vertices, proposed in inbox.values():
             parents[vertices] = np.minimum(parents[vertices], proposed)
         np.putmask(parents, parents == _NO_PARENT, -1)
-        return Rebuilt(Predecessors(parents, self.labels[: self.count].view(np.float64)))
+        return Rebuilt(Predecessors(parents, self.labels[: self.count]))
 
 
 def _nearest(sources: Array, tree: Predecessors) -> Array:
     nearest = np.empty(len(tree.labels), np.int32)
-    _find_nearest(tree.labels, frozen(sources.astype(np.int32)), nearest)
+    _find_nearest(tree, frozen(sources.astype(np.int32)), nearest)
     return nearest
 
 
@@ -128,29 +159,71 @@ def _vertices_of(arcs: Arcs, block: slice) -> list[int]:
 
 
 @inline
-def _is_tight(arcs: Arcs, distances: Array, whole: bool, vertex: int, arc: int) -> bool:
-    prefetch(distances, arcs.targets[unsigned(min(arc + _AHEAD, len(arcs.targets) - 1))])
-    length = as_bits(extend(distances[unsigned(vertex)], weight_of(arcs, arc), whole))
-    tight: bool = (length == distances[unsigned(arcs.targets[unsigned(arc)])]) & (
-        length != UNREACHED
-    )
-    return tight
+def _fingerprint(distance: int) -> int:
+    return (distance * _MIXER >> 56) & 255
+
+
+@kernel
+def _take_fingerprints(ties: _Ties) -> None:
+    for vertex in range(len(ties.distances)):
+        ties.fingerprints[vertex] = _fingerprint(ties.distances[vertex])
 
 
 @kernel
 def _list_tight(
-    arcs: Arcs, distances: Array, whole: bool, first: int, end: int, found: Array, counts: Array
+    arcs: Arcs, ties: _Ties, whole: bool, first: int, end: int, listed: Array, counts: Array
 ) -> int:
-    """The targets of these vertices' tight arcs. Returns how many there are."""
-    count = 0
+    """The tight arcs of these vertices, as rows of (vertex, target). Returns how many there are.
+
+    Fingerprints rule out nearly all other arcs, and unlike the distances they fit the cache.
+    """
+    distances, start = ties.distances, arcs.offsets[first]
+    hopeful = count = 0
     for vertex in range(first, end):
-        if distances[vertex] != UNREACHED:
-            before = count
-            for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-                found[unsigned(count)] = arcs.targets[unsigned(arc)]
-                count += _is_tight(arcs, distances, whole, vertex, arc)
-            counts[vertex] = count - before
+        distance = distances[unsigned(vertex)]
+        for arc in range(arcs.offsets[unsigned(vertex)], arcs.offsets[unsigned(vertex + 1)]):
+            if distance == UNREACHED:
+                break
+            length = as_bits(extend(distance, weight_of(arcs, arc), whole))
+            seen = ties.fingerprints[unsigned(arcs.targets[unsigned(arc)])]
+            listed[unsigned(hopeful), 0], listed[unsigned(hopeful), 1] = vertex, arc - start
+            hopeful += seen == _fingerprint(length)
+    for i in range(hopeful):
+        soon = arcs.targets[unsigned(start + listed[unsigned(min(i + _AHEAD, hopeful - 1)), 1])]
+        prefetch(distances, soon)
+        prefetch(ties.parents, soon)
+        vertex, arc = listed[i, 0], start + listed[i, 1]
+        target = arcs.targets[unsigned(arc)]
+        length = as_bits(extend(distances[unsigned(vertex)], weight_of(arcs, arc), whole))
+        if length == distances[unsigned(target)] and length != UNREACHED:
+            listed[unsigned(count), 1], count = target, count + 1
+            counts[unsigned(vertex)] += 1
+            rival = exchange(ties.parents, target, ties.first + vertex)
+            if rival != _NO_PARENT:
+                ties.is_wanted[unsigned(target)] = ties.is_wanted[rival - ties.first] = True
     return count
+
+
+@kernel
+def _keep_wanted(ties: _Ties, counts: Array, targets: Array) -> int:
+    """Want all that leads to a wanted vertex, and forget their parents. Then keep only the arcs
+    that lead to one, and turn the `counts` into offsets. Returns how many arcs are kept.
+    """
+    parents, is_wanted = ties.parents, ties.is_wanted
+    for start in range(len(is_wanted)):
+        vertex = unsigned(start)
+        while is_wanted[vertex] and parents[vertex] != _NO_PARENT:
+            parent = unsigned(parents[vertex] - ties.first)
+            parents[vertex], is_wanted[parent], vertex = _NO_PARENT, True, parent
+    kept = first = 0
+    for vertex in range(len(counts) - 1):
+        end = first + counts[vertex + 1]
+        if is_wanted[vertex]:
+            for arc in range(first, end):
+                targets[unsigned(kept)] = target = targets[unsigned(arc)]
+                kept += is_wanted[unsigned(target)]
+        counts[vertex + 1], first = kept, end
+    return kept
 
 
 @kernel
@@ -159,14 +232,18 @@ def _propose_parents(
 ) -> None:
     for vertex in range(first, end):
         for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-            prefetch(parents, arcs.targets[unsigned(min(arc + _AHEAD, len(arcs.targets) - 1))])
-            if _is_tight(arcs, labels, False, vertex, arc):
-                fetch_min(parents, arcs.targets[arc], shard_start + vertex)
+            soon = arcs.targets[unsigned(min(arc + _AHEAD, len(arcs.targets) - 1))]
+            prefetch(labels, soon)
+            prefetch(parents, soon)
+            target = arcs.targets[unsigned(arc)]
+            if labels[unsigned(vertex)] + arcs.weights[0] == labels[unsigned(target)]:
+                fetch_min(parents, target, shard_start + vertex)
 
 
 @kernel
-def _find_nearest(labels: Array, sources: Array, nearest: Array) -> None:
-    for vertex in range(len(labels)):
-        is_reached = labels[vertex] < np.inf
-        number = int(labels[vertex]) % len(sources) if is_reached and len(sources) > 1 else 0
+def _find_nearest(tree: Predecessors, sources: Array, nearest: Array) -> None:
+    for vertex in range(len(nearest)):
+        label = tree.labels[vertex]
+        number = int(label) % len(sources) if len(sources) > 1 and label < np.inf else 0
+        is_reached = (label < np.inf) | (tree.parents[vertex] >= 0)
         nearest[vertex] = sources[number] if is_reached else -1
