@@ -93,15 +93,18 @@ class Replay(OrderedLoop[Nodes]):
             task = replace(task, partitions=1)
         slow = _SLOW_SECONDS * (1 + len(nodes.inputs.targets) / max(self.count, 1))
         calling = Calling(nodes, task)
-        allowed = time.thread_time() + _TRIAL_SECONDS  # which a busy machine does not use up
+        excess = worst = 0.0  # of this thread's own time, which a busy machine does not use up
 
         def replay(hand: Hand) -> None:
-            nonlocal allowed
+            nonlocal excess, worst
             kernel = partial(_replay, order=order, bounds=bounds, hand=hand)
+            began = time.thread_time()
             calling.run(kernel, partial(hand.tally.put, BUDGET, 0))
-            allowed += hand.tally[TAKEN] * slow
             if is_compiled:
-                self.is_slow |= time.thread_time() > allowed
+                over = time.thread_time() - began - hand.tally[TAKEN] * slow
+                excess, worst = excess + over, max(worst, over)
+                # One pause proves nothing: it may be the kernel's loading, or a fresh huge page.
+                self.is_slow |= excess - worst > _TRIAL_SECONDS
             else:
                 self.is_slow |= calling.seconds > _TRIAL_SECONDS + calling.calls * QUICK_SECONDS
 
