@@ -8,9 +8,11 @@ import numpy as np
 from phasedask.engine.collections.fetching import computed
 from phasedask.errors import InputError, bad_element, notice, type_name
 from phasedask.graph.labels import Labels, index_of
-from phasedask.graph.numbering import numbered, ranked_integers
+from phasedask.graph.numbering import in_order, numbered, ranked_integers
 from phasedask.inputs import arrays, containers
 from phasedask.structures.jit import Array
+
+_MANY_STRINGS = 10_000
 
 
 class Coded(NamedTuple):
@@ -169,7 +171,11 @@ def _by_value(u: Array, v: Array) -> tuple[Array, Array, Array]:
 
 
 def _by_hashing(u: Array, v: Array) -> tuple[Array, Array, Array]:
-    codes, labels = factorize(np.concatenate([u, v]), "vertex labels")
+    ends = np.concatenate([u, v])
+    if (text := _as_text(ends)) is not None:
+        distinct, codes = in_order(*numbered(text))
+        return np.asarray(distinct), codes[: len(u)], codes[len(u) :]
+    codes, labels = factorize(ends, "vertex labels")
     try:
         order = np.argsort(labels, kind="stable")
     except TypeError:  # such as numbers among text: they stay in the order of first appearance
@@ -178,6 +184,18 @@ def _by_hashing(u: Array, v: Array) -> tuple[Array, Array, Array]:
     positions = np.empty(len(order), np.int32)
     positions[order] = np.arange(len(order))
     return labels[order], positions[codes[: len(u)]], positions[codes[len(u) :]]
+
+
+def _as_text(labels: Array) -> Any:
+    """Many plain strings as Arrow's, which sort several times as fast as objects. Else None."""
+    if len(labels) < _MANY_STRINGS or set(map(type, labels)) != {str}:
+        return None
+    import pyarrow as pa
+
+    try:
+        return pa.chunked_array([pa.array(labels, pa.large_string())])
+    except UnicodeEncodeError:  # half of a surrogate pair
+        return None
 
 
 def notice_two_spellings(labels: Array) -> None:

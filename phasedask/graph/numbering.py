@@ -134,6 +134,15 @@ def numbered(cells: Any) -> tuple[Any, Array]:
             return distinct, np.concatenate(numbers)
 
 
+def in_order(distinct: Any, numbers: Array) -> tuple[Any, Array]:
+    """What `numbered` returns, with the strings sorted. UTF-8 sorts as Python's text does."""
+    import pyarrow.compute as pc
+
+    order, places = pc.sort_indices(distinct), np.empty(len(distinct), np.int32)
+    places[np.asarray(order)] = np.arange(len(distinct))
+    return distinct.take(order), places[numbers]
+
+
 def _spells(distinct: Any, numbered_block: tuple[Array, Any]) -> bool:
     numbers, block = numbered_block
     return bool(distinct.take(numbers).equals(block))

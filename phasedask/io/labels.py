@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phasedask.graph.numbering import numbered
+from phasedask.graph.numbering import in_order, numbered
 from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.io.cells import cast
 from phasedask.io.table import Table, first_true, is_text
@@ -38,11 +38,9 @@ def text_labels(table: Table, columns: Sequence[int], noun: str) -> tuple[Any, l
         merged, renumbered = numbered(pa.chunked_array([spellings]))
         if len(merged) < len(distinct):
             distinct, numbers = merged, renumbered[numbers]
-    order, places = pc.sort_indices(distinct), np.empty(len(distinct), np.int32)
-    places[np.asarray(order)] = np.arange(len(distinct))
-    distinct = distinct.take(order)
+    distinct, numbers = in_order(distinct, numbers)
     _notice_twins(table, distinct)
-    return distinct, np.split(places[numbers], len(columns))
+    return distinct, np.split(numbers, len(columns))
 
 
 def as_text(table: Table, column: int, noun: str) -> Any:
