@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from phasedask.algorithms.moles import MoleHits, whac_a_mole
     from phasedask.algorithms.paths import ShortestPaths, shortest_paths
     from phasedask.algorithms.paths.matrix import DistanceMatrix, distance_matrix
+    from phasedask.algorithms.paths.routes import Routes, routes
     from phasedask.algorithms.permutation import Permutation, random_permutation
     from phasedask.algorithms.plane.delaunay import Triangulation, delaunay
     from phasedask.algorithms.plane.hull import Hull, convex_hull
@@ -68,6 +69,7 @@ __all__ = [
     "Plan",
     "Program",
     "Recurrence",
+    "Routes",
     "Rowwise",
     "Run",
     "Runner",
@@ -99,6 +101,7 @@ __all__ = [
     "random_permutation",
     "read_graph",
     "recurrence",
+    "routes",
     "rowwise",
     "run",
     "run_dag",
@@ -132,6 +135,7 @@ _HOMES = {
     "Recurrence": "programs.tables.recurrence",
     "Rowwise": "programs.tables.rowwise",
     "Run": "engine.run",
+    "Routes": "algorithms.paths.routes",
     "Runner": "engine.runner",
     "Schedule": "algorithms.activities",
     "ShortestPaths": "algorithms.paths",
@@ -160,6 +164,7 @@ _HOMES = {
     "random_permutation": "algorithms.permutation",
     "read_graph": "io.graphs",
     "recurrence": "programs.tables.recurrence",
+    "routes": "algorithms.paths.routes",
     "rowwise": "programs.tables.rowwise",
     "run": "programs.running",
     "run_dag": "programs.dag",

@@ -17,6 +17,7 @@ from phasedask.cli.lis import lis
 from phasedask.cli.matrix import matrix
 from phasedask.cli.moles import moles
 from phasedask.cli.plane import delaunay, hull
+from phasedask.cli.routes import routes
 from phasedask.cli.sssp import sssp
 
 
@@ -34,6 +35,7 @@ class _Program(click.Group):
     cls=_Program,
     commands=[
         sssp,
+        routes,
         matrix,
         convert,
         mis,

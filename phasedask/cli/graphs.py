@@ -15,6 +15,7 @@ from phasedask.errors import InputError
 
 if TYPE_CHECKING:
     from phasedask.io.columns import Field
+    from phasedask.io.orders import Vertices
     from phasedask.io.records import Records
 
 _FORMATS = (
@@ -121,17 +122,23 @@ def labels_of(texts: Sequence[str], graph: "ph.Graph") -> list[int | str]:
     return [int(text) if numbered and re.fullmatch(r"-?\d{1,20}", text) else text for text in texts]
 
 
+def vertices_of(graph: "ph.Graph", *, of_all: bool) -> "Vertices":
+    from phasedask.engine.collections.fetching import computed
+    from phasedask.io.orders import Vertices
+
+    nodes = computed(graph.nodes)
+    return Vertices(set(map(str, nodes.tolist())), nodes.dtype != object, of_all)
+
+
 def read_labels(job: Job, path: str, graph: "ph.Graph", width: int, *, of_all: bool) -> "Records":
     """From a file with so many labels in each row, `of_all` vertices or edges, or of some.
 
     Each field is a list of them.
     """
-    from phasedask.engine.collections.fetching import computed
     from phasedask.io.files import read_file
-    from phasedask.io.orders import Vertices, read_order
+    from phasedask.io.orders import read_order
 
-    nodes = computed(graph.nodes)
-    vertices = Vertices(set(map(str, nodes.tolist())), nodes.dtype != object, of_all)
+    vertices = vertices_of(graph, of_all=of_all)
     records = read_order(read_file(path, job.max_bytes), width, vertices, job.encoding)
     return replace(records, fields=[labels_of(column, graph) for column in records.fields])
 

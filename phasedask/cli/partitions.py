@@ -26,6 +26,7 @@ from phasedask.errors import ClusterError, InputError
 from phasedask.io.clean_text import SEPARATORS, Block, CleanText, whole_columns
 from phasedask.io.columns import Field
 from phasedask.io.files import File, natural_key, notice_left_out, parquet_parts, suffix_of
+from phasedask.io.output import lists_as_json
 from phasedask.io.records import Records
 from phasedask.io.table import Dialect, Table
 from phasedask.system.writing import check_new_folder, new_folder
@@ -151,6 +152,10 @@ def check_folder(path: Path) -> None:
 def write_partitions(frame: Any, path: Path) -> None:
     """The folder gets its name once every part is seen to be in it."""
     text = {name: "string[pyarrow]" for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
+    for name in [name for name in text if frame.dtypes[name] == np.dtype(object)]:
+        frame = frame.assign(
+            **{name: frame[name].map_partitions(lists_as_json, meta=(name, object))}
+        )
     with new_folder(path) as draft:
         frame.astype(text).to_parquet(draft, write_index=False)
         if len(list(draft.glob("*.parquet"))) != frame.npartitions:

@@ -42,6 +42,7 @@ def _sssp(runner: ph.Runner) -> None:
         origins = computed(graph.nodes)[:9]
         ph.shortest_paths(graph, origins[0], predecessors=True, runner=runner)
         ph.distance_matrix(graph, origins, runner=runner)
+        ph.routes(graph, origins, origins[::-1], paths=True, runner=runner)
 
 
 def _greedy(algorithm: Callable[..., Any], *variants: dict[str, Any]) -> Callable[..., None]:

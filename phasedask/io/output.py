@@ -1,6 +1,8 @@
 """Result tables as CSV or Parquet. A file appears whole or not at all."""
 
+import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -78,10 +80,17 @@ def _as_series(values: Any) -> "pd.Series":
 
     values = values.text if isinstance(values, TextColumn) else values
     if not hasattr(values, "to_pandas"):
-        return pd.Series(values)
+        return lists_as_json(pd.Series(values))
     if values.type.num_fields or "binary" in str(values.type):  # NumPy would abridge long lists
         return pd.Series([None if cell is None else repr(cell) for cell in values.to_pylist()])
     return values.to_pandas(integer_object_nulls=True)
+
+
+def lists_as_json(column: "pd.Series") -> "pd.Series":
+    """For a column of paths. Any separator of our own could stand in a label too."""
+    if column.dtype == object and len(column) and isinstance(column.iloc[0], list):
+        return column.map(partial(json.dumps, ensure_ascii=False, default=str))
+    return column
 
 
 def _inert(column: "pd.Series") -> "pd.Series":

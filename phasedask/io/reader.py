@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from phasedask.errors import InputError
@@ -45,11 +45,17 @@ def stored_table(file: File, dialect: Dialect) -> Table | None:
 
 
 def text_table(
-    file: File, text: bytes, fields: Sequence[Field], dialect: Dialect, *, keep_text: bool = True
+    file: File,
+    text: bytes,
+    fields: Sequence[Field],
+    dialect: Dialect,
+    *,
+    keep_text: bool = True,
+    labels: Container[str] | None = None,
 ) -> Table:
     refuse_other_text(file, opening(text))
     width = sum(field.required for field in fields)
-    layout = find_layout(file, text, width, known_names(fields), dialect.header)
+    layout = find_layout(file, text, width, known_names(fields), dialect.header, labels)
     body = after_lines(text, layout.skipped)
     table = parse_rows(file, layout, body, dialect, comments=True, keep_text=keep_text)
     if not len(table):

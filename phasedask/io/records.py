@@ -16,7 +16,7 @@ from phasedask.inputs.moments import shown
 from phasedask.io import cells
 from phasedask.io.columns import Field
 from phasedask.io.files import File
-from phasedask.io.labels import plain_integers, text_labels
+from phasedask.io.labels import as_text, plain_integers, text_labels, whole_labels
 from phasedask.io.output import TextColumn
 from phasedask.io.reader import read_table, select
 from phasedask.io.table import Dialect, Table
@@ -60,7 +60,11 @@ def from_table(table: Table, fields: Sequence[Field]) -> Records:
     kinds = {i: field.kind for field, i in zip(fields, chosen, strict=True) if i is not None}
     timed = [i for i in kinds if kinds[i] == "time" and holds_times(table, i)]
     values = times(table, timed)
-    codes = {i: text_labels(table, [i], "label")[1][0] for i in kinds if kinds[i] == "label"}
+    codes = {
+        i: _labels(table, i) if field.is_end else text_labels(table, [i], "label")[1][0]
+        for field, i in zip(fields, chosen, strict=True)
+        if i is not None and field.kind == "label"
+    }
     values |= {i: cells.numbers(table, i) for i in kinds if i not in values and i not in codes}
     columns = table.columns
     if table.separator is not None:
@@ -76,6 +80,12 @@ def from_table(table: Table, fields: Sequence[Field]) -> Records:
         lambda row: {shown(found[i][row]): str(table.cells(i)[row].as_py()) for i in timed},
         [table.names[i] for i in kinds],
     )
+
+
+def _labels(table: Table, column: int) -> Any:
+    """A vertex keeps its name, where a group needs only a number."""
+    whole = whole_labels(table, [column])
+    return whole[0] if whole else as_text(table, column, "vertex")
 
 
 def _typed(table: Table, column: int, values: Any, is_label: bool) -> Any:

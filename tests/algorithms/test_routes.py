@@ -18,7 +18,7 @@ from strategies import grid, hubs, runners
 from test_paths import DELTAS, problems
 
 import phasedask as ph
-from phasedask.algorithms.paths import matrix as matrices
+from phasedask.algorithms.paths import origins as many_origins
 from phasedask.cli import main
 from phasedask.engine import place
 
@@ -103,7 +103,7 @@ def test_a_graph_that_fits_no_worker_is_searched_in_shards(monkeypatch, sparse):
         def resources(self):
             return place.Resources(3, 1, 5e4, 0.001)
 
-    monkeypatch.setattr(matrices, "place_of", lambda runner: Small())
+    monkeypatch.setattr(many_origins, "place_of", lambda runner: Small())
     matrix, ends = grid(30), [899, 4, 450, 4]
     result = ph.distance_matrix(
         matrix, [0, 500, 9], ends, sparse=sparse, runner=ph.Runner(shards=3)

@@ -1,11 +1,11 @@
 """A search by one thread, which can be repeated at the cost of just what each one reaches."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from phasedask.algorithms.paths.kernels import extend
-from phasedask.algorithms.paths.search import UNREACHED
+from phasedask.algorithms.paths.search import UNREACHED, bits_of
 from phasedask.structures import radix_queue
 from phasedask.structures.bits import as_bits, prefetch, unsigned
 from phasedask.structures.csr import Arcs, weight_of
@@ -16,78 +16,61 @@ _BATCH = 63
 _LOWERED = 256  # entries that wait to be queued
 
 
-class Goal(NamedTuple):
-    """A search ends once it has settled all destinations, or all within the cutoff."""
+class LoneSearch(NamedTuple):
+    """What a search has found holds until the next."""
 
-    is_destination: Array  # by vertex, or empty if all are
-    destinations: Array  # distinct
-    cutoff: int  # as bits
+    arcs: Arcs
+    cutoff: int  # as bits, like the distances
     whole: bool
-
-
-class _Scratch(NamedTuple):
+    queue: Queue
     distances: Array
     reached: Array
+    reached_count: Array  # one cell
     batch: Array
     lowered: Array
 
+    def with_more_room(self) -> Self:
+        """After a search that found its queue `FULL`, and that has to be repeated."""
+        return self._replace(queue=_new_queue(len(self.queue.cells)))
 
-class LoneSearch:
-    def __init__(self, arcs: Arcs, goal: Goal) -> None:
-        count = len(arcs.offsets) - 1
-        self._arcs, self._goal, self._count = arcs, goal, 0
-        self._queue = radix_queue.new_queues(1, 0)
-        batch, lowered = (
-            np.empty(2 * entries, np.int64) for entries in (_BATCH + CHUNK_ENTRIES, _LOWERED)
-        )
-        self._scratch = _Scratch(
-            np.full(count, UNREACHED), np.empty(count + 1, np.int32), batch, lowered
-        )
-        self.distances = self._scratch.distances.view(np.float64)
 
-    def start_from(self, origin: int) -> tuple[Array, int]:
-        """Returns the vertices that were reached, and how many arcs were tried.
+def new_search(arcs: Arcs, cutoff: float, whole: bool) -> LoneSearch:
+    count = len(arcs.offsets) - 1
+    found = np.full(count, UNREACHED), np.empty(count + 1, np.int32), np.zeros(1, np.int64)
+    entries = (np.empty(2 * most, np.int64) for most in (_BATCH + CHUNK_ENTRIES, _LOWERED))
+    return LoneSearch(arcs, bits_of(cutoff), whole, _new_queue(0), *found, *entries)
 
-        Their `distances` hold until the next search. Those of the destinations are final.
-        """
-        while True:
-            queue = Queue(self._queue[0], 0.0)
-            self._count, tried = _search(
-                self._arcs, self._goal, origin, queue, self._scratch, self._count
-            )
-            if tried != FULL:
-                return self._scratch.reached[: self._count], tried
-            self._queue = radix_queue.new_queues(1, self._queue.size)
+
+def _new_queue(entries: int) -> Queue:
+    return Queue(radix_queue.new_queues(1, entries)[0], 0.0)
 
 
 @kernel
-def _search(
-    arcs: Arcs, goal: Goal, origin: int, queue: Queue, scratch: _Scratch, count: int
-) -> tuple[int, int]:
-    """`count` vertices are left from the last search. Returns (vertices, arcs or FULL).
+def search_from(search: LoneSearch, origin: int, destinations: Array) -> int:
+    """Settle all that is as near as the farthest destination, or without any all up to the cutoff.
 
-    A batch may hold a vertex too early, which is then done again. Should that happen too often,
-    vertices are taken one by one.
+    Returns how many arcs it tried, or `FULL`. A batch may hold a vertex too early, which is then
+    done again. Should that happen too often, vertices are taken one by one.
     """
-    distances, reached, batch, lowered = scratch
-    for i in range(count):
+    arcs, cutoff, whole, queue, distances, reached, reached_count, batch, lowered = search
+    for i in range(reached_count[0]):
         distances[unsigned(reached[i])] = UNREACHED
     distances[origin], reached[0], lowered[0], lowered[1] = 0, origin, 0, origin
-    count, waiting, tried, queued, cutoff = 1, 1, 0, 0, goal.cutoff
-    counted, missing = 0, len(goal.destinations) if len(goal.is_destination) else -1
+    count, waiting, tried, queued, met, next_look = 1, 1, 0, 0, 0, 0
     while True:
+        reached_count[0] = count
         if radix_queue.push(queue, lowered, waiting) < waiting:
-            return count, FULL
+            return FULL
         queued, waiting = queued + waiting, 0
-        while missing > 0 and counted < count:
-            missing = missing - goal.is_destination[unsigned(reached[counted])]
-            counted = counted + 1
-        if missing == 0:
-            missing, cutoff = -1, _farthest(distances, goal.destinations)
+        while met < len(destinations) and distances[unsigned(destinations[met])] != UNREACHED:
+            met += 1
+        # The first way to a destination may be far longer than the best, so this is repeated.
+        if 0 < met == len(destinations) and tried >= next_look:
+            cutoff, next_look = farthest(distances, destinations), tried + met
         wanted = 1 if tried > 4 * len(arcs.targets) else min(_BATCH, 1 + queued // 2)
         taken, _ = radix_queue.take(queue, EMPTY, wanted, batch)
         if taken <= 0:
-            return count, tried if taken == 0 else FULL
+            return tried if taken == 0 else FULL
         queued -= taken
         for i in range(taken):
             first = arcs.offsets[unsigned(batch[unsigned(2 * i + 1)])]
@@ -103,7 +86,7 @@ def _search(
                 # No branch depends on a distance, since none could be predicted.
                 target = arcs.targets[unsigned(arc)]
                 known = distances[unsigned(target)]
-                offered = as_bits(extend(distance, weight_of(arcs, arc), goal.whole))
+                offered = as_bits(extend(distance, weight_of(arcs, arc), whole))
                 is_lower = (offered < known) & (offered <= cutoff)
                 distances[unsigned(target)] = known + is_lower * (offered - known)
                 reached[unsigned(count)] = target
@@ -111,14 +94,17 @@ def _search(
                 lowered[unsigned(2 * waiting)], lowered[unsigned(2 * waiting + 1)] = offered, target
                 waiting += is_lower
                 if waiting == _LOWERED:
+                    reached_count[0] = count
                     if radix_queue.push(queue, lowered, waiting) < waiting:
-                        return count, FULL
+                        return FULL
                     queued, waiting = queued + waiting, 0
 
 
 @inline
-def _farthest(distances: Array, vertices: Array) -> int:
-    farthest = 0
+def farthest(distances: Array, vertices: Array) -> int:
+    """Of those that are reached."""
+    most = 0
     for vertex in vertices:
-        farthest = max(farthest, distances[unsigned(vertex)])
-    return farthest
+        distance = distances[unsigned(vertex)]
+        most = max(most, distance * (distance != UNREACHED))
+    return most

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phasedask.algorithms.paths.origins import SparseRows, Wanted, by_origin, by_search
-from phasedask.algorithms.paths.program import searchable, too_long
-from phasedask.algorithms.paths.settle import SECONDS_PER_ARC
+from phasedask.algorithms.paths.matrix_rows import SparseRows, Wanted, by_origin, by_search
+from phasedask.algorithms.paths.origins import size_by_origin, threads_of
+from phasedask.algorithms.paths.program import search_size, searchable, too_long
 from phasedask.engine.collections.fetching import computed
 from phasedask.engine.place import ThisProcess
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run
-from phasedask.engine.runner import Runner, place_of
+from phasedask.engine.runner import Runner
 from phasedask.engine.trace import Trace
 from phasedask.engine.trace.picture_data import PictureData, picture_of
 from phasedask.errors import ClusterError
@@ -160,17 +160,9 @@ def _choose(graph: OpenGraph, arcs: ArcSource, wanted: Wanted) -> tuple[Size, An
             f"a matrix of {count:,} by {wanted.width:,} needs {nbytes / 1e6:,.0f} MB, and does not "
             "fit the memory here; sparse=True with a cutoff keeps only the pairs that are near"
         )
-    resources = place_of(runner).resources()
-    threads = runner.threads or resources.threads
-    sharded = arcs.size(SECONDS_PER_ARC, bytes_per_arc=13, bytes_per_vertex=80)
-    whole = (12 if arcs.here else 24) * arcs.count + (16 + 16 * threads) * arcs.vertices
-    room = max(offer.memory for offer in (resources, *resources.smaller))
-    is_few = 0 < 2 * count <= threads and wanted.cutoff == math.inf
-    if whole + nbytes / resources.workers > room or is_few:
-        return sharded, by_search
-    # How much of the graph a cutoff leaves is not known, and a hundredth is a guess.
-    seconds = count * sharded.seconds * (1 if wanted.cutoff == math.inf else 0.01)
-    return Size(count, seconds, nbytes, replicated_bytes=whole), by_origin
+    size = size_by_origin(runner, arcs, count, wanted.cutoff, nbytes)
+    would_idle = 0 < 2 * count <= threads_of(runner) and wanted.cutoff == math.inf
+    return (search_size(arcs), by_search) if size is None or would_idle else (size, by_origin)
 
 
 def _as_matrix(rows: SparseRows, width: int) -> Any:

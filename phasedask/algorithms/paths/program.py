@@ -10,7 +10,8 @@ import numpy as np
 from phasedask.algorithms.paths.result import ShortestPaths
 from phasedask.algorithms.paths.search import Rules, Search, Standing
 from phasedask.algorithms.paths.settle import SECONDS_PER_ARC, cutoff_of, settle
-from phasedask.algorithms.paths.tree import find_tree
+from phasedask.algorithms.paths.tree import find_tree, tree_columns
+from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, become, next_stage, watch_ranks
 from phasedask.engine.runner import Runner
 from phasedask.engine.trace.picture_data import PictureData, picture_of
@@ -19,6 +20,7 @@ from phasedask.framework.shard import Subgraph
 from phasedask.framework.solve import solve
 from phasedask.graph.graph import OpenGraph, open_graph
 from phasedask.graph.labels import Labels
+from phasedask.graph.sources import ArcSource
 from phasedask.inputs.containers import EXACT_INTEGERS
 from phasedask.structures.jit import Array
 from phasedask.structures.radix_queue import EMPTY
@@ -34,12 +36,17 @@ def searchable(graph: Any, runner: Runner | None) -> OpenGraph:
     return opened
 
 
+def search_size(arcs: ArcSource, *, predecessors: bool = False) -> Size:
+    """Of one search that all shards share."""
+    return arcs.size(SECONDS_PER_ARC, bytes_per_arc=18 if predecessors else 13, bytes_per_vertex=80)
+
+
 def find_paths(
     graph: OpenGraph, sources: Array, rules: Rules, predecessors: bool, delta: float | str | None
 ) -> ShortestPaths:
     """`sources` are rising positions."""
     arcs = graph.arcs()
-    size = arcs.size(SECONDS_PER_ARC, bytes_per_arc=18 if predecessors else 13, bytes_per_vertex=80)
+    size = search_size(arcs, predecessors=predecessors)
     seconds, is_near = size.seconds, rules.targets is not None or rules.cutoff < np.inf
     if is_near and graph.store is None:  # cutting the graph into shards would take longer
         size = replace(size, seconds=min(seconds, _NEAR_SECONDS))
@@ -64,7 +71,8 @@ def find_paths(
         distances, parents, nearest = run.column(Search.found), None, None
         if predecessors:
             next_stage(run, 0.8)
-            parents, nearest = find_tree(run, sources, threads)
+            find_tree(run, sources, threads)
+            parents, nearest = tree_columns(run, sources)
         return ShortestPaths(distances, parents, nearest, run.trace, graph.labels)
 
     return solve(graph, "sssp", size, drive, partial(_picture, graph, sources, rules.targets))
@@ -92,10 +100,11 @@ def _refuse_rounding(run: Run, labels: Labels) -> None:
         raise too_long(labels[rounded[0]])
 
 
-def too_long(label: Any) -> InputError:
+def too_long(label: Any, row: int | None = None) -> InputError:
     return InputError(
         f"the distance to {label!r} passes 2**53, where "
-        "float64 rounds integers; give the weights as floats to accept that"
+        "float64 rounds integers; give the weights as floats to accept that",
+        row,
     )
 
 

@@ -82,13 +82,10 @@ class ShortestPaths(
         """
         if self.nearest is None:
             raise InputError("path() needs shortest_paths(..., predecessors=True)")
-        vertex, backwards = position_of(self._labels, label, "label"), []
+        vertex = position_of(self._labels, label, "label")
         if computed(self.nearest[vertex]) == -1:
             return []
-        while vertex != -1:
-            backwards.append(vertex)
-            vertex = self._own_predecessors[vertex]
-        return self._labels.at(np.array(backwards[::-1])).tolist()
+        return self._labels.at(np.array(path_to(vertex, self._own_predecessors))).tolist()
 
     @cached_property
     def _own_predecessors(self) -> Array:
@@ -99,6 +96,15 @@ class ShortestPaths(
             f"ShortestPaths(reached={self.reached} of {len(self.distances)} nodes, "
             f"max_distance={self.max_distance:g})"
         )
+
+
+def path_to(vertex: int, predecessors: Array) -> list[int]:
+    """The positions from its source on."""
+    backwards = []
+    while vertex != -1:
+        backwards.append(vertex)
+        vertex = predecessors[vertex]
+    return backwards[::-1]
 
 
 def _reached(distances: Array) -> int:

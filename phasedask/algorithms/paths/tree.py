@@ -36,8 +36,8 @@ _AHEAD = 32
 _MIXER = 0x2545F4914F6CDD1D  # an odd number whose bits look random
 
 
-def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
-    """The positions of each vertex's predecessor and of its source, or -1."""
+def find_tree(run: Run, sources: Array, threads: int) -> None:
+    """Each `Search`, which is settled, becomes `Predecessors`."""
     rules = Rules(width=0.0 if run.plan.fuse else float(max(len(sources), 1)))
     over_arcs: Any = partial(map_blocks, run, length=_arc_count, size=_BLOCK, counted=False)
     refresh_ghosts(run, attrgetter("distances"))
@@ -48,6 +48,10 @@ def find_tree(run: Run, sources: Array, threads: int) -> tuple[Array, Array]:
     refresh_ghosts(run, attrgetter("distances"), is_again=True)
     become(run, Parents)
     over_arcs(Parents.choose_parents, threads, combine=Parents.send, receive=Parents.receive)
+
+
+def tree_columns(run: Run, sources: Array) -> tuple[Array, Array]:
+    """The positions of each vertex's predecessor and of its source, or -1."""
     return run.column(attrgetter("parents")), run.column(partial(_nearest, sources))
 
 

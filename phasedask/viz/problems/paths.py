@@ -8,13 +8,14 @@ import numpy as np
 
 from phasedask.engine.trace.picture_data import value_text
 from phasedask.structures.jit import Array
-from phasedask.viz.chart import Axis, Box, Chart, Mark, Text
-from phasedask.viz.colors import PALE, RED, SLATE, Scale, legible_on
+from phasedask.viz.chart import Axis, Box, Chart, Mark, Text, axis_for
+from phasedask.viz.colors import BLUE, PALE, RED, SLATE, Scale, legible_on
 from phasedask.viz.problems.graphs import Answer, Vertices, as_tuples, distinct
 from phasedask.viz.problems.problem import NoPicture, Problem
 from phasedask.viz.wording import brief, counted
 
 _MOST_ROUTES, _MOST_WEIGHTS = 50, 60
+_EACH_BY_ITSELF = "there is no dependence graph: each origin is searched by itself"
 
 
 @dataclass(kw_only=True)
@@ -130,4 +131,33 @@ class Matrix(Problem):
         return chart
 
     def names(self) -> Sequence[Any]:
-        raise NoPicture("there is no dependence graph: each origin is searched by itself")
+        raise NoPicture(_EACH_BY_ITSELF)
+
+
+@dataclass
+class Trips(Problem):
+    """Of `routes`."""
+
+    first: Sequence[tuple[Any, Any, float]]  # the origin, destination and distance of some
+    count: int
+    reached: int
+
+    def picture(self) -> Chart:
+        marks, names = list[Mark](), []
+        for row, (origin, destination, distance) in enumerate(self.first):
+            names.append((row, name := f"{brief(origin, 14)} to {brief(destination, 14)}"))
+            if distance < np.inf:
+                tip = f"{name}: {distance:,.6g}"
+                marks.append(Box((0, distance), (row - 0.4, row + 0.4), color=BLUE, tip=tip))
+            else:
+                marks.append(Text(0, row, " no route", anchor="start", color=SLATE))
+        lengths = [distance for *_, distance in self.first if distance < np.inf]
+        x = axis_for("distance", [0, max(lengths, default=0) or 1])
+        y = Axis("trip", max(len(names), 1) - 0.5, -0.5, names)
+        title = f"Routes for {self.reached:,} of {counted(self.count, 'trip')}"
+        chart = Chart(title, x, y, 160 + 20 * len(names), marks)
+        chart.caption = f"The first {len(names)} are drawn." * (len(names) < self.count)
+        return chart
+
+    def names(self) -> Sequence[Any]:
+        raise NoPicture(_EACH_BY_ITSELF)
