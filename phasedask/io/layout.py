@@ -1,16 +1,13 @@
 """Finds how a text table is laid out, from its first lines: separator, title and header."""
 
-import re
 from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from phasedask.io.files import File
 from phasedask.io.headers import is_header, title_length
-from phasedask.io.sample import Row, first_lines, split_rows, usual_width
+from phasedask.io.sample import Row, first_lines, is_value, split_rows, usual_width
 from phasedask.io.separators import find_separator
 from phasedask.io.table import check_width, listed, plain_name
-
-_NUMBER = re.compile(r"[-+]?\d[\d.e+]*")
 
 
 class Layout(NamedTuple):
@@ -46,7 +43,7 @@ def find_layout(
     if title:
         file.notice(f"what comes before line {top.line} was taken as a title")
     if header is None and labels is not None:
-        is_data = _names_a_label(top, known, labels) or all(map(_NUMBER.fullmatch, top.cells[:2]))
+        is_data = _names_a_label(top, known, labels) or any(map(is_value, top.cells))
         header = not is_data
     if header is None:
         header = is_header(rows[title:], known)

@@ -84,6 +84,19 @@ def test_a_matrix_on_every_runner(runner, matrix):
     assert np.array_equal(result.distances, dijkstra(matrix, indices=origins))
 
 
+def test_sparse_rows_that_outgrow_their_room(runner):
+    matrix, origins = grid(100), range(0, 10_000, 97)
+    ends = np.random.default_rng(0).integers(0, 10_000, 9000)
+    found = ph.distance_matrix(matrix, origins, ends, cutoff=5000, sparse=True, runner=runner)
+    expected, pairs = (
+        dijkstra(matrix, indices=origins, limit=5000)[:, ends],
+        found.distances.tocoo(),
+    )
+    assert found.reached > 2**19
+    assert np.array_equal(pairs.coords, np.nonzero(expected < np.inf))
+    assert np.array_equal(pairs.data, expected[expected < np.inf])
+
+
 def test_origins_are_shared_among_the_workers(client):
     matrix, runner = grid(30), ph.Runner(client, shards=2)
     edges = matrix.tocoo()

@@ -30,7 +30,7 @@ def routes(words):
         ("text", "origin,destination\na,New York\na,b\n", ""),
         ("text", "a,New York\na,b\n", ""),
         ("text", "# Monday\na\tNew York\na\tb\n", ""),
-        ("text", "Monday's trips\na,New York\na,b\n", ""),
+        ("text", "Monday\n\na,New York\na,b\n", ""),
         ("text", "home,work\na,New York\na,b\n", ""),
         ("text", "id,To,From,fare\n7,New York,a,3\n8,b,a,4\n", ""),
         ("text", "id,pickup,dropoff\n7,a,New York\n8,a,b\n", ""),

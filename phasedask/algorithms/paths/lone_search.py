@@ -9,7 +9,7 @@ from phasedask.algorithms.paths.search import UNREACHED, bits_of
 from phasedask.structures import radix_queue
 from phasedask.structures.bits import as_bits, prefetch, unsigned
 from phasedask.structures.csr import Arcs, weight_of
-from phasedask.structures.jit import Array, inline, kernel
+from phasedask.structures.jit import Array, inline, outline
 from phasedask.structures.radix_queue import CHUNK_ENTRIES, EMPTY, FULL, Queue
 
 _BATCH = 63
@@ -45,7 +45,7 @@ def _new_queue(entries: int) -> Queue:
     return Queue(radix_queue.new_queues(1, entries)[0], 0.0)
 
 
-@kernel
+@outline
 def search_from(search: LoneSearch, origin: int, destinations: Array) -> int:
     """Settle all that is as near as the farthest destination, or without any all up to the cutoff.
 

@@ -7,20 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasedask.algorithms.paths.lone_search import LoneSearch, new_search, search_from
+from phasedask.algorithms.paths.lone_search import LoneSearch
+from phasedask.algorithms.paths.origin_loop import Kernel, OriginLoop, Searcher, search_each
 from phasedask.algorithms.paths.origins import ShardedSearches, search_by_origin
-from phasedask.algorithms.paths.search import Search
 from phasedask.engine.run import Run, Slice
-from phasedask.engine.step import Task
 from phasedask.errors import ClusterError
-from phasedask.framework.phases import OrderedLoop
-from phasedask.framework.shard import Columns
 from phasedask.graph.sources import ArcSource
 from phasedask.inputs import arrays
-from phasedask.structures.csr import Arcs, from_pairs
-from phasedask.structures.jit import Array, as_input
+from phasedask.structures.bits import as_float, trailing_zeros, unsigned
+from phasedask.structures.csr import Arcs, from_pairs, row
+from phasedask.structures.jit import Array, inline, kernel
 from phasedask.structures.phase_loop import Hand
-from phasedask.structures.radix_queue import FULL
 
 BYTES_PER_PAIR = 36  # of a sparse matrix, while its rows are joined
 
@@ -45,7 +42,7 @@ class SparseRows(NamedTuple):
 
 def joined_rows(parts: list[SparseRows]) -> SparseRows:
     empty = SparseRows(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0))
-    return SparseRows(*map(np.concatenate, zip(empty, *parts, strict=True)))
+    return SparseRows(*map(arrays.joined, zip(*parts or [empty], strict=True)))
 
 
 def _check_room(wanted: Wanted, pairs: int) -> None:
@@ -65,73 +62,104 @@ def by_origin(run: Run, arcs: ArcSource, wanted: Wanted) -> Any:
     return arrays.joined(run.collect(attrgetter("dense")))
 
 
-class _Origins(OrderedLoop[Columns]):
-    first_effort = 1
-
-    def __init__(self, wanted: Wanted, piece: tuple[Slice, Arcs]) -> None:
-        super().__init__(Columns(piece[0]), len(piece[0].columns[0]))
-        self.arcs, self.wanted, vertices = piece[1], wanted, len(piece[1].offsets) - 1
-        self.searches: dict[int, LoneSearch] = {}  # by thread
-        self.dense = np.empty((0 if wanted.sparse else self.count, wanted.width))
-        self.rows: dict[int, tuple[Array, Array]] = {}
-        self.pairs = 0  # in those rows, or a few less where threads have raced
-        listed = np.empty(0, np.int64) if wanted.destinations is None else wanted.destinations
-        self.listed = as_input(listed, np.int64)
-        self.columns_of = from_pairs(
-            listed, np.arange(len(listed)), vertices * (wanted.destinations is not None)
-        )
-
-    def work(self, task: Task) -> int:
-        wanted = self.wanted
-        if task.partition not in self.searches:
-            self.searches[task.partition] = new_search(self.arcs, wanted.cutoff, wanted.whole)
-
-        def search(row: int, hand: Hand) -> int:
-            task.counters[Search.counter] += self._fill_row(row, hand.thread)
-            return 1
-
-        return self.one_by_one(task, search)
-
-    def summary(self) -> int:
-        return self.pairs
-
-    def _fill_row(self, row: int, thread: int) -> int:
-        """Returns how many arcs were tried."""
-        origin, listed = int(self.host.columns[0][row]), self.wanted.destinations
-        while (tried := search_from(search := self.searches[thread], origin, self.listed)) == FULL:
-            self.searches[thread] = search.with_more_room()
-        reached = search.reached[: search.reached_count[0]]
-        distances = search.distances.view(np.float64)
-        if not self.wanted.sparse:
-            self.dense[row] = distances if listed is None else distances[listed]
-            return tried
-        columns = np.sort(reached if listed is None else self._columns_among(reached))
-        self.rows[row] = columns, distances[columns if listed is None else listed[columns]]
-        self.pairs += len(columns)
-        return tried
-
-    def sparse_rows(self) -> SparseRows:
-        rows = [self.rows.pop(row) for row in range(self.count)]
-        return joined_rows([SparseRows(np.array([len(row[0])]), *row) for row in rows])
-
-    def _columns_among(self, vertices: Array) -> Array:
-        starts, ends = self.columns_of.offsets[vertices], self.columns_of.offsets[vertices + 1]
-        counts = ends - starts
-        return self.columns_of.targets[
-            np.repeat(ends - counts.cumsum(), counts) + np.arange(counts.sum())
-        ]
-
-
 def by_search(run: Run, arcs: ArcSource, wanted: Wanted) -> Any:
     """A dense matrix, or `SparseRows`."""
     searches, count = ShardedSearches(run, arcs, wanted.cutoff, wanted.whole), len(wanted.origins)
     dense, rows, pairs = np.empty((0 if wanted.sparse else count, wanted.width)), [], 0
-    for row, origin in enumerate(wanted.origins):
+    for number, origin in enumerate(wanted.origins):
         found = searches.distances(origin, wanted.destinations)
         if wanted.sparse:
             columns = np.flatnonzero(found < math.inf).astype(np.int32)
             rows.append(SparseRows(np.array([len(columns)]), columns, found[columns]))
             _check_room(wanted, pairs := pairs + len(columns))
         else:
-            dense[row] = found
+            dense[number] = found
     return joined_rows(rows) if wanted.sparse else dense
+
+
+class _Rows(NamedTuple):
+    dense: Array  # without rows if the matrix is sparse
+    columns_of: Arcs  # each vertex, if destinations are listed
+    marks: Array  # one thread's bit for each column
+    marked: Array  # and for each word of those
+
+
+class _Origins(OriginLoop):
+    has_distances = True
+
+    def __init__(self, wanted: Wanted, piece: tuple[Slice, Arcs]) -> None:
+        (rows, arcs), is_listed = piece, wanted.destinations is not None
+        listed = np.empty(0, np.int64) if wanted.destinations is None else wanted.destinations
+        firsts = np.zeros(len(rows.columns[0]), np.int64)
+        cutoff = wanted.cutoff if wanted.width else 0.0
+        super().__init__(rows, arcs, (firsts, firsts + len(listed), listed), cutoff, wanted.whole)
+        self.wanted, vertices = wanted, (len(arcs.offsets) - 1) * is_listed
+        self.dense = np.empty((0 if wanted.sparse else self.count, wanted.width))
+        self.columns_of = from_pairs(listed, np.arange(len(listed)), vertices)
+
+    def new_kernel(self) -> Kernel:
+        bits = (np.zeros((self.wanted.width >> shift) + 1, np.int64) for shift in (6, 12))
+        return partial(_fill_rows, _Rows(self.dense, self.columns_of, *bits))
+
+    def check_room(self, length: int) -> None:
+        _check_room(self.wanted, length)
+
+    def sparse_rows(self) -> SparseRows:
+        return SparseRows(self.lengths(), self.written("tape"), self.written("distances"))
+
+
+@kernel
+def _fill_rows(rows: _Rows, own: Searcher, hand: Hand, lacked: int) -> tuple[int, int]:
+    return search_each(_fill_row, rows, own, hand, lacked)
+
+
+@inline
+def _fill_row(rows: _Rows, own: Searcher, origin: int) -> int:
+    for column in range(rows.dense.shape[1] if len(rows.dense) else 0):
+        rows.dense[origin, column] = _distance_in(own, column)
+    if len(rows.dense):
+        return 0
+    count, place = _mark_columns(rows, own.search), own.used[0]
+    for top in range(len(rows.marked) if place + count <= len(own.tape) else 0):
+        while rows.marked[top]:
+            word = 64 * top + _take_lowest(rows.marked, top)
+            while rows.marks[unsigned(word)]:
+                own.tape[unsigned(place)] = column = 64 * word + _take_lowest(rows.marks, word)
+                own.distances[unsigned(place)], place = _distance_in(own, column), place + 1
+    return count
+
+
+@inline
+def _distance_in(own: Searcher, column: int) -> float:
+    listed = own.origins.destinations
+    vertex = listed[unsigned(column)] if len(listed) else column
+    distance: float = as_float(own.search.distances[unsigned(vertex)])
+    return distance
+
+
+@inline
+def _mark_columns(rows: _Rows, search: LoneSearch) -> int:
+    """Those that are reached, whose bits then give them in order. Returns how many."""
+    count = 0
+    for vertex in search.reached[: search.reached_count[0]]:
+        if len(rows.columns_of.offsets) == 1:
+            count += _mark(rows, vertex)
+        else:
+            for column in row(rows.columns_of, vertex):
+                count += _mark(rows, column)
+    return count
+
+
+@inline
+def _mark(rows: _Rows, column: int) -> int:
+    rows.marks[unsigned(column >> 6)] |= 1 << (column & 63)
+    rows.marked[unsigned(column >> 12)] |= 1 << (column >> 6 & 63)
+    return 1
+
+
+@inline
+def _take_lowest(words: Array, index: int) -> int:
+    word = words[unsigned(index)]
+    words[unsigned(index)] = word & (word - 1)
+    bit: int = trailing_zeros(word)
+    return bit

@@ -154,7 +154,8 @@ def routes(
             raise too_long(graph.labels[ends[trip := int(is_rounded.argmax())]], trip)
         if not paths:
             return result
-        spans = np.c_[found.starts, found.starts + found.lengths][places]
+        bounds = arrays.offsets(found.lengths)
+        spans = np.c_[bounds[places], bounds[places + 1]]
         return replace(result, _steps=graph.labels.at(found.steps), _spans=spans)
 
     planned = size or search_size(arcs, predecessors=paths)
