@@ -23,8 +23,7 @@ def made_up_survey(count=50_000):
 def gridded(survey, cells=200, runner=None):
     mesh = ph.delaunay(survey[["x", "y"]], runner=runner)
     xs, ys = (np.linspace(survey[axis].min(), survey[axis].max(), cells) for axis in "xy")
-    places = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-    return pd.DataFrame(mesh.interpolate(survey["height"], places).reshape(cells, cells), ys, xs)
+    return pd.DataFrame(mesh.interpolate(survey["height"], tuple(np.meshgrid(xs, ys))), ys, xs)
 
 
 if __name__ == "__main__":

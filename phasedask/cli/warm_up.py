@@ -101,6 +101,8 @@ def _plane(algorithm: Callable[..., Any], runner: ph.Runner) -> None:
         result = algorithm(points := np.c_[_numbers(0), _numbers(1)], method=method, runner=runner)
     if algorithm is ph.delaunay:
         result.interpolate(_numbers(2), points)
+        two_lines = np.c_[_numbers(0), _numbers(1) % 2]  # between which walks are long
+        ph.delaunay(two_lines, runner=runner).find_simplex((_numbers(2), 0.5))
 
 
 _PLACES = _numbers(1), np.c_[_numbers(1, 99), _numbers(3, 99)]

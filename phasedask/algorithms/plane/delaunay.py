@@ -1,5 +1,6 @@
 """The Delaunay triangulation: no point lies inside the circle through a triangle's corners."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -9,9 +10,10 @@ import numpy as np
 from phasedask.algorithms.plane import incremental
 from phasedask.algorithms.plane.borders import Triangles
 from phasedask.algorithms.plane.cells import SECONDS_PER_POINT, Found, by_cells
-from phasedask.algorithms.plane.inputs import places_in, points_of
-from phasedask.algorithms.plane.locating import locate, shares_of_corners
+from phasedask.algorithms.plane.inputs import points_of
+from phasedask.algorithms.plane.locating import Locator
 from phasedask.algorithms.plane.neighbours import neighbours_of
+from phasedask.algorithms.plane.places import places_in
 from phasedask.engine.collections.fetching import computed
 from phasedask.engine.plan import Size
 from phasedask.engine.run import Run, load_and_release
@@ -30,10 +32,9 @@ from phasedask.framework.table import Table
 from phasedask.graph.graph import Graph
 from phasedask.inputs import arrays, checks, indexes
 from phasedask.inputs.containers import as_array
-from phasedask.structures.jit import Array
+from phasedask.structures.jit import Array, as_input
 
 _MOST_DRAWN = 1500  # points
-_LEAST_SHARE = 1e-12  # of a corner, which is more than rounding gives it on the opposite edge
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,12 @@ class Triangulation(Result):
         return neighbours_of(self.simplices)
 
     def find_simplex(self, points: Any) -> Array:
-        """For each of these points a triangle that holds it, perhaps on its edge, or -1.
+        """For each place a triangle that holds it, perhaps on its edge, or -1.
+
+        Parameters
+        ----------
+        points
+            The places, as for `interpolate`.
 
         Examples
         --------
@@ -72,7 +78,8 @@ class Triangulation(Result):
         >>> ph.delaunay([[0, 0], [4, 0], [0, 4]]).find_simplex([[1, 1], [2, 2], [3, 3]]).tolist()
         [0, 0, -1]
         """
-        return locate(*self._here, places_in(computed(points)))
+        asked, shape = places_in(points)
+        return self._locator.triangles(asked).reshape(shape)
 
     def interpolate(self, values: Any, points: Any) -> Array:
         """Linearly within each triangle, and NaN outside the hull.
@@ -85,7 +92,9 @@ class Triangulation(Result):
         values
             A number, or a row of numbers, for each of the triangulated points, in their order.
         points
-            Where to interpolate.
+            Where to interpolate: an array of any shape that ends in 2, a frame, or a tuple `(x, y)`
+            of arrays that broadcast, such as a meshgrid. The result has the places' shape. Two rows
+            of two numbers are always two places. A place with NaN is outside.
 
         Examples
         --------
@@ -93,23 +102,22 @@ class Triangulation(Result):
         >>> mesh = ph.delaunay([[0, 0], [4, 0], [0, 4]])
         >>> mesh.interpolate([0, 8, 4], [[1, 1], [3, 3]]).tolist()
         [3.0, nan]
+        >>> mesh.interpolate([0, 8, 4], ([0, 1, 2], [[0], [2]])).tolist()
+        [[0.0, 2.0, 4.0], [2.0, 4.0, 6.0]]
         """
         known = as_array(values := computed(values), "values")
         if has_index(values):
             indexes.compare_orders(survey_of(values), "values", self._index, "points")
-        asked = places_in(computed(points))
+        asked, shape = places_in(points)
         if known.dtype.kind not in "biufc" or known.shape[:1] != (len(self.points),):
             wanted = f"numbers for {len(self.points):,} points"
             raise InputError(f"values must hold {wanted}, not {known.dtype} of shape {known.shape}")
-        simplices = self._here[1]
-        holders, weights = shares_of_corners(*self._here, asked)
-        is_inside = holders >= 0
-        weights, around = weights[is_inside], known[simplices[holders[is_inside]]]
-        is_slight = (weights < _LEAST_SHARE).reshape(weights.shape + (1,) * (known.ndim - 1))
-        around[is_slight & ~np.isfinite(around)] = 0
-        found = np.full((len(asked), *known.shape[1:]), np.nan, np.result_type(known, np.float64))
-        found[is_inside] = np.einsum("ij,ij...->i...", weights, around)
-        return found
+        plain = np.complex128 if known.dtype.kind == "c" else np.float64
+        rows = as_input(known, plain).reshape(len(known), math.prod(known.shape[1:]))
+        found = self._locator.interpolated(rows.view(np.float64), asked).view(plain)
+        return found.reshape(shape + known.shape[1:]).astype(
+            np.result_type(known, plain), copy=False
+        )
 
     def to_graph(self) -> Graph:
         """The edges as an undirected graph on all positions, weighted by their lengths.
@@ -134,6 +142,14 @@ class Triangulation(Result):
         if simplices.min(initial=0) < 0 or simplices.max(initial=-1) >= len(xy):
             raise InputError("simplices have been changed, and name a point that is not there")
         return xy, simplices, neighbours_of(simplices)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(*self._here)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The locator is found again, and so is no part of the stored format."""
+        return {name: field for name, field in vars(self).items() if name != "_locator"}
 
     def _table(self) -> Table:
         columns = {name: self.simplices[:, corner] for corner, name in enumerate("abc")}

@@ -14,15 +14,16 @@ from phasedask.framework.inputs import Inputs
 from phasedask.inputs import arrays
 from phasedask.inputs.axes import LONGITUDES, axes_among, is_called
 from phasedask.inputs.containers import EXACT_INTEGERS, as_array, frame_columns
-from phasedask.structures.jit import Array, as_input, kernel
+from phasedask.structures.bits import unsigned
+from phasedask.structures.jit import Array, as_input, inline, kernel
 
 MOST_POINTS = 2**28 - 1  # so that a side of a triangle has a number of 31 bits
 _SAMPLE = 64
 
 
 def points_of(given: Inputs, points: Any) -> Column:
-    names, is_lazy = _names_of(points), is_collection(points)
-    axes = _axes_of(names)
+    names, is_lazy = names_of(points), is_collection(points)
+    axes = axes_of(names)
     if is_lazy and axes:
         points = points.iloc[:, list(axes)]
     check = partial(checked_points, axes=None if is_lazy else axes)
@@ -33,34 +34,34 @@ def points_of(given: Inputs, points: Any) -> Column:
     return found
 
 
-def places_in(points: Any) -> Array:
-    """Those at which a triangulation is asked."""
-    return checked_points(points, "points", _axes_of(_names_of(points)))
-
-
 def checked_points(points: Any, name: str, axes: tuple[int, int] | None) -> Array:
     """`axes` are the places of x and y among a frame's columns."""
     table = _as_table(points, name, axes)
     if not (isinstance(table, np.ndarray) and table.dtype == np.float64):
         columns = table.T if isinstance(table, np.ndarray) else table
-        table = np.stack([_exactly(column, name) for column in columns], axis=1)
-    xy = as_input(table)
+        table = np.stack([exactly(column, name) for column in columns], axis=1)
+    return in_range(as_input(table), name)
+
+
+def in_range(xy: Array, name: str, *, are_places: bool = False) -> Array:
+    """A place may also be NaN or too large, which puts it outside before any predicate sees it."""
     flat = xy.reshape(-1)
-    if not all(thread_map(lambda cut: _are_in_range(flat[cut]), shares(len(flat)))):
-        size = np.abs(flat)
-        first = int((~((size == 0) | ((size >= LEAST) & (size <= MOST)))).argmax())
+    firsts = thread_map(
+        lambda cut: _first_out_of_range(flat, cut.start, cut.stop, are_places), shares(len(flat))
+    )
+    if (first := min(firsts)) < len(flat):
         limits = f"a coordinate must be 0, or from {LEAST:g} to {MOST:g} in size"
         raise bad_element(name, first // 2, f"has {'xy'[first % 2]} = {flat[first]}; {limits}")
     return xy
 
 
-def _names_of(points: Any) -> list[Any]:
+def names_of(points: Any) -> list[Any]:
     if is_collection(points):
         return list(getattr(points, "columns", ()))
     return frame[0] if (frame := frame_columns(points)) else []
 
 
-def _axes_of(names: list[Any]) -> tuple[int, int] | None:
+def axes_of(names: list[Any]) -> tuple[int, int] | None:
     if (axes := axes_among(names)) == (1, 0) and len(names) == 2:
         notice(
             f"of the points' columns, {names[1]!r} was taken as x and {names[0]!r} as y. Arrays "
@@ -112,7 +113,7 @@ def _as_table(points: Any, name: str, axes: tuple[int, int] | None) -> Any:
     return table
 
 
-def _exactly(column: Any, name: str) -> Array:
+def exactly(column: Any, name: str) -> Array:
     values = arrays.vector(column, name, times=False)
     if values.dtype == object:
         arrays.refuse_where(np.abs(values) > MOST, values, name, f"which is beyond {MOST:g}")
@@ -127,9 +128,17 @@ def _exactly(column: Any, name: str) -> Array:
 
 
 @kernel
-def _are_in_range(values: Array) -> bool:
+def _first_out_of_range(values: Array, first: int, end: int, are_places: bool) -> int:
+    """Or else the number of values. The first loop has no branch, so it runs on vectors."""
     wrong = 0
-    for i in range(len(values)):
-        size = abs(values[i])
-        wrong += not ((size == 0) | ((size >= LEAST) & (size <= MOST)))
-    return wrong == 0
+    for i in range(first, end):
+        wrong += _is_out_of_range(abs(values[unsigned(i)]), are_places)
+    for i in range(first, end if wrong else first):
+        if _is_out_of_range(abs(values[i]), are_places):
+            return i
+    return len(values)
+
+
+@inline
+def _is_out_of_range(size: float, is_place: bool) -> bool:
+    return ((size > 0) & (size < LEAST)) | ((not is_place) & (not size <= MOST))
