@@ -11,12 +11,13 @@ from harness import Options
 
 # By name: a title, and the function in `suites`.
 SUITES = {
+    "scripts": ("Whole scripts, from the first import to the answer", "scripts.run"),
     "algorithms": ("Each algorithm beside a serial loop and its fastest peer", "algorithms.run"),
     "methods": ("The methods and variants, with their targets", "methods.run"),
     "busy": ("The defaults while other processes keep every core busy", "busy.run"),
     "cliffs": ("The defaults on hostile inputs", "cliffs.run"),
     "neighbours": ("Inputs that differ from ordinary ones in a type or a number", "neighbours.run"),
-    "routes": ("Shortest paths from a table, and between many places", "routes.run"),
+    "routes": ("Shortest paths between many places, and building graphs", "routes.run"),
     "plane": ("The Delaunay triangulation and the convex hull", "plane.run"),
     "paper": ("The paper's experiments", "paper.run"),
     "growth": ("Growth of the chain problems, by both methods", "growth.run"),

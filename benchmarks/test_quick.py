@@ -18,6 +18,7 @@ def run_quick(*words):
 @pytest.mark.parametrize(
     ("suite", "last_row"),
     [
+        ("scripts", "| Colouring 2 million vertices |"),
         ("algorithms", "| run-dag | NetworkX, generations |"),
         ("methods", "| match-tas |"),
         ("busy", "| mis-tas |"),

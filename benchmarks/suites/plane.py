@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from harness import (
     Options,
+    agree,
     is_installed,
     median,
     medians,
@@ -18,6 +19,7 @@ from harness import (
     same_answers,
     times,
 )
+from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import ConvexHull, Delaunay
 
 import phasedask as ph
@@ -129,6 +131,43 @@ def shapes(options: Options) -> list[str]:
     return short
 
 
+def on_two_lines(count: int, repeats: int) -> float:
+    """The seconds for as many scattered places as points, the triangulation included."""
+    rng = np.random.default_rng(0)
+    points, asked = (
+        np.c_[rng.random(count), np.arange(count) % 2],
+        rng.uniform(0.1, 0.9, (count, 2)),
+    )
+
+    def call() -> Any:
+        return ph.delaunay(points).interpolate(points @ [2, 3], asked)
+
+    once(call, check := partial(agree, expected=asked @ [2, 3], tolerance=1e-9))
+    return median(call, check, repeats)
+
+
+def gridding(options: Options) -> list[str]:
+    count, side = (3000, 100) if options.quick else (200_000, 2000)
+    points = np.random.default_rng(0).random((count, 2))
+    heights, grid = points @ [2, 3], tuple(np.meshgrid(*[np.linspace(0.05, 0.95, side)] * 2))
+    calls = [
+        partial(ph.delaunay(points).interpolate, heights, grid),
+        partial(LinearNDInterpolator(points, heights), grid),
+    ]
+    check = partial(agree, expected=2 * grid[0] + 3 * grid[1], tolerance=1e-9)
+    for call in calls:
+        once(call, check)
+    spent, theirs = medians(calls, check, options.repeats)
+    print_header("Call", "Against", "Its time", "Ours", "Ratio", "Target", words=(0, 1))
+    print_row(
+        "interpolate", "SciPy", f"{theirs:.2f} s", f"{spent:.3g} s", times(theirs / spent), "2×"
+    )
+    small, large = (on_two_lines(size, options.repeats) for size in (count // 2, 5 * count))
+    print_header("Between two lines", "Time", "Ten times as many", "Growth")
+    print_row(f"{count // 2:,} points", f"{small:.2f} s", f"{large:.1f} s", times(large / small))
+    return ["interpolate"] * (theirs / spent < 2) + ["two lines"] * (large > 30 * small)
+
+
 def run(options: Options) -> list[str]:
-    parts = options.chosen({"peers": peers, "shapes": shapes})
+    parts = options.chosen({"peers": peers, "gridding": gridding, "shapes": shapes})
     return [name for part in parts.values() for name in part(options)]

@@ -1,4 +1,7 @@
-"""Shortest paths as people use them: from a table, between many places, and from a saved graph."""
+"""Shortest paths as people use them: with predecessors, between many places, and for trips.
+
+It also times building a graph from a table, and opening a saved one.
+"""
 
 import contextlib
 import os
@@ -84,6 +87,24 @@ def near(side: int) -> Race:
     )
 
 
+def short_trips(side: int, count: int) -> tuple[Any, Any]:
+    """Each goes down a grid by up to 19 rows."""
+    rng = np.random.default_rng(0)
+    starts = rng.integers(0, side * (side - 20), count)
+    return starts, starts + side * rng.integers(1, 20, count)
+
+
+def trips(side: int) -> Race:
+    """SciPy is told beforehand how far each search has to go."""
+    (matrix, graph, _), (starts, ends) = places(side, 1), short_trips(side, 1000)
+    known = list(zip(starts, ends, ph.routes(graph, starts, ends).distances, strict=True))
+    return (
+        lambda: ph.routes(graph, starts, ends).distances,
+        lambda: [dijkstra(matrix, indices=u, limit=most)[v] for u, v, most in known],
+        10,
+    )
+
+
 def ids_of(kind: str, count: int) -> Any:
     drawn = np.random.default_rng(0).integers(0, 1 << 60, count)
     return {"dense": np.arange(count), "sparse": drawn, "text": drawn.astype(str)}[kind]
@@ -99,25 +120,6 @@ def build(kind: str, count: int, target: float) -> Race:
         lambda: ph.Graph.from_frame(table, "u", "v", "w").n_nodes,
         lambda: by_pandas(table, is_dense=kind == "dense")[0].shape[0] - unused,
         target,
-    )
-
-
-def whole_job(count: int, folder: str) -> Race:
-    table, path = (
-        table_of(workloads.power_law(count), ids_of("sparse", count)),
-        f"{folder}/edges.parquet",
-    )
-    table.to_parquet(path)
-    source = table.u[0]
-
-    def baseline() -> Any:
-        matrix, labels = by_pandas(pd.read_parquet(path))
-        return dijkstra(matrix, indices=labels.get_loc(source))[labels.argsort()]
-
-    return (
-        lambda: ph.shortest_paths(ph.read_graph(path, weight="w"), source).distances,
-        baseline,
-        None,
     )
 
 
@@ -178,10 +180,10 @@ def run(options: Options) -> list[str]:
             "with predecessors, grid": lambda: one_search(workloads.grid(side * 28 // 9), 3, True),
             "matrix of 100 by 100": lambda: square(side),
             "near 500 origins": lambda: near(side),
+            "1,000 short trips": lambda: trips(side),
             "build, dense ids": lambda: build("dense", large // 2, 2),
             "build, sparse ids": lambda: build("sparse", large // 2, 3),
             "build, text": lambda: build("text", large // 8, 1.5),
-            "from Parquet to distances": lambda: whole_job(large // 2, folder),
             "open a saved graph": lambda: opening(large, folder),
         }
         print_header("Job", "Baseline", "Ours", "Ratio", "Target")
