@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -127,7 +128,11 @@ def vertices_of(graph: "ph.Graph", *, of_all: bool) -> "Vertices":
     from phasedask.io.orders import Vertices
 
     nodes = computed(graph.nodes)
-    return Vertices(set(map(str, nodes.tolist())), nodes.dtype != object, of_all)
+    names = {name: name for name in map(str, nodes.tolist())}
+    for name in [name for name in names if not name.isascii()]:
+        for form in ("NFC", "NFD"):
+            names.setdefault(unicodedata.normalize(form, name), name)
+    return Vertices(names, nodes.dtype != object, of_all)
 
 
 def read_labels(job: Job, path: str, graph: "ph.Graph", width: int, *, of_all: bool) -> "Records":

@@ -32,13 +32,15 @@ def routes(
     from phasedask.io.trips import read_trips, trip_fields
 
     file, fields = read_file(trips, job.max_bytes), trip_fields(origin, destination)
-    records = read_trips(file, fields, vertices_of(graph, of_all=False).names, job.encoding)
-    ends = [labels_of([*map(str, column.tolist())], graph) for column in records.fields]
+    vertices = vertices_of(graph, of_all=False)
+    records = read_trips(file, fields, vertices.names, job.encoding)
+    texts = (vertices.respelled([*map(str, column.tolist())]) for column in records.fields)
+    ends = [labels_of(column, graph) for column in texts]
     with records.located():
         result = ph.routes(graph, *ends, **options, runner=job.runner)
     count = len(result.distances)
     job.finish(
-        f"Of {count:,} trips, {result.reached:,} have a route.",
+        f"Found a route for {result.reached:,} of {count:,} trips.",
         {"trips": count, "reached": result.reached},
         result,
         None if job.on_workers else records,

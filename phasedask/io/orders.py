@@ -1,7 +1,7 @@
 """An order of vertices or edges: a label, or two, in each row."""
 
 import re
-from collections.abc import Container
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from phasedask.inputs.axes import WORD
@@ -30,9 +30,12 @@ _HEADING = re.compile(
 
 
 class Vertices(NamedTuple):
-    names: Container[str]
+    names: Mapping[str, str]  # from each way to spell a label's accents, to that of the graph
     are_numbers: bool
     are_all_listed: bool  # in the file, so that one that is passed over will be missed
+
+    def respelled(self, texts: list[str]) -> list[str]:
+        return [self.names.get(text, text) for text in texts]
 
 
 def read_order(file: File, width: int, vertices: Vertices, encoding: str | None) -> Records:
@@ -45,7 +48,7 @@ def read_order(file: File, width: int, vertices: Vertices, encoding: str | None)
     if len(table.columns) != width:
         raise file.error(f"expected {width} columns, but found {len(table.columns)}")
     labels = [as_text(table, column, "vertex").to_pylist() for column in range(width)]
-    return Records(labels, [], table.place_of)
+    return Records([*map(vertices.respelled, labels)], [], table.place_of)
 
 
 def _find_layout(file: File, text: bytes, width: int, vertices: Vertices) -> Layout:

@@ -74,7 +74,13 @@ def test_the_table_comes_back_with_distances_and_paths():
     assert table.assign(path=table.path.map(list)).to_dict("list") == expected
     routes("text --trips trips.parquet --paths -o out.csv")
     assert pd.read_csv("out.csv", converters={"path": json.loads}).to_dict("list") == expected
-    assert "0 have a route" in routes("text --trips trips.parquet --cutoff 3").stdout
+    assert "for 0 of 2 trips" in routes("text --trips trips.parquet --cutoff 3").stdout
+
+
+def test_an_accent_may_be_a_character_of_its_own(folder):
+    (folder / "swiss.csv").write_text("from,to\nZ\u00fcrich,Gene\u0300ve\n", "utf-8")
+    (folder / "trips.csv").write_text("Zu\u0308rich,Gen\u00e8ve\n", "utf-8")
+    assert "Found a route for 1 of 1" in routes("swiss.csv --trips trips.csv").stdout
 
 
 def test_a_graph_on_the_workers(folder):

@@ -174,3 +174,14 @@ def test_shards_balance_arcs_and_keep_them_all(count):
     targets = [part.positions()[part.arcs.targets] for part in parts]
     assert np.array_equal(np.concatenate(targets), matrix.indices)
     assert max(map(len, targets)) < 1.2 * matrix.nnz / count
+
+
+@pytest.mark.parametrize("odd", ["\U0001f600", "\ud800", np.str_("m"), 7])
+def test_many_text_labels_sort_as_pythons_do(odd):
+    u = ["aZ\u00e9\uffff"[i % 4] + f"\0{i}" for i in range(6000)]
+    v = [odd, *u[:0:-1]]
+    graph, labels = ph.Graph.from_edges(u, v), [*u, odd]
+    expected = labels if odd == 7 else sorted(labels)
+    assert [(label, type(label)) for label in graph.nodes] == [(one, type(one)) for one in expected]
+    ends = (graph.nodes[positions] for positions in graph.to_scipy().tocoo().coords)
+    assert {*zip(*ends, strict=True)} == {*zip(u, v, strict=True)}

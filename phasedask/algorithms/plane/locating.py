@@ -41,7 +41,9 @@ class Mesh(NamedTuple):
     neighbours: Array
     low: Point  # the corners of its box
     high: Point
-    seeds: Array  # a triangle for each cell of that box: one in it, or else that of a cell beside it
+    seeds: (
+        Array  # a triangle for each cell of that box: one in it, or else that of a cell beside it
+    )
 
 
 class Locator:
