@@ -26,7 +26,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 each_notebook = pytest.mark.parametrize(
     ("name", "figures"),
-    [("round_dag", 4), ("local_cluster", 3), ("your_own", 3), ("dask_graphs", 2)],
+    [("round_dag", 5), ("local_cluster", 3), ("your_own", 4), ("dask_graphs", 2)],
 )
 
 
