@@ -40,7 +40,7 @@ def graph(t: Any) -> ph.Graph:
 JOBS: dict[str, Callable[[Any, ph.Runner | None], Any]] = {
     "sssp": lambda t, r: ph.shortest_paths(graph(t), 0, predecessors=True, runner=r),
     "matrix": lambda t, r: ph.distance_matrix(graph(t), [0] * 6, cutoff=40, runner=r),
-    "routes": lambda t, r: ph.routes(graph(t), range(6), range(6, 12), paths=True, runner=r),
+    "routes": lambda t, r: ph.routes(graph(t), [0, 10, 20], [90, 80, 70], paths=True, runner=r),
     "mis": lambda t, r: ph.maximal_independent_set(graph(t), runner=r),
     "color": lambda t, r: ph.greedy_coloring(graph(t), runner=r),
     "match": lambda t, r: ph.maximal_matching(graph(t), order="heaviest", runner=r),
