@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,9 +26,22 @@ from phasedask.engine.trace.snapshots import SampledRanks, Snapshot, Watched
 from phasedask.errors import ClusterError, InputError
 from phasedask.structures import compile_clock
 
+Found = TypeVar("Found")
+_RETRIES = 2
+
 
 class ShardLost(ClusterError):
     """The attempt cannot go on, but a new one from the input could."""
+
+
+def despite_losses(read: Callable[[], Found], forget: Callable[[], None] = lambda: None) -> Found:
+    """Retry a step outside a run, which no restart covers. `forget` drops what a loss spoilt."""
+    for _ in range(_RETRIES):
+        try:
+            return read()
+        except ShardLost:
+            forget()
+    return read()
 
 
 class Transport(Protocol):

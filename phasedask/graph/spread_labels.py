@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from phasedask.engine.collections.fetching import computed
 from phasedask.engine.collections.spread import Spread
-from phasedask.engine.shards import ShardLost
+from phasedask.engine.shards import despite_losses
 from phasedask.graph.coding import label_vector
 from phasedask.graph.labels import Labels
 from phasedask.inputs.containers import as_array
 from phasedask.structures.jit import Array
-
-Found = TypeVar("Found")
 
 
 def label_chunk(values: Any, name: str) -> Array:
@@ -57,23 +55,17 @@ class SpreadLabels(Labels):
         return self._spread.dtype
 
     def at(self, positions: Array) -> Array:
-        return self._surely(lambda labels: labels[positions])
+        return despite_losses(lambda: self.column[positions])
 
     def find(self, wanted: Array) -> Array:
-        def search(labels: Spread) -> Array:
-            positions = np.full(len(wanted), -1)
+        def search() -> Array:
+            labels, positions = self.column, np.full(len(wanted), -1)
             answers = labels.each(partial(_find_in, wanted))
             for first, (found, places) in zip(labels.bounds, answers, strict=False):
                 positions[found] = first + places
             return positions
 
-        return self._surely(search)
-
-    def _surely(self, read: Callable[[Spread], Found]) -> Found:
-        try:
-            return read(self.column)
-        except ShardLost:  # just now
-            return read(self.column)
+        return despite_losses(search)
 
 
 def _find_in(wanted: Array, labels: Array) -> tuple[Array, Array]:

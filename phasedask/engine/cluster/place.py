@@ -39,7 +39,7 @@ from phasedask.engine.dask_internals import keys_needed_by
 from phasedask.engine.placement import Offer
 from phasedask.engine.plan import Plan, Resources
 from phasedask.engine.rounds import Round
-from phasedask.engine.shards import Report, ShardLost, Transport
+from phasedask.engine.shards import Report, ShardLost, Transport, despite_losses
 from phasedask.errors import ClusterError
 
 _FUSED_ROUND_SECONDS = 0.004  # as `benchmarks/run.py latency` times them
@@ -69,6 +69,9 @@ class Cluster:
         self._allowed: set[str] = set()  # and those that its tasks were then kept to
 
     def resources(self) -> Resources:
+        return despite_losses(self._resources, lambda: self._watch(()))
+
+    def _resources(self) -> Resources:
         workers = with_annotated_resources(self._roster.await_first(self._wait))
         self._watch(tuple(workers))
         self._roster.check_versions(workers, self._call)

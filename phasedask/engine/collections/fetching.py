@@ -9,6 +9,7 @@ from dask.delayed import Delayed, delayed
 from phasedask.engine.collections import call, chunks_of, is_collection, joined_chunks
 from phasedask.engine.collections.reading import Reading, opened
 from phasedask.engine.runner import place_of, with_client
+from phasedask.engine.shards import despite_losses
 
 Part = TypeVar("Part")
 
@@ -26,7 +27,11 @@ def computed(values: Any) -> Any:
 def together(*given: Any) -> list[Any]:
     """`computed` of each, from one computation."""
     reading = Reading(place_of(with_client(None, *given)), *given)
-    return [_whole(reading, value) if value in reading else computed(value) for value in given]
+
+    def fetch() -> list[Any]:
+        return [_whole(reading, value) if value in reading else computed(value) for value in given]
+
+    return despite_losses(fetch, reading.release)
 
 
 def _whole(reading: Reading, values: Any) -> Any:
@@ -42,4 +47,4 @@ def per_chunk(values: Any, read: Callable[[Any], Part]) -> list[Part]:
 
 
 def _fetch(values: Any, tasks: Sequence[Delayed]) -> list[Any]:
-    return place_of(with_client(None, values)).compute(tasks)
+    return despite_losses(lambda: place_of(with_client(None, values)).compute(tasks))

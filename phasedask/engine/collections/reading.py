@@ -21,10 +21,8 @@ from phasedask.engine.cluster.clients import holder_of
 from phasedask.engine.collections import call, chunks_of, is_collection
 from phasedask.engine.dask_internals import optimized_together, unordered_shuffles
 from phasedask.engine.place import Place
-from phasedask.engine.shards import ShardLost
+from phasedask.engine.shards import ShardLost, despite_losses
 from phasedask.errors import notice
-
-_RETRIES = 2
 
 
 class Stamped(NamedTuple):
@@ -89,12 +87,7 @@ class Reading:
                 for collection in given
             ]
         lazy = _chunks_together(given, self._is_again, self.place)
-        for _ in range(_RETRIES):
-            try:
-                return self._keep(lazy)
-            except ShardLost:
-                continue
-        return self._keep(lazy)
+        return despite_losses(lambda: self._keep(lazy))
 
     def _keep(self, lazy: list[list[Delayed]]) -> list[Kept]:
         workers = self.place.workers()

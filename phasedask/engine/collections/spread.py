@@ -16,6 +16,7 @@ from phasedask.engine.collections import call, chunks_of, dask_array, is_collect
 from phasedask.engine.collections.reading import Reading, opened
 from phasedask.engine.collections.remote import Parcel, Remote, as_it_is, pack, unpack
 from phasedask.engine.place import Place
+from phasedask.engine.shards import despite_losses
 from phasedask.engine.threads import using_threads
 from phasedask.errors import InputError, moved, type_name
 from phasedask.inputs.arrays import offsets
@@ -143,7 +144,12 @@ class Spread:
         return rows if isinstance(where, slice) else rows.build(*self.place.compute(rows.needs))
 
     def each(self, read: Callable[[NDArray[Any]], Any]) -> list[Any]:
-        """`read` of every chunk."""
+        """`read` of every chunk, before any shard has them. A loss has the input computed anew."""
+        if not isinstance(self.origin, Reading):
+            return self._each(read)
+        return despite_losses(partial(self._each, read), self.origin.release)
+
+    def _each(self, read: Callable[[NDArray[Any]], Any]) -> list[Any]:
         tasks = [
             call("read", partial(_read_chunk, self._reader(number), read), chunk)
             for number, chunk in enumerate(self.chunks)

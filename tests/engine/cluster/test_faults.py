@@ -214,6 +214,28 @@ def test_a_worker_dies_under_a_shuffle(client, kill_at):
     assert np.array_equal(result.permutation, ph.random_permutation(3000).permutation)
 
 
+@pytest.mark.slow
+def test_a_worker_dies_while_the_input_is_checked(client, kill_at):
+    plain = table(300)
+    frame = dd.from_pandas(plain, 5)
+    kill_at("phasedask-read")
+    found = ph.lis(frame.start, weights=frame.end, runner=ph.Runner(client, shards=2))
+    assert_same(found, ph.lis(plain.start, weights=plain.end))
+
+
+@pytest.mark.slow
+def test_a_worker_freezes_before_a_call_has_asked_what_there_is(client):
+    graph, frozen = ph.Graph.from_edges([0, 1], [1, 2], [3, 4]), min(client.run(os.getpid).values())
+    with Client(client.scheduler.address, set_as_default=False) as newcomer:
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            with dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
+                found = ph.routes(graph, [0, 1], [2, 2], runner=ph.Runner(newcomer, shards=2))
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+    assert found.distances.tolist() == [7, 4]
+
+
 @pytest.mark.parametrize("is_local", [True, False])
 def test_a_kept_graph_loses_a_shard_between_runs(client, is_local):
     frame = edge_frame(300, "sparse")
