@@ -220,7 +220,7 @@ def test_a_worker_dies_while_the_input_is_checked(client, kill_at):
     frame = dd.from_pandas(plain, 5)
     kill_at("phasedask-read")
     found = ph.lis(frame.start, weights=frame.end, runner=ph.Runner(client, shards=2))
-    assert_same(found, ph.lis(plain.start, weights=plain.end))
+    assert_same(found, ph.lis(plain.start, weights=plain.end), client)
 
 
 @pytest.mark.slow
