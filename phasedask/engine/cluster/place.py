@@ -69,7 +69,7 @@ class Cluster:
         self._allowed: set[str] = set()  # and those that its tasks were then kept to
 
     def resources(self) -> Resources:
-        return despite_losses(self._resources, lambda: self._watch(()))
+        return despite_losses(self._resources)
 
     def _resources(self) -> Resources:
         workers = with_annotated_resources(self._roster.await_first(self._wait))
