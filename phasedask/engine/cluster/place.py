@@ -291,10 +291,13 @@ class Cluster:
 
         Returns an annotation. That reaches only new tasks, not those known from an earlier read.
         """
-        states = self._roster.ask("get_task_status", keys=[*graph_of(tasks)])
-        known = [key for key, state in states.items() if state == "released"]
-        self._roster.ask("set_restrictions", worker={key: [*self._allowed] for key in known})
-        return {"workers": [*self._allowed]}
+        keys, allowed = [*graph_of(tasks)], [*self._allowed]
+        while True:
+            states = self._roster.ask("get_task_status", keys=keys)
+            keys = [key for key, state in states.items() if state == "released"]
+            with contextlib.suppress(KeyError):  # Dask has forgotten one of them meanwhile
+                self._roster.ask("set_restrictions", worker=dict.fromkeys(keys, allowed))
+                return {"workers": allowed}
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client, and give up if a worker of the run is lost meanwhile."""

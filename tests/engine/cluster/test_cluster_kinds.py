@@ -20,6 +20,7 @@ from ring import eventually
 
 import phasedask as ph
 from phasedask.engine.cluster import roster
+from phasedask.engine.cluster.roster import Roster
 from phasedask.system import memory
 
 
@@ -137,6 +138,26 @@ def test_lazy_input_avoids_a_silent_worker_and_held_input_is_given_up():
                     ph.lis(held, runner=runner)
             finally:
                 os.kill(frozen, signal.SIGCONT)
+
+
+@pytest.mark.slow
+def test_dask_forgets_a_task_while_a_run_steers_it_clear_of_a_silent_worker(monkeypatch):
+    ask, forgotten = Roster.ask, ["forgotten"]
+
+    def ask_too_early(roster, question, **arguments):
+        answer = ask(roster, question, **arguments)
+        if question == "get_task_status" and forgotten:
+            return {**answer, forgotten.pop(): "released"}
+        return answer
+
+    monkeypatch.setattr(Roster, "ask", ask_too_early)
+    with own_cluster(2) as client, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
+        os.kill(frozen := max(client.run(os.getpid).values()), signal.SIGSTOP)
+        try:
+            assert ph.lis(da.arange(300, chunks=50), runner=ph.Runner(client)).length == 300
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+    assert not forgotten
 
 
 @pytest.mark.slow
